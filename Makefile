@@ -1,0 +1,27 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint test-homeassistant
+
+demo: $(VENV)/.demo
+	$(BIN)/morrowatt demo $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto --dist worksteal -q $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-homeassistant: $(VENV)/.dev
+	VENV=$(abspath $(VENV)) tests/homeassistant/run
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp file for each installed extra.
+$(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,7 @@
+"""What runs all day: configuration, store, inference, MQTT, the status page and the command."""
+
+import os
+
+# onnxruntime reports to Microsoft from its first import unless this is set. Every module that
+# imports it lives in this package or imports this package first.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"

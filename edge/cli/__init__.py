@@ -1,0 +1,1 @@
+"""The `morrowatt` command and the subcommands of the base install."""

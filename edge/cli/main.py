@@ -1,0 +1,85 @@
+"""The `morrowatt` command: finds subcommands, loads them late, and turns mistakes into messages."""
+
+import errno
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+import click
+
+from edge.cli.options import config_option
+from edge.errors import UserError
+
+ENTRY_POINT_GROUP = "morrowatt.commands"
+
+_BUILT_IN = {
+    "export": "edge.cli.export:export",
+    "init": "edge.cli.init:init",
+    "install-service": "edge.cli.install_service:install_service",
+    "probe": "edge.cli.probe:probe",
+    "remove-device": "edge.cli.remove_device:remove_device",
+    "restore-model": "edge.cli.restore_model:restore_model",
+    "run": "edge.cli.run:run",
+    "simulate": "edge.cli.simulate:simulate",
+    "status": "edge.cli.status:status",
+}
+
+_EXTRAS = {
+    "sheets": {"openpyxl", "xlrd"},
+    "train": {
+        *("joblib", "matplotlib", "onnx", "scipy", "skl2onnx"),
+        *("sklearn", "statsmodels", "threadpoolctl", "tqdm"),
+    },
+    "demo": {"amqtt"},
+    "cluster": {"dask", "distributed"},
+}
+
+
+def _commands() -> dict[str, EntryPoint]:
+    built_in = {name: EntryPoint(name, target, ENTRY_POINT_GROUP) for name, target in _BUILT_IN.items()}
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)} | built_in
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_commands())
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        point = _commands().get(cmd_name)
+        command: click.Command | None = point.load() if point else None
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            raise click.ClickException(str(error)) from None
+        except ModuleNotFoundError as error:
+            raise _missing_extra(error, ctx.invoked_subcommand) from None
+        except OSError as error:
+            if error.errno == errno.EPIPE or (error.filename is None and error.errno != errno.ENOSPC):
+                raise
+            place = Path(error.filename) if error.filename else "The disk"
+            raise click.ClickException(
+                f"{place}: {error.strerror}. Check the path, its permissions and the free space."
+            ) from None
+
+
+def _missing_extra(error: ModuleNotFoundError, command: str | None) -> Exception:
+    package = (error.name or "").partition(".")[0]
+    for extra, packages in _EXTRAS.items():
+        if package in packages:
+            needed = "demo" if command == "demo" else extra
+            return click.ClickException(
+                f"This needs {package}, which the base install leaves out. "
+                f'In the morrowatt source folder, run: pip install ".[{needed}]" '
+                f"(the extra morrowatt[{needed}])."
+            )
+    return error
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="morrowatt")
+@config_option
+def main(config_path: Path | None) -> None:
+    """Forecast what a solar roof will produce over the next 48 hours."""

@@ -1,0 +1,89 @@
+"""Turn TOML tables into dataclasses, refusing unknown keys and wrong types by name."""
+
+import dataclasses
+import difflib
+import math
+import types
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from edge.errors import ConfigError
+
+T = TypeVar("T")
+
+_EXPECTED = {
+    bool: "true or false, without quotes",
+    int: "a whole number, without quotes",
+    float: "a number, without quotes",
+    str: "text in double quotes",
+    Path: "a path in double quotes",
+}
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return a remedy for a word that is not among the known ones."""
+    choices = list(known)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f'Did you mean "{close[0]}"?' if close else f"Use one of: {', '.join(choices)}."
+
+
+def require_range(key: str, value: float | None, low: float, high: float) -> None:
+    """Refuse a number outside `low`…`high`. `key` reads like `[site] latitude`."""
+    if value is not None and not low <= value <= high:
+        raise ConfigError(f"{key} is {value:g}", f"Give a value from {low:,.10g} to {high:,.10g}.")
+
+
+def build(section: type[T], table: object, label: str = "") -> T:
+    """Return the dataclass `section` filled from a TOML table. `label` names it in errors."""
+    if not isinstance(table, dict):
+        raise ConfigError(f"{label} is not a section", f"Write {label} on a line, with its keys below.")
+    hints = get_type_hints(section)
+    for key in table:
+        if key not in hints:
+            raise ConfigError(_unknown(key, label), _remedy_for_unknown(key, hints))
+    values = {}
+    for field in dataclasses.fields(section):  # type: ignore[arg-type]
+        name = f"{label} {field.name}" if label else f"[{field.name}]"
+        if field.name in table:
+            values[field.name] = _convert(hints[field.name], table[field.name], name)
+        elif field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
+            raise ConfigError(f"{name} is missing", "Add it, or let `morrowatt init` write the file.")
+    return section(**values)
+
+
+def _unknown(key: str, label: str) -> str:
+    return f'{label} has no key "{key}"' if label else f'There is no section "{key}"'
+
+
+def _remedy_for_unknown(key: str, hints: dict[str, Any]) -> str:
+    homes = [name for name, hint in hints.items() if key in getattr(hint, "__dataclass_fields__", ())]
+    return f"Move that key below the line [{homes[0]}]." if homes else suggestion(key, hints)
+
+
+def _convert(hint: Any, value: Any, name: str) -> Any:
+    origin = get_origin(hint)
+    if origin in (Union, types.UnionType):  # TOML has no null, so only the first type can be meant
+        return _convert(get_args(hint)[0], value, name)
+    if origin is Literal:
+        if value not in get_args(hint):
+            raise ConfigError(f"{name} cannot be {value!r}", suggestion(str(value), get_args(hint)))
+        return value
+    if origin is tuple:
+        if not isinstance(value, list):
+            raise ConfigError(f"{name} is not a list", f"Start each entry with a line [{name}].")
+        return tuple(_convert(get_args(hint)[0], item, f"[{name}]") for item in value)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        return build(hint, value, name)
+    return _scalar(hint, value, name)
+
+
+def _scalar(hint: type, value: object, name: str) -> object:
+    if hint is float and type(value) in (int, float) and math.isfinite(number := float(str(value))):
+        return number
+    if hint is Path and isinstance(value, str) and value and "\0" not in value:
+        return Path(value).expanduser()
+    if hint is not float and type(value) is hint:
+        return value
+    # The value is not shown: it may be a password.
+    raise ConfigError(f"{name} has the wrong kind of value", f"Give {_EXPECTED[hint]}.")

@@ -1,0 +1,66 @@
+"""The `[site]` and `[weather]` sections: where the roof is, and who forecasts its weather."""
+
+import difflib
+from dataclasses import dataclass
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from edge.config.schema import require_range
+from edge.errors import ConfigError
+
+
+def time_zone(name: str) -> ZoneInfo:
+    """Return the IANA zone of this name."""
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        close = difflib.get_close_matches(name, available_timezones(), n=1, cutoff=0.5)
+        remedy = f'Did you mean "{close[0]}"?' if close else 'Give an IANA name, such as "Europe/Berlin".'
+        raise ConfigError(f'The timezone "{name}" is unknown', remedy) from None
+
+
+@dataclass(frozen=True)
+class Site:
+    """One roof."""
+
+    name: str
+    latitude: float
+    longitude: float
+    timezone: str
+    capacity_w: float
+    """The most the site can deliver."""
+    tilt: float | None = None
+    """Degrees from horizontal. Like `azimuth`, it only shapes the estimate of the first days."""
+    azimuth: float | None = None
+    """The compass bearing that the panels face: 90 is east, 180 south."""
+
+    def __post_init__(self) -> None:
+        if not self.name.strip() or len(self.name) > 100:
+            raise ConfigError("[site] name is empty or too long", "Give a name of 1 to 100 characters.")
+        require_range("[site] latitude", self.latitude, -90, 90)
+        require_range("[site] longitude", self.longitude, -180, 180)
+        require_range("[site] capacity_w (watts, not kW)", self.capacity_w, 50, 1e10)
+        require_range("[site] tilt", self.tilt, 0, 90)
+        require_range("[site] azimuth (180 is south)", self.azimuth, 0, 360)
+        time_zone(self.timezone)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+
+@dataclass(frozen=True)
+class WeatherConfig:
+    """Off by default, because a request reveals the site's location."""
+
+    provider: Literal["none", "open-meteo"] = "none"
+    url: str | None = None
+    """Another server for live forecasts; also for past ones, unless `previous_runs_url` is set."""
+    previous_runs_url: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, url in (("url", self.url), ("previous_runs_url", self.previous_runs_url)):
+            if url is not None and not url.startswith(("http://", "https://")):
+                raise ConfigError(
+                    f"[weather] {key} is not a web address", "Start it with https:// or http://."
+                )

@@ -1,0 +1,1 @@
+"""The one path from history to forecast, shared by training, backtests and the daemon."""

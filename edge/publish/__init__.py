@@ -1,0 +1,1 @@
+"""What subscribers receive: payloads, Home Assistant discovery and the broker connection."""

@@ -1,0 +1,73 @@
+"""All that the daemon knows at one moment. Every payload and the status page derive from it."""
+
+from dataclasses import dataclass
+
+from edge.forecasting.forecast import Forecast
+from edge.series import SlotSeries
+from edge.sources.reading import Reading
+
+
+@dataclass(frozen=True)
+class DayScore:
+    """One finished local day against the forecast that stood at its start."""
+
+    day: str
+    """The ISO date."""
+    measured_kwh: float
+    forecast_kwh: float
+    p10_kwh: float
+    p90_kwh: float
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """The daemon's own recent day-ahead forecasts against what happened. None until a day is scored."""
+
+    days: tuple[DayScore, ...] = ()
+    """Up to 30 days, oldest first."""
+    error_pct: float | None = None
+    """Daylight RMSE as a share of capacity."""
+    yesterday_error_pct: float | None = None
+    """The same for repeating the day before."""
+    skill_pct: float | None = None
+    """How much smaller our error is than that one."""
+    energy_error_pct: float | None = None
+    """Total absolute error of day totals over total energy."""
+    coverage_pct: float | None = None
+    """Measurements within P10…P90, with the sun above 10°."""
+    under_producing: bool = False
+
+
+@dataclass(frozen=True)
+class PastForecast:
+    """For each slot before the present one, the forecast that stood at the start of its day.
+
+    Where the daemon was not running then, it is what the forecaster makes of the history up to that
+    midnight, so there are no gaps even on a first start after sunset.
+    """
+
+    power_w: SlotSeries
+    p10_w: SlotSeries
+    p90_w: SlotSeries
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Never changed once made, so other threads may read it. Unchanged parts keep their identity."""
+
+    time_s: float
+    reading: Reading
+    reading_time_s: float | None
+    """When power was last known."""
+    forecast: Forecast
+    past_forecast: PastForecast
+    """From yesterday's local midnight up to `forecast.start_s`."""
+    measured: SlotSeries
+    """Finished slots from yesterday's local midnight up to `forecast.start_s`."""
+    measured_today_kwh: float
+    """Including the slot in progress. It never falls within a day, restarts included."""
+    track_record: TrackRecord
+    model_trained_s: int | None
+    """None when there is no bundle."""
+    problems: tuple[str, ...] = ()
+    """What is wrong now, one sentence each: a full disk, a damaged bundle, stale weather."""

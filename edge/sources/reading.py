@@ -1,0 +1,29 @@
+"""What the daemon needs from any source of measured power."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+InverterState = Literal["producing", "waiting", "limited", "fault", "asleep", "unreachable", "none"]
+"""`asleep` is silence at night, `unreachable` silence or nonsense in daylight, `none` no source."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The outcome of one poll."""
+
+    power_w: float | None
+    """Solar generation now, checked and fresh. 0 for silence at night; None when it is not known."""
+    state: InverterState
+    """A slot that saw `fault` or `limited` is kept out of training."""
+    detail: str = ""
+    """The cause and remedy when something is wrong. It stays the same while the cause does."""
+
+
+class PowerSource(Protocol):
+    """An inverter, or whatever stands in for one."""
+
+    def poll(self) -> Reading:
+        """Return the present reading within a few seconds. Never raises for a fault of the device."""
+
+    def close(self) -> None:
+        """Release the port."""

@@ -1,0 +1,1 @@
+"""Read-only access to Growatt inverters over Modbus, and a simulated inverter."""

@@ -1,0 +1,1 @@
+"""What runs now and then: reading exports, training, backtests, sizing, reports and the demo."""

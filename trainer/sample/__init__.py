@@ -1,0 +1,8 @@
+"""The real history that the demo and the tests use. CREDIT.md names its source."""
+
+from pathlib import Path
+
+from edge.config import Site
+
+HISTORY_FILE = Path(__file__).with_name("golden.csv.gz")
+SITE = Site(name="golden", latitude=39.7406, longitude=-105.1775, timezone="America/Denver", capacity_w=3400)
