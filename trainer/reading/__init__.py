@@ -1,0 +1,38 @@
+"""The one reader of history and weather files. Importing it does not load numpy."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from trainer.reading.options import ReadOptions
+
+if TYPE_CHECKING:
+    from edge.config import Site
+    from edge.series import SlotSeries, Weather
+
+__all__ = ["ReadOptions", "ReadResult", "read_history", "read_weather"]
+
+_DEFAULTS = ReadOptions()
+
+
+@dataclass(frozen=True)
+class ReadResult:
+    """A history, and what was understood of its files as lines for the owner."""
+
+    series: "SlotSeries"
+    summary: list[str]
+
+
+def read_history(paths: Iterable[Path], site: "Site", options: ReadOptions = _DEFAULTS) -> ReadResult:
+    """Read history files into one series of mean watts. Raises HistoryError."""
+    from trainer.reading.history import read_files
+
+    return ReadResult(*read_files([Path(path) for path in paths], site, options))
+
+
+def read_weather(path: Path, site: "Site", options: ReadOptions = _DEFAULTS) -> "Weather":
+    """Read a file of weather forecasts. Raises HistoryError."""
+    from trainer.reading.history import read_plain
+
+    return read_plain(Path(path))
