@@ -1,0 +1,1 @@
+"""What a roof's own history says about it, with no geometry given."""

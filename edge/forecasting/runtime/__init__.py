@@ -1,0 +1,54 @@
+"""Run a fused ensemble: with onnxruntime, or with numpy where that has no wheels."""
+
+from typing import Protocol
+
+import numpy as np
+
+from edge.forecasting.runtime.numpy_graph import NumpyGraph
+from edge.series import Floats
+
+INPUT_NAME = "inputs"
+MEAN_NAME = "mean"
+MEMBERS_NAME = "members"
+
+
+class _Session(Protocol):
+    def run(self, outputs: list[str], inputs: dict[str, Floats], /) -> list[Floats]: ...
+
+
+class Ensemble:
+    """All members in one graph.
+
+    Inputs have the shape (rows, features). In the graph of a recursive method, where each member
+    feeds on its own output, they have the shape (members, rows, features).
+    """
+
+    def __init__(self, graph: bytes) -> None:
+        self._session = _open_session(graph)
+
+    def mean(self, inputs: Floats) -> Floats:
+        """Return the members' average for each row."""
+        return self._run(MEAN_NAME, inputs)
+
+    def members(self, inputs: Floats) -> Floats:
+        """Return every member's output, shaped (members, rows)."""
+        return self._run(MEMBERS_NAME, inputs)
+
+    def _run(self, output: str, inputs: Floats) -> Floats:
+        feed = {INPUT_NAME: np.ascontiguousarray(inputs, dtype=np.float32)}
+        return self._session.run([output], feed)[0][..., 0]
+
+
+def _open_session(graph: bytes) -> _Session:
+    try:
+        import onnxruntime
+    except ImportError:
+        return NumpyGraph(graph)
+    options = onnxruntime.SessionOptions()
+    # The graph is tiny: thread pools, a memory arena and graph rewriting would only cost memory.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    options.log_severity_level = 4
+    session: _Session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+    return session

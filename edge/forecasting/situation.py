@@ -1,0 +1,77 @@
+"""What is known at an issue time. Every method forecasts from this and from nothing else."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from edge.config import Site
+from edge.forecasting.roof.outlook import LOOKBACK_DAYS, Outlook, Timeline
+from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
+from edge.sun import SlotSun, slot_sun
+from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, slot_start
+
+HISTORY_S = (LOOKBACK_DAYS + 1) * DAY_S
+"""How far back a forecast looks."""
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """The 96 slots from `start_s`, and the history that ends there."""
+
+    site: Site
+    start_s: int
+    history: SlotSeries
+    """Exactly `HISTORY_S` long."""
+    weather: Weather
+    """Empty when there is none."""
+
+    @classmethod
+    def at(cls, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None) -> "Situation":
+        start_s = slot_start(issued_s)
+        known = history.between(start_s - HISTORY_S, start_s)
+        if _ends_within_an_hourly_value(known.values):
+            known.values[-1] = np.nan
+        return cls(site, start_s, known, weather or {})
+
+    @classmethod
+    def example(cls, site: Site, issued_s: int) -> "Situation":
+        """Return a situation with every input present, to try a model on."""
+        steady = SlotSeries(slot_start(issued_s) - DAY_S, np.full(4 * SLOTS_PER_DAY, 50.0))
+        return cls.at(site, issued_s, steady, dict.fromkeys(WEATHER_COLUMNS, steady))
+
+    @property
+    def end_s(self) -> int:
+        return self.start_s + HORIZON_SLOTS * SLOT_S
+
+    @cached_property
+    def sun(self) -> SlotSun:
+        """The sun in the 96 slots."""
+        return slot_sun(self.site, self.start_s, HORIZON_SLOTS)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        """What the roof's recent past says of each daylight slot."""
+        timeline = Timeline(self.site, self.history, self.weather, self.start_s, self.start_s)
+        return timeline.outlook(np.array([self.start_s]))
+
+    def spread(self, per_row: Floats) -> Floats:
+        """Place one value for each row of the outlook in the 96 slots, with 0 at night."""
+        slots = np.zeros(HORIZON_SLOTS)
+        slots[self.outlook.lead] = per_row
+        return slots
+
+
+def hourly_phase(values: Floats) -> int | None:
+    """Return the parity of the slots that begin an hour if these came from an hourly source."""
+    changed = np.abs(np.diff(values)) > 1e-6
+    even, odd = int(changed[1::2].sum()), int(changed[::2].sum())
+    if max(even, odd) < 4 or min(even, odd) > 0.1 * max(even, odd):
+        return None
+    return int(odd > even)
+
+
+def _ends_within_an_hourly_value(values: Floats) -> bool:
+    """Tell whether the last slot is the first half of an hourly mean, which is not known until it ends."""
+    recent = values[-7 * SLOTS_PER_DAY : -1]
+    return hourly_phase(recent) == len(recent) % 2

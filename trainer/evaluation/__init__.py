@@ -1,0 +1,1 @@
+"""Judging forecasts: backtests, scores, calibration and the report."""

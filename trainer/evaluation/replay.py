@@ -1,0 +1,109 @@
+"""Replay the past: issue forecasts at set times, each from only what was known then."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from edge.config import Site
+from edge.forecasting.forecast import Forecast
+from edge.forecasting.forecaster import Forecaster
+from edge.forecasting.methods import baselines
+from edge.forecasting.situation import Situation
+from edge.series import Bools, Floats, Ints, SlotSeries, Weather
+from edge.sun import elevation_deg
+from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, local_date, local_time_s
+from trainer.evaluation.calibration import HeldOutErrors
+
+
+def issue_times(site: Site, first_day: date, end_s: int, times_of_day: Iterable[time]) -> list[int]:
+    """Return these local times on every day from `first_day`, up to `end_s`."""
+    days = [first_day + timedelta(n) for n in range((local_date(end_s, site.zone) - first_day).days + 1)]
+    times_s = {local_time_s(day, clock_time, site.zone) for clock_time in times_of_day for day in days}
+    return sorted(time_s for time_s in times_s if time_s < end_s)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """Forecasts beside what happened. Arrays are shaped (issues, 96)."""
+
+    site: Site
+    history: SlotSeries
+    forecasts: Sequence[Forecast]
+
+    @classmethod
+    def run(
+        cls,
+        site: Site,
+        forecaster: Forecaster,
+        history: SlotSeries,
+        weather: Weather | None,
+        issues_s: Iterable[int],
+    ) -> "Replay":
+        return cls(site, history, [forecaster.forecast(time_s, history, weather) for time_s in issues_s])
+
+    @cached_property
+    def starts_s(self) -> Ints:
+        first_s = np.array([forecast.start_s for forecast in self.forecasts], dtype=np.int64)
+        return first_s[:, None] + SLOT_S * np.arange(HORIZON_SLOTS)
+
+    @cached_property
+    def power_w(self) -> Floats:
+        return self._stack(forecast.power_w for forecast in self.forecasts)
+
+    @cached_property
+    def p10_w(self) -> Floats:
+        return self._stack(forecast.p10_w for forecast in self.forecasts)
+
+    @cached_property
+    def p90_w(self) -> Floats:
+        return self._stack(forecast.p90_w for forecast in self.forecasts)
+
+    @cached_property
+    def measured_w(self) -> Floats:
+        return self._stack(self.history.between(f.start_s, f.end_s).values for f in self.forecasts)
+
+    @cached_property
+    def baselines_w(self) -> dict[str, Floats]:
+        """What `yesterday` and `mean30` said at the same issue times."""
+        known = [self._situation(forecast).history.values for forecast in self.forecasts]
+        return {
+            "yesterday": self._stack(map(baselines.yesterday, known)),
+            "mean30": self._stack(map(baselines.mean30, known)),
+        }
+
+    @cached_property
+    def elevation_deg(self) -> Floats:
+        return elevation_deg(self.site, self.starts_s + SLOT_S / 2)
+
+    @cached_property
+    def scored(self) -> Bools:
+        """The slots that count: measured, with the sun above the horizon."""
+        return np.asarray((self.elevation_deg > 0) & np.isfinite(self.measured_w))
+
+    def issued_at(self, clock_time: time) -> Bools:
+        """Return the mask, shaped (issues, 1), of the forecasts issued at this local time."""
+        zone = self.site.zone
+        times_s = [forecast.issued_s for forecast in self.forecasts]
+        return np.array([t == local_time_s(local_date(t, zone), clock_time, zone) for t in times_s], bool)[
+            :, None
+        ]
+
+    def errors(self) -> HeldOutErrors:
+        """Return the errors in the form that calibration takes."""
+        situations = map(self._situation, self.forecasts)
+        ceiling_w = self._stack(situation.spread(situation.outlook.ceiling_w) for situation in situations)
+        issue, lead = np.nonzero(self.scored)
+        total = np.where(lead < SLOTS_PER_DAY, issue, -1)
+        at_night = self.elevation_deg[issue, 0] < 0
+        ceiling_w, power_w, measured_w = (w[issue, lead] for w in (ceiling_w, self.power_w, self.measured_w))
+        return HeldOutErrors(lead, ceiling_w, power_w, measured_w, np.where(at_night, total, -1))
+
+    def _situation(self, forecast: Forecast) -> Situation:
+        return Situation.at(self.site, forecast.issued_s, self.history, None)
+
+    @staticmethod
+    def _stack(rows: Iterable[Floats]) -> Floats:
+        return np.array(list(rows)).reshape(-1, HORIZON_SLOTS)

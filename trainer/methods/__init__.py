@@ -1,0 +1,12 @@
+"""How each method is fitted. `edge.forecasting.methods` holds how each forecasts."""
+
+from trainer.methods import mbb_sun
+from trainer.methods.fitted import Fitted, Method
+
+_BASELINE = Method(lambda *_: Fitted(), default_members=0, min_days=1)
+
+METHODS: dict[str, Method] = {
+    "mbb-sun": Method(mbb_sun.fit, default_members=100, min_days=14, can_use_weather=True),
+    "yesterday": _BASELINE,
+    "mean30": _BASELINE,
+}

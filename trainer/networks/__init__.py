@@ -1,0 +1,1 @@
+"""Small networks: fitting them, in parallel, and exporting them to ONNX."""

@@ -1,0 +1,25 @@
+"""How a model is to be trained."""
+
+from dataclasses import dataclass
+
+METHODS = ("mbb-sun", "mbb-fnn", "fnn", "phann", "yesterday", "mean30")
+DEFAULT_METHOD = "mbb-sun"
+
+
+@dataclass(frozen=True)
+class TrainOptions:
+    """None leaves a setting to the method."""
+
+    method: str = DEFAULT_METHOD
+    members: int | None = None
+    hidden: tuple[int, ...] | None = None
+    """Units in each hidden layer; the first paper's k."""
+    lags: int | None = None
+    """The first paper's p."""
+    seasonal_lags: int | None = None
+    """The first paper's P."""
+    lm: str | None = None
+    """The second paper's Levenberg-Marquardt settings: `fast` or `slow`."""
+    seed: int = 0
+    jobs: int | None = None
+    progress: bool = False

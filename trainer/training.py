@@ -1,0 +1,202 @@
+"""From a history to a bundle: fit, calibrate, score on held-out days, export."""
+
+import hashlib
+import math
+import time
+from dataclasses import asdict, dataclass, replace
+from datetime import time as clock_time
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from edge.config import Site
+from edge.errors import HistoryError
+from edge.forecasting.bands import Bands, typical_bands
+from edge.forecasting.bundle import Bundle
+from edge.forecasting.forecaster import Forecaster
+from edge.forecasting.manifest import MANIFEST_FILE, Manifest, ModelEntry
+from edge.forecasting.swap import HISTORY_ONLY_FOLDER, install_bundle
+from edge.series import SlotSeries, Weather
+from edge.sun import elevation_deg
+from edge.times import DAY_S, SLOT_S, day_span, local_date
+from trainer.evaluation.calibration import calibrate
+from trainer.evaluation.replay import Replay, issue_times
+from trainer.evaluation.scores import day_scores, leads, slot_scores
+from trainer.methods import METHODS
+from trainer.methods.fitted import Fitted
+from trainer.networks.export import export_member, fuse
+from trainer.options import DEFAULT_METHOD, TrainOptions
+
+__all__ = ["TrainOptions", "TrainedBundle", "measured_days", "train_bundle"]
+
+HELD_OUT_SHARE = 0.2
+MAX_HELD_OUT_DAYS = 60
+MIN_HELD_OUT_DAYS = 3
+TRIAL_MEMBERS = 10
+"""The held-out score comes from a smaller ensemble, so that the bundle can learn from every day."""
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedBundle:
+    """A bundle that is still in memory."""
+
+    manifest: Manifest
+    fitted: tuple[Fitted, ...]
+    """In the order of `manifest.models`."""
+
+    def forecaster(self) -> Forecaster:
+        """Return a forecaster that runs the exported graphs, as the daemon would."""
+        return Forecaster(self.manifest.site, Bundle.from_files(self.manifest, self._graphs()))
+
+    def files(self) -> dict[str, bytes]:
+        """Return every file of the bundle by its relative path."""
+        files = self._graphs()
+        for entry, fitted in zip(self.manifest.models, self.fitted, strict=True):
+            for index, network in enumerate(fitted.networks):
+                files[str(PurePosixPath(entry.folder, "members", f"{index:03}.onnx"))] = export_member(
+                    network
+                )
+        checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        return files | {MANIFEST_FILE: replace(self.manifest, checksums=checksums).to_json().encode()}
+
+    def write(self, directory: Path) -> None:
+        """Swap the bundle in at `directory`, keeping the one before."""
+        install_bundle(self.files(), directory)
+
+    def _graphs(self) -> dict[str, bytes]:
+        return {
+            entry.ensemble_file: fuse(fitted.networks, recursive=fitted.recursive)
+            for entry, fitted in zip(self.manifest.models, self.fitted, strict=True)
+            if fitted.networks
+        }
+
+
+def measured_days(site: Site, series: SlotSeries) -> float:
+    """Return how many days' worth of daylight slots hold a value."""
+    daylight = elevation_deg(site, series.starts_s + SLOT_S / 2) > 0
+    known_share = np.isfinite(series.values[daylight]).mean() if daylight.any() else 0.0
+    return float(known_share) * len(series) * SLOT_S / DAY_S
+
+
+def train_bundle(
+    site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions, *, validate: bool = True
+) -> TrainedBundle:
+    """Fit a bundle on the whole history. A method that cannot use weather ignores it.
+
+    If `validate`, the manifest also gets the score of a trial model on the last days, held out from it.
+    """
+    history = history.trimmed()
+    weather = weather if weather and METHODS[options.method].can_use_weather else None
+    _require_enough(site, history, weather, options.method)
+    main = _fit(site, history, weather, options)
+    trial = _held_out_replay(site, history, weather, options) if validate or main.out_of_bag is None else None
+    bundle = _assemble(site, history, weather, options, main, trial)
+    validation = _validation(trial) if validate and trial else {}
+    return replace(bundle, manifest=replace(bundle.manifest, validation=validation))
+
+
+def _require_enough(site: Site, history: SlotSeries, weather: Weather | None, name: str) -> None:
+    method, days = METHODS[name], measured_days(site, history)
+    if round(days) < method.min_days:
+        raise HistoryError(
+            f"The history is too short: it holds {days:.1f} days of daylight readings, and {name} "
+            f"needs {method.min_days}",
+            "Give a longer history, or let `morrowatt run` collect more; it forecasts in the meantime.",
+        )
+    if not np.nanmax(history.values) > 0:
+        raise HistoryError("The history holds no power above 0 W", "Check that it is the production column.")
+    if method.needs_weather and weather is None:
+        raise HistoryError(
+            f"{name} needs a weather forecast",
+            'Give --weather FILE, or set provider = "open-meteo" under [weather].',
+        )
+    if weather is not None and round(shared := weather_days(site, history, weather)) < method.min_days:
+        raise HistoryError(
+            f"The weather covers only {shared:.1f} days of the history, and {name} needs {method.min_days}",
+            "Give weather forecasts for the same dates as the history, or train without weather.",
+        )
+
+
+def weather_days(site: Site, history: SlotSeries, weather: Weather) -> float:
+    """Return how many days' worth of daylight slots hold both power and irradiance."""
+    ghi_wm2 = weather["ghi_wm2"].between(history.start_s, history.end_s).values
+    return measured_days(site, SlotSeries(history.start_s, history.values + ghi_wm2))
+
+
+def _fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
+    method = METHODS[options.method]
+    return method.fit(
+        site, history, weather, replace(options, members=options.members or method.default_members)
+    )
+
+
+def _assemble(
+    site: Site,
+    history: SlotSeries,
+    weather: Weather | None,
+    options: TrainOptions,
+    main: Fitted,
+    trial: Replay | None,
+) -> TrainedBundle:
+    """Describe the main model and, if it uses weather, fit the history-only model beside it."""
+    fitted, entries = [main], [_entry(options.method, ".", main, _bands(main, trial), weather is not None)]
+    if weather is not None:
+        same_method = options.method == DEFAULT_METHOD
+        plain = options if same_method else replace(options, method=DEFAULT_METHOD, hidden=None)
+        fitted.append(_fit(site, history, None, plain))
+        entries.append(_entry(DEFAULT_METHOD, HISTORY_ONLY_FOLDER, fitted[1], _bands(fitted[1], None), False))
+    chosen = {key: value for key, value in asdict(options).items() if key not in ("jobs", "progress")}
+    manifest = Manifest(site, int(time.time()), history.start_s, history.end_s, tuple(entries), chosen)
+    return TrainedBundle(manifest, tuple(fitted))
+
+
+def _entry(method: str, folder: str, fitted: Fitted, bands: Bands, uses_weather: bool) -> ModelEntry:
+    members = len(fitted.networks)
+    return ModelEntry(
+        method, folder, members, uses_weather, list(fitted.inputs), fitted.settings, asdict(bands)
+    )
+
+
+def _bands(fitted: Fitted, trial: Replay | None) -> Bands:
+    errors = fitted.out_of_bag or (trial.errors() if trial else None)
+    return calibrate(errors) if errors else typical_bands()
+
+
+def _held_out_replay(
+    site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions
+) -> Replay | None:
+    """Fit a trial model without the last days and replay those; None if there are too few days."""
+    days = min(int(HELD_OUT_SHARE * len(history) * SLOT_S / DAY_S), MAX_HELD_OUT_DAYS)
+    first_day = local_date(history.end_s - days * DAY_S, site.zone)
+    earlier = history.between(history.start_s, day_span(first_day, site.zone)[0]).trimmed()
+    members = min(options.members or METHODS[options.method].default_members, TRIAL_MEMBERS)
+    options = replace(options, members=members, progress=False)
+    if days < MIN_HELD_OUT_DAYS:
+        return None
+    try:
+        _require_enough(site, earlier, weather, options.method)
+        bundle = _assemble(site, earlier, weather, options, _fit(site, earlier, weather, options), None)
+    except HistoryError:
+        return None
+    issues_s = issue_times(site, first_day, history.end_s, [clock_time(0), clock_time(9), clock_time(13)])
+    return Replay.run(site, bundle.forecaster(), history, weather, issues_s)
+
+
+def _validation(trial: Replay) -> dict[str, Any]:
+    """Return the day-ahead scores that go in the manifest; those that cannot be measured are left out."""
+    at_midnight = trial.issued_at(clock_time(0))
+    slots, days = slot_scores(trial, at_midnight & leads(0, 24)), day_scores(trial)
+    if not slots.slots:
+        return {}
+    figures = {
+        "days": int((trial.scored & at_midnight & leads(0, 24)).any(axis=1).sum()),
+        "error_pct": slots.rmse_pct,
+        "mae_w": slots.mae_w,
+        "yesterday_error_pct": slots.yesterday_rmse_pct,
+        "mean30_error_pct": slots.mean30_rmse_pct,
+        "coverage_pct": slots.coverage_pct,
+        "day_error_kwh": days.error_kwh,
+        "day_mean_kwh": days.mean_kwh,
+    }
+    return {name: round(value, 2) for name, value in figures.items() if math.isfinite(value)}
