@@ -1,0 +1,59 @@
+"""The layout of the history database. docs/storage.md describes it; released formats never change."""
+
+from enum import IntFlag
+from typing import NamedTuple
+
+from edge.store.database import Schema
+
+FILE_NAME = "history.sqlite3"
+MEASURED, IMPORTED = "measured", "imported"
+LAST_S = 7_258_118_400
+"""The year 2200. Slots lie between 1970 and then, which bounds the memory that a series takes."""
+
+
+class Flag(IntFlag):
+    """Why a slot is left out of training. Bits that this version does not know count too."""
+
+    FAULT = 1
+    LIMITED = 2
+    WRONG_TIME = 4
+    """Recorded under a wrong clock. The row is kept, but reads as a gap and gives way to any other."""
+
+
+class Slot(NamedTuple):
+    """A finished slot that the daemon measured."""
+
+    start_s: int
+    power_w: float
+    covered_s: int
+    """For how much of the slot power was known."""
+    flags: int = 0
+
+
+_FORMAT_1 = (
+    """CREATE TABLE slots (
+    start_s INTEGER PRIMARY KEY CHECK (start_s % 1800 = 0 AND start_s BETWEEN 0 AND 7258118400),
+    power_w REAL NOT NULL CHECK (power_w BETWEEN -1e12 AND 1e12),
+    origin TEXT NOT NULL CHECK (origin IN ('measured', 'imported')),
+    flags INTEGER NOT NULL DEFAULT 0 CHECK (flags BETWEEN 0 AND 2147483647),
+    covered_s INTEGER
+)""",
+    """CREATE TABLE forecast_days (
+    start_s INTEGER PRIMARY KEY,
+    end_s INTEGER NOT NULL CHECK (end_s - start_s BETWEEN 0 AND 172800),
+    issued_s INTEGER NOT NULL,
+    method TEXT NOT NULL,
+    uses_weather INTEGER NOT NULL,
+    energy_kwh REAL NOT NULL CHECK (energy_kwh BETWEEN 0 AND 1e12),
+    p10_kwh REAL NOT NULL CHECK (p10_kwh BETWEEN 0 AND 1e12),
+    p90_kwh REAL NOT NULL CHECK (p90_kwh BETWEEN 0 AND 1e12)
+)""",
+    """CREATE TABLE forecast_slots (
+    start_s INTEGER PRIMARY KEY,
+    power_w REAL NOT NULL CHECK (power_w BETWEEN 0 AND 1e12),
+    p10_w REAL NOT NULL CHECK (p10_w BETWEEN 0 AND 1e12),
+    p90_w REAL NOT NULL CHECK (p90_w BETWEEN 0 AND 1e12)
+)""",
+)
+
+SCHEMA = Schema(application_id=int.from_bytes(b"mwHI"), versions=(_FORMAT_1,))
