@@ -1,0 +1,65 @@
+"""Each failure to read an inverter in the owner's words, with the next thing to try."""
+
+from edge.config.inverter import FAMILIES, InverterConfig
+from firmware_bridge.errors import (
+    BadReplyError,
+    BridgeError,
+    DormantError,
+    NoReplyError,
+    PortError,
+    RefusedError,
+    UnknownModelError,
+)
+
+_PORT_ADVICE = {
+    "missing": "The serial port {port} does not exist. "
+    "Plug the adapter in, and give its stable name under /dev/serial/ as [inverter] port.",
+    "forbidden": "Permission to open {port} is denied. "
+    "Join its group with `sudo usermod -aG dialout $USER`, then log in again.",
+    "busy": "The serial port {port} is busy: another program has it open. "
+    "Stop that program; if it is the service, `sudo systemctl stop morrowatt`.",
+    "not-serial": "{port} is not a serial port. Give the adapter's name under /dev/serial/.",
+    "lost": "The link to {port} broke, and is reopened at each poll. "
+    "If that does not help, unplug the adapter or gateway and plug it in again, or reboot.",
+    "no-host": "The host name in {port} is unknown. Check its spelling, or give the IP address.",
+    "no-connection": "Cannot connect to {port}. "
+    "Check the gateway's power, address and port, and that no other client holds its connection.",
+}
+
+STILL_SILENT = (
+    "Reopening the port has not helped. The adapter may have hung: unplug it and plug it in again, or reboot."
+)
+
+
+def explain(error: BridgeError, config: InverterConfig) -> str:
+    """Return the cause and the remedy, in words that stay the same for as long as the cause does."""
+    match error:
+        case PortError():
+            return _PORT_ADVICE[error.problem].format(port=config.port)
+        case NoReplyError():
+            return (
+                f"No reply from the inverter on {config.port}. Check the cable and [inverter] address, "
+                "and try without a Shine stick; `morrowatt probe` lists more to try."
+            )
+        case BadReplyError():
+            return (
+                f"The replies on {config.port} are garbled. "
+                "Check the baud rate, the wiring or the gateway's mode, and that nothing else polls it."
+            )
+        case RefusedError():
+            return (
+                f"The inverter refuses the request ({error}). "
+                "Check [inverter] family, or try max_registers = 20."
+            )
+        case DormantError():
+            return (
+                "The inverter answers, but every register is blank. "
+                "It may be dormant; if the sun is on the panels, check [inverter] family."
+            )
+        case UnknownModelError():
+            return (
+                f"The inverter answers, but its model is not known ({error}). "
+                f"Set [inverter] family to one of {', '.join(FAMILIES[1:])} (see docs/inverters.md)."
+            )
+        case _:
+            return f"The inverter is {error}. Take power from an MQTT topic instead, with [inverter] topic."

@@ -1,0 +1,102 @@
+"""Measured power from a Growatt on Modbus."""
+
+from edge.clock import Clock
+from edge.config import Config
+from edge.config.inverter import InverterConfig
+from edge.sources.advice import STILL_SILENT, explain
+from edge.sources.checks import FrozenCheck, ImplausibleError, JumpCheck, TotalCheck, check_range
+from edge.sources.reading import Reading
+from edge.sources.silence import is_daylight, without_measurement
+from firmware_bridge.errors import BridgeError, DormantError, NoReplyError, PortError
+from firmware_bridge.growatt.inverter import Growatt, Measurement
+from firmware_bridge.modbus.transports import Transport, make_transport
+
+LONG_SILENCE_S = 600
+NIGHT_RETRY_S = 60
+_STILL_SILENT_AFTER_S = 3 * 3600
+RANGE_REMEDY = "Check [site] capacity_w and [inverter] family."
+
+
+def connect(config: InverterConfig, clock: Clock, transport: Transport | None = None) -> Growatt:
+    """Return the configured inverter. Nothing is opened before the first read."""
+    return Growatt(
+        transport or make_transport(config.port or "", config.baud, config.timeout_seconds),
+        family=config.family,
+        unit=config.address,
+        max_registers=config.max_registers,
+        timer=clock,
+    )
+
+
+class InverterSource:
+    """Polls for ever, and turns each outcome into a reading. `transport` replaces the configured port."""
+
+    def __init__(self, config: Config, clock: Clock, transport: Transport | None = None) -> None:
+        self._site = config.site
+        self._config = config.inverter
+        self._clock = clock
+        self._inverter = connect(config.inverter, clock, transport)
+        self._jumps = JumpCheck(config.site.capacity_w)
+        self._totals = TotalCheck()
+        self._frozen = FrozenCheck()
+        self._failing_since_s: float | None = None
+        self._dark_at_s = clock.monotonic()
+        self._resting: tuple[float, Reading] | None = None
+        self._retries_left = 0
+
+    def poll(self) -> Reading:
+        daylight, now_s = is_daylight(self._site, self._clock.time()), self._clock.monotonic()
+        if not daylight:
+            self._dark_at_s = now_s
+            if self._resting and now_s < self._resting[0]:
+                return self._resting[1]
+        self._resting = None
+        # One lost reply on a working line is asked for again. A dead line costs one timeout a poll.
+        self._retries_left = int(self._failing_since_s is None and self._inverter.family is not None)
+        try:
+            measurement = self._jumps.confirmed(lambda: self._measure(daylight))
+        except (BridgeError, ImplausibleError) as error:
+            return self._failed(error, daylight, now_s)
+        self._failing_since_s = None
+        return _reading(measurement)
+
+    def close(self) -> None:
+        self._inverter.close()
+
+    def _measure(self, daylight: bool) -> Measurement:
+        try:
+            measurement = self._inverter.measure(daylight=daylight)
+            check_range(measurement.generation_w, self._site.capacity_w, RANGE_REMEDY)
+            self._totals.check(measurement)
+            self._frozen.check(measurement, self._clock.monotonic())
+        except (BridgeError, ImplausibleError) as error:
+            if not self._retries_left or isinstance(error, PortError):
+                raise
+            self._retries_left -= 1
+            return self._measure(daylight)
+        return measurement
+
+    def _failed(self, error: BridgeError | ImplausibleError, daylight: bool, now_s: float) -> Reading:
+        if self._failing_since_s is None:
+            self._failing_since_s = now_s
+        detail = explain(error, self._config) if isinstance(error, BridgeError) else str(error)
+        silent_in_daylight_s = now_s - max(self._failing_since_s, self._dark_at_s)
+        if isinstance(error, NoReplyError) and silent_in_daylight_s >= _STILL_SILENT_AFTER_S:
+            detail = f"{detail} {STILL_SILENT}"
+        asleep = isinstance(error, NoReplyError | DormantError)
+        reading = without_measurement(daylight, detail, normal_at_night=asleep)
+        if now_s - self._failing_since_s >= LONG_SILENCE_S:
+            self._inverter.forget()
+            self._resting = None if daylight else (now_s + NIGHT_RETRY_S, reading)
+        return reading
+
+
+def _reading(measurement: Measurement) -> Reading:
+    power_w = max(measurement.generation_w, 0.0)
+    if measurement.fault:
+        code = measurement.values.get("fault_code")
+        named = f" (code {code:.0f})" if code else ""
+        return Reading(power_w, "fault", f"The inverter reports a fault{named}. See its display and manual.")
+    if measurement.limited:
+        return Reading(power_w, "limited")
+    return Reading(power_w, "producing" if power_w > 0 else "waiting")

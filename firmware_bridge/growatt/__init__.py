@@ -1,0 +1,1 @@
+"""What Growatt's registers mean, and which of them may be read."""

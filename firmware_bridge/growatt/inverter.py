@@ -1,0 +1,183 @@
+"""A Growatt inverter as one call that says what the panels are generating."""
+
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+from firmware_bridge.errors import (
+    BridgeError,
+    DormantError,
+    RefusedError,
+    UnknownModelError,
+    UnsupportedModelError,
+)
+from firmware_bridge.growatt import identity
+from firmware_bridge.growatt.fields import Field, Registers, decode, reads_for
+from firmware_bridge.growatt.identity import Identity
+from firmware_bridge.growatt.maps import (
+    ALLOWED,
+    FAULT_STATUS,
+    IDENTITY_BLOCKS,
+    LEGACY,
+    MAPS,
+    V2_3000,
+    V2_BASE,
+    RegisterMap,
+)
+from firmware_bridge.modbus.client import ModbusClient, Timer
+from firmware_bridge.modbus.frames import Request
+from firmware_bridge.modbus.transports import Transport
+
+SIDE_EVERY_S = 60
+_RETRY_S = 600
+_ESSENTIAL = ("status", "pv_power_w", "ac_power_w")
+_POLLED = (*_ESSENTIAL, "ac_energy_total_kwh", "derating", "fault_code")
+_BATTERY_SIGNS = ("soc_pct", "battery_charge_w", "battery_discharge_w")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One complete read. It came from the inverter intact, which does not yet make it true."""
+
+    generation_w: float
+    """PV power on a hybrid, otherwise AC output. It may be negative."""
+    from_pv: bool
+    fault: bool
+    limited: bool
+    values: Mapping[str, float]
+    registers: Registers
+    """The main block as it was read."""
+
+
+class Growatt:
+    """Finds the register map at the first reply, unless `family` names it."""
+
+    def __init__(
+        self,
+        transport: Transport,
+        *,
+        family: str = "auto",
+        unit: int = 1,
+        max_registers: int = 125,
+        timer: Timer = time,
+    ) -> None:
+        self._client = ModbusClient(transport, ALLOWED, unit=unit, timer=timer)
+        self._configured = None if family == "auto" else MAPS[family]
+        self._max_registers = max_registers
+        self._timer = timer
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all that was learned about the inverter, which may since have been replaced."""
+        self.family = self._configured
+        self.identity: Identity | None = None
+        self._whole_due_s = float("-inf")
+        self._fell_back = False
+        self._battery_seen = False
+        self._side: Registers = {}
+        self._side_due_s = float("-inf")
+
+    def close(self) -> None:
+        self._client.close()
+
+    def measure(self, *, daylight: bool = True) -> Measurement:
+        """Read the inverter. Raises a BridgeError; a failed read never becomes a value."""
+        family = self.family = self.family or self.detect()
+        try:
+            registers = self._read_main(family)
+        except (RefusedError, DormantError) as error:
+            absent = error.is_about_address if isinstance(error, RefusedError) else daylight
+            if self._configured or family is not V2_3000 or not absent:
+                raise
+            family, registers = V2_BASE, self._read_base_instead(error)
+            self.family, self._fell_back = family, True
+        values = decode(family.fields, {**self._read_side(family), **registers})
+        from_pv = self._is_hybrid(family, values)
+        return Measurement(
+            generation_w=values["pv_power_w" if from_pv else "ac_power_w"],
+            from_pv=from_pv,
+            fault=FAULT_STATUS in (values.get("status"), values.get("work_mode")),
+            limited=values.get("derating") in family.limit_codes,
+            values=values,
+            registers=registers,
+        )
+
+    def detect(self) -> RegisterMap:
+        """Return the map that fits the inverter, reading no more than it takes to know."""
+        holding: dict[int, int] = {}
+        wanted = (identity.TYPE_CODE, identity.LEGACY_VERSION, *identity.TEXTS)
+        for block in IDENTITY_BLOCKS:
+            holding |= self._read_if_served(block, wanted)
+            self.identity = Identity.decode(holding)
+            if family := self.identity.family():
+                return family
+        inputs = self._read_if_served(LEGACY.block, (LEGACY.fields["grid_hz"], LEGACY.fields["grid_v"]))
+        if identity.looks_legacy(inputs):
+            return LEGACY
+        if inputs and _is_blank(inputs) and _is_blank(holding):
+            raise DormantError("every register is blank")
+        raise UnknownModelError(f"type code {int(identity.TYPE_CODE.decode(holding) or 0) or 'absent'}")
+
+    def _read(self, block: Request, fields: Iterable[Field], *, whole: bool = True) -> dict[int, int]:
+        fits = whole and block.size <= self._max_registers
+        registers: dict[int, int] = {}
+        for request in [block] if fits else reads_for(fields, block, self._max_registers):
+            registers |= self._client.read(request)
+        return registers
+
+    def _read_if_served(self, block: Request, fields: Iterable[Field]) -> dict[int, int]:
+        try:
+            return self._read(block, fields)
+        except RefusedError as error:
+            if error.is_about_address:
+                return {}
+            raise
+
+    def _read_main(self, family: RegisterMap) -> Registers:
+        """Read the main block or, from a unit that serves only part of it, status and power."""
+        registers: Registers = {}
+        if self._timer.monotonic() >= self._whole_due_s:
+            polled = [family.fields[name] for name in _POLLED if name in family.fields]
+            registers = self._read_if_served(family.block, polled)
+        if not registers:
+            registers = self._read(family.block, [family.fields[name] for name in _ESSENTIAL], whole=False)
+            if self._timer.monotonic() >= self._whole_due_s:
+                self._whole_due_s = self._timer.monotonic() + _RETRY_S
+        if _is_blank(registers):
+            raise DormantError("every register is blank")
+        return registers
+
+    def _read_base_instead(self, first_error: BridgeError) -> Registers:
+        """Try the older layout, which is all that some TL-X units serve. The TL-XH2 serves neither."""
+        try:
+            return self._read_main(V2_BASE)
+        except RefusedError as error:
+            if error.is_about_address and isinstance(first_error, RefusedError):
+                raise UnsupportedModelError("a model, such as the TL-XH2, with none of the maps") from error
+            raise first_error from None
+
+    def _read_side(self, family: RegisterMap) -> Registers:
+        if family.side_block and self._timer.monotonic() >= self._side_due_s:
+            self._side = {}
+            # Trimmed to its fields, it differs in length from the main block, so a late reply to
+            # one cannot pass for the other.
+            with suppress(BridgeError):
+                self._side = self._read(family.side_block, family.fields.values(), whole=False)
+            self._side_due_s = self._timer.monotonic() + (SIDE_EVERY_S if self._side else _RETRY_S)
+        return self._side
+
+    def _is_hybrid(self, family: RegisterMap, values: Mapping[str, float]) -> bool:
+        """Return whether AC output may include a battery's charge or discharge."""
+        code = self.identity.type_code if self.identity else None
+        battery = V2_3000.battery if self._fell_back else family.battery
+        if battery != "optional" or code in identity.CODES_WITHOUT_BATTERY:
+            return battery == "always"
+        self._battery_seen |= any(values.get(name) for name in _BATTERY_SIGNS)
+        # Where the battery block is not served, a battery shows as AC far from what the panels give.
+        pv_w, ac_w = values["pv_power_w"], values["ac_power_w"]
+        return self._battery_seen or not 0.85 * pv_w - 50 <= ac_w <= 1.05 * pv_w + 20
+
+
+def _is_blank(registers: Registers) -> bool:
+    return any(set(registers.values()) <= {filler} for filler in (0, 0xFFFF, 0xFFFA))

@@ -1,0 +1,1 @@
+"""A Modbus client that can only read, over a serial port or TCP."""

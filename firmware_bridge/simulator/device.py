@@ -1,0 +1,182 @@
+"""The simulated inverter: registers that follow a power, and the replies that carry them."""
+
+import struct
+import time
+from collections import deque
+from collections.abc import Callable
+
+from firmware_bridge.errors import BadReplyError
+from firmware_bridge.growatt import identity
+from firmware_bridge.growatt.maps import FAULT_STATUS, IDENTITY_BLOCKS, LEGACY, MAPS, SPF, RegisterMap
+from firmware_bridge.modbus.client import Timer
+from firmware_bridge.modbus.frames import EXCEPTION_FLAG, HOLDING, INPUT, Framing, Request, unwrap
+from firmware_bridge.simulator.faults import Fault
+
+_EFFICIENCY = 0.96
+_HOUSE_LOAD_W = 450.0
+_IDENTITIES = {
+    "legacy": (210, "G.1.8"),
+    "v2_base": (5001, "DL1.0"),
+    "v2_3000": (5200, "AK1.0"),
+    "sph": (3601, "YA1.0"),
+    "spf": (3450, "067.02"),
+}
+_XH_TYPE_CODE = 5100
+_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _DEVICE_FAILURE = 1, 2, 4
+
+
+class SimulatedInverter:
+    """Generates `power()` watts, and is silent while that is None.
+
+    A hybrid feeds a steady load from its battery, so its AC output says nothing of the sun.
+    `battery` makes a `v2_3000` unit a TL-XH.
+    """
+
+    def __init__(
+        self,
+        power: Callable[[], float | None],
+        *,
+        family: str = "legacy",
+        battery: bool = False,
+        unit: int = 1,
+        timer: Timer = time,
+    ) -> None:
+        self.power = power
+        self.family = MAPS[family]
+        self.hybrid = self.family.battery == "always" or (battery and self.family.battery == "optional")
+        self.in_fault = False
+        self.derating = 0
+        """The derating code; 7 is a commanded limit, and 13 an export limit on `v2_3000`."""
+        self.total_kwh = 1000.0
+        self.holding = _holding_registers(self.family, self.hybrid)
+        self.inputs: dict[int, int] = {}
+        """Input registers that are served as they are, whatever the power."""
+        self.blocks = _served_blocks(self.family)
+        """A read that does not lie within one of these is refused."""
+        self.requests: deque[tuple[float, Request]] = deque(maxlen=1000)
+        """The latest requests, each with the timer's reading."""
+        self._unit = unit
+        self._timer = timer
+        self._counted_to_s = timer.monotonic()
+        self._faults: deque[Fault] = deque()
+        self._previous = self._held = b""
+        self._reads = 0
+
+    def inject(self, fault: Fault, times: int = 1) -> None:
+        """Spoil the next replies, after those already due to be spoiled."""
+        self._faults.extend([fault] * times)
+
+    def heal(self) -> None:
+        """Drop the faults that are still due."""
+        self._faults.clear()
+
+    def answer(self, frame: bytes, framing: Framing) -> list[bytes]:
+        """Return the pieces in which the reply to this request goes out; none for silence."""
+        transaction = int.from_bytes(frame[:2], "big")
+        try:
+            unit, *fields = struct.unpack(">BBHH", unwrap(framing, frame, transaction))
+        except (BadReplyError, struct.error):
+            return []
+        request = Request(*fields)
+        self.requests.append((self._timer.monotonic(), request))
+        if unit != self._unit or (power_w := self.power()) is None:
+            return []
+        fault = self._faults.popleft() if self._faults else None
+        sender = unit % 254 + 1 if fault is Fault.WRONG_UNIT else unit
+        reply = framing.wrap(bytes([sender]) + self._respond(request, power_w, fault), transaction)
+        previous, self._previous = self._previous, reply
+        held, self._held = self._held, reply if fault is Fault.LATE else b""
+        pieces = [previous] if fault is Fault.REPLAY else _on_the_wire(reply, fault, framing)
+        return [piece for piece in (held, *pieces) if piece]
+
+    def _respond(self, request: Request, power_w: float, fault: Fault | None) -> bytes:
+        function = request.function
+        if function not in (HOLDING, INPUT):
+            return bytes([function | EXCEPTION_FLAG, _ILLEGAL_FUNCTION])
+        if fault is Fault.EXCEPTION or not any(block.covers(request) for block in self.blocks):
+            return bytes([function | EXCEPTION_FLAG, _DEVICE_FAILURE if fault else _ILLEGAL_ADDRESS])
+        if fault is Fault.OVERLONG:
+            data = (b"SIMULATED0" * 25)[: 248 if request.size == 125 else 250]
+        elif fault is Fault.ALL_ZERO:
+            data = bytes(2 * request.size)
+        else:
+            registers = self.holding if function == HOLDING else self._input_registers(power_w, fault)
+            words = (registers.get(address, 0) for address in range(request.start, request.end))
+            data = struct.pack(f">{request.size}H", *words)
+        return bytes([function, len(data)]) + data
+
+    def _input_registers(self, power_w: float, fault: Fault | None) -> dict[int, int]:
+        now_s = self._timer.monotonic()
+        self.total_kwh += max(power_w, 0) * (now_s - self._counted_to_s) / 3.6e6
+        self._counted_to_s = now_s
+        self._reads += 1
+        pv_w, ac_w = (power_w, _HOUSE_LOAD_W) if self.hybrid else (power_w / _EFFICIENCY, power_w)
+        if fault is Fault.NEGATIVE:
+            pv_w = ac_w = -2.5
+        elif fault is Fault.SPIKE:
+            pv_w, ac_w = pv_w + 6553.6, ac_w + 6553.6
+        status = 77 if fault is Fault.UNKNOWN_STATUS else self._status(power_w)
+        total_kwh = 0 if fault is Fault.ZERO_TOTAL else self.total_kwh
+        values = {
+            "status": status,
+            "work_mode": status,
+            "pv_power_w": pv_w,
+            "ac_power_w": ac_w,
+            "ac_energy_total_kwh": total_kwh,
+            "pv_energy_total_kwh": total_kwh / _EFFICIENCY,
+            "grid_hz": 49.97 + self._reads % 7 / 100,
+            "grid_v": 229 + self._reads % 23 / 10,
+            "temperature_c": 31.5,
+            "fault_code": 25 if self.in_fault else 0,
+            "derating": self.derating,
+        }
+        if self.hybrid:
+            values["soc_pct"] = 60
+            values["battery_power_w"] = ac_w - pv_w
+            values["battery_discharge_w" if ac_w > pv_w else "battery_charge_w"] = abs(ac_w - pv_w)
+        registers: dict[int, int] = {}
+        for name in values.keys() & self.family.fields.keys():
+            registers |= self.family.fields[name].encode(values[name])
+        return registers | self.inputs
+
+    def _status(self, power_w: float) -> int:
+        if self.in_fault:
+            return FAULT_STATUS
+        on_sun, on_battery = {"sph": (5, 6), "spf": (12, 2)}.get(self.family.name, (1, int(self.hybrid)))
+        return on_sun if power_w > 0 else on_battery
+
+
+def _on_the_wire(reply: bytes, fault: Fault | None, framing: Framing) -> list[bytes]:
+    match fault:
+        case Fault.SILENCE | Fault.LATE:
+            return []
+        case Fault.BAD_CRC:
+            at = len(reply) - 1 if framing.trailer_size else 0
+            return [reply[:at] + bytes([reply[at] ^ 0x55]) + reply[at + 1 :]]
+        case Fault.GARBAGE:
+            return [bytes((byte * 7 + index * 31 + 5) % 256 for index, byte in enumerate(reply))]
+        case Fault.SPLIT:
+            return [reply[:1], reply[1:4], reply[4:]]
+        case Fault.TRUNCATED:
+            return [reply[: len(reply) // 2]]
+        case _:
+            return [reply]
+
+
+def _served_blocks(family: RegisterMap) -> list[Request]:
+    holding = IDENTITY_BLOCKS if family in (LEGACY, SPF) else (Request(HOLDING, 0, 125),)
+    return [block for block in (*holding, family.block, family.side_block) if block]
+
+
+def _holding_registers(family: RegisterMap, hybrid: bool) -> dict[int, int]:
+    type_code, firmware = _IDENTITIES[family.name]
+    registers = identity.TYPE_CODE.encode(_XH_TYPE_CODE if hybrid and family.name == "v2_3000" else type_code)
+    texts = {identity.FIRMWARE: firmware, identity.SERIAL: "SIMULATED0"}
+    if family in (LEGACY, SPF):
+        registers |= identity.LEGACY_VERSION.encode(305)
+    else:
+        texts[identity.MAKER] = "PV Inverter"
+    for (first, last), text in texts.items():
+        size = last - first + 1
+        registers |= enumerate(struct.unpack(f">{size}H", text.encode().ljust(2 * size, b"\0")), first)
+    return registers
