@@ -1,7 +1,33 @@
 """The sections that say where forecasts go: `[mqtt]`, `[homeassistant]`, `[web]` and `[[appliances]]`."""
 
+import ipaddress
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from edge.config.schema import require_range
+from edge.errors import ConfigError
+
+MAX_TOPIC_CHARACTERS = 500
+LOOPBACK = "127.0.0.1"
+
+
+def _require_topic(key: str, topic: str) -> None:
+    if not topic.strip("/ ") or len(topic) > MAX_TOPIC_CHARACTERS:
+        raise ConfigError(f"{key} is empty or too long", f"Give 1 to {MAX_TOPIC_CHARACTERS} characters.")
+    if "#" in topic or "+" in topic or topic.startswith("$") or not topic.isprintable():
+        raise ConfigError(
+            f"{key} is {topic!r}, which is not a topic that can be published to",
+            "Leave out #, +, control characters and a leading $.",
+        )
+
+
+def _is_ip_address(text: str) -> bool:
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return False
+    return True
 
 
 @dataclass(frozen=True)
@@ -16,6 +42,29 @@ class MqttConfig:
     password_file: Path | None = None
     tls: bool = False
     ca_file: Path | None = None
+    """Trusted in place of the system's authorities."""
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    enabled: bool = True
+
+    def __post_init__(self) -> None:
+        if not (re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", self.host) or _is_ip_address(self.host)):
+            # The value is not shown: a URL may hold a password.
+            raise ConfigError(
+                "[mqtt] host is not a host name or an IP address",
+                'Give the name alone, such as "homeassistant.local", and the port under `port`.',
+            )
+        require_range("[mqtt] port", self.port, 1, 65535)
+        if self.base_topic is not None:
+            _require_topic("[mqtt] base_topic", self.base_topic)
+        if self.password is not None and self.password_file:
+            raise ConfigError("[mqtt] has both password and password_file", "Keep one of them.")
+        if (self.password or self.password_file) and not self.username:
+            raise ConfigError("[mqtt] has a password but no username", "Add the username.")
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise ConfigError("[mqtt] names a certificate, but TLS is off", "Add tls = true.")
+        if self.key_file and not self.cert_file:
+            raise ConfigError("[mqtt] has key_file but no cert_file", "Add the key's certificate.")
 
 
 @dataclass(frozen=True)
@@ -25,12 +74,32 @@ class HomeAssistantConfig:
     discovery: bool = True
     prefix: str = "homeassistant"
 
+    def __post_init__(self) -> None:
+        _require_topic("[homeassistant] prefix", self.prefix)
+
 
 @dataclass(frozen=True)
 class WebConfig:
     """The status page, served only when `listen` is set."""
 
     listen: str | None = None
+    """`PORT` for loopback, or `ADDRESS:PORT`. Port 0 takes any free one."""
+
+    def __post_init__(self) -> None:
+        self.address()
+
+    def address(self) -> tuple[str, int] | None:
+        """Return the IP address and port to listen on."""
+        if self.listen is None:
+            return None
+        host, _, port = self.listen.strip().rpartition(":")
+        host = LOOPBACK if host in ("", "localhost") else host.removeprefix("[").removesuffix("]")
+        if not (_is_ip_address(host) and re.fullmatch(r"[0-9]{1,5}", port) and int(port) <= 65535):
+            raise ConfigError(
+                f"[web] listen is {self.listen!r}, not a port or an IP address with a port",
+                'Give "8080" for this machine alone, or "0.0.0.0:8080" for the whole network.',
+            )
+        return host, int(port)
 
 
 @dataclass(frozen=True)
@@ -40,3 +109,9 @@ class Appliance:
     name: str
     power_w: float
     duration_minutes: float
+
+    def __post_init__(self) -> None:
+        if not self.name.strip() or len(self.name) > 100:
+            raise ConfigError("[[appliances]] name is empty or too long", "Give 1 to 100 characters.")
+        require_range(f"[[appliances]] power_w (watts, not kW) of {self.name!r}", self.power_w, 10, 1e9)
+        require_range(f"[[appliances]] duration_minutes of {self.name!r}", self.duration_minutes, 1, 1440)

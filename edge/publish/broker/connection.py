@@ -1,0 +1,249 @@
+"""One connection to the broker that mends itself and republishes what the broker may have lost."""
+
+import logging
+import socket
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from edge.config.outputs import MqttConfig
+from edge.errors import ConfigError
+from edge.publish.broker.login import explain, read_password, tls_context
+from edge.publish.broker.outbox import Message, Outbox
+
+log = logging.getLogger(__name__)
+
+Callback = Callable[[bytes, bool], None]
+"""Takes a payload and whether it was retained. Runs in the network thread."""
+
+CONNECTED = "connected"
+CONNECTING = "connecting"
+KEEPALIVE_S = 30
+FIRST_RETRY_S, LAST_RETRY_S = 0.25, 10.0
+STABLE_S = 60.0
+"""A connection this old ends an outage: the next failure is logged again and retried at once."""
+GOODBYE_S = 3.0
+MAX_IN_FLIGHT = 10
+
+
+@dataclass
+class _Session:
+    """One attempt. Each has its own paho client, so nothing stale is sent after a reconnection."""
+
+    accepted_s: float | None = None
+    failure: str = ""
+    in_flight: int = 0
+    subscribed: int = 0
+
+
+class Connection:
+    """Publishes retained at QoS 1. Only `flush` and `close` wait for the network."""
+
+    def __init__(self, config: MqttConfig, client_id: str, status_topic: str | None = None) -> None:
+        """Raise ConfigError if the password or a certificate cannot be read."""
+        read_password(config)
+        self.state = CONNECTING
+        """`CONNECTING`, `CONNECTED`, or the last failure's cause and remedy."""
+        self._config = config
+        self._tls = tls_context(config)
+        self._client_id = client_id
+        self._status_topic = status_topic
+        self._changed = threading.Condition()
+        self._outbox = Outbox()
+        self._session = _Session()
+        self._subscriptions: list[tuple[str, Callback]] = []
+        self._resend_at_s: float | None = None
+        self._logged: set[str] = set()
+        self._closing = False
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def publish(self, topic: str, payload: bytes, *, keep: bool = False) -> None:
+        """Send now or at the next connection. With `keep`, a slow broker gets it even once superseded."""
+        with self._changed:
+            sending = self.state in (CONNECTING, CONNECTED) and not self._closing
+            self._outbox.put(Message(topic, payload, keep), send=sending)
+            if sending:
+                self._changed.notify_all()
+
+    def subscribe(self, topic: str, callback: Callback) -> None:
+        """Subscribe now and after every reconnection, ahead of anything that is published then."""
+        with self._changed:
+            self._subscriptions.append((topic, callback))
+            self._changed.notify_all()
+
+    def resend(self, after_s: float) -> None:
+        """Publish every topic again after this many real seconds."""
+        with self._changed:
+            self._resend_at_s = self._resend_at_s or time.monotonic() + after_s
+            self._changed.notify_all()
+
+    def flush(self, timeout_s: float) -> bool:
+        """Wait until the broker has acknowledged everything. False at once while it is known to be down."""
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._drained() or self.state not in (CONNECTING, CONNECTED), timeout_s
+            )
+            return self._drained()
+
+    def close(self) -> None:
+        """Send what is waiting and `offline`, then disconnect; gives up after a few seconds."""
+        if not self._thread.is_alive():
+            return
+        self.flush(GOODBYE_S / 3)
+        with self._changed:
+            self._closing = True
+            self._queue_status(b"offline")
+            self._changed.notify_all()
+        self._thread.join(GOODBYE_S)
+
+    def _drained(self) -> bool:
+        return self.state == CONNECTED and not self._outbox.waiting and not self._session.in_flight
+
+    def _queue_status(self, payload: bytes) -> None:
+        if self._status_topic:
+            self._outbox.waiting.append(Message(self._status_topic, payload, keep=True))
+
+    def _queue_everything(self) -> None:
+        self._resend_at_s = None
+        if not self._closing:
+            self._outbox.queue_all()
+            self._queue_status(b"online")  # last, so that nobody takes the old values for fresh ones
+
+    def _run(self) -> None:
+        delay_s = FIRST_RETRY_S
+        while not self._closing:
+            session = self._session = _Session()
+            failure = self._attempt(session)
+            if session.accepted_s is not None and time.monotonic() - session.accepted_s > STABLE_S:
+                delay_s = FIRST_RETRY_S
+                self._logged.clear()
+            with self._changed:
+                self.state = "closed" if self._closing else failure
+                self._outbox.waiting.clear()
+                self._changed.notify_all()
+            if not self._closing:
+                self._log_once(logging.WARNING, failure)
+            with self._changed:
+                self._changed.wait_for(lambda: self._closing, delay_s)
+            delay_s = min(2 * delay_s, LAST_RETRY_S)
+
+    def _attempt(self, session: _Session) -> str:
+        """Connect, serve until the connection ends, and return why it did."""
+        try:
+            client = self._client(session)
+            client.connect(self._config.host, self._config.port, KEEPALIVE_S)
+            client.loop_start()
+        except ConfigError as error:
+            return str(error)
+        except OSError as error:
+            return f"{self._broker} {explain(error, self._config)}"
+        except ValueError:
+            return f"{self._broker} cannot be used. Check [mqtt] host and username."
+        while (step := self._next_step(session)) is not None:
+            if isinstance(step, str):
+                client.subscribe(step, qos=1)
+            else:
+                client.publish(step.topic, step.payload, qos=1, retain=True)
+        client.disconnect()
+        client.loop_stop()
+        return f"{self._broker} {session.failure}"
+
+    def _next_step(self, session: _Session) -> Message | str | None:
+        """Wait for a message to send or a topic to subscribe to; None ends the session."""
+        with self._changed:
+            while not session.failure:
+                if self._closing and (session.accepted_s is None or self._drained()):
+                    break
+                if self._resend_at_s and time.monotonic() >= self._resend_at_s:
+                    self._queue_everything()
+                if session.accepted_s is not None:
+                    if session.subscribed < len(self._subscriptions):
+                        session.subscribed += 1
+                        return self._subscriptions[session.subscribed - 1][0]
+                    if self._outbox.waiting and session.in_flight < MAX_IN_FLIGHT:
+                        session.in_flight += 1
+                        return self._outbox.waiting.popleft()
+                self._changed.wait(self._resend_at_s and self._resend_at_s - time.monotonic())
+        return None
+
+    def _client(self, session: _Session) -> Client:
+        client = Client(
+            CallbackAPIVersion.VERSION2, self._client_id, userdata=session, reconnect_on_failure=False
+        )
+        if self._config.username:
+            # Read for each attempt, so that a corrected file needs no restart.
+            client.username_pw_set(self._config.username, read_password(self._config))  # type: ignore[arg-type]
+        if self._tls:
+            client.tls_set_context(self._tls)
+        if self._status_topic:
+            client.will_set(self._status_topic, b"offline", qos=1, retain=True)
+        client.on_socket_open = _send_without_delay
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = self._on_publish
+        client.on_message = self._on_message
+        return client
+
+    def _on_connect(
+        self, _client: Client, session: _Session, _flags: Any, reason: ReasonCode, _: Any
+    ) -> None:
+        if not reason.is_failure:
+            self._log_once(logging.INFO, f"{self._broker} is connected.")
+        with self._changed:
+            if not reason.is_failure:
+                session.accepted_s = time.monotonic()
+                self.state = CONNECTED
+                self._queue_everything()
+            elif reason in ("Bad user name or password", "Not authorized"):
+                session.failure = "refused the login. Check [mqtt] username and the password."
+            else:
+                session.failure = f"refused the connection ({reason}). See the broker's log."
+            self._changed.notify_all()
+
+    def _on_disconnect(self, _client: Client, session: _Session, *_: Any) -> None:
+        with self._changed:
+            session.failure = session.failure or (
+                "hung up or stayed silent. Check [mqtt] port, tls, username and the password."
+                if session.accepted_s is None
+                else "dropped the connection. If it recurs, check that no other daemon has this base_topic."
+            )
+            self._changed.notify_all()
+
+    def _on_publish(self, _client: Client, session: _Session, *_: Any) -> None:
+        with self._changed:
+            session.in_flight -= 1
+            self._changed.notify_all()
+
+    def _on_message(self, _client: Client, _session: _Session, message: MQTTMessage) -> None:
+        for topic, callback in tuple(self._subscriptions):
+            try:
+                if topic_matches_sub(topic, message.topic):
+                    callback(bytes(message.payload), bool(message.retain))
+            except Exception as error:  # noqa: BLE001 - it would end the network thread
+                self._log_once(logging.ERROR, f"A message on {topic} was dropped: {type(error).__name__}.")
+
+    @property
+    def _broker(self) -> str:
+        host = self._config.host
+        return f"The broker at {f'[{host}]' if ':' in host else host}:{self._config.port}"
+
+    def _log_once(self, level: int, text: str) -> None:
+        """Log each text once in an outage. A new failure lets the next success be logged too."""
+        if text not in self._logged:
+            if level == logging.WARNING:
+                self._logged.discard(f"{self._broker} is connected.")
+            self._logged.add(text)
+            log.log(level, "%s", text)
+
+
+def _send_without_delay(_client: Client, _session: _Session, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,0 +1,75 @@
+"""The password and the certificates that the broker asks for, and what a refusal means."""
+
+import codecs
+import os
+import socket
+import ssl
+from pathlib import Path
+
+from edge.config.outputs import MqttConfig
+from edge.errors import ConfigError
+
+MAX_PASSWORD_BYTES = 4096
+
+
+def read_password(config: MqttConfig) -> bytes | None:
+    """Return `password`, else systemd's credential `mqtt`, else the first line of `password_file`.
+
+    The credential comes before the file because it is usually a copy of one that only root may read.
+    """
+    if config.password is not None:
+        return config.password.encode()
+    if folder := os.environ.get("CREDENTIALS_DIRECTORY"):
+        credential = Path(folder) / "mqtt"
+        if credential.exists() and (password := _first_line(credential)):
+            return password
+    return _first_line(config.password_file) if config.password_file else None
+
+
+def _first_line(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_PASSWORD_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(
+            f"The broker's password cannot be read from {path} ({error.strerror})",
+            "Check [mqtt] password_file and the file's permissions.",
+        ) from None
+    if len(raw) > MAX_PASSWORD_BYTES:
+        raise ConfigError(f"{path} is too large for a password", "Put the password alone in the file.")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raw = raw.decode("utf-16", errors="replace").encode()
+    return next(iter(raw.removeprefix(codecs.BOM_UTF8).splitlines()), b"")
+
+
+def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
+    """Return a context that checks the broker's certificate and name; None without TLS."""
+    if not config.tls:
+        return None
+    key, path = "ca_file", config.ca_file
+    try:
+        context = ssl.create_default_context(cafile=path)
+        if config.cert_file:
+            key, path = "cert_file or key_file", config.cert_file
+            context.load_cert_chain(config.cert_file, config.key_file, password="")
+    except OSError as error:
+        reason = "not valid PEM" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ConfigError(
+            f"[mqtt] {key} cannot be used ({path}: {reason})",
+            "Name a readable PEM file; a key must match its certificate and have no passphrase.",
+        ) from None
+    return context
+
+
+def explain(error: OSError, config: MqttConfig) -> str:
+    """Return why a connection failed and what to try, to follow the words "The broker at …"."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"has a certificate that is not trusted ({error.verify_message.rstrip('.')}). "
+            "Check [mqtt] ca_file, that host is the name on the certificate, and this machine's clock."
+        )
+    if isinstance(error, socket.gaierror):
+        return "has a name that cannot be looked up. Check [mqtt] host and the network."
+    if config.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
+        return "did not complete a TLS handshake. Check that [mqtt] port is its TLS port, usually 8883."
+    return f"cannot be reached ({error.strerror or 'no answer'}). Start it, or check [mqtt] host and port."

@@ -1,0 +1,131 @@
+"""Home Assistant's MQTT discovery: one device with every sensor."""
+
+import json
+from importlib.metadata import version
+from typing import Any, get_args
+
+from edge.config import Config
+from edge.publish.broker.connection import Connection
+from edge.publish.names import Names, identifier
+from edge.publish.payloads.feed import encode
+from edge.sources.reading import InverterState
+
+BIRTH_DELAY_S = 2.0
+"""Home Assistant announces itself slightly before it listens."""
+
+# A forecast is no meter, so it has no state class and stays out of the long-term statistics.
+_ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 2}
+_POWER = {"device_class": "power", "unit_of_measurement": "W", "suggested_display_precision": 0}
+_TIME = {"device_class": "timestamp"}
+_NOW = {"state_class": "measurement"}
+_DIAGNOSTIC = {"entity_category": "diagnostic"}
+_SCORE = {"unit_of_measurement": "%", "icon": "mdi:bullseye-arrow"} | _NOW | _DIAGNOSTIC
+
+# Entity, name, the field that it shows, options.
+_SENSORS: tuple[tuple[str, str, str, dict[str, Any]], ...] = (
+    ("today", "Energy today", "estimate", _ENERGY),
+    ("today_p10", "Energy today P10", "today_p10_kwh", _ENERGY),
+    ("today_p90", "Energy today P90", "today_p90_kwh", _ENERGY),
+    ("remaining", "Energy remaining today", "remaining_kwh", _ENERGY),
+    ("remaining_p10", "Energy remaining today P10", "remaining_p10_kwh", _ENERGY),
+    ("remaining_p90", "Energy remaining today P90", "remaining_p90_kwh", _ENERGY),
+    ("tomorrow", "Energy tomorrow", "estimate", _ENERGY),
+    ("tomorrow_p10", "Energy tomorrow P10", "tomorrow_p10_kwh", _ENERGY),
+    ("tomorrow_p90", "Energy tomorrow P90", "tomorrow_p90_kwh", _ENERGY),
+    ("this_hour", "Energy this hour", "this_hour_kwh", _ENERGY),
+    ("next_hour", "Energy next hour", "next_hour_kwh", _ENERGY),
+    ("forecast_now", "Forecast power now", "forecast_now_w", _POWER | _NOW),
+    ("peak_power_today", "Peak power today", "peak_today_w", _POWER),
+    ("peak_time_today", "Peak time today", "peak_today_time", _TIME),
+    ("peak_power_tomorrow", "Peak power tomorrow", "peak_tomorrow_w", _POWER),
+    ("peak_time_tomorrow", "Peak time tomorrow", "peak_tomorrow_time", _TIME),
+    ("measured_power", "Measured power", "power_w", _POWER | _NOW),
+    (
+        "measured_energy",
+        "Measured energy today",
+        "measured_today_kwh",
+        _ENERGY | {"state_class": "total_increasing"},
+    ),
+    ("issued", "Forecast issued", "issued", _TIME | _DIAGNOSTIC),
+    ("error", "Recent forecast error", "error_pct", _SCORE),
+    ("energy_error", "Recent day total error", "energy_error_pct", _SCORE),
+    ("skill", "Recent skill against yesterday", "skill_pct", _SCORE),
+    ("model", "Model", "method", {"icon": "mdi:chart-bell-curve"} | _DIAGNOSTIC),
+    ("inverter", "Inverter state", "inverter", {"device_class": "enum", "options": get_args(InverterState)}),
+)
+_UNDER_PRODUCING = {
+    "platform": "binary_sensor",
+    "name": "Under-production",
+    "device_class": "problem",
+    "value_template": "{{ 'ON' if value_json.under_producing else 'OFF' }}",
+}
+_PROBLEMS = {
+    "platform": "sensor",
+    "name": "Problems",
+    "icon": "mdi:stethoscope",
+    # A state of over 255 characters would become unknown.
+    "value_template": "{{ (value_json.problems or value_json.inverter_detail or 'OK')[:255] }}",
+} | _DIAGNOSTIC
+
+
+def _sensor(name: str, field: str, options: dict[str, Any]) -> dict[str, Any]:
+    return {"platform": "sensor", "name": name, "value_template": f"{{{{ value_json.{field} }}}}"} | options
+
+
+def device(config: Config, names: Names) -> dict[str, Any]:
+    """Return the discovery message."""
+    components = {key: _sensor(name, field, options) for key, name, field, options in _SENSORS}
+    components["measured_power"]["state_topic"] = names.topic("power")
+    for day in ("today", "tomorrow"):
+        # State and rows come from one message, because Predbat divides one by the other.
+        components[day] |= {"state_topic": names.topic(day), "json_attributes_topic": names.topic(day)}
+    components |= {"under_production": dict(_UNDER_PRODUCING), "problems": dict(_PROBLEMS)}
+    for appliance in config.appliances:
+        key = f"best_start_{identifier(appliance.name)}"
+        components[key] = _sensor(f"Best start {appliance.name}", key, _TIME)
+    for key, component in components.items():
+        component["unique_id"] = f"{names.device_id}_{key}"
+        component["default_entity_id"] = f"{component['platform']}.{names.device_id}_{key}"
+    software = {"sw_version": version("morrowatt")}
+    return {
+        "device": {
+            "identifiers": [names.device_id],
+            "name": f"morrowatt {config.site.name}",
+            "manufacturer": "morrowatt",
+            "model": "Solar forecast",
+        }
+        | software,
+        "origin": {"name": "morrowatt"} | software,
+        "availability_topic": names.topic("status"),
+        "state_topic": names.topic("state"),
+        "qos": 1,
+        "components": components,
+    }
+
+
+def announce(config: Config, names: Names, connection: Connection) -> None:
+    """Publish the device, again whenever Home Assistant starts, and retire the sensors it has lost."""
+    message = device(config, names)
+
+    def on_birth(payload: bytes, retained: bool) -> None:
+        if payload == b"online" and not retained:
+            connection.resend(BIRTH_DELAY_S)
+
+    def on_earlier_device(payload: bytes, retained: bool) -> None:
+        if retained and (retired := _retired(payload, message["components"])):
+            farewell = message | {"components": message["components"] | retired}
+            connection.publish(names.discovery_topic, encode(farewell), keep=True)
+            connection.publish(names.discovery_topic, encode(message))
+
+    connection.subscribe(names.birth_topic, on_birth)
+    connection.subscribe(names.discovery_topic, on_earlier_device)
+    connection.publish(names.discovery_topic, encode(message))
+
+
+def _retired(earlier: bytes, components: dict[str, Any]) -> dict[str, Any]:
+    """Return what an earlier message had and this one lacks, reduced to the form that deletes it."""
+    try:
+        before = json.loads(earlier)["components"]
+        return {key: {"platform": old["platform"]} for key, old in before.items() if key not in components}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return {}

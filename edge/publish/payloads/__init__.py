@@ -1,0 +1,1 @@
+"""What each topic carries, as plain values ready for JSON."""

@@ -1,0 +1,84 @@
+"""The `state` and `power` topics."""
+
+from collections.abc import Iterable
+from datetime import datetime, tzinfo
+from typing import Any
+
+import numpy as np
+
+from edge.forecasting.forecast import PAYLOAD_SCHEMA, Energy, Forecast
+from edge.publish.payloads.appliances import Planner
+from edge.publish.payloads.timeline import ONE_DAY, day_bounds
+from edge.publish.snapshot import Snapshot
+from edge.times import HOUR_S, SLOT_S, iso, local_date
+
+
+def rounded(value: float | None, digits: int) -> float | None:
+    """Round, with None for what is not known: Home Assistant raises on NaN."""
+    return round(float(value), digits) if value is not None and np.isfinite(value) else None
+
+
+def _time(time_s: float | None, zone: tzinfo) -> str | None:
+    return None if time_s is None else iso(time_s, zone)
+
+
+def _band(name: str, energy: Energy) -> dict[str, float]:
+    return {f"{name}_{field}": round(kwh, 3) for field, kwh in energy._asdict().items()}
+
+
+def power(snapshot: Snapshot, zone: tzinfo) -> dict[str, Any]:
+    """Return the last poll's outcome."""
+    return {"time": iso(snapshot.time_s, zone), "power_w": rounded(snapshot.reading.power_w, 1)}
+
+
+def day_fields(
+    name: str, day: dict[str, Any], line: Forecast, span_s: tuple[int, int], zone: tzinfo
+) -> dict[str, Any]:
+    """Return a day's totals, exactly as its own topic has them, and its peak."""
+    first, last = ((time_s - line.start_s) // SLOT_S for time_s in span_s)
+    peak = first + int(np.argmax(line.power_w[first:last]))
+    peak_w = round(float(line.power_w[peak]))
+    return _band(name, Energy(day["estimate"], day["estimate10"], day["estimate90"])) | {
+        f"peak_{name}_w": peak_w,
+        f"peak_{name}_time": iso(line.start_s + peak * SLOT_S, zone) if peak_w else None,
+    }
+
+
+def state(
+    snapshot: Snapshot, line: Forecast, days: dict[str, Any], planners: Iterable[Planner], zone: tzinfo
+) -> dict[str, Any]:
+    """Return day totals and health as one flat object. `days` holds both days' `day_fields`."""
+    now_s, forecast, record = snapshot.time_s, snapshot.forecast, snapshot.track_record
+    local = datetime.fromtimestamp(int(now_s), zone)
+    hour_s = int(now_s) - local.minute * 60 - local.second
+    midnight_s = day_bounds(local_date(now_s, zone) + ONE_DAY, zone)[0]
+    measuring = snapshot.reading.state != "none"
+    fields = {
+        "schema": PAYLOAD_SCHEMA,
+        "issued": iso(forecast.issued_s, zone),
+        **days,
+        **_band("remaining", line.energy(now_s, midnight_s)),
+        "this_hour_kwh": round(line.energy(hour_s, hour_s + HOUR_S).kwh, 3),
+        "next_hour_kwh": round(line.energy(hour_s + HOUR_S, hour_s + 2 * HOUR_S).kwh, 3),
+        "forecast_now_w": round(float(line.power_w[int(now_s - line.start_s) // SLOT_S])),
+        "measured_today_kwh": rounded(snapshot.measured_today_kwh, 3) if measuring else None,
+        "method": forecast.method,
+        "weather": forecast.uses_weather,
+        "note": forecast.note,
+        "model_trained": _time(snapshot.model_trained_s, zone),
+        "days_scored": len(record.days),
+        "error_pct": rounded(record.error_pct, 1),
+        "yesterday_error_pct": rounded(record.yesterday_error_pct, 1),
+        "skill_pct": rounded(record.skill_pct, 1),
+        "energy_error_pct": rounded(record.energy_error_pct, 1),
+        "coverage_pct": rounded(record.coverage_pct, 1),
+        "under_producing": bool(record.under_producing),
+        "inverter": snapshot.reading.state,
+        "inverter_detail": snapshot.reading.detail,
+        "problems": " ".join(snapshot.problems),
+    }
+    for planner in planners:
+        start = planner.start
+        fields[f"best_start_{planner.id}"] = iso(start.time_s, zone) if start else None
+        fields[f"solar_share_{planner.id}_pct"] = round(100 * start.solar_share) if start else None
+    return fields

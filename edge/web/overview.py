@@ -1,0 +1,59 @@
+"""All that the status page draws, as one object."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from edge.config import Config
+from edge.publish.names import identifier
+from edge.publish.payloads.state import rounded
+from edge.publish.payloads.timeline import ONE_DAY, timeline
+from edge.publish.snapshot import Snapshot
+from edge.times import KWH_PER_SLOT_W, SLOT_S, day_span, iso, local_date
+
+
+def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: str) -> dict[str, Any]:
+    """Return yesterday to tomorrow slot by slot, with `state`, the track record and the appliances."""
+    zone = config.site.zone
+    line = timeline(snapshot, zone)
+    measured_w = snapshot.measured.between(line.start_s, line.end_s).values
+    slots = [
+        slot | {"measured_w": rounded(watts, 1)}
+        for slot, watts in zip(line.slots(zone), measured_w, strict=True)
+    ]
+    days = []
+    for offset in (-1, 0, 1):
+        day = local_date(snapshot.time_s, zone) + offset * ONE_DAY
+        span_s = day_span(day, zone)
+        part = slice(*((time_s - line.start_s) // SLOT_S for time_s in span_s))
+        known = ~np.isnan(measured_w[part])
+        measured_kwh = float(np.nansum(measured_w[part])) * KWH_PER_SLOT_W
+        days.append(
+            {
+                "date": day.isoformat(),
+                **{field: round(kwh, 3) for field, kwh in line.energy(*span_s)._asdict().items()},
+                "measured_kwh": round(measured_kwh, 3) if known.any() else None,
+                "has_gaps": bool((~known & (line.power_w[part] > 0)).any()),
+                "slots": slots[part],
+            }
+        )
+    return {
+        "site": {"name": config.site.name, "capacity_w": config.site.capacity_w, "timezone": zone.key},
+        "time": iso(snapshot.time_s, zone),
+        "power_w": rounded(snapshot.reading.power_w, 1),
+        "last_reading": None if snapshot.reading_time_s is None else iso(snapshot.reading_time_s, zone),
+        "broker": broker,
+        "problems": list(snapshot.problems),
+        "state": state,
+        "days": days,
+        "record": [dataclasses.asdict(day) for day in snapshot.track_record.days],
+        "appliances": [
+            dataclasses.asdict(appliance)
+            | {
+                "start": state[f"best_start_{identifier(appliance.name)}"],
+                "solar_share_pct": state[f"solar_share_{identifier(appliance.name)}_pct"],
+            }
+            for appliance in config.appliances
+        ],
+    }

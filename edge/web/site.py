@@ -1,0 +1,66 @@
+"""The paths of the status page. Nothing is built until somebody asks for it."""
+
+import html
+import json
+from collections.abc import Callable
+from http import HTTPStatus
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+from edge.config import Config
+from edge.publish.payloads.feed import TOPICS, encode
+from edge.publish.snapshot import Snapshot
+from edge.web.overview import overview
+from edge.web.server import Response
+
+_SCRIPT = "text/javascript; charset=utf-8"
+_ASSETS = {
+    "/style.css": "text/css; charset=utf-8",
+    "/icon.svg": "image/svg+xml",
+    "/page.js": _SCRIPT,
+    "/charts.js": _SCRIPT,
+    "/elements.js": _SCRIPT,
+}
+_TOPIC_PATHS = {f"/{topic}.json": topic for topic in TOPICS}
+
+
+def _asset(name: str) -> bytes:
+    return (files("edge.web") / "static" / name).read_bytes()
+
+
+class StatusSite:
+    """`show` is called by the polling thread, `respond` by the server's."""
+
+    def __init__(self, config: Config, broker_state: Callable[[], str]) -> None:
+        self._config = config
+        self._broker_state = broker_state
+        self._shown: tuple[Snapshot | None, dict[str, bytes]] = (None, {})
+
+    def show(self, snapshot: Snapshot, payloads: dict[str, bytes]) -> None:
+        self._shown = (snapshot, payloads)
+
+    def respond(self, path: str) -> Response:
+        snapshot, payloads = self._shown
+        if path in _ASSETS:
+            return Response(_asset(path[1:]), _ASSETS[path])
+        if path == "/":
+            return self._page(self._overview(snapshot, payloads) if snapshot else None)
+        if path != "/overview.json" and path not in _TOPIC_PATHS:
+            return Response.refusal(HTTPStatus.NOT_FOUND)
+        if snapshot is None:
+            return Response.refusal(HTTPStatus.SERVICE_UNAVAILABLE)
+        if path in _TOPIC_PATHS:
+            return Response(payloads[_TOPIC_PATHS[path]])
+        return Response(encode(self._overview(snapshot, payloads)))
+
+    def _overview(self, snapshot: Snapshot, payloads: dict[str, bytes]) -> dict[str, Any]:
+        return overview(self._config, snapshot, json.loads(payloads["state"]), self._broker_state())
+
+    def _page(self, data: dict[str, Any] | None) -> Response:
+        page = Template(_asset("index.html").decode()).substitute(
+            name=html.escape(self._config.site.name),
+            # Without a "<", no text in the data can end its element.
+            overview=encode(data).decode().replace("<", "\\u003c"),
+        )
+        return Response(page.encode(), "text/html; charset=utf-8")

@@ -1,0 +1,57 @@
+"""Snapshots of an invented roof that follows the clear sky, for testing what is published."""
+
+import dataclasses
+from datetime import timedelta
+
+import numpy as np
+
+from edge.config import Config
+from edge.config.outputs import MqttConfig
+from edge.forecasting.forecast import Forecast
+from edge.publish.snapshot import DayScore, PastForecast, Snapshot, TrackRecord
+from edge.series import SlotSeries
+from edge.sources.reading import Reading
+from edge.sun import slot_sun
+from edge.times import HORIZON_SLOTS, KWH_PER_SLOT_W, SLOT_S, day_span, local_date, parse_time, slot_start
+from trainer.sample import SITE
+
+RECORD = TrackRecord(
+    days=tuple(DayScore(f"2026-05-{day}", 10.0 + day % 7, 13.0, 11.0, 15.5) for day in range(20, 32)),
+    error_pct=14.26,
+    yesterday_error_pct=20.4,
+    skill_pct=30.1,
+    energy_error_pct=12.0,
+    coverage_pct=81.0,
+)
+
+
+def make_config(broker=None, site=SITE, **sections):
+    """A config that uses this broker, or none."""
+    mqtt = MqttConfig("127.0.0.1", broker.port) if broker else MqttConfig(enabled=False)
+    return Config(site, **{"mqtt": mqtt} | sections)
+
+
+def make_snapshot(when="2026-06-01T10:10", site=SITE, brightness=0.8, **changes):
+    """`when` is ISO time on the site's clock, or seconds. `brightness` is a number or a function of times."""
+    time_s = parse_time(when, site.zone) if isinstance(when, str) else when
+    today = local_date(time_s, site.zone)
+    first_s = day_span(today - timedelta(days=1), site.zone)[0]
+    past = (slot_start(time_s) - first_s) // SLOT_S
+    count = past + HORIZON_SLOTS
+    share = brightness(first_s + SLOT_S * np.arange(count)) if callable(brightness) else brightness
+    watts = share * site.capacity_w * slot_sun(site, first_s, count).clear_wm2 / 1100
+    band = (watts, 0.5 * watts, np.minimum(1.2 * watts, site.capacity_w))
+    measured = SlotSeries(first_s, 0.9 * watts[:past])
+    today_w = measured.between(day_span(today, site.zone)[0], measured.end_s).values
+    snapshot = Snapshot(
+        time_s=time_s,
+        reading=Reading(round(0.9 * watts[past]), "producing" if watts[past] else "asleep"),
+        reading_time_s=time_s,
+        forecast=Forecast(int(time_s), "mbb-sun", *(values[past:] for values in band)),
+        past_forecast=PastForecast(*(SlotSeries(first_s, values[:past]) for values in band)),
+        measured=measured,
+        measured_today_kwh=float(today_w.sum()) * KWH_PER_SLOT_W,
+        track_record=RECORD,
+        model_trained_s=int(time_s) - 3 * 86400,
+    )
+    return dataclasses.replace(snapshot, **changes)
