@@ -5,3 +5,6 @@ import os
 # onnxruntime reports to Microsoft from its first import unless this is set. Every module that
 # imports it lives in this package or imports this package first.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+
+# Every matrix here is small. BLAS threads would only spin and take memory; training uses processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

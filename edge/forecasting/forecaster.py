@@ -63,7 +63,7 @@ def _with_band(power_w: Floats, bands: Bands, situation: Situation) -> Floats:
     """Return power, P10 and P90 as rows: within 0…capacity, and 0 while the sun is down."""
     capacity_w = situation.site.capacity_w
     power_w = np.where(situation.sun.daylight, np.clip(power_w, 0, capacity_w), 0.0)
-    return np.clip([power_w, *bands.around(power_w, situation)], 0, capacity_w)
+    return np.array([power_w, *bands.around(power_w, situation)]).clip(0, capacity_w)
 
 
 def _forecast(

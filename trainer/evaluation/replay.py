@@ -14,7 +14,7 @@ from edge.forecasting.methods import baselines
 from edge.forecasting.situation import Situation
 from edge.series import Bools, Floats, Ints, SlotSeries, Weather
 from edge.sun import elevation_deg
-from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, local_date, local_time_s
+from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, day_span, local_date, local_time_s
 from trainer.evaluation.calibration import HeldOutErrors
 
 
@@ -82,6 +82,17 @@ class Replay:
     def scored(self) -> Bools:
         """The slots that count: measured, with the sun above the horizon."""
         return np.asarray((self.elevation_deg > 0) & np.isfinite(self.measured_w))
+
+    @cached_property
+    def day_ahead_issues(self) -> dict[date, int]:
+        """For each local day, the index of the last forecast issued before it began, or just as it did."""
+        zone = self.site.zone
+        return {local_date(f.start_s - 1, zone) + timedelta(days=1): i for i, f in enumerate(self.forecasts)}
+
+    def in_day(self, issue: int, day: date) -> Bools:
+        """Return which slots of one forecast lie in this local day."""
+        start_s, end_s = day_span(day, self.site.zone)
+        return np.asarray((self.starts_s[issue] >= start_s) & (self.starts_s[issue] < end_s))
 
     def issued_at(self, clock_time: time) -> Bools:
         """Return the mask, shaped (issues, 1), of the forecasts issued at this local time."""

@@ -1,12 +1,11 @@
 """Error measures of a replay. A measure with nothing to measure is NaN."""
 
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 
 from edge.series import Bools, Floats
-from edge.times import HORIZON_SLOTS, KWH_PER_SLOT_W, SLOT_S, day_span, local_date
+from edge.times import HORIZON_SLOTS, KWH_PER_SLOT_W, SLOT_S, day_span
 from trainer.evaluation.replay import Replay
 
 HIGH_SUN_DEG = 10.0
@@ -86,16 +85,14 @@ def slot_scores(replay: Replay, where: Bools) -> SlotScores:
 
 def day_totals(replay: Replay) -> Floats:
     """Return measured, forecast, P10 and P90 kWh as columns, for days with no gap in daylight."""
-    zone, by_day = replay.site.zone, {}
-    for index, forecast in enumerate(replay.forecasts):
-        day = local_date(forecast.start_s - 1, zone) + timedelta(days=1)
-        start_s, end_s = day_span(day, zone)
-        in_day = (replay.starts_s[index] >= start_s) & (replay.starts_s[index] < end_s)
-        daylight = in_day & (replay.elevation_deg[index] > 0)
-        if daylight.any() and replay.scored[index, daylight].all():
-            measured_kwh = np.nansum(replay.measured_w[index, in_day]) * KWH_PER_SLOT_W
-            by_day[day] = (measured_kwh, *forecast.energy(start_s, end_s))
-    return np.array(list(by_day.values())).reshape(-1, 4)
+    totals = []
+    for day, issue in replay.day_ahead_issues.items():
+        in_day = replay.in_day(issue, day)
+        daylight = in_day & (replay.elevation_deg[issue] > 0)
+        if daylight.any() and replay.scored[issue, daylight].all():
+            measured_kwh = np.nansum(replay.measured_w[issue, in_day]) * KWH_PER_SLOT_W
+            totals.append((measured_kwh, *replay.forecasts[issue].energy(*day_span(day, replay.site.zone))))
+    return np.array(totals).reshape(-1, 4)
 
 
 def day_scores(replay: Replay) -> DayScores:

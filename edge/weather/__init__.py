@@ -1,0 +1,1 @@
+"""Weather forecasts from Open-Meteo, if the owner turns them on."""

@@ -1,0 +1,70 @@
+"""Rolling-origin backtests: fit on the days before the test, then replay the test days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, time
+
+from edge.config import Site
+from edge.errors import HistoryError
+from edge.series import SlotSeries, Weather
+from edge.times import DAY_S, day_span, local_date
+from trainer.evaluation.replay import Replay, issue_times
+from trainer.options import TrainOptions
+from trainer.training import TrainedBundle, train_bundle
+
+TRAINING_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Plan:
+    """When forecasts are issued."""
+
+    test_from: date | None = None
+    """None tests on the last 20 % of days."""
+    issue_at: Sequence[time] = (time(0),)
+    folds: int = 1
+    """The test days are cut into this many spans, and the model is fitted anew before each."""
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """One method's result."""
+
+    method: str
+    replay: Replay
+    bundle: TrainedBundle
+    """The model of the first fold."""
+
+
+def run_backtest(
+    site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions, plan: Plan
+) -> Backtest:
+    """Return the forecasts that this method would have issued."""
+    issues_s = issue_times(site, _first_test_day(site, history, plan), history.end_s, plan.issue_at)
+    days = sorted({local_date(time_s, site.zone) for time_s in issues_s})
+    if not days:
+        raise HistoryError("The history ends before the first issue time", "Give an earlier --test-from.")
+    cuts_s = sorted(
+        {day_span(days[len(days) * fold // plan.folds], site.zone)[0] for fold in range(plan.folds)}
+    )
+    bundles, forecasts = [], []
+    for start_s, end_s in zip(cuts_s, [*cuts_s[1:], history.end_s], strict=True):
+        bundles.append(
+            train_bundle(site, history.between(history.start_s, start_s), weather, options, validate=False)
+        )
+        forecaster = bundles[-1].forecaster()
+        forecasts += [forecaster.forecast(t, history, weather) for t in issues_s if start_s <= t < end_s]
+    return Backtest(options.method, Replay(site, history, forecasts), bundles[0])
+
+
+def _first_test_day(site: Site, history: SlotSeries, plan: Plan) -> date:
+    first, last = (local_date(time_s, site.zone) for time_s in (history.start_s, history.end_s - 1))
+    if plan.test_from is None:
+        days = round(TRAINING_SHARE * (history.end_s - history.start_s) / DAY_S)
+        return local_date(history.start_s + days * DAY_S + DAY_S / 12, site.zone)
+    if not first < plan.test_from <= last:
+        raise HistoryError(
+            f"--test-from {plan.test_from} is outside the history, which runs from {first} to {last}",
+            "Give a day between those, or leave it out to test on the last 20 % of days.",
+        )
+    return plan.test_from

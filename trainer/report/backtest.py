@@ -1,0 +1,42 @@
+"""The page of `backtest --report`."""
+
+from collections.abc import Sequence
+
+from trainer.evaluation.backtest import Backtest
+from trainer.evaluation.tables import LEGEND, Table, describe
+from trainer.report import backtest_plots as plots
+from trainer.report.page import heading, page, paragraph, plot, table
+
+_CREDIT = '<p>Weather data by <a href="https://open-meteo.com/">Open-Meteo</a> (CC BY 4.0).</p>'
+
+
+def backtest_page(
+    tests: Sequence[Backtest], tables: Sequence[Table], *, credit_open_meteo: bool = False
+) -> str:
+    """Return the page. Bands and calibration are those of the first method."""
+    first = tests[0]
+    parts = [
+        paragraph(describe(first)),
+        heading("Scores"),
+        *(table(t.title, t.header, t.rows) for t in tables),
+        paragraph(LEGEND),
+        heading("Sample weeks"),
+        paragraph(
+            "Weeks from the start, middle and end of the test. Each day shows the last forecast issued "
+            f"before it began, with the P10-P90 band of {first.method}."
+        ),
+        plot(plots.sample_weeks(tests), "Measured and forecast power in sample weeks"),
+        heading("Error by lead and by month"),
+        paragraph(
+            "With few issue times, each lead falls at the same few times of day, so the curve also follows "
+            "the sun. The months are of hours 0-24."
+        ),
+        plot(plots.errors(tests), "RMSE by lead and by month"),
+        heading("Calibration"),
+        paragraph(
+            f"If the band of {first.method} is honest, a tenth of measurements fall below P10 and a tenth "
+            "above P90, whatever it forecasts."
+        ),
+        plot(plots.calibration(first), "Measurements outside the band, and day totals with their bands"),
+    ]
+    return page(f"Backtest of {first.replay.site.name}", parts + [_CREDIT] * credit_open_meteo)
