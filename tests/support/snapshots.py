@@ -1,13 +1,16 @@
 """Snapshots of an invented roof that follows the clear sky, for testing what is published."""
 
+import contextlib
 import dataclasses
 from datetime import timedelta
 
 import numpy as np
 
+from edge.clock import SteppedClock
 from edge.config import Config
-from edge.config.outputs import MqttConfig
+from edge.config.outputs import MqttConfig, WebConfig
 from edge.forecasting.forecast import Forecast
+from edge.publish.outputs import Outputs
 from edge.publish.snapshot import DayScore, PastForecast, Snapshot, TrackRecord
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
@@ -55,3 +58,14 @@ def make_snapshot(when="2026-06-01T10:10", site=SITE, brightness=0.8, **changes)
         model_trained_s=int(time_s) - 3 * 86400,
     )
     return dataclasses.replace(snapshot, **changes)
+
+
+@contextlib.contextmanager
+def serving(snapshot, broker=None, **sections):
+    """Outputs with the status page on a free port, showing this snapshot."""
+    config = make_config(broker, **{"web": WebConfig("0")} | sections)
+    with contextlib.closing(Outputs(config, SteppedClock(0))) as outputs:
+        outputs.start()
+        if snapshot:
+            outputs.update(snapshot)
+        yield outputs

@@ -98,7 +98,7 @@ def test_a_killed_process_leaves_its_will(broker):
     script = (
         "import sys; from edge.config.outputs import MqttConfig\n"
         "from edge.publish.broker.connection import Connection\n"
-        f"Connection(MqttConfig('127.0.0.1', {broker.port}), 'doomed', 'site/status').start(); sys.stdin.read()"
+        f"Connection(MqttConfig('127.0.0.1', {broker.port}), 'doomed', 'site/status').start(); input()"
     )
     with Subscriber(broker) as subscriber:
         with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as process:
@@ -108,7 +108,7 @@ def test_a_killed_process_leaves_its_will(broker):
     wait_until(lambda: retained(broker)["site/status"].payload == b"offline")
 
 
-def test_a_late_broker_gets_only_the_newest_and_the_log_one_line(kind, tmp_path, caplog, monkeypatch):
+def test_a_late_broker_gets_the_newest_and_the_log_one_line(kind, tmp_path, caplog, monkeypatch):
     broker, attempts = kind(tmp_path), count_attempts(monkeypatch)
     with running(make_config(broker)) as outputs:
         wait_until(lambda: len(attempts) > 3)

@@ -1,0 +1,142 @@
+// The charts, drawn as SVG at the size of their boxes so that labels stay readable on a phone.
+
+import { DAY_NAMES, calendarDay, clockTime, energy, energyRange, power, svg } from "./elements.js";
+
+const SLOT_MS = 1800e3;
+const HINT = "Past slots show the forecast that stood at the start of their day.";
+
+const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
+const label = (kind, x, y, text) => svg("text", { class: kind, x, y }, text);
+const through = (points) => points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L");
+
+// A value axis from 0 in round steps. Returns the scale, and the grid with its labels.
+function valueAxis(highest, unit, { left, right, top, bottom }) {
+  const magnitude = 10 ** Math.floor(Math.log10(highest / 4));
+  const step = magnitude * [1, 2, 5, 10].find((factor) => factor * magnitude * 4.5 >= highest);
+  const y = (value) => bottom - ((bottom - top) * value) / highest;
+  const grid = [label("right", left - 6, top - 12, unit)];
+  for (let i = 0; i * step <= highest; i++) {
+    const text = String(Number((i * step).toPrecision(6)));
+    grid.push(line("grid", left, y(i * step), right, y(i * step)), label("right", left - 6, y(i * step) + 4, text));
+  }
+  return [y, grid];
+}
+
+// Runs of measured slots; a gap stays a gap.
+function measuredRuns(slots, point) {
+  const runs = [[]];
+  slots.forEach((slot, i) => (slot.measured_w === null ? runs.push([]) : runs.at(-1).push(point(i, slot.measured_w))));
+  return runs.filter((run) => run.length);
+}
+
+function timeAxis(days, x, { top, bottom }, wide) {
+  const marks = [];
+  let first = 0;
+  days.forEach((day, d) => {
+    if (d) marks.push(line("grid", x(first), top - 22, x(first), bottom));
+    const name = wide ? `${DAY_NAMES[d]}, ${calendarDay(day.date)}` : DAY_NAMES[d];
+    marks.push(label("day", x(first + day.slots.length / 2), top - 12, name));
+    day.slots.forEach((slot, i) => {
+      const [hour, minute] = clockTime(slot.start).split(":").map(Number);
+      if (minute >= 30 || !hour || hour % 6) return;
+      const text = wide ? `${String(hour).padStart(2, "0")}:00` : String(hour);
+      marks.push(label("", x(first + i - minute / 30), bottom + 17, text));
+    });
+    first += day.slots.length;
+  });
+  return marks;
+}
+
+function describe(slot) {
+  const measured = slot.measured_w === null ? "" : ` · measured ${power(slot.measured_w)}`;
+  const when = `${calendarDay(slot.start, { weekday: "short" })} ${clockTime(slot.start)}`;
+  return `${when}${measured} · forecast ${power(slot.power_w)} (${power(slot.p10_w)} to ${power(slot.p90_w)})`;
+}
+
+export function drawPower(box, readout, data) {
+  const slots = data.days.flatMap((day) => day.slots);
+  const width = box.clientWidth;
+  const wide = width > 600;
+  const frame = { left: 32, right: width, top: 30, bottom: wide ? 280 : 210 };
+  const capacity = data.site.capacity_w;
+  const highest = 1.05 * Math.max(capacity / 5, data.power_w, ...slots.flatMap((s) => [s.p90_w, s.measured_w]));
+  const [divisor, unit] = highest < 1e6 ? [1e3, "kW"] : [1e6, "MW"];
+  const [y, grid] = valueAxis(highest / divisor, unit, frame);
+  const x = (position) => frame.left + ((frame.right - frame.left) * position) / slots.length;
+  const point = (i, watts) => [x(i + 0.5), y(watts / divisor)];
+  const series = (field) => slots.map((slot, i) => point(i, slot[field]));
+  const runs = measuredRuns(slots, point);
+  const now = (Date.parse(data.time) - Date.parse(slots[0].start)) / SLOT_MS;
+  const cursor = svg("g", {});
+
+  box.replaceChildren(
+    svg("svg", { class: "plot", height: frame.bottom + 22, "aria-hidden": "true" },
+      svg("linearGradient", { id: "glow", gradientUnits: "userSpaceOnUse", x2: 0, y1: frame.top, y2: frame.bottom },
+        svg("stop", { offset: 0, "stop-opacity": 0.7 }), svg("stop", { offset: 1, "stop-opacity": 0.15 })),
+      grid,
+      timeAxis(data.days, x, frame, wide),
+      svg("path", { class: "band", d: `M${through([...series("p90_w"), ...series("p10_w").reverse()])}Z` }),
+      runs.map((run) => svg("path", {
+        fill: "url(#glow)", d: `M${run[0][0]},${frame.bottom}L${through(run)}V${frame.bottom}Z`,
+      })),
+      svg("path", { class: "forecast", d: `M${through(series("power_w"))}` }),
+      runs.map((run) => svg("path", { class: "measured", d: `M${through([run[0], ...run])}` })),
+      line("now", x(now), frame.top, x(now), frame.bottom),
+      data.power_w !== null && svg("circle", { class: "live", cx: x(now), cy: y(data.power_w / divisor), r: 5.5 }),
+      cursor),
+  );
+
+  // The chosen slot is kept on the box, so that it survives a refresh.
+  const choose = (index) => {
+    box.chosen = index === undefined ? index : Math.min(Math.max(index, 0), slots.length - 1);
+    const slot = slots[box.chosen];
+    readout.textContent = slot ? describe(slot) : HINT;
+    cursor.replaceChildren();
+    if (!slot) return;
+    const [cx, cy] = point(box.chosen, slot.power_w);
+    cursor.append(line("cursor", cx, frame.top, cx, frame.bottom), svg("circle", { class: "point", cx, cy, r: 4.5 }));
+  };
+  box.onpointerdown = box.onpointermove = (event) =>
+    choose(Math.floor((event.clientX - box.getBoundingClientRect().left - x(0)) / (x(1) - x(0))));
+  box.onpointerleave = (event) => event.pointerType === "mouse" && choose();
+  box.onblur = () => choose();
+  box.onkeydown = (event) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (step) choose((box.chosen ?? Math.floor(now)) + step);
+  };
+  choose(box.chosen);
+}
+
+export function drawRecord(box, days) {
+  const frame = { left: 32, right: box.clientWidth, top: 24, bottom: box.clientHeight - 20 };
+  const highest = 1.05 * Math.max(0.1, ...days.flatMap((day) => [day.measured_kwh, day.p90_kwh]));
+  const [divisor, unit] = highest < 1e3 ? [1, "kWh"] : [1e3, "MWh"];
+  const [scale, grid] = valueAxis(highest / divisor, unit, frame);
+  const y = (kwh) => scale(kwh / divisor);
+  const pitch = (frame.right - frame.left) / Math.max(days.length, 7);
+  const width = Math.min(pitch * 0.68, 30);
+  const every = Math.ceil(64 / pitch);
+  const marks = days.map((day, i) => {
+    const x = frame.left + pitch * (i + 0.5);
+    const top = y(day.measured_kwh);
+    return svg("g", {},
+      svg("title", {}, `${calendarDay(day.day)}: measured ${energy(day.measured_kwh)}, `
+        + `forecast ${energy(day.forecast_kwh)} (${energyRange(day)})`),
+      svg("rect", { class: "bar", x: x - width / 2, y: top, width, height: frame.bottom - top, rx: 2.5 }),
+      line("whisker", x, y(day.p10_kwh), x, y(day.p90_kwh)),
+      svg("circle", { class: "point", cx: x, cy: y(day.forecast_kwh), r: Math.min(width / 2, 4) }),
+      i % every === 0 && x < frame.right - 18 && label("", x, frame.bottom + 16, calendarDay(day.day)));
+  });
+  const summary = `Measured and forecast energy on the last ${days.length} scored days`;
+  box.replaceChildren(svg("svg", { class: "plot", height: box.clientHeight, role: "img", "aria-label": summary }, grid, marks));
+}
+
+// A bar for what was measured, over the forecast's range, with a mark at the forecast.
+export function gauge(full, measured, low, expected, high) {
+  const share = (value) => `${Math.min((100 * value) / (full || 1), 100)}%`;
+  return svg("svg", { class: "gauge", "aria-hidden": "true" },
+    svg("rect", { class: "track", y: 4, width: "100%", height: 6, rx: 3 }),
+    svg("rect", { class: "range", x: share(low), y: 1, width: share(high - low), height: 12, rx: 4 }),
+    svg("rect", { class: "done", y: 4, width: share(measured ?? 0), height: 6, rx: 3 }),
+    line("mark", share(expected), 1, share(expected), 13));
+}
