@@ -172,15 +172,16 @@ def _explain(error: sqlite3.DatabaseError | OSError, path: Path) -> StoreError:
         return damaged(path)
     if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
         return BusyStoreError(f"Another program holds {path} locked", "Let it finish, or close it.")
-    if code == sqlite3.SQLITE_FULL or reason == "No space left on device" or _disk_is_full(path.parent):
+    if code == sqlite3.SQLITE_FULL or reason == "No space left on device" or disk_is_full(path.parent):
         return FullStoreError(f"The disk is full, so {path} cannot be written", "Free some space.")
     return StoreError(
         f"{path} cannot be used ({reason})",
-        "Check [storage] directory, its permissions and the disk. The service's files need sudo.",
+        "Check [storage] directory, its permissions and free space. The service's files need sudo.",
     )
 
 
-def _disk_is_full(folder: Path) -> bool:
+def disk_is_full(folder: Path) -> bool:
+    """Tell whether the folder's file system has no block or no inode left."""
     try:
         usage = os.statvfs(folder)
     except (OSError, AttributeError):

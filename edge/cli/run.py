@@ -1,0 +1,37 @@
+"""`morrowatt run`: the daemon."""
+
+import logging
+import os
+import signal
+from pathlib import Path
+
+import click
+
+from edge.cli.options import config_option
+
+
+@click.command()
+@config_option
+def run(config_path: Path | None) -> None:
+    """Poll the inverter, keep the history and publish forecasts, until stopped.
+
+    It starts and keeps going with the inverter or the broker absent, and picks up a new model by itself.
+    SIGTERM or Ctrl+C stops it with nothing lost.
+    """
+    # The matrices are tiny, so a thread for each core would only cost memory. numpy reads this on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    from edge.clock import SystemClock
+    from edge.config import load_config
+    from edge.daemon.loop import Daemon
+
+    config = load_config(config_path)
+    # The journal stamps each line itself.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.basicConfig(
+        level=logging.INFO, format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S"
+    )
+    daemon = Daemon(config, SystemClock())
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: daemon.stop())
+    daemon.run()

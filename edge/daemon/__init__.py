@@ -1,0 +1,1 @@
+"""The process that runs all day: polls, records, forecasts and publishes."""

@@ -1,0 +1,1 @@
+"""From the stored history to forecasts and their track record."""

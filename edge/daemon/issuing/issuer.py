@@ -1,0 +1,120 @@
+"""Issue a forecast whenever what it rests on changes, and keep each day's first for scoring."""
+
+import dataclasses
+from datetime import date, timedelta
+
+import numpy as np
+
+from edge.config import Site
+from edge.daemon.issuing.track_record import track_record
+from edge.daemon.issuing.under_production import is_under_producing
+from edge.daemon.recording.archive import Archive
+from edge.forecasting.bundle import Bundle
+from edge.forecasting.forecast import Forecast
+from edge.forecasting.forecaster import Forecaster
+from edge.publish.snapshot import PastForecast, TrackRecord
+from edge.series import SlotSeries, Weather
+from edge.store.forecasts import DayForecast
+from edge.sun import slot_sun
+from edge.times import SLOT_S, day_span, local_date
+
+
+class Issuer:
+    """The parts of a snapshot that change once a slot. They exist after the first `refresh`."""
+
+    forecast: Forecast
+    past_forecast: PastForecast
+    measured: SlotSeries
+
+    def __init__(self, site: Site, archive: Archive) -> None:
+        self._site = site
+        self._archive = archive
+        self.track_record = TrackRecord()
+        self.problem = ""
+        self._history: SlotSeries | None = None
+        self._bundle: Bundle | None = None
+        self._weather: Weather | None = None
+        self._today: date | None = None
+        self._rebuilt: dict[int, DayForecast] = {}
+
+    def is_outdated(self, bundle: Bundle | None, weather: Weather | None) -> bool:
+        """Tell whether there is a new slot, an import, another bundle, or weather where there was none."""
+        return (
+            self._archive.history is not self._history
+            or bundle is not self._bundle
+            or (self._weather is None and weather is not None)
+        )
+
+    def refresh(self, now_s: float, bundle: Bundle | None, weather: Weather | None, *, keep: bool) -> None:
+        """Forecast again if need be. `keep` is false while the clock is in doubt."""
+        if not self.is_outdated(bundle, weather):
+            return
+        history = self._archive.history
+        is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
+        if not is_next_slot or bundle is not self._bundle:
+            self._rebuilt.clear()
+        self._history, self._bundle, self._weather = history, bundle, weather
+        self.forecast = self._forecast(now_s)
+
+        zone = self._site.zone
+        today = local_date(history.end_s + SLOT_S - 1, zone)
+        is_new_day, self._today = today != self._today, today
+        spans = [day_span(today - timedelta(days=1), zone), day_span(today, zone)]
+        if keep:
+            self._keep_day_ahead(*spans[1], replace=is_new_day and is_next_slot)
+        days = [
+            self._archive.forecasts.get(start_s) or self._rebuild(start_s, end_s) for start_s, end_s in spans
+        ]
+        self._rebuilt = {start_s: self._rebuilt[start_s] for start_s, _ in spans if start_s in self._rebuilt}
+        self.measured = history.between(spans[0][0], history.end_s)
+        self.past_forecast = PastForecast(
+            *(
+                SlotSeries(spans[0][0], np.concatenate(parts)).between(spans[0][0], history.end_s)
+                for parts in zip(*((day.power_w, day.p10_w, day.p90_w) for day in days), strict=True)
+            )
+        )
+        self._score(history, days, rescore=is_new_day or not is_next_slot)
+
+    def _forecast(self, issued_s: float) -> Forecast:
+        """Forecast with the bundle. One that loaded and fails all the same gives way to the estimate."""
+        history = self._archive.history
+        try:
+            forecast = Forecaster(self._site, self._bundle).forecast(issued_s, history, self._weather)
+            if not np.isfinite([forecast.power_w, forecast.p10_w, forecast.p90_w]).all():
+                raise ArithmeticError("its output is not finite")
+        except Exception as error:  # noqa: BLE001 - onnxruntime's errors share no narrower base
+            self.problem = (
+                f"The model failed ({type(error).__name__}: {error}), so the forecast is an estimate. "
+                "Run `morrowatt train`."
+            )
+            return Forecaster(self._site, None).forecast(issued_s, history)
+        self.problem = ""
+        return forecast
+
+    def _keep_day_ahead(self, start_s: int, end_s: int, *, replace: bool) -> None:
+        """Store the day's first forecast, if it has seen none of that day's light."""
+        if start_s in self._archive.forecasts and not replace:
+            return
+        if not slot_sun(self._site, start_s, (self.forecast.start_s - start_s) // SLOT_S).daylight.any():
+            self._archive.add_forecast(DayForecast.cut_from(self.forecast, start_s, end_s))
+
+    def _rebuild(self, start_s: int, end_s: int) -> DayForecast:
+        """Return what would have been forecast at a midnight that the daemon missed."""
+        if start_s not in self._rebuilt:
+            problem = self.problem
+            self._rebuilt[start_s] = DayForecast.cut_from(self._forecast(start_s), start_s, end_s)
+            self.problem = problem
+        return self._rebuilt[start_s]
+
+    def _score(self, history: SlotSeries, last_days: list[DayForecast], *, rescore: bool) -> None:
+        issued = {
+            start_s: day for start_s, day in self._archive.forecasts.items() if start_s <= history.end_s
+        }
+        record = self.track_record
+        if rescore:
+            record = track_record(self._site, history, [issued[start_s] for start_s in sorted(issued)])
+        known = issued | {day.start_s: day for day in last_days}
+        is_low = is_under_producing(self._site, history, [known[start_s] for start_s in sorted(known)])
+        record = dataclasses.replace(record, under_producing=is_low)
+        if record != self.track_record:
+            self.track_record = record

@@ -1,0 +1,202 @@
+"""The daemon's loop: poll, record, forecast, publish, sleep."""
+
+import logging
+import math
+from contextlib import ExitStack
+from dataclasses import replace
+
+from edge.clock import Clock, SystemClock
+from edge.config import Config
+from edge.daemon.issuing.issuer import Issuer
+from edge.daemon.issuing.model import LiveModel
+from edge.daemon.notify import Notifier
+from edge.daemon.parts import Publisher, WeatherFeed
+from edge.daemon.problems import Allowance, ProblemLog
+from edge.daemon.recording.archive import Archive
+from edge.daemon.recording.clock_watch import LastSync, timesyncd_last_sync
+from edge.daemon.recording.recorder import Recorder
+from edge.daemon.status.live import status_of
+from edge.publish.outputs import Outputs
+from edge.publish.snapshot import Snapshot
+from edge.sources.factory import open_source
+from edge.sources.reading import PowerSource, Reading
+from edge.store.lock import DaemonLock
+from edge.times import SLOT_S
+from edge.weather.service import WeatherService
+
+NAP_S = 0.5
+"""How soon a stop, a new bundle or new weather is noticed between polls."""
+FLUSH_S = 3.0
+_UNDER_PRODUCTION = "Output stays far below the forecast. Look for snow, shade or a dead string."
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """One run on one store. Parts that are not given are made from the config; `run` closes all.
+
+    All work happens on the thread that calls `run`. On any clock but the system's it sleeps once a poll.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        *,
+        source: PowerSource | None = None,
+        outputs: Publisher | None = None,
+        weather: WeatherFeed | None = None,
+        last_sync: LastSync | None = None,
+    ) -> None:
+        is_real_time = isinstance(clock, SystemClock)
+        self._config = config
+        self._clock = clock
+        self._nap_s = NAP_S if is_real_time else math.inf
+        self._last_sync = last_sync or (timesyncd_last_sync if is_real_time else lambda: None)
+        self._outputs = outputs or Outputs(config, clock)
+        self._source = source or open_source(config, clock, self._outputs.subscribe)
+        self._weather = weather or WeatherService(config, clock)
+        self._lock = DaemonLock(config.storage.directory)
+        self._archive = Archive(config.storage.directory, clock)
+        self._model = LiveModel(config.storage.model_directory, config.site, clock)
+        self._issuer = Issuer(config.site, self._archive)
+        self._notifier = Notifier()
+        self._problem_log = ProblemLog(clock)
+        self._early_saves = Allowance(burst=10, every_s=600)
+        has_source = source or config.inverter.port or config.inverter.topic
+        self._reading = Reading(None, "waiting" if has_source else "none")
+        self._reading_time_s: float | None = None
+        self._saved_state: tuple[object, ...] = ()
+        self._stopping = False
+        self.snapshot: Snapshot | None = None
+        """What was last published."""
+
+    def run(self, until_s: float | None = None) -> None:
+        """Run until `stop`, or until the clock shows `until_s`.
+
+        Raises StoreError, having changed and published nothing, for a store that is in use or too new.
+        """
+        with ExitStack() as cleanup:
+            cleanup.callback(self._lock.release)
+            cleanup.callback(self._weather.close)
+            cleanup.callback(self._source.close)
+            self._lock.acquire()
+            self._archive.refuse_foreign_file()
+            self._recorder = Recorder(self._config, self._clock, self._archive, self._last_sync)
+            self._outputs.start()
+            cleanup.callback(self._outputs.close)
+            cleanup.callback(self._outputs.flush, FLUSH_S)
+            self._notifier.send("READY=1")
+            log.info("Started for %s, storing in %s.", self._config.site.name, self._config.storage.directory)
+            self._recorder.advance()
+            self._publish()  # Before the first poll, which a silent inverter holds up.
+            cleanup.callback(self._save_all)
+            end_s = math.inf if until_s is None else until_s
+            while not self._stopping and self._clock.time() < end_s:
+                self._poll()
+                self._publish()
+                self._wait(end_s)
+            self._notifier.send("STOPPING=1")
+        log.info("Stopped.")
+
+    def stop(self) -> None:
+        """Make `run` save everything and return. Safe from any thread and from a signal handler."""
+        self._stopping = True
+
+    def _poll(self) -> None:
+        try:
+            reading = self._source.poll()
+        except Exception as error:  # noqa: BLE001 - forecasts go on, whatever a driver throws
+            reading = Reading(None, "unreachable", f"Polling failed ({type(error).__name__}: {error}).")
+        if reading.power_w is not None and not 0 <= reading.power_w < math.inf:
+            reading = Reading(None, "unreachable", "The source gave a power that cannot be.")
+        self._recorder.advance()
+        self._recorder.add(reading)
+        self._reading = reading
+        if reading.power_w is not None:
+            self._reading_time_s = self._recorder.now_s
+
+    def _publish(self) -> None:
+        recorder, issuer = self._recorder, self._issuer
+        self._model.look()
+        issuer.refresh(
+            recorder.now_s, self._model.bundle, self._weather.current(), keep=not recorder.doubts_clock
+        )
+        self.snapshot = Snapshot(
+            time_s=recorder.now_s,
+            reading=self._reading,
+            reading_time_s=self._reading_time_s,
+            forecast=issuer.forecast,
+            past_forecast=issuer.past_forecast,
+            measured=issuer.measured,
+            measured_today_kwh=recorder.today_kwh,
+            track_record=issuer.track_record,
+            model_trained_s=self._model.bundle.manifest.trained_s if self._model.bundle else None,
+            problems=self._problems(),
+        )
+        self._checkpoint(after_poll=True)
+        self._outputs.update(self.snapshot)
+        self._notifier.ping()
+
+    def _problems(self) -> tuple[str, ...]:
+        """Log what changed, and return the problems that the snapshot has no other place for."""
+        problems = {
+            "Store": self._archive.problem,
+            "Disk": self._recorder.disk_problem,
+            "Clock": self._recorder.clock_problem,
+            "Model": self._model.problem or self._issuer.problem,
+            "Weather": self._weather.problem,
+        }
+        for subject, problem in problems.items():
+            self._problem_log.report(subject, problem)
+        self._problem_log.report("Inverter", self._reading.detail)
+        self._problem_log.report(
+            "Roof", _UNDER_PRODUCTION if self._issuer.track_record.under_producing else ""
+        )
+        return tuple(filter(None, problems.values()))
+
+    def _checkpoint(self, *, after_poll: bool) -> None:
+        """Save on time, and early when `status` would otherwise tell of a state that has passed."""
+        assert self.snapshot is not None
+        reading, broker = self._reading, self._outputs.broker_state
+        state = (
+            reading.state,
+            reading.power_w is None,
+            broker,
+            self.snapshot.problems,
+            self.snapshot.forecast,
+        )
+        is_news = state != self._saved_state
+        is_due = after_poll and self._recorder.save_is_due
+        if not is_due and not (is_news and self._early_saves.take(self._clock.monotonic())):
+            return
+        self._saved_state = state
+        self._lock.acquire()  # Only a full disk can have kept it from being taken at the start.
+        self._recorder.save(status_of(self.snapshot, self._config.site, broker))
+        self.snapshot = replace(self.snapshot, measured_today_kwh=self._recorder.today_kwh)
+        if is_news:
+            self._notifier.send(f"STATUS=Inverter: {reading.state}. Broker: {' '.join(broker.split())}")
+
+    def _save_all(self) -> None:
+        assert self.snapshot is not None
+        self._recorder.close(status_of(self.snapshot, self._config.site, self._outputs.broker_state))
+        if self._archive.waiting:
+            log.warning("%d slots are not stored yet. %s", len(self._archive.waiting), self._archive.problem)
+
+    def _wait(self, end_s: float) -> None:
+        """Sleep until the next poll, which lies on the wall clock's grid, or until there is news."""
+        now_s = self._clock.time()
+        grids_s = (self._config.inverter.poll_seconds, SLOT_S)
+        # The millisecond keeps a clock that rounds from naming the same poll twice.
+        left_s = min(end_s, *(((now_s + 1e-3) // step_s + 1) * step_s for step_s in grids_s)) - now_s
+        wake = self._clock.monotonic() + left_s
+        while left_s > self._nap_s and not self._stopping:
+            self._clock.sleep(self._nap_s)
+            self._notifier.ping()
+            self._model.look()
+            if self._issuer.is_outdated(self._model.bundle, self._weather.current()):
+                return
+            self._checkpoint(after_poll=False)
+            left_s = wake - self._clock.monotonic()
+        if not self._stopping:
+            self._clock.sleep(max(left_s, 0.0))

@@ -1,0 +1,1 @@
+"""From samples to stored slots, whatever the clock and the disk do."""

@@ -1,0 +1,86 @@
+"""Notice when the wall clock jumps, and learn afterwards which slots were recorded under a wrong time."""
+
+import os
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from edge.clock import Clock
+
+JUMP_S = 300
+"""A smaller step is drift being corrected, and moves too little of a slot to matter."""
+_MAX_STRETCHES = 16
+_SYNC_MARKER = "/run/systemd/timesync/synchronized"
+
+LastSync = Callable[[], int | None]
+"""Returns a number that changes whenever the clock is set from the network; None if it never was."""
+
+
+def timesyncd_last_sync() -> int | None:
+    """Return when systemd-timesyncd, the time service of Raspberry Pi OS, last set the clock."""
+    try:
+        return os.stat(_SYNC_MARKER).st_mtime_ns  # noqa: PTH116
+    except OSError:
+        return None
+
+
+@dataclass
+class _Stretch:
+    """A time between jumps."""
+
+    offset_s: float
+    """Wall time less monotonic time."""
+    is_verified: bool = False
+    starts_s: "array[int]" = field(default_factory=lambda: array("q"))
+    """The slots recorded while it was not verified."""
+
+
+class ClockWatch:
+    """A jump alone does not say which side of it was wrong. A sync does, and so does a jump back."""
+
+    def __init__(self, clock: Clock, last_sync: LastSync) -> None:
+        self._clock = clock
+        self._last_sync = last_sync
+        self._seen_sync: int | None = None
+        self._sync = last_sync()
+        self._now_s = clock.time()
+        self._offset_s = self._now_s - clock.monotonic()
+        self._stretches = [_Stretch(self._offset_s)]
+        self.settle()
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether the clock was set from the network since its last jump."""
+        return self._stretches[-1].is_verified
+
+    def read(self) -> tuple[float, float]:
+        """Return the time, which only a jump turns back, and the size of a jump since `settle`, or 0."""
+        self._sync = self._last_sync()  # Before the time, as the clock is set before the marker.
+        wall_s = self._clock.time()
+        self._offset_s = wall_s - self._clock.monotonic()
+        jump_s = self._offset_s - self._stretches[-1].offset_s
+        if abs(jump_s) <= JUMP_S:
+            jump_s, wall_s = 0.0, max(wall_s, self._now_s)
+        self._now_s = wall_s
+        return wall_s, jump_s
+
+    def recorded(self, start_s: int) -> None:
+        """Note a slot that was stored under the clock as it stood before any unsettled jump."""
+        if not self.is_verified:
+            self._stretches[-1].starts_s.append(start_s)
+
+    def settle(self) -> list[int]:
+        """Accept the last reading, and return the slots that it proves to have been wrongly timed."""
+        matches = [i for i, s in enumerate(self._stretches) if abs(s.offset_s - self._offset_s) <= JUMP_S]
+        wrong = []
+        if matches:
+            wrong = self._stretches[matches[-1] + 1 :]
+            del self._stretches[matches[-1] + 1 :]
+            self._stretches[-1].offset_s = self._offset_s
+        else:
+            self._stretches = [*self._stretches[-_MAX_STRETCHES:], _Stretch(self._offset_s)]
+        if self._sync is not None and self._sync != self._seen_sync:
+            self._seen_sync = self._sync
+            wrong += self._stretches[:-1]
+            self._stretches = [_Stretch(self._offset_s, is_verified=True)]
+        return [start_s for stretch in wrong for start_s in stretch.starts_s]

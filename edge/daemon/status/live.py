@@ -1,0 +1,40 @@
+"""What the daemon leaves in its checkpoint for `morrowatt status`."""
+
+import os
+from datetime import timedelta
+from typing import Any
+
+from edge.config import Site
+from edge.publish.snapshot import Snapshot
+from edge.times import day_span, iso, local_date
+
+
+def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, Any]:
+    """Return the `status --json` fields that only the running daemon knows."""
+    zone, forecast, record = site.zone, snapshot.forecast, snapshot.track_record
+    tomorrow = day_span(local_date(snapshot.time_s, zone) + timedelta(days=1), zone)
+    known_s = snapshot.reading_time_s
+    return {
+        "pid": os.getpid(),
+        "updated": iso(snapshot.time_s, zone),
+        "reading": {
+            "time": None if known_s is None else iso(known_s, zone),
+            "power_w": snapshot.reading.power_w,
+            "state": snapshot.reading.state,
+            "detail": snapshot.reading.detail,
+        },
+        "broker": broker_state,
+        "forecast": {
+            "issued": iso(forecast.issued_s, zone),
+            "method": forecast.method,
+            "note": forecast.note,
+            "tomorrow_kwh": round(forecast.energy(*tomorrow).kwh, 2),
+        },
+        "track_record": {
+            "days": len(record.days),
+            "error_pct": record.error_pct,
+            "yesterday_error_pct": record.yesterday_error_pct,
+            "under_producing": record.under_producing,
+        },
+        "problems": list(snapshot.problems),
+    }

@@ -1,0 +1,112 @@
+"""The facts of `status` in the owner's words."""
+
+from datetime import UTC
+from typing import Any
+
+from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY, parse_time
+
+SILENT_S = 900
+"""A running daemon saves at least every five minutes, or at every poll if those are further apart."""
+
+
+def as_text(facts: dict[str, Any], now_s: float) -> str:
+    """Return one labelled line for each subject."""
+    lines = [
+        ("Site", facts["site"]),
+        ("Daemon", _daemon(facts, now_s)),
+        ("Last reading", _reading(facts["reading"], now_s)),
+        ("Inverter", facts["running"] and facts["reading"] and _inverter(facts["reading"])),
+        ("Measured", facts["measured"] and "{energy_kwh:.2f} kWh on {day}".format(**facts["measured"])),
+        (
+            "Broker",
+            facts["broker"] or ("unknown" if facts["running"] else "no connection without the daemon"),
+        ),
+        ("Model", _model(facts["model"], now_s)),
+        ("Model score", facts["model"] and _score(facts["model"]["validation"])),
+        ("Forecast", facts["forecast"] and _forecast(facts["forecast"], facts["running"], now_s)),
+        ("Track record", facts["track_record"] and _track_record(facts["track_record"])),
+        ("History", _history(facts["history"], facts["directory"])),
+        *(("Problem", problem) for problem in facts["problems"]),
+    ]
+    return "\n".join(f"{label + ':':<14}{text}" for label, text in lines if text)
+
+
+def _when(moment: str, now_s: float) -> str:
+    age_s = now_s - parse_time(moment, UTC)
+    stamp = moment[:16].replace("T", " ")
+    if age_s < -60:
+        return f"{stamp}, later than this machine's clock"
+    for unit_s, unit in ((DAY_S, "days"), (HOUR_S, "hours"), (60, "minutes")):
+        if age_s >= 2 * unit_s:
+            return f"{stamp}, {age_s // unit_s:,.0f} {unit} ago"
+    return f"{stamp}, {max(age_s, 0):.0f} s ago"
+
+
+def _daemon(facts: dict[str, Any], now_s: float) -> str:
+    updated = facts["updated"]
+    if not facts["running"]:
+        seen = f" (last seen {_when(updated, now_s)})" if updated else ""
+        return f"not running{seen}. Start it with `morrowatt run`."
+    if not updated:
+        return "running, but it has not reported yet"
+    if now_s - parse_time(updated, UTC) > SILENT_S:
+        return f"running, but it last reported {_when(updated, now_s)}. See its log."
+    return f"running (pid {facts['pid']})"
+
+
+def _reading(reading: dict[str, Any] | None, now_s: float) -> str:
+    if not reading or not reading["time"]:
+        return "none yet"
+    if reading["power_w"] is None:
+        return f"power is unknown; last known {_when(reading['time'], now_s)}"
+    return f"{reading['power_w']:.1f} W at {_when(reading['time'], now_s)}"
+
+
+def _inverter(reading: dict[str, Any]) -> str:
+    state = "none is set in [inverter]" if reading["state"] == "none" else reading["state"]
+    return f"{state}. {reading['detail']}" if reading["detail"] else str(state)
+
+
+def _model(model: dict[str, Any] | None, now_s: float) -> str:
+    if not model:
+        return "none. `morrowatt train` makes one from the history."
+    return f"{model['method']}, trained {_when(model['trained'], now_s)}"
+
+
+def _score(validation: dict[str, Any]) -> str:
+    try:
+        return (
+            "day-ahead error {error_pct:.1f} % of capacity on {days} held-out days "
+            "(30-day mean: {mean30_error_pct:.1f} %)"
+        ).format(**validation)
+    except (KeyError, TypeError, ValueError):
+        return "none, as its history was too short to hold days out"
+
+
+def _forecast(forecast: dict[str, Any], is_running: bool, now_s: float) -> str:
+    issue = f"{forecast['method']}, issued {_when(forecast['issued'], now_s)}"
+    if not is_running:
+        return issue
+    return f"{forecast['tomorrow_kwh']:.1f} kWh tomorrow ({issue}). {forecast['note']}".rstrip()
+
+
+def _track_record(record: dict[str, Any]) -> str:
+    text = "no day scored yet"
+    if record["days"]:
+        text = f"day-ahead error {record['error_pct']} % of capacity over {_days(record['days'])}"
+    if record["yesterday_error_pct"] is not None:
+        text += f" (repeating yesterday: {record['yesterday_error_pct']} %)"
+    if record["under_producing"]:
+        text += ". Output is far below the forecast: look for snow or a dead string."
+    return text
+
+
+def _history(history: dict[str, Any] | None, directory: str) -> str:
+    if not history or not history["slots"]:
+        return f"{'empty' if history else 'unreadable'}, in {directory}"
+    span = f"{history['start'][:10]} to {history['end'][:10]}"
+    return f"{history['slots'] / SLOTS_PER_DAY:,.1f} days of slots, {span}, in {directory}"
+
+
+def _days(count: int) -> str:
+    return f"{count:,} day{'s' * (count != 1)}"
