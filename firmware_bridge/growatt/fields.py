@@ -18,6 +18,8 @@ class Field:
     signed: bool = False
     divisor: int = 1
     mask: int = 0xFFFFFFFF
+    otherwise: "Field | None" = None
+    """Where else the value is, for when these registers were not read."""
 
     def decode(self, registers: Registers) -> float | None:
         """Return the value, or None if any part is unread or marked as not available."""
@@ -25,7 +27,7 @@ class Field:
         for address in self.addresses:
             high, low = registers.get(address), registers.get(address + self.words - 1)
             if high is None or low is None or (not self.signed and high in _NOT_AVAILABLE):
-                return None
+                return self.otherwise.decode(registers) if self.otherwise else None
             raw = (high << 16 | low if self.words == 2 else low) & self.mask
             total += raw - (1 << 16 * self.words) if self.signed and high & 0x8000 else raw
         return total / self.divisor
@@ -41,9 +43,9 @@ def power(*addresses: int) -> Field:
     return Field(addresses, words=2, signed=True, divisor=10)
 
 
-def energy(*addresses: int) -> Field:
+def energy(*addresses: int, otherwise: Field | None = None) -> Field:
     """Return an energy in 0.1 kWh."""
-    return Field(addresses, words=2, divisor=10)
+    return Field(addresses, words=2, divisor=10, otherwise=otherwise)
 
 
 def temperature(address: int) -> Field:

@@ -101,6 +101,7 @@ SPH = RegisterMap(
     battery="always",
     fields={
         **_PROTOCOL_II,
+        "pv_energy_today_kwh": energy(59, 63, otherwise=energy(1149)),
         "work_mode": word(1000),
         "battery_discharge_w": power(1009),
         "battery_charge_w": power(1011),

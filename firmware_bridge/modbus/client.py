@@ -2,17 +2,15 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Protocol
 
-from firmware_bridge.errors import BadReplyError, NoReplyError, PortError
-from firmware_bridge.modbus.frames import Request, decode_reply, encode_request, reply_size
+from firmware_bridge.errors import BadReplyError, NoReplyError
+from firmware_bridge.modbus.frames import Request, RtuFraming, decode_reply, encode_request, reply_size
 from firmware_bridge.modbus.transports import Transport
 
 GAP_S = 1.0
 """From the end of one exchange to the next request. Growatt asks for 850 ms or more."""
 _SHORTEST_FRAME = 5
-_LISTEN_AFTER_SILENCE_S = 0.25
 
 
 class Timer(Protocol):
@@ -46,47 +44,49 @@ class ModbusClient:
         """Return the registers by address. Raises a BridgeError, or ValueError if it is not allowed."""
         if not any(block.covers(request) for block in self._allowed):
             raise ValueError(f"{request} is not on the allow-list")
+        doubtful, self._reply_overdue = self._reply_overdue, False
+        if doubtful:
+            # A serial frame does not name its request, so this reply may be the overdue one.
+            self._exchange(request)
+        try:
+            registers = self._exchange(request)
+        finally:
+            self._reply_overdue &= not doubtful  # or a line that drops every other reply gives nothing
+        self._refuse_replay(request, registers)
+        return dict(enumerate(registers, request.start))
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def _exchange(self, request: Request) -> tuple[int, ...]:
         if (wait_s := self._free_at_s - self._timer.monotonic()) > 0:
             self._timer.sleep(wait_s)
         self._transaction = self._transaction % 0xFFFF + 1
         framing = self._transport.framing
         try:
             self._transport.send(encode_request(framing, self._unit, request, self._transaction))
-            registers = decode_reply(framing, self._unit, request, self._transaction, self._receive(request))
-            self._refuse_replay(request, registers)
-        except (NoReplyError, BadReplyError):
+            return decode_reply(framing, self._unit, request, self._transaction, self._receive(request))
+        except (NoReplyError, BadReplyError) as error:
+            self._reply_overdue = isinstance(error, NoReplyError) and isinstance(framing, RtuFraming)
             self._transport.recover()
             raise
         finally:
             self._free_at_s = self._timer.monotonic() + GAP_S
-        return dict(enumerate(registers, request.start))
-
-    def close(self) -> None:
-        self._transport.close()
 
     def _receive(self, request: Request) -> bytes:
-        """Collect a reply that may come in pieces, with any second frame that follows it."""
+        """Collect a reply that may come in pieces."""
         transport, received = self._transport, b""
-        was_overdue, self._reply_overdue = self._reply_overdue, True
         deadline = time.monotonic() + transport.timeout_s
         while len(received) < (size := reply_size(transport.framing, request, received)):
-            left_s = deadline - time.monotonic()
-            more = transport.receive(max(left_s, 0))
-            if not more or (left_s <= 0 and len(received + more) < size):
-                return received + more
+            if not (more := transport.receive(max(deadline - time.monotonic(), 0))):
+                break
             received += more
-        self._reply_overdue = False
-        if was_overdue:  # this may be the previous request's reply, with the right one behind it
-            with suppress(PortError):
-                while len(received) < size + _SHORTEST_FRAME and (
-                    more := transport.receive(min(_LISTEN_AFTER_SILENCE_S, transport.timeout_s))
-                ):
-                    received += more
-        # A stray byte or two as the line driver turns off is harmless.
+        # A stray byte as the line driver turns off is harmless. A second frame puts the first in doubt.
         return received[:size] if len(received) < size + _SHORTEST_FRAME else received
 
     def _refuse_replay(self, request: Request, registers: tuple[int, ...]) -> None:
         """Catch a gateway that repeats its last reply: a serial frame does not name its registers."""
         if self._last and self._last[0] != request and self._last[1] == registers and len(set(registers)) > 2:
+            self._transport.recover()
             raise BadReplyError("a repeat of the previous reply")
         self._last = (request, registers)

@@ -84,9 +84,9 @@ class SimulatedInverter:
         fault = self._faults.popleft() if self._faults else None
         sender = unit % 254 + 1 if fault is Fault.WRONG_UNIT else unit
         reply = framing.wrap(bytes([sender]) + self._respond(request, power_w, fault), transaction)
-        previous, self._previous = self._previous, reply
+        self._previous = self._previous if fault is Fault.REPLAY else reply
         held, self._held = self._held, reply if fault is Fault.LATE else b""
-        pieces = [previous] if fault is Fault.REPLAY else _on_the_wire(reply, fault, framing)
+        pieces = [self._previous] if fault is Fault.REPLAY else _on_the_wire(reply, fault, framing)
         return [piece for piece in (held, *pieces) if piece]
 
     def _respond(self, request: Request, power_w: float, fault: Fault | None) -> bytes:

@@ -1,0 +1,1 @@
+"""Installing morrowatt as a systemd service."""

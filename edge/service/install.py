@@ -1,0 +1,152 @@
+"""Put the user, the config, the password and the units in place. Running it again changes nothing."""
+
+import dataclasses
+import importlib.util
+import os
+import shutil
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+
+from edge.config import Config, load_config
+from edge.config.loader import SYSTEM_CONFIG
+from edge.config.outputs import MqttConfig
+from edge.config.storage import StorageConfig
+from edge.config.writer import keep_copy, render_config, write_file
+from edge.errors import UserError
+from edge.publish.broker.login import read_password
+from edge.service.templates import require_visible_program, template
+
+USER = "morrowatt"
+STATE_DIRECTORY = Path("/var/lib/morrowatt")
+CREDENTIAL = SYSTEM_CONFIG.with_name("mqtt")
+WRAPPER = Path("/usr/local/bin/morrowatt")
+SERVICE, TIMER = "morrowatt.service", "morrowatt-retrain.timer"
+UNITS = (SERVICE, "morrowatt-retrain.service", TIMER)
+_WRAPPER_MARK = b"morrowatt install-service"
+
+
+class Installer:
+    """Installs on the running system or, with another `root`, into an image that is not running."""
+
+    def __init__(self, root: Path, tell: Callable[[str], None]) -> None:
+        self._root = root.resolve()
+        self._live = self._root == Path("/")
+        self._tell = tell
+
+    def install(self, config_path: Path | None, *, replace_config: bool) -> None:
+        """Check all that can be checked, then write. An installed config stays unless it is replaced."""
+        self._check_machine()
+        units = {name: template(name) for name in UNITS}
+        installed = self._at(SYSTEM_CONFIG)
+        keep = installed.exists() and not replace_config
+        config = load_config(installed if keep else config_path)
+        if keep and config.storage.directory != STATE_DIRECTORY:
+            self._tell(f"Warning: the service can write only to {STATE_DIRECTORY}; see [storage] directory.")
+        settings = {} if keep else _service_settings(config)
+
+        group_id = self._add_user()
+        self._at(SYSTEM_CONFIG.parent).mkdir(exist_ok=True)
+        self._at(SYSTEM_CONFIG.parent).chmod(0o755)
+        if keep:
+            self._tell(f"Kept {installed}; --replace-config replaces it.")
+        else:
+            self._write_settings(settings, config)
+        if os.geteuid() == 0:
+            for path in {SYSTEM_CONFIG, *settings} - {CREDENTIAL}:
+                os.chown(self._at(path), 0, group_id)
+                self._at(path).chmod(0o640)
+        if not self._at(CREDENTIAL).exists():  # LoadCredential= fails without its file
+            self._write(CREDENTIAL, b"", 0o600)
+        for name, text in units.items():
+            self._write(Path("/etc/systemd/system", name), text.encode(), 0o644)
+        self._write_wrapper()
+        self._enable()
+
+    def _check_machine(self) -> None:
+        if not (shutil.which("systemctl") and shutil.which("systemd-sysusers")):
+            raise UserError("This machine has no systemd", "Start `morrowatt run` from its own init system.")
+        if not self._root.is_dir():
+            raise UserError(f"{self._root} is not a folder", "Give --root the top folder of the image.")
+        if self._live:
+            if os.geteuid() != 0:
+                raise UserError("Installing a service needs root", "Run the same command with sudo.")
+            if not Path("/run/systemd/system").is_dir():
+                raise UserError("systemd is not running here", "For an image or a container, give --root.")
+            require_visible_program()
+
+    def _add_user(self) -> int:
+        """Create the user, and return its group's id."""
+        declaration = self._write(
+            Path("/etc/sysusers.d/morrowatt.conf"), template("morrowatt.sysusers").encode(), 0o644
+        )
+        _run("systemd-sysusers", *self._root_option(), str(declaration))
+        rows = (line.split(":") for line in self._at(Path("/etc/group")).read_text().splitlines())
+        return next((int(row[2]) for row in rows if row[0] == USER), 0)
+
+    def _write_settings(self, settings: dict[Path, bytes], config: Config) -> None:
+        for path, content in settings.items():
+            if self._at(path).exists() and self._at(path).read_bytes() not in (content, b""):
+                self._tell(f"Kept a copy as {keep_copy(self._at(path))}")
+            self._write(path, content, 0o600)
+        if (old := config.storage.directory) != STATE_DIRECTORY and old.is_dir():
+            self._tell(
+                f"The service stores in {STATE_DIRECTORY}. {old} is left as it is: "
+                "move its history over with `export` and `import`."
+            )
+
+    def _write_wrapper(self) -> None:
+        path = self._at(WRAPPER)
+        if path.is_symlink() or (path.exists() and _WRAPPER_MARK not in path.read_bytes()):
+            self._tell(f"Left {path} alone, as it is not ours. Run commands with `sudo -u {USER}`.")
+        else:
+            self._write(WRAPPER, template("morrowatt.sh").encode(), 0o755)
+
+    def _enable(self) -> None:
+        can_train = importlib.util.find_spec("skl2onnx") is not None
+        wanted = (SERVICE, TIMER) if can_train else (SERVICE,)
+        _run("systemctl", *self._root_option(), "enable", *wanted)
+        if not can_train:
+            self._tell('Retraining is off: it needs `pip install ".[train]"`, then this command again.')
+        if self._live:
+            _run("systemctl", "daemon-reload")
+            _run("systemctl", "restart", *wanted)
+            self._tell("The service is running. `morrowatt status` shows how it is doing.")
+        else:
+            self._tell("The service is enabled, and starts when the image boots.")
+
+    def _root_option(self) -> list[str]:
+        return [] if self._live else [f"--root={self._root}"]
+
+    def _at(self, path: Path) -> Path:
+        return self._root / path.relative_to("/")
+
+    def _write(self, path: Path, content: bytes, mode: int) -> Path:
+        write_file(self._at(path), content, mode)
+        self._tell(f"Wrote {self._at(path)}")
+        return self._at(path)
+
+
+def _service_settings(config: Config) -> dict[Path, bytes]:
+    """Return the files for /etc/morrowatt: the config, with its password and certificates moved out."""
+    files = {}
+    if password := read_password(config.mqtt):
+        files[CREDENTIAL] = password + b"\n"
+    moved = {}
+    for key in ("ca_file", "cert_file", "key_file"):
+        # Those of the system stay where they are renewed; a key is copied for the service to read.
+        if (source := getattr(config.mqtt, key)) and not source.is_relative_to("/etc/ssl/certs"):
+            moved[key] = SYSTEM_CONFIG.with_name(f"mqtt-{key.removesuffix('_file')}.pem")
+            files[moved[key]] = source.read_bytes()
+    mqtt: MqttConfig = dataclasses.replace(config.mqtt, password=None, password_file=None, **moved)  # type: ignore[arg-type]
+    service = dataclasses.replace(config, mqtt=mqtt, storage=StorageConfig(STATE_DIRECTORY))
+    return files | {SYSTEM_CONFIG: render_config(service, with_storage=True).encode()}
+
+
+def _run(*command: str) -> None:
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        raise UserError(
+            f"`{' '.join(command)}` failed: {result.stderr.strip()}",
+            "`journalctl -u morrowatt` may say more. This command is safe to run again.",
+        )

@@ -1,0 +1,125 @@
+"""`morrowatt simulate`."""
+
+import math
+import signal
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from edge.cli.options import config_option, note
+from edge.config import Site, load_config
+from edge.config.inverter import FAMILIES
+from edge.errors import HistoryError, UserError
+from edge.times import iso, parse_time
+from trainer.commands.reading_options import reading_options
+from trainer.reading import ReadOptions
+
+if TYPE_CHECKING:
+    from edge.series import SlotSeries
+    from firmware_bridge.simulator import PtyServer, SimulatedInverter, TcpServer
+
+
+@click.command()
+@click.argument("history_paths", metavar="[HISTORY]...", nargs=-1, type=click.Path(path_type=Path))
+@config_option
+@click.option("--sample", is_flag=True, help="Serve the bundled sample site. Needs no config.")
+@click.option("--family", type=click.Choice(FAMILIES[1:]), default="legacy", show_default=True)
+@click.option("--link", type=click.Path(path_type=Path), metavar="PATH", help="A fixed name for the port.")
+@click.option("--listen", metavar="URL", help="Serve tcp://HOST:PORT or rtu+tcp://HOST:PORT instead.")
+@click.option("--start", metavar="TIME", help="Where in the history to begin. [default: this time of day]")
+@click.option("--speed", type=click.FloatRange(0, 1e6), default=1, help="History seconds per second.")
+@click.option("--sleep-at-night", is_flag=True, help="Fall silent at 0 W, as a unit with no battery does.")
+@reading_options
+def simulate(
+    *,
+    history_paths: tuple[Path, ...],
+    config_path: Path | None,
+    sample: bool,
+    family: str,
+    link: Path | None,
+    listen: str | None,
+    start: str | None,
+    speed: float,
+    sleep_at_night: bool,
+    read_options: ReadOptions,
+) -> None:
+    """Serve history files, or the store, as an inverter on a pseudo-terminal.
+
+    It prints the port, and runs until it is interrupted. In the history's gaps it is silent.
+    """
+    from firmware_bridge.simulator import SimulatedInverter
+    from trainer.playback import looping, matching_time
+
+    if sample and history_paths:
+        raise click.UsageError("Give HISTORY or --sample, not both.")
+    if link and listen:
+        raise click.UsageError("Give --link or --listen, not both.")
+    if math.isnan(speed):
+        raise click.UsageError("--speed is not a number.")
+    site, history = _load(config_path, history_paths, sample, read_options)
+    start_s = _start_time(start, site, history) if start else matching_time(history, time.time())
+    began_s = time.monotonic()
+    power = looping(history, lambda: start_s + speed * (time.monotonic() - began_s))
+    inverter = SimulatedInverter((lambda: power() or None) if sleep_at_night else power, family=family)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    server = _server(inverter, link, listen)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        try:
+            stack.enter_context(server)
+        except OSError as error:
+            raise UserError(
+                f"{listen or link or 'A pseudo-terminal'} cannot be opened ({error.strerror})",
+                "Give --listen a free port on this machine, or --link a path in a folder you may write to.",
+            ) from None
+        click.echo(server.port)
+        note(f"Serving a {family} inverter from {iso(start_s, site.zone)}. Ctrl-C stops it.")
+        while True:
+            time.sleep(3600)
+
+
+def _load(
+    config_path: Path | None, paths: tuple[Path, ...], sample: bool, options: ReadOptions
+) -> "tuple[Site, SlotSeries]":
+    from edge.store.history import read_history as read_store
+    from trainer.reading import read_history
+    from trainer.sample import HISTORY_FILE, SITE
+
+    if sample:
+        return SITE, read_history([HISTORY_FILE], SITE).series.trimmed()
+    config = load_config(config_path)
+    if paths:
+        result = read_history(paths, config.site, options)
+        note("\n".join(result.summary))
+    history = (result.series if paths else read_store(config.storage.directory)).trimmed()
+    if not len(history):
+        raise HistoryError("There is no history to serve", "Name a history file, or give --sample.")
+    return config.site, history
+
+
+def _start_time(text: str, site: Site, history: "SlotSeries") -> float:
+    with suppress(ValueError, OverflowError):
+        if history.start_s <= (start_s := parse_time(text, site.zone)) < history.end_s:
+            return start_s
+    raise UserError(
+        f"--start {text} is not a time within the history",
+        f"Give one from {iso(history.start_s, site.zone)} to {iso(history.end_s, site.zone)}.",
+    )
+
+
+def _server(inverter: "SimulatedInverter", link: Path | None, listen: str | None) -> "PtyServer | TcpServer":
+    from firmware_bridge.modbus.address import parse_gateway
+    from firmware_bridge.simulator import PtyServer, TcpServer
+
+    if listen is None:
+        if link and link.is_symlink() and not link.exists():  # left by a simulator that was killed
+            link.unlink()
+        if link and link.exists():
+            raise UserError(f"{link} exists already", "Remove it, or give --link another path.")
+        return PtyServer(inverter, link and link.absolute())
+    with suppress(ValueError):
+        if gateway := parse_gateway(listen):
+            return TcpServer(inverter, transparent=gateway.transparent, host=gateway.host, port=gateway.port)
+    raise UserError(f"--listen {listen} is not an address", "Give one such as tcp://127.0.0.1:5020.")
