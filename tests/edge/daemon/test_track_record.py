@@ -1,0 +1,94 @@
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+
+from edge.daemon.issuing.track_record import track_record
+from edge.daemon.issuing.under_production import is_under_producing
+from edge.forecasting.bundle import load_bundle
+from edge.forecasting.forecast import Energy
+from edge.forecasting.forecaster import Forecaster
+from edge.publish.snapshot import DayScore, TrackRecord
+from edge.series import SlotSeries
+from edge.store.forecasts import DayForecast
+from edge.times import DAY_S, HOUR_S, day_span
+from tests.support.daemon import Rig, sample_roof
+from tests.support.sample import at
+from trainer.sample import SITE
+
+START_S = at("2012-06-20")
+
+
+def flat_forecast(start_s):
+    watts = (np.full(48, w) for w in (1340.0, 1100.0, 1500.0))
+    return DayForecast(start_s, start_s, "mbb-sun", False, Energy(30, 20, 40), *watts)
+
+
+def test_scores_match_a_sum_by_hand():
+    history = SlotSeries(START_S - DAY_S, np.repeat([1680.0, 1000.0], 48))
+    assert track_record(SITE, history, [flat_forecast(START_S)]) == TrackRecord(
+        days=(DayScore("2012-06-20", 24, 30, 20, 40),),
+        error_pct=10,
+        yesterday_error_pct=20,
+        skill_pct=50,
+        energy_error_pct=25,
+        coverage_pct=0,
+    )
+
+
+def test_the_first_day_has_no_yesterday_to_beat():
+    record = track_record(SITE, SlotSeries(START_S, np.full(48, 1340.0)), [flat_forecast(START_S)])
+    assert (record.error_pct, record.coverage_pct) == (0, 100)
+    assert record.yesterday_error_pct is record.skill_pct is None
+
+
+def test_unfinished_gappy_and_old_days_are_not_scored():
+    history = SlotSeries(START_S, np.full(40 * 48 + 47, 1000.0))
+    history.values[39 * 48 + 22 : 39 * 48 + 30] = np.nan
+    record = track_record(SITE, history, [flat_forecast(START_S + n * DAY_S) for n in range(41)])
+    assert (record.days[0].day, record.days[-1].day) == ("2012-06-30", "2012-07-28")
+
+
+@pytest.fixture(scope="module")
+def flagged_days(bundle_directory):
+    """Return on which days the flag stands at nightfall."""
+    forecaster = Forecaster(SITE, load_bundle(bundle_directory, SITE))
+
+    def flagged(history, first, count):
+        forecasts, found = [], []
+        for day in (date.fromisoformat(first) + timedelta(days=n) for n in range(count)):
+            start_s, end_s = day_span(day, SITE.zone)
+            forecasts.append(DayForecast.cut_from(forecaster.forecast(start_s, history), start_s, end_s))
+            if is_under_producing(SITE, history.between(end_s - 40 * DAY_S, end_s), forecasts[-32:]):
+                found.append(day.isoformat())
+        return found
+
+    return flagged
+
+
+def test_a_snowy_spell_is_flagged_to_its_end(golden, flagged_days):
+    assert flagged_days(golden, "2013-11-30", 14)[:5] == [f"2013-12-0{day}" for day in range(4, 9)]
+
+
+def test_a_summer_with_its_clouds_is_not_flagged(golden, flagged_days):
+    assert flagged_days(golden, "2013-05-15", 110) == []
+
+
+def test_a_dead_string_stays_flagged_after_the_forecast_has_adapted(golden, flagged_days):
+    halved = SlotSeries(golden.start_s, np.where(golden.starts_s >= at("2013-06-10"), 0.5, 1) * golden.values)
+    assert flagged_days(halved, "2013-06-08", 22) == [f"2013-06-{day}" for day in range(14, 30)]
+
+
+def test_gaps_are_not_taken_for_low_output(golden, flagged_days):
+    assert flagged_days(golden.between(golden.start_s, at("2013-06-10")), "2013-06-08", 10) == []
+
+
+def test_the_daemon_raises_the_flag_on_a_snow_day_and_keeps_its_record_over_a_restart(tmp_path, golden):
+    rig = Rig(tmp_path, at("2012-10-25"), sample_roof, poll_s=600)
+    rig.store.import_series(golden.between(at("2012-09-01"), at("2012-10-25")))
+    rig.run(DAY_S + HOUR_S).run(14 * HOUR_S)
+    flagged = [s.time_s for s in rig.snapshots if s.track_record.under_producing]
+    assert at("2012-10-25T11:00") < flagged[0] < at("2012-10-25T15:00")
+    assert at("2012-10-26T07:00") < flagged[-1] < at("2012-10-26T14:00")
+    assert flagged == [s.time_s for s in rig.snapshots if flagged[0] <= s.time_s <= flagged[-1]]
+    assert [day.day for day in rig.last.track_record.days] == ["2012-10-25"]

@@ -1,0 +1,57 @@
+"""Files of every released format, as that release wrote them. They are never made again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint
+from edge.store.forecasts import read_forecasts
+from edge.store.history import Store
+from edge.store.schema import SCHEMA, Slot
+from edge.times import DAY_S, HOUR_S
+from tests.support.daemon import NOON, Rig, files_in
+
+FORMATS = Path(__file__).with_name("formats")
+NAN = float("nan")
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    return shutil.copytree(FORMATS / "1", tmp_path / "state")
+
+
+def test_every_format_has_a_fixture():
+    assert {int(folder.name) for folder in FORMATS.iterdir()} == set(range(1, len(SCHEMA.versions) + 1))
+
+
+def test_format_1_opens_whole(format_1):
+    with Store(format_1) as store:
+        assert store.series().start_s == NOON
+        np.testing.assert_array_equal(store.series().values, [100.5, NAN, 200, 201, 202])
+        np.testing.assert_array_equal(store.series(for_training=True).values, [100.5, NAN, 200])
+        assert store.newest_measured_s() == NOON + 2 * HOUR_S
+    (day,) = read_forecasts(format_1, NOON - DAY_S, NOON)
+    assert (day.start_s, day.issued_s, day.method, day.uses_weather) == (
+        NOON - 43200,
+        NOON - 43197,
+        "mbb-sun",
+        True,
+    )
+    assert day.energy == (12.5, 8, 16.25)
+    np.testing.assert_array_equal([day.p10_w, day.power_w, day.p90_w], np.outer([1, 2, 3], np.arange(48)))
+    assert read_checkpoint(format_1) == Checkpoint(
+        Progress(NOON + 12600, 600_000, 1200, 2, NOON + 13790),
+        "2012-06-20",
+        1.5,
+        (Slot(NOON + 10800, 300, 1800),),
+        {"pid": 7},
+    )
+    assert files_in(format_1) == files_in(FORMATS / "1")
+
+
+def test_the_daemon_carries_on_from_format_1(format_1):
+    rig = Rig(format_1, NOON + 4 * HOUR_S).run(1800)
+    np.testing.assert_array_equal(rig.stored(), [100.5, NAN, 200, 201, 202, NAN, 300, 500, 1000])
+    assert rig.last.past_forecast.p10_w.values[-1] == 31

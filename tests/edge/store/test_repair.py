@@ -1,0 +1,78 @@
+import random
+
+import numpy as np
+import pytest
+
+from edge.store.database import CorruptStoreError, ForeignStoreError
+from edge.store.history import Store
+from edge.store.repair import repair
+from edge.store.schema import SCHEMA
+from edge.times import DAY_S
+from tests.support.daemon import NOON
+
+PAGE = 4096
+
+
+@pytest.fixture
+def store(tmp_path, golden):
+    store = Store(tmp_path)
+    store.import_series(golden.between(NOON, NOON + 60 * DAY_S))
+    return store
+
+
+@pytest.mark.parametrize(
+    ("damage", "least_saved"),
+    [
+        (lambda b: b[: 9 * PAGE] + b"x" * PAGE + b[10 * PAGE :], 0.93),
+        (lambda b: b[: 4 * PAGE] + bytes(PAGE) + b[5 * PAGE :], 0.93),
+        (lambda b: b[: 6 * PAGE] + bytes(PAGE) + b[7 * PAGE : 8 * PAGE] + bytes(PAGE) + b[9 * PAGE :], 0.87),
+        (lambda b: b[: -2 * PAGE - 100], 0.8),
+        (lambda b: b"not a database" * 500, 0),
+    ],
+    ids=["a middle page", "the first page of rows", "two pages", "cut short", "all"],
+)
+def test_the_file_is_kept_and_what_can_be_read_is_saved(store, damage, least_saved):
+    whole = store.series()
+    broken = damage(store.path.read_bytes())
+    store.path.write_bytes(broken)
+    with pytest.raises(CorruptStoreError):
+        store.check()
+
+    outcome = repair(store.path, SCHEMA)
+
+    assert outcome.set_aside.read_bytes() == broken
+    store.check()
+    saved = store.series(whole.start_s, whole.end_s).values
+    known = ~np.isnan(saved)
+    assert outcome.rows["slots"] == known.sum() >= least_saved * len(whole)
+    assert np.array_equal(saved[known], whole.values[known])
+
+
+def test_an_earlier_damaged_file_is_never_overwritten(store):
+    kept = []
+    for content in (b"first" * 99, b"second" * 99):
+        store.path.write_bytes(content)
+        kept.append(repair(store.path, SCHEMA).set_aside)
+    assert [path.read_bytes()[:5] for path in kept] == [b"first", b"secon"]
+
+
+def test_random_damage_ends_in_a_sound_file_or_a_refusal(store):
+    whole, chance = store.path.read_bytes(), random.Random(0)
+    repairs = 0
+    for _ in range(30):
+        broken = bytearray(whole)
+        for _ in range(chance.choice((1, 5, 40))):
+            place = chance.randrange(chance.choice((PAGE, 2 * PAGE, len(whole))))
+            broken[place : place + 4] = chance.randbytes(4)
+        store.path.write_bytes(broken)
+        try:
+            store.check()
+            store.series()
+        except CorruptStoreError:
+            repair(store.path, SCHEMA).set_aside.unlink()
+            repairs += 1
+            store.check()
+            store.series()
+        except ForeignStoreError:
+            assert store.path.read_bytes() == broken
+    assert repairs > 10
