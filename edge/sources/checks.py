@@ -48,7 +48,7 @@ class JumpCheck:
     def _is_jump(self, power_w: float) -> bool:
         if self._last_w is None:
             return not -self._jump_w < power_w < HIGH_WORD_W
-        return abs(power_w - self._last_w) > self._jump_w
+        return abs(power_w - self._last_w) > self._jump_w or power_w <= 0 < self._last_w
 
 
 class TotalCheck:

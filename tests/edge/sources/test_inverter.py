@@ -140,6 +140,14 @@ def test_slightly_negative_power_is_zero(kind):
     assert rig.poll() == Reading(0, "waiting")
 
 
+def test_one_negative_value_amid_steady_output_is_not_a_zero():
+    rig = Rig()
+    rig.power_w = 300
+    rig.poll()
+    rig.inverter.inject(Fault.NEGATIVE)
+    assert rig.poll().power_w == 300
+
+
 @pytest.mark.parametrize("high_word", [1, 275, 0x8000, 0xFFFE])
 def test_a_lasting_bad_high_word_is_unknown_rather_than_clamped(high_word):
     rig = Rig()

@@ -1,0 +1,106 @@
+"""Days as terminal charts. They read without colour, and fit 80 columns."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import click
+import numpy as np
+
+from trainer.demo.subscriber import Day
+
+ROWS = 7
+FIRST_HOUR, LAST_HOUR = 5, 21
+_WIDTH = 2 * (LAST_HOUR - FIRST_HOUR)
+_GUTTER = 8
+_BETWEEN = "   "
+_SUN, _FORECAST = 214, 39
+
+
+class Glyphs(NamedTuple):
+    """The characters of a chart."""
+
+    bars: str
+    """Nine heights, from empty to full."""
+    band: str
+    side: str
+    corner: str
+    four_hours: str
+
+
+BLOCKS = Glyphs(" ▁▂▃▄▅▆▇█", "░", "│", "└", "──┬─────")
+ASCII = Glyphs(" ___====@", ":", "|", "+", "--+-----")
+
+
+def glyphs_for(encoding: str | None) -> Glyphs:
+    """Return block characters if the terminal can show them."""
+    try:
+        "".join(BLOCKS).encode(encoding or "ascii")
+    except UnicodeEncodeError:
+        return ASCII
+    return BLOCKS
+
+
+def legend(glyphs: Glyphs) -> str:
+    """Return the key to the charts."""
+    full = glyphs.bars[-1]
+    return (
+        f"Left, the forecast received at midnight: {click.style(full, fg=_FORECAST)} expected, "
+        f"{click.style(glyphs.band, fg=_FORECAST)} up to P90.\n"
+        f"Right, what the roof then produced: {click.style(full, fg=_SUN)} from the power messages."
+    )
+
+
+def chart(day: Day, capacity_w: float, glyphs: Glyphs) -> str:
+    """Return one day's daylight hours, forecast beside measured, on one scale."""
+    row_w = np.ceil(capacity_w / ROWS / 100) * 100
+    series = np.array([day.forecast_w, day.p90_w, day.measured_w])
+    heights = np.nan_to_num(series[:, 2 * FIRST_HOUR : 2 * LAST_HOUR]) / row_w
+    total = day.forecast
+    title = f"forecast {total.kwh:.1f} kWh ({total.p10_kwh:.1f} to {total.p90_kwh:.1f})"
+    lines = [
+        click.style(f"{day.day:%A %d %B %Y}", bold=True),
+        _row(
+            "",
+            " ",
+            click.style(title.ljust(_WIDTH), fg=_FORECAST),
+            click.style(f"produced {day.measured_kwh:.1f} kWh", fg=_SUN),
+        ),
+    ]
+    for row in reversed(range(ROWS)):
+        forecast, p90, measured = heights - row
+        left = click.style("".join(map(partial(_banded_bar, glyphs), forecast, p90)), fg=_FORECAST)
+        right = click.style("".join(_bar(glyphs, height) for height in measured).rstrip(), fg=_SUN)
+        lines.append(_row(f"{(row + 1) * row_w / 1000:.1f} kW " if row % 2 else "", glyphs.side, left, right))
+    hours = range(FIRST_HOUR + 1, LAST_HOUR, 4)
+    axis, labels = glyphs.four_hours * len(hours), "".join(f"{hour:02}:00   " for hour in hours)
+    return "\n".join([*lines, _row("", glyphs.corner, axis, axis), _row("", " ", labels, labels).rstrip()])
+
+
+def _row(label: str, edge: str, left: str, right: str) -> str:
+    return f"{label:>{_GUTTER}}{edge}{left}{_BETWEEN}{edge}{right}"
+
+
+def _bar(glyphs: Glyphs, height: float) -> str:
+    """Return the part of a bar in one row. `height` is in rows, from the bottom of that one."""
+    return glyphs.bars[min(max(round(8 * height), 0), 8)]
+
+
+def _banded_bar(glyphs: Glyphs, height: float, band_top: float) -> str:
+    return glyphs.band if height < 0.25 and band_top > 0.5 else _bar(glyphs, height)
+
+
+def summary(days: Sequence[Day]) -> str:
+    """Return how these days went. So few of them illustrate the forecast, and do not measure it."""
+    forecast_w, p10_w, p90_w, measured_w = (
+        np.concatenate([getattr(day, name) for day in days])
+        for name in ("forecast_w", "p10_w", "p90_w", "measured_w")
+    )
+    lit = (forecast_w > 0) & np.isfinite(measured_w)
+    inside = ((p10_w <= measured_w) & (measured_w <= p90_w))[lit].mean()
+    return (
+        f"Forecast {sum(day.forecast.kwh for day in days):.1f} kWh in all; "
+        f"the roof produced {sum(day.measured_kwh for day in days):.1f} kWh.\n"
+        f"A daylight half hour was off by {np.abs(forecast_w - measured_w)[lit].mean():.0f} W on average; "
+        f"{inside:.0%} fell within P10 to P90."
+    )

@@ -1,0 +1,189 @@
+"""Train, wire the parts together, and run the daemon through the days."""
+
+import os
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import click
+
+from edge.cli.options import note
+from edge.clock import SteppedClock
+from edge.config import Config
+from edge.config.inverter import InverterConfig
+from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebConfig
+from edge.config.storage import StorageConfig
+from edge.daemon.loop import Daemon
+from edge.errors import UserError
+from edge.publish.outputs import Outputs
+from edge.publish.removal import remove
+from edge.series import SlotSeries
+from edge.store.history import Store
+from edge.times import DAY_S, HOUR_S, day_span
+from firmware_bridge.simulator import PtyServer, SimulatedInverter
+from trainer.demo import drawing
+from trainer.demo.broker import embedded_broker
+from trainer.demo.subscriber import PATIENCE_S, Day, Subscriber
+from trainer.playback import power_at
+from trainer.reading import read_history
+from trainer.sample import HISTORY_FILE, SITE
+from trainer.training import TrainOptions, train_bundle
+
+FIRST_DAY = date(2013, 6, 16)
+"""The start of the sample's last fifth, which the benchmarks hold out too."""
+TRAINING_DAYS = 365
+POLL_S = 600
+_SERVING_SPEED = 60
+_CREDIT = "Sample: a 3.4 kW roof in Golden, Colorado (NREL PVDAQ system 50, CC BY 4.0)."
+
+
+@dataclass(frozen=True)
+class DemoOptions:
+    """With no `broker` an embedded one is used; with no `listen`, no page is served."""
+
+    days: int
+    members: int | None
+    broker: MqttConfig | None
+    listen: str | None
+
+
+class _HookedClock(SteppedClock):
+    """Calls `before_sleep(seconds)`, which is the demo's turn while the daemon rests."""
+
+    before_sleep: Callable[[float], None]
+
+    def sleep(self, seconds: float) -> None:
+        self.before_sleep(seconds)
+        super().sleep(seconds)
+
+
+def run_demo(options: DemoOptions) -> None:
+    """Run the demo in a temporary folder, under a topic of its own, and leave nothing behind."""
+    with ExitStack() as stack:
+        stack.callback(
+            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
+        )
+        config = Config(
+            SITE,
+            mqtt=replace(
+                options.broker or stack.enter_context(embedded_broker()),
+                base_topic=f"morrowatt/demo-{os.urandom(3).hex()}",
+            ),
+            homeassistant=HomeAssistantConfig(discovery=False),
+            web=WebConfig(options.listen),
+            appliances=(Appliance("Dishwasher", 1200, 120),),
+            storage=StorageConfig(
+                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="morrowatt-")))
+            ),
+        )
+        subscriber = Subscriber(config)
+        stack.callback(subscriber.close)
+        subscriber.connect()  # before training, so that a wrong address costs no wait
+
+        note(_CREDIT)
+        history = read_history([HISTORY_FILE], SITE).series
+        start_s = day_span(FIRST_DAY, SITE.zone)[0]
+        _prepare(config, history.between(start_s - TRAINING_DAYS * DAY_S, start_s), options.members)
+
+        clock = _HookedClock(start_s)
+        inverter = SimulatedInverter(lambda: power_at(history, clock.time()), timer=clock)
+        port = stack.enter_context(PtyServer(inverter)).port
+        config = replace(config, inverter=InverterConfig(port=port, poll_seconds=POLL_S))
+        if options.broker:
+            stack.callback(_clear_topics, config)
+        note(f"Inverter    a simulated Growatt on {port}, replaying days that training never saw")
+        note(f"Broker      {config.mqtt.host}:{config.mqtt.port}, topics {config.mqtt.base_topic}/#\n")
+        _Show(config, clock, subscriber, options).run()
+
+
+def _prepare(config: Config, past: SlotSeries, members: int | None) -> None:
+    note(f"Training on the year before {FIRST_DAY}...")
+    began_s = time.monotonic()
+    bundle = train_bundle(SITE, past, None, TrainOptions(members=members, progress=True), validate=False)
+    bundle.write(config.storage.model_directory)
+    with Store(config.storage.directory) as store:
+        store.import_series(past)
+    model = bundle.manifest.models[0]
+    note(
+        f"Model       {model.method}, {model.members} networks, trained in {time.monotonic() - began_s:.0f} s"
+    )
+
+
+def _clear_topics(config: Config) -> None:
+    try:
+        remove(config, with_payloads=True)
+    except UserError:
+        note(f"The broker has gone, and may still hold retained messages under {config.mqtt.base_topic}.")
+
+
+class _Show:
+    """Draws each day as it ends, on the daemon's thread."""
+
+    def __init__(
+        self, config: Config, clock: _HookedClock, subscriber: Subscriber, options: DemoOptions
+    ) -> None:
+        self._clock = clock
+        self._subscriber = subscriber
+        self._options = options
+        self._outputs = Outputs(config, clock)
+        self._daemon = Daemon(config, clock, outputs=self._outputs)
+        self._glyphs = drawing.glyphs_for(sys.stdout.encoding)
+        self._days: list[Day] = []
+        self._end_s = day_span(FIRST_DAY + timedelta(options.days), SITE.zone)[0]
+        self._serving = False
+        self._failure: UserError | None = None
+        clock.before_sleep = self._take_turn
+
+    def run(self) -> None:
+        click.echo(drawing.legend(self._glyphs))
+        try:
+            self._daemon.run()
+        except KeyboardInterrupt:
+            if not self._serving:
+                raise
+        if self._failure:
+            raise self._failure
+
+    def _take_turn(self, seconds: float) -> None:
+        try:
+            self._outputs.flush(PATIENCE_S)  # or a newer power would replace one that is still waiting
+            if len(self._days) < self._options.days:
+                self._draw_finished_day()
+            elif self._clock.time() >= self._end_s + 11 * HOUR_S:  # a page looks best with the sun up
+                self._serve(seconds)
+        except UserError as error:  # the daemon would take it for a fault of the inverter, and go on
+            self._failure = self._failure or error
+            self._clock.before_sleep = lambda _: None
+            self._daemon.stop()
+
+    def _draw_finished_day(self) -> None:
+        day = FIRST_DAY + timedelta(len(self._days))
+        start_s, end_s = day_span(day, SITE.zone)
+        self._subscriber.wait_for_forecast(start_s)
+        if self._clock.time() < end_s + POLL_S:
+            return
+        self._subscriber.wait_for_forecast(end_s)
+        self._days.append(self._subscriber.day(day))
+        click.echo(f"\n{drawing.chart(self._days[-1], SITE.capacity_w, self._glyphs)}")
+        if len(self._days) == self._options.days:
+            click.echo(f"\n{drawing.summary(self._days)}")
+            note(f"The subscriber received {self._subscriber.messages:,} messages.")
+            if self._options.listen is None:
+                note("Add --serve to see the status page. For your own roof, start with `morrowatt init`.")
+                self._daemon.stop()
+
+    def _serve(self, seconds: float) -> None:
+        if not self._serving:
+            if self._outputs.page_url is None:
+                raise UserError(
+                    f"The page cannot be served on {self._options.listen}", "Give --listen a free port."
+                )
+            self._serving = True
+            click.echo(f"\nThe status page is at {self._outputs.page_url} (Ctrl-C ends the demo).")
+        time.sleep(seconds / _SERVING_SPEED)
