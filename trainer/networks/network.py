@@ -55,3 +55,18 @@ class Network:
         """Return the network whose output is this one's times `scale`, plus `mean`."""
         weights = (*self.weights[:-1], self.weights[-1] * scale)
         return Network(weights, (*self.biases[:-1], self.biases[-1] * scale + mean), self.activation)
+
+    def on_mixed_inputs(self, mixing: Floats) -> "Network":
+        """Return the network that takes `x` where this one takes `x @ mixing`."""
+        return Network((mixing @ self.weights[0], *self.weights[1:]), self.biases, self.activation)
+
+    def with_sigmoids(self) -> "Network":
+        """Return the same function from sigmoid units, since tanh(z) = 2 sigmoid(2z) - 1."""
+        if self.activation == "logistic":
+            return self
+        weights, biases = list(self.weights), list(self.biases)
+        for layer in range(len(weights) - 1):
+            weights[layer], biases[layer] = 2 * weights[layer], 2 * biases[layer]
+            biases[layer + 1] = biases[layer + 1] - weights[layer + 1].sum(axis=0)
+            weights[layer + 1] = 2 * weights[layer + 1]
+        return Network(tuple(weights), tuple(biases), "logistic")

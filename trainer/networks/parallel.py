@@ -2,16 +2,27 @@
 
 import multiprocessing
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from edge.errors import UserError
+
 T = TypeVar("T")
+
+PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+"""A forked worker starts at once and shares the data."""
+WORKER_DIED = UserError(
+    "A training process was killed, most likely for lack of memory", "Try again with fewer --jobs."
+)
 
 _worker_task: list[Callable[[int, np.random.Generator], Any]] = []
 
@@ -19,6 +30,11 @@ _worker_task: list[Callable[[int, np.random.Generator], Any]] = []
 def available_cores() -> int:
     """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def member_rng(seed: int, index: int) -> np.random.Generator:
+    """Return the random numbers of one member."""
+    return np.random.default_rng([seed, index])
 
 
 def fit_members(
@@ -42,26 +58,39 @@ def fit_members(
 def _in_this_process(fit: Callable[[int, np.random.Generator], T], count: int, seed: int) -> Iterator[T]:
     with threadpool_limits(1):
         for index in range(count):
-            yield fit(index, np.random.default_rng([seed, index]))
+            yield fit(index, member_rng(seed, index))
 
 
 def _in_workers(
     fit: Callable[[int, np.random.Generator], T], count: int, seed: int, workers: int
 ) -> Iterator[T]:
-    # A forked worker starts at once and shares the data.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with threadpool_limits(1):
-        pool = ProcessPoolExecutor(workers, context, _start_worker, (fit,))
+        pool = ProcessPoolExecutor(workers, PROCESSES, _start_worker, (fit,))
         try:
             yield from pool.map(_fit_in_worker, range(count), [seed] * count)
+        except BrokenProcessPool:
+            raise WORKER_DIED from None
         finally:
             pool.shutdown(cancel_futures=True)
 
 
-def _start_worker(fit: Callable[[int, np.random.Generator], Any]) -> None:
+def become_worker() -> None:
+    """Use one core, and end without a word on Ctrl-C or when the parent ends, however that happens."""
     threadpool_limits(1)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _start_worker(fit: Callable[[int, np.random.Generator], Any]) -> None:
+    become_worker()
     _worker_task[:] = [fit]
 
 
 def _fit_in_worker(index: int, seed: int) -> Any:
-    return _worker_task[0](index, np.random.default_rng([seed, index]))
+    return _worker_task[0](index, member_rng(seed, index))
