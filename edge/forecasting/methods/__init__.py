@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from edge.forecasting.manifest import ModelEntry
-from edge.forecasting.methods import baselines, sun
+from edge.forecasting.methods import baselines, fnn, phann, sun
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
 from edge.series import Floats
@@ -13,6 +13,9 @@ Predictor = Callable[[Situation, Ensemble | None, ModelEntry], Floats]
 
 PREDICTORS: dict[str, Predictor] = {
     "mbb-sun": sun.predict,
+    "mbb-fnn": fnn.predict,
+    "fnn": fnn.predict,
+    "phann": phann.predict,
     "yesterday": baselines.predict_yesterday,
     "mean30": baselines.predict_mean30,
 }
