@@ -1,0 +1,136 @@
+"""One dataset on which every setting is tried: what is trained on, and the days that are forecast."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date, time
+from functools import cached_property
+
+import numpy as np
+
+from edge.config import Site
+from edge.errors import HistoryError
+from edge.forecasting.manifest import ModelEntry
+from edge.forecasting.methods import PREDICTORS
+from edge.forecasting.runtime import Ensemble
+from edge.forecasting.situation import Situation
+from edge.series import Floats, SlotSeries, Weather
+from edge.times import SLOTS_PER_DAY, day_span, local_date
+from trainer.evaluation.backtest import Plan, _first_test_day
+from trainer.evaluation.replay import issue_times
+from trainer.methods import METHODS, phann
+from trainer.networks.export import fuse
+from trainer.options import TrainOptions
+from trainer.training import _require_enough
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Networks of one setting that differ only by chance."""
+
+    forecast_w: Floats
+    """Shaped (trials, test days, 48): 0 at night, NaN without needed weather, not yet within 0…capacity."""
+    weights: int
+    """In one network."""
+    training_mse_w2: float
+    """NaN if the method does not report it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """Each test day is forecast at its midnight, through the exported graph, as the daemon would."""
+
+    site: Site
+    history: SlotSeries
+    weather: Weather | None
+    training: SlotSeries
+    issues_s: tuple[int, ...]
+    description: str
+
+    @classmethod
+    def of(
+        cls,
+        site: Site,
+        history: SlotSeries,
+        weather: Weather | None,
+        options: TrainOptions,
+        test_from: date | None,
+    ) -> "Bench":
+        """Test on the last 20 % of days, or from `test_from`; `phann` otherwise uses its own random 15 %."""
+        weather = weather if METHODS[options.method].can_use_weather else None
+        _require_enough(site, history, weather, options.method)
+        # Leaving out an unfinished day lets a sweep over the live store resume until midnight.
+        history = history.between(
+            history.start_s, day_span(local_date(history.end_s, site.zone), site.zone)[0]
+        )
+        if options.method == "phann" and test_from is None:
+            ordinals = phann.Examples.of(site, history, weather or {}).test_days(options.seed)
+            issues_s = [day_span(date.fromordinal(day), site.zone)[0] for day in sorted(ordinals.tolist())]
+            training, days = history, f"{len(issues_s)} random days that no trial trains or stops on"
+        else:
+            first_day = _first_test_day(site, history, Plan(test_from))
+            issues_s = issue_times(site, first_day, history.end_s, [time(0)])
+            training = history.between(history.start_s, day_span(first_day, site.zone)[0]).trimmed()
+            days = f"the {len(issues_s)} days from {first_day}, trained on the days before"
+            _require_enough(site, training, weather, options.method)
+        description = f"{site.name}: {options.method}{' with weather' * bool(weather)}, tested on {days}."
+        bench = cls(site, history, weather, training, tuple(issues_s), description)
+        bench._require_test_slots()
+        return bench
+
+    def run(self, options: TrainOptions) -> Trials:
+        """Fit `options.members` networks, and let each forecast the test days alone."""
+        fitted = METHODS[options.method].fit(self.site, self.training, self.weather, options)
+        entry = ModelEntry(
+            options.method, ".", 1, bool(self.weather), list(fitted.inputs), fitted.settings, {}
+        )
+        predict, days = PREDICTORS[options.method], []
+        for network in fitted.networks:
+            alone = Ensemble(fuse([network], recursive=fitted.recursive))
+            days.append([np.where(s.sun.daylight, predict(s, alone, entry), 0) for s in self._situations])
+        first = fitted.networks[0]
+        return Trials(
+            np.array(days, dtype=np.float32)[:, :, :SLOTS_PER_DAY],
+            sum(array.size for array in (*first.weights, *first.biases)),
+            fitted.settings.get("training_rmse_w", np.nan) ** 2,
+        )
+
+    def nmae_pct(self, forecast_w: Floats) -> Floats:
+        """Return the mean absolute error over capacity, night included, of each (test days, 48) forecast."""
+        error_w = np.abs(self._error_w(forecast_w))
+        return np.asarray(100 * np.nanmean(error_w, axis=(-2, -1)) / self.site.capacity_w)
+
+    def mse_w2(self, forecast_w: Floats) -> float:
+        """Return the mean squared error, night included."""
+        return float(np.nanmean(self._error_w(forecast_w) ** 2))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Differs between any two benches that could give different trials."""
+        digest = hashlib.sha256(repr((self.site, self.issues_s, self.training.end_s)).encode())
+        span = self.history.start_s, self.history.end_s
+        for name, series in sorted({"power_w": self.history, **(self.weather or {})}.items()):
+            digest.update(repr((name, span)).encode() + series.between(*span).values.tobytes())
+        return digest.hexdigest()
+
+    def _error_w(self, forecast_w: Floats) -> Floats:
+        return np.clip(forecast_w, 0, self.site.capacity_w) - self._measured_w
+
+    @cached_property
+    def _situations(self) -> list[Situation]:
+        return [Situation.at(self.site, time_s, self.history, self.weather) for time_s in self.issues_s]
+
+    @cached_property
+    def _measured_w(self) -> Floats:
+        return self._test_days(self.history)
+
+    def _test_days(self, series: SlotSeries) -> Floats:
+        days = [series.between(s.start_s, s.end_s).values[:SLOTS_PER_DAY] for s in self._situations]
+        return np.array(days).reshape(-1, SLOTS_PER_DAY)
+
+    def _require_test_slots(self) -> None:
+        ghi_wm2 = self._test_days(self.weather["ghi_wm2"]) if self.weather else 0.0
+        if not (np.isfinite(ghi_wm2) & (self._measured_w > 0)).any():
+            raise HistoryError(
+                f"The test days hold no measured output{' with a weather forecast' * bool(self.weather)}",
+                "Give an earlier --test-from, or files that cover the same dates.",
+            )
