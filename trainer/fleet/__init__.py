@@ -1,0 +1,1 @@
+"""Train a folder of sites, on local cores or on a Dask cluster."""
