@@ -27,6 +27,7 @@ from edge.weather.service import WeatherService
 NAP_S = 0.5
 """How soon a stop, a new bundle or new weather is noticed between polls."""
 FLUSH_S = 3.0
+LOST_POLL_S = 30
 _UNDER_PRODUCTION = "Output stays far below the forecast. Look for snow, shade or a dead string."
 
 log = logging.getLogger(__name__)
@@ -149,7 +150,9 @@ class Daemon:
         }
         for subject, problem in problems.items():
             self._problem_log.report(subject, problem)
-        self._problem_log.report("Inverter", self._reading.detail)
+        # One lost poll is no news, but an inverter that has never answered is.
+        grace_s = 0 if self._reading_time_s is None else LOST_POLL_S
+        self._problem_log.report("Inverter", self._reading.detail, grace_s=grace_s)
         self._problem_log.report(
             "Roof", _UNDER_PRODUCTION if self._issuer.track_record.under_producing else ""
         )

@@ -28,6 +28,7 @@ class Allowance:
 @dataclass
 class _Subject:
     logged: str = ""
+    failing_since_s: float | None = None
     allowance: Allowance = field(default_factory=lambda: Allowance(burst=6, every_s=2 * HOUR_S))
 
 
@@ -38,10 +39,17 @@ class ProblemLog:
         self._clock = clock
         self._subjects: dict[str, _Subject] = {}
 
-    def report(self, subject: str, problem: str) -> None:
-        """Say how a part is doing now; `problem` is empty if it is well."""
+    def report(self, subject: str, problem: str, *, grace_s: float = 0) -> None:
+        """Say how a part is doing; `problem` is empty if it is well, and logged once it lasts `grace_s`."""
         state = self._subjects.get(subject) or self._subjects.setdefault(subject, _Subject())
-        if problem != state.logged and state.allowance.take(self._clock.monotonic()):
+        now_s = self._clock.monotonic()
+        if not problem:
+            state.failing_since_s = None
+        elif state.failing_since_s is None:
+            state.failing_since_s = now_s
+        if state.failing_since_s is not None and now_s - state.failing_since_s < grace_s:
+            return
+        if problem != state.logged and state.allowance.take(now_s):
             state.logged = problem
             if problem:
                 log.warning("%s: %s", subject, problem)

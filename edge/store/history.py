@@ -128,12 +128,13 @@ class Store:
                 ((start_s, MEASURED) for start_s in starts_s),
             )
 
-    def newest_measured_s(self) -> int | None:
-        """Return the start of the last slot that the daemon measured."""
+    def newest_measured_s(self, since_s: int = 0) -> int | None:
+        """Return the start of the last slot that the daemon measured, looking no further back than this."""
         with reading(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
             row = connection.execute(
-                f"SELECT start_s FROM slots WHERE origin = ? AND {_VALID} ORDER BY start_s DESC LIMIT 1",
-                (MEASURED,),
+                f"SELECT start_s FROM slots WHERE start_s >= ? AND origin = ? AND {_VALID} "
+                "ORDER BY start_s DESC LIMIT 1",
+                (since_s, MEASURED),
             ).fetchone()
         return int(row[0]) if row else None
 

@@ -8,6 +8,7 @@ import numpy as np
 from edge.config import Site
 from edge.daemon.issuing.track_record import track_record
 from edge.daemon.issuing.under_production import is_under_producing
+from edge.daemon.memory import release_freed
 from edge.daemon.recording.archive import Archive
 from edge.forecasting.bundle import Bundle
 from edge.forecasting.forecast import Forecast
@@ -74,6 +75,7 @@ class Issuer:
             )
         )
         self._score(history, days, rescore=is_new_day or not is_next_slot)
+        release_freed()
 
     def _forecast(self, issued_s: float) -> Forecast:
         """Forecast with the bundle. One that loaded and fails all the same gives way to the estimate."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from edge.clock import Clock
 from edge.config import Site
+from edge.daemon.memory import release_freed
 from edge.errors import BundleError
 from edge.forecasting.bundle import Bundle, load_bundle
 from edge.forecasting.manifest import ENSEMBLE_FILE, MANIFEST_FILE
@@ -59,6 +60,7 @@ class LiveModel:
         return ""
 
     def _use(self, directory: Path) -> None:
+        release_freed()  # Loading is the daemon's peak.
         self.bundle = load_bundle(directory, self._site)
         manifest = self.bundle.manifest
         trained = iso(manifest.trained_s, self._site.zone)

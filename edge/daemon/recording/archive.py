@@ -37,6 +37,7 @@ class Archive:
         self.forecasts: dict[int, DayForecast] = {}
         """Recent day-ahead forecasts by the start of their day."""
         self.newest_measured_s: int | None = None
+        """None unless it lies at or after the slot in progress."""
         self.waiting: dict[int, Slot] = {}
         """Finished slots that are not in the database yet."""
         self._waiting_forecasts: dict[int, DayForecast] = {}
@@ -134,7 +135,7 @@ class Archive:
         self._seen = self._signature()
         slot_s = history.end_s
         history.values[:] = self._store.series(history.start_s, slot_s).values
-        self.newest_measured_s = self._store.newest_measured_s()
+        self.newest_measured_s = self._store.newest_measured_s(slot_s)
         if self._forecasts_read_s is None or not 0 <= slot_s - self._forecasts_read_s < DAY_S:
             span = (slot_s - FORECAST_DAYS * DAY_S, slot_s + SLOT_S)
             stored = read_forecasts(self._directory, *span, timeout_s=_LOCK_WAIT_S)

@@ -33,3 +33,9 @@ def test_a_flapping_failure_is_rationed_and_the_log_ends_on_the_truth(caplog):
     clock.sleep(2 * HOUR_S)
     problems.report("Inverter", "Gone for good.")
     assert caplog.messages[-1] == "Inverter: Gone for good."
+
+
+def test_a_lost_poll_is_not_logged(tmp_path, caplog):
+    rig = Rig(tmp_path, roof=lambda t: None if t % 100 == 50 else 500, poll_s=10).run(600)
+    assert any(snapshot.reading.detail for snapshot in rig.snapshots)
+    assert not any("Inverter" in message for message in caplog.messages)
