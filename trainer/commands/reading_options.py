@@ -48,7 +48,10 @@ _OPTIONS = (
         default=True,
         help="Whether to refuse a file whose times disagree with the sun.",
     ),
+    click.option("--keep-suspect", is_flag=True, help="Keep stuck values and spikes."),
+    click.option("--add-files", is_flag=True, help="The files are separate inverters: add them up."),
     click.option("--weather-timezone", metavar="ZONE", help="--timezone, for the weather file alone."),
+    click.option("--weather-ignore-offsets", is_flag=True, help="--ignore-offsets, for the weather file."),
     click.option(
         "--weather-interval-end/--weather-interval-start",
         default=None,

@@ -1,6 +1,6 @@
 """The one reader of history and weather files. Importing it does not load numpy."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -31,8 +31,13 @@ def read_history(paths: Iterable[Path], site: "Site", options: ReadOptions = _DE
     return ReadResult(*read_files([Path(path) for path in paths], site, options))
 
 
-def read_weather(path: Path, site: "Site", options: ReadOptions = _DEFAULTS) -> "Weather":
-    """Read a file of weather forecasts. Raises HistoryError."""
-    from trainer.reading.history import read_plain
+def read_weather(
+    path: Path, site: "Site", options: ReadOptions = _DEFAULTS, note: Callable[[str], None] | None = None
+) -> "Weather":
+    """Read a file of weather forecasts, telling `note` what was understood. Raises HistoryError."""
+    from trainer.reading.weather import read_weather_file
 
-    return read_plain(Path(path))
+    weather, summary = read_weather_file(Path(path), site, options)
+    if note:
+        note("\n".join(summary))
+    return weather

@@ -1,44 +1,135 @@
-"""Read the plain history and weather files."""
+"""Read many history files into one series."""
 
-import csv
-import gzip
-from datetime import datetime
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.series import SlotSeries
-from edge.times import SLOT_S
+from edge.series import Floats, SlotSeries
+from edge.times import DAY_S, SLOT_S
+from trainer.reading import limits
+from trainer.reading.cells.units import unit_option
+from trainer.reading.errors import DayOrderError, naming
 from trainer.reading.options import ReadOptions
+from trainer.reading.power.checks import Source, checked
+from trainer.reading.power.choice import choose
+from trainer.reading.power.measure import is_plain
+from trainer.reading.summary import describe_series, describe_source
+from trainer.reading.tables.dates import DAY_FIRST, MONTH_FIRST
+from trainer.reading.tables.timed import TimedTable, read_tables
+from trainer.reading.tables.zones import zone_option
 
-
-def read_plain(path: Path) -> dict[str, SlotSeries]:
-    """Return each column of a plain file as slot means."""
-    raw = path.read_bytes()
-    try:
-        header, *rows = csv.reader(
-            (gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw).decode().splitlines()
-        )
-        times = np.array([int(datetime.fromisoformat(row[0]).timestamp()) for row in rows])
-        table = np.array([[float(cell or "nan") for cell in row[1:]] for row in rows])
-        slots = times // SLOT_S - times.min() // SLOT_S
-    except (ValueError, IndexError) as error:
-        raise HistoryError(f"{path} cannot be read ({error})", "Give a file of time,power_w.") from None
-    if len(times) > 1 and np.median(np.diff(times)) > SLOT_S:
-        slots, table = np.concatenate([slots, slots + 1]), np.concatenate([table, table])
-    columns = {}
-    for name, values in zip(header[1:], table.T, strict=True):
-        counts = np.bincount(slots, ~np.isnan(values))
-        means = np.bincount(slots, np.nan_to_num(values)) / np.where(counts, counts, np.nan)
-        columns[name] = SlotSeries(int(times.min()) // SLOT_S * SLOT_S, means)
-    return columns
+_SHORT_S = 8 * DAY_S
 
 
 def read_files(paths: list[Path], site: Site, options: ReadOptions) -> tuple[SlotSeries, list[str]]:
-    """Return the files as one series, and lines that describe it."""
-    parts = [read_plain(path)["power_w"] for path in paths]
-    start_s, end_s = min(p.start_s for p in parts), max(p.end_s for p in parts)
-    values = np.fmax.reduce([p.between(start_s, end_s).values for p in parts])
-    return SlotSeries(start_s, values), [f"Read {len(values)} slots."]
+    """Return the files as one series, and lines that say how they were understood."""
+    if not paths:
+        raise HistoryError("No history file was given", "Name at least one.")
+    unit_option(options.unit)
+    zone_option(options.timezone or "UTC")
+    sources, summary = _sources(list(dict.fromkeys(paths)), site, options)
+    parts = []
+    for source in _chained(sources):
+        with naming(source.name):
+            intervals, notes = checked(source, site, options)
+        parts.append((source.name, intervals.slots()))
+        summary += describe_source(source, notes)
+    series, notes = _merged(parts, add=options.add_files)
+    if np.isnan(series.values).all():
+        raise HistoryError(
+            " ".join([*(line.strip() + "." for line in summary), "No half hour has enough sound readings"]),
+            "Export a longer period; --keep-suspect keeps stuck values and spikes.",
+        )
+    return series, summary + notes + describe_series(series, site)
+
+
+def _sources(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[Source], list[str]]:
+    def take(table: TimedTable) -> Source:
+        choice = choose(table, site, options)
+        measured = replace(choice.measured, notes=table.notes + choice.measured.notes)
+        return Source(table.source, measured, table.timing, is_plain(table), choice.owners, choice.grid_meter)
+
+    read, doubtful = {}, {}
+    for path in paths:
+        try:
+            read[path] = read_tables(path, site, options, take)
+        except DayOrderError as error:
+            doubtful[path] = error
+    settled = [source for sources, _ in read.values() for source in sources]
+    for path, doubt in doubtful.items():  # in a month of daily files, the 13th settles the first twelve
+        orders = {source.timing.day_order for source in settled} & {DAY_FIRST, MONTH_FIRST}
+        if len(orders) != 1:
+            raise doubt
+        read[path] = read_tables(path, site, options, take, likely_day_first=DAY_FIRST in orders)
+        if not {s.measured.name for s in read[path][0]} <= {s.measured.name for s in settled}:
+            raise doubt
+    return [s for path in paths for s in read[path][0]], [line for path in paths for line in read[path][1]]
+
+
+def _chained(sources: list[Source]) -> list[Source]:
+    """Join short files of one form, so that the checks see enough days and the nights between them."""
+
+    def form(source: Source) -> tuple[object, ...]:
+        measured, timing = source.measured, source.timing
+        step = measured.step if measured.step.regular else None
+        return measured.name, measured.meaning, step, replace(timing, day_order=""), source.plain
+
+    chains: list[list[Source]] = []
+    open_chains: dict[tuple[object, ...], list[Source]] = {}
+    for source in sorted(sources, key=lambda source: int(source.measured.intervals.starts_s[0])):
+        intervals, chain = source.measured.intervals, open_chains.get(form(source))
+        short = intervals.ends_s[-1] - intervals.starts_s[0] <= _SHORT_S
+        if short and chain and chain[-1].measured.intervals.ends_s[-1] <= intervals.starts_s[0]:
+            chain.append(source)
+        else:
+            chains.append([source])
+            open_chains.update({form(source): chains[-1]} if short else {})
+    return [_joined(chain) for chain in chains]
+
+
+def _joined(chain: list[Source]) -> Source:
+    first, *rest = chain
+    if not rest:
+        return first
+    intervals = first.measured.intervals.joined([source.measured.intervals for source in rest])
+    notes = list(dict.fromkeys(note for source in chain for note in source.measured.notes))
+    measured = replace(first.measured, intervals=intervals, notes=notes)
+    return replace(first, name=f"{first.name} and {len(rest)} more like it", measured=measured)
+
+
+def _merged(parts: list[tuple[str, SlotSeries]], *, add: bool) -> tuple[SlotSeries, list[str]]:
+    """Lay the files over each other. Where they overlap, the one that reaches later wins."""
+    start_s, end_s = min(part.start_s for _, part in parts), max(part.end_s for _, part in parts)
+    limits.require_at_most((end_s - start_s) // (366 * DAY_S), limits.MAX_SPAN_YEARS, "years in all")
+    values = np.full((end_s - start_s) // SLOT_S, np.nan)
+    counts = np.zeros(len(values), dtype=int)
+    differing = 0
+    for name, part in sorted(parts, key=lambda named: (named[1].end_s, -named[1].start_s)):
+        place = slice((part.start_s - start_s) // SLOT_S, (part.end_s - start_s) // SLOT_S)
+        old, known = values[place], ~np.isnan(part.values)
+        if not add:
+            differing += _differences(name, old, part.values)
+        old[known] = part.values[known] + (np.nan_to_num(old[known]) if add else 0)
+        counts[place] += known
+    notes = [f"Overlapping files differ in {differing:,} slots; the file that reaches later was used."] * (
+        differing > 0
+    )
+    if add:
+        values[counts < np.quantile(counts[counts >= min(counts.max(), 1)], 0.9, method="higher")] = np.nan
+        notes = ["The files were added up. A slot that one of them lacks is a gap."]
+    return SlotSeries(start_s, values), notes
+
+
+def _differences(name: str, old_w: Floats, new_w: Floats) -> int:
+    """Count the slots where two files disagree. Raises if they cannot be the same roof."""
+    both = np.flatnonzero((old_w + new_w) > 0)
+    gaps_w, larger_w = np.abs(old_w - new_w)[both], np.maximum(old_w, new_w)[both]
+    if len(both) >= 12 and gaps_w.sum() > 0.2 * larger_w.sum():
+        raise HistoryError(
+            f"{name}: It overlaps another file in {len(both):,} producing slots, and they disagree",
+            "If they are separate inverters, pass --add-files. Otherwise leave one of them out.",
+        )
+    return int(np.sum(gaps_w > 0.01 * larger_w + 0.5))

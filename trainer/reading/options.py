@@ -27,5 +27,8 @@ class ReadOptions:
     interval_end: bool | None = None
     decimal_comma: bool | None = None
     sun_check: bool = True
+    keep_suspect: bool = False
+    add_files: bool = False
     weather_timezone: str | None = None
+    weather_ignore_offsets: bool = False
     weather_interval_end: bool | None = None

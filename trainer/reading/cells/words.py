@@ -1,0 +1,160 @@
+"""The words that head columns, in the main European languages and in inverter makers' shorthand.
+
+Patterns are matched against `words(heading)`. A stem matches inside a compound ("Hausverbrauch");
+`<` and `>` mark where a word must begin and end.
+"""
+
+import functools
+import re
+import unicodedata
+
+_LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae", "đ": "d", "ı": "i"})
+_BRANDS = re.compile(
+    r"solar ?(edge|man|web|log|watt|max|assistant)|fusion ?solar|pv ?output|home ?assistant|\bon.?grid"
+)
+
+
+def fold(text: str) -> str:
+    """Return lower case without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(_LETTERS))
+    return "".join(c for c in letters if not unicodedata.combining(c))
+
+
+@functools.lru_cache(maxsize=4096)
+def words(heading: str) -> str:
+    """Return a heading's words, apart and in lower case; "EacToday" is given both whole and split."""
+    spellings = dict.fromkeys((heading, re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading)))
+    split = (" ".join(re.findall(r"[^\W\d_]+|\d+", _BRANDS.sub(" ", fold(s)))) for s in spellings)
+    return " | ".join(split)
+
+
+def _any(*lists: str) -> re.Pattern[str]:
+    stems = (stem for text in lists for stem in text.split())
+    return re.compile("|".join(s.replace("<", r"\b").replace(">", r"\b").replace("_", " ") for s in stems))
+
+
+TIME = _any(
+    "time date <dat[aou]m?> datum <zeit uhrzeit <hora <hour> <heure horodat <or[ae]> orario <fecha <tijd",
+    "<czas godzin <tid <klokk <aika <pvm> paivamaara <cas> <ts> epoch unix period <dia> <day> <tag> <jour>",
+    "<stunde> <uur> interval last_changed last_updated <start <end> <dd_mm <mm_dd <yyyy <utc> <t> <dt>",
+    "<from> <von> <van> время дата 时间 日期",
+)
+START = _any("<start begin <from> <von> <van> <inici <debut <desde <inizio <fra> <od> poczat")
+END = _any("<end(e|ing|time)?> <to> until <bis> <tot> <fim> <fin(e|al)?> <hasta> <til> <slut koniec eind")
+CALENDAR = {
+    "year": _any("^(year|yyyy|jahr|ano|annee|anno|jaar|rok|ar)$"),
+    "month": _any("^(month|mo|monat|mes|mois|mese|maand|miesiac|maned|manad)$"),
+    "day": _any("^(day|dy|dd|tag|dia|jour|giorno|dag|dzien)$"),
+    "hour": _any(
+        "^(hour|hr|hh|stunde|hora|heure|ora|uur|godzina|time|timme|tunti)(_of_day|_ending|_beginning)?$"
+    ),
+    "minute": _any("^(minute|min|minuto|minuut|minuta|minutt?)$"),
+}
+ENTITY = _any("<entity statistic_id metadata_id")
+KEY = _any(
+    "<entity statistic_id metadata_id serial <sn> device inverter wechselrichter inversor <field> <name>",
+    "categor register <type?> <tipo> channel <kanal customer <meter <sensor <series> metric variable <id>",
+    "source_key manageobject direction richtung <plant <site> <item>",
+)
+VALUE = _any("(state|value|wert|valor|valeur|valore|waarde|wartosc|verdi|varde)$")
+STATUS = _any("status <mode> quality error fault alarm warn valid comment <note tarif")
+UNIT = _any("<units?> <uom> einheit unidad <unite> <unita> eenheid jednostka <enhe[dt]> yksikko")
+TOTAL_ROW = _any(
+    "total <sum <som gesamt average <mean> <medi[ae] <max <min razem <suma> yhteensa <i_alt> totaal moyenne",
+    "mittel promedio gemiddeld",
+)
+
+POWER = _any(
+    "power leistung potenc potenz puissance vermogen <moc> <effekt <teho vykon teljesitmeny <putere",
+    "<p_?(ac|dc|pv) <powr> totw> <watts?> мощност 功率",
+)
+ENERGY = _any(
+    "energ yield ertrag <e_?(ac|pv|day|today|total) totwh <enwh> <gg> opbrengst rendimi?ento <uzysk",
+    "<volum энерг 电量",
+)
+COUNTER = _any(
+    "total cumul kumul acumul lifetime today daily <day> counter zahler <stand> meterstand reading gesamt",
+    "<tages heute <hoy> <hoje> diari <oggi> giornal <jour vandaag <dzis dzienn licznik <index> <sum> totwh",
+)
+PERIOD = _any(
+    "today daily <day> <tages heute <hoy> <hoje> diari <oggi> month <year lifetime cumul",
+    "average <avg> <mean> instant",
+)
+
+PV = _any(
+    "<pv <fv> solar solaire <sol(e|cell.*|el|kraft|strom|energi)?> <zon(ne.*)?> photovolt fotovolt fotowolt",
+    "aurinko <fve> солн 光伏",
+)
+PRODUCTION = _any(
+    "produ[ckzt] <prod> genera(t|c|z|d) <gen> gerac gerad yield ertrag erzeug opwek opgewekt opbrengst",
+    "wytworz <uzysk tuotan tuotto vyrob termel rendimi?ento <resa> <gg> <enwh> <e_?(day|today|total)>",
+    "генерац выработ 发电",
+)
+AC = _any(
+    "<[pe]?_?ac> <[pe]ac(today|total|[rst])> <ca> output inverter wechselrichter inversor onduleur omvormer",
+    "falownik <saida <salida <uscita <sortie ausgang gridms_(totw|w)> <metering_totwhout <powr> <wh_del>",
+)
+DC = _any("<p?_?dc> <dcms <[pe]pv <input mppt <string <cc> eingang <entrada")
+PART = _any(
+    r"<(p?pv|epv|mppt?|string|p?dc|pac)_\d\d?> <l_[123]>",
+    r"<(phase|fase|faza)_[123abcrst]> <[abc]_phase> <phs_?[abc]> <pac_?[rst]> <[ad]c_coupled(_on_\w+)?",
+)
+COUPLED = _any("<[ad]c_coupled")
+
+BATTERY = _any(
+    "batt?er <batt?> <akku <accu> powerwall speicher <soc> <storage (dis|de|<)charg(e|ed|ing)> <ent?laden",
+    "<laden> <ladung entladung <(des)?carga> <s?carica> magazyn аккум 电池",
+)
+CONSUMPTION = _any(
+    "consum consom <conso> <cons> <p?load <usage <used?> <demand verbrauch verbruik gebruik zuzy <pobor",
+    "pobran forbru kulutus spotreb fogyaszt <import <purchas bought bezug bezogen afname preliev prelev",
+    "<compra <achat soutir <self <eigen autocons <gc> <cl> <carichi> <last>(?!_) <e_?to_?user",
+    "heat_?pump warmepumpe wallbox <ev> <eps> backup <kop(t)?> потреб 用电",
+)
+EXPORT = _any(
+    "<export feed_?in <fed> einspeis eingespeist inje[ckt] inyec immess immiss teruglever <returned <ret>",
+    "vertid excedent surplus uberschuss <sold> <sell <vend oddan <salg> <solgt> <sald> myynti",
+    "grid(?!_?(ms|tie|connected)) <netz <rede?> <rete>",
+    "<reseau <siec <nett?o?> <metering_gridms <to_(home|house)",
+)
+HOUSE = _any("<home> <house <haus> <casa> <maison <huis> <hogar <dom>")
+OTHER = _any(
+    "<volt(age|s)?> voltage spann?(un|in)g tens(ion|ao|ione) napiec",
+    "<current(?!_?(ac_|pv_|solar_)?(power|prod|gener))",
+    "<amp(s|ere)?> corrente corriente <courant <stroom$ <[vui]_?(ac|dc|pv) freq temp(?!o>|s>) irradia radia",
+    "strahlung <ghi> <poa> <wind humid cloud status <mode> <code> error fault alarm warn reactiv reativ",
+    "blind apparent aparente schein factor <pf> <cos efficien <ratio> percent forecast prognos previs",
+    "predict",
+    "expected estimat theoret simulat <limit curtail <loss> <max <min> <minim <peak nominal <rated> capacit",
+    "installed specific spezifisch normali[sz]ed revenue price <cost saving earning <co_2 serial <sn> <id>",
+    "<no> <nr> <number> <unnamed <row> postcode latitude longitude elevation azimuth quality <rssi> <uptime",
+    "<hours$ runtime <duration <count> remaining tomorrow yesterday devices_reporting <p_[19]0>",
+)
+
+MONTHS = (
+    "jan ene gen sty tammi led",
+    "feb fev lut helmi",
+    "mar mrz mrt maa maer",
+    "apr abr avr kwi huhti",
+    "may mai mag mei maj touko",
+    "jun juin giu cze kesa",
+    "jul juil lug lip heina",
+    "aug ago aou sie elo",
+    "sep set wrz syys",
+    "oct okt out ott paz loka",
+    "nov lis marras",
+    "dec dez dic des gru joulu",
+)
+
+
+def month_named(word: str) -> int | None:
+    """Return the number of the month that a word names or abbreviates."""
+    folded = fold(word)
+    found = [(len(s), n) for n, stems in enumerate(MONTHS, 1) for s in stems.split() if folded.startswith(s)]
+    return max(found)[1] if found else None
+
+
+def familiar_words(text: str) -> int:
+    """Count the known words in a text, to tell which code page spells them."""
+    known = (TIME, POWER, ENERGY, PRODUCTION, CONSUMPTION, EXPORT, OTHER)
+    return sum(len(pattern.findall(words(text))) for pattern in known)

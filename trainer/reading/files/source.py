@@ -1,0 +1,129 @@
+"""Tell a file's format from its first bytes, unpack it within the limits, and hand it to its reader."""
+
+import functools
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, cast
+
+from edge.errors import HistoryError
+from trainer.reading import limits
+from trainer.reading.files import delimited, json_rows, markup, workbook
+from trainer.reading.files.encoding import text_encoding
+from trainer.reading.files.grid import Grid
+
+Opener = Callable[[], IO[bytes]]
+
+_GZIP, _ZIP, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_BLOCK_BYTES = limits.MAX_LINE_BYTES
+_EXPORT_AGAIN = "Download it again, as CSV, xlsx, xls or JSON."
+
+
+def read_grids(path: Path, sheet: str | None = None) -> Iterator[Grid]:
+    """Yield a file's tables. Each one's rows must be used up before the next is asked for."""
+    if path.is_dir():
+        raise HistoryError("This is a folder", "Name the files in it, such as folder/*.csv.")
+    try:
+        if path.is_file():
+            limits.require_at_most(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
+            opener: Opener = functools.partial(_open, path)
+        else:  # a pipe can be read only once
+            with path.open("rb") as pipe:
+                opener = functools.partial(io.BytesIO, _whole(pipe, limits.MAX_FILE_BYTES, "bytes"))
+        yield from _grids(opener, sheet, depth=0)
+    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+        raise HistoryError(f"The file is damaged or cut short ({error})", _EXPORT_AGAIN) from None
+    except OSError as error:
+        raise HistoryError(
+            f"The file cannot be read ({error.strerror or error})", "Check the path and its permissions."
+        ) from None
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
+def _whole(file: IO[bytes], limit: int, what: str) -> bytes:
+    content = io.BytesIO()
+    while block := file.read(_BLOCK_BYTES):
+        limits.require_at_most(content.tell() + content.write(block), limit, what)
+    return content.getvalue()
+
+
+def _grids(opener: Opener, sheet: str | None, depth: int) -> Iterator[Grid]:
+    with opener() as file:
+        start = file.read(4)
+    if depth > 2:
+        raise HistoryError("It is an archive within archives", "Unpack it first.")
+    if start.startswith(_GZIP):
+        with opener() as packed:
+            yield from _grids(functools.partial(_gunzip, packed), sheet, depth + 1)
+    elif start in (_ZIP, _XLS):
+        with opener() as file:
+            content = _whole(file, limits.MAX_WORKBOOK_BYTES, "bytes for a workbook or zip")
+        yield from _zipped(content, sheet, depth) if start == _ZIP else workbook.xls_grids(content, sheet)
+    else:
+        yield from _text_grids(opener)
+
+
+def _gunzip(packed: IO[bytes]) -> IO[bytes]:
+    packed.seek(0)
+    return cast(IO[bytes], gzip.GzipFile(fileobj=packed, mode="rb"))
+
+
+def _zipped(content: bytes, sheet: str | None, depth: int) -> Iterator[Grid]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
+        names = {member.filename for member in members}
+        size = sum(member.file_size for member in members)  # zipfile never unpacks more than it declares
+        limits.require_at_most(size, limits.MAX_WORKBOOK_BYTES, "bytes unpacked for a workbook or zip")
+        if "[Content_Types].xml" in names:
+            yield from workbook.xlsx_grids(content, sheet)
+            return
+        if "mimetype" in names or any(m.flag_bits & 1 or m.compress_type not in (0, 8) for m in members):
+            raise HistoryError("This kind of document or archive is not read", "Save it as xlsx or CSV.")
+        limits.require_at_most(len(members), limits.MAX_SERIES, "files in a zip")
+        for member in members:
+            opener = functools.partial(archive.open, member)
+            if member.filename.lower().endswith((".gz", ".zip")):
+                raise HistoryError("It is an archive within an archive", "Unpack it first.")
+            for grid in _grids(opener, sheet, depth + 1):
+                yield replace(grid, sheet=f"{member.filename} {grid.sheet}".strip())
+
+
+def _text_grids(opener: Opener) -> Iterator[Grid]:
+    size, longest_line = _measure(opener)
+    with opener() as file:
+        encoding = text_encoding(iter(functools.partial(file.read, _BLOCK_BYTES), b""))
+    with io.TextIOWrapper(opener(), encoding, errors="replace") as text:
+        start = text.read(2000).lstrip("\ufeff \t\n")
+        text.seek(0)
+        if not start:
+            raise HistoryError("The file is empty", _EXPORT_AGAIN)
+        if start.startswith("%PDF") or sum(c < "\t" or "\x0e" <= c < "\x1a" for c in start) > len(start) / 50:
+            raise HistoryError("This is not a table but a PDF, a picture or other binary data", _EXPORT_AGAIN)
+        if json_rows.looks_like_json(start) or start.startswith("<"):
+            limits.require_at_most(size, limits.MAX_DOCUMENT_BYTES, "bytes for JSON or HTML")
+            read = markup.markup_grid if start.startswith("<") else json_rows.json_grid
+            yield read(text.read().lstrip("\ufeff"))
+        else:
+            limits.require_at_most(longest_line, limits.MAX_LINE_BYTES, "bytes in a line")
+            yield delimited.delimited_grid(text)
+
+
+def _measure(opener: Opener) -> tuple[int, int]:
+    """Return the size and the longest line, before any parsing; a line within a block counts as 0."""
+    size = lines = longest = line = 0
+    with opener() as file:
+        while block := file.read(_BLOCK_BYTES):
+            size += len(block)
+            ends = max(block.count(b"\n"), block.count(b"\r"))
+            lines, line = lines + ends, 0 if ends else line + len(block)
+            longest = max(longest, line + 1 if line == _BLOCK_BYTES else line)
+            limits.require_at_most(size, limits.MAX_FILE_BYTES, "bytes unpacked")
+            limits.require_at_most(lines, limits.MAX_ROWS, "rows")
+    return size, longest

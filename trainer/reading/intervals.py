@@ -1,0 +1,162 @@
+"""Rows as stretches of time, and their means over slots."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge.errors import HistoryError
+from edge.series import Floats, Ints, SlotSeries
+from edge.times import DAY_S, HOUR_S, SLOT_S
+from trainer.reading.errors import NoHistoryError
+from trainer.reading.tables.channels import Samples
+
+LONGEST_STEP_S = HOUR_S + 300
+"""An hour, and the drift of a logger's clock."""
+_NEIGHBOURS = 7
+_BATCH = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Stretches that do not overlap, in order, each with its mean. NaN is a stretch said to be unknown."""
+
+    starts_s: Ints
+    ends_s: Ints
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def lengths_s(self) -> Ints:
+        return self.ends_s - self.starts_s
+
+    def with_values(self, values: Floats) -> "Intervals":
+        return replace(self, values=values)
+
+    def known(self) -> "Intervals":
+        kept = ~np.isnan(self.values)
+        return self if kept.all() else Intervals(self.starts_s[kept], self.ends_s[kept], self.values[kept])
+
+    def joined(self, others: list["Intervals"]) -> "Intervals":
+        """Return these stretches and others that lie between them."""
+        if not others:
+            return self
+        parts = [self, *others]
+        starts_s = np.concatenate([part.starts_s for part in parts])
+        order = np.argsort(starts_s, kind="stable")
+        ends_s, values = (np.concatenate([getattr(p, name) for p in parts]) for name in ("ends_s", "values"))
+        return Intervals(starts_s[order], ends_s[order], values[order])
+
+    def means(self, start_s: int, count: int, width_s: int = SLOT_S) -> Floats:
+        """Return the time-weighted mean of each cell. One that is not known for over half its time is NaN."""
+        sums, shares = np.zeros(count), np.zeros(count)
+        known = self.known()
+        for at in range(0, len(known), _BATCH):
+            starts_s, ends_s = (
+                times_s[at : at + _BATCH] - start_s for times_s in (known.starts_s, known.ends_s)
+            )
+            first, last = np.maximum(starts_s // width_s, 0), np.minimum((ends_s - 1) // width_s, count - 1)
+            pieces = np.maximum(last - first + 1, 0)
+            rows = np.repeat(np.arange(len(pieces)), pieces)
+            cells = first[rows] + np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
+            seconds = np.minimum(ends_s[rows], (cells + 1) * width_s) - np.maximum(
+                starts_s[rows], cells * width_s
+            )
+            sums += np.bincount(cells, seconds / width_s * known.values[at + rows], count)
+            shares += np.bincount(cells, seconds / width_s, count)
+        return sums / np.where(shares > 0.5 + 1e-9, shares, np.nan)
+
+    def slots(self) -> SlotSeries:
+        """Return the mean of every slot that the stretches touch."""
+        if not len(self):
+            return SlotSeries.empty()
+        first, stop = int(self.starts_s[0]) // SLOT_S, -(-int(self.ends_s[-1]) // SLOT_S)
+        return SlotSeries(first * SLOT_S, self.means(first * SLOT_S, stop - first))
+
+
+@dataclass(frozen=True)
+class Step:
+    """The usual time between rows."""
+
+    seconds: int
+    regular: bool
+
+    def __str__(self) -> str:
+        minutes = self.seconds / 60
+        length = f"{minutes:.3g} min" if minutes >= 1 else f"{self.seconds} s"
+        return f"a step of {length}" if self.regular else f"irregular steps of about {length}"
+
+
+def find_step(times_s: Ints, *, on_change: bool = False) -> Step:
+    """Return the step of distinct times. Raises if it is over an hour."""
+    steps_s = np.diff(times_s)
+    if not len(steps_s):
+        return Step(SLOT_S, True)
+    short_s = steps_s[steps_s <= LONGEST_STEP_S]
+    if len(short_s) <= len(steps_s) * (0.05 if on_change else 0.3):
+        usual_s = float(np.median(steps_s))
+        cause = f"Its rows are {usual_s / HOUR_S:.3g} hours apart, too far for"
+        if usual_s > 0.9 * DAY_S:
+            period = "day" if usual_s < 5 * DAY_S else "week or month"
+            cause = f"It has one row a {period}. Daily totals cannot train"
+        raise NoHistoryError(
+            f"{cause} a half-hourly model",
+            "Export power or energy at a step of an hour or less, such as 5 or 15 minutes. "
+            "Portals often offer that in the day view or the inverter's history.",
+        )
+    step_s = int(np.quantile(short_s, 0.5, method="lower"))
+    return Step(step_s, bool(np.mean(np.abs(short_s - step_s) <= step_s / 20) > 0.7))
+
+
+def without_repeats(samples: Samples) -> Samples:
+    """Average rows of the same time. Raises if many of them differ, as two series in one column do."""
+    times_s, values = samples.times_s, samples.values
+    again = np.concatenate([[False], times_s[1:] == times_s[:-1]])
+    if not again.any():
+        return samples
+    groups = np.cumsum(~again) - 1
+    counts = np.bincount(groups, ~np.isnan(values))
+    means = np.bincount(groups, np.nan_to_num(values)) / np.where(counts, counts, np.nan)
+    differing = np.unique(groups[np.abs(values - means[groups]) > np.abs(means[groups]) / 1000])
+    times_s = times_s[~again]
+    fine = len(times_s) > 1 and np.median(np.diff(times_s)) <= 60
+    if len(differing) > max(np.sum(np.abs(means) > 0) / 10, 1) and not fine:
+        raise HistoryError(
+            f"{len(differing):,} times occur more than once with different values",
+            "Export one device or quantity a file, with 24-hour times or with am and pm.",
+        )
+    notes = [f"{len(differing):,} times with differing rows were averaged"] * (
+        len(differing) > 0 and not fine
+    )
+    return replace(samples, times_s=times_s, values=means, notes=samples.notes + notes)
+
+
+def row_lengths(times_s: Ints, step: Step, *, patient: bool = False) -> Ints:
+    """Return how long each row lasts: until the next, unless rows are missing in between.
+
+    The step may change within a file, so a wait is judged by the rows around it. A `patient` reading
+    lets a row of an irregular logger stand for up to a quarter of an hour.
+    """
+    waits_s = np.diff(times_s, append=times_s[-1:] + 100 * DAY_S)
+    lengths_s = waits_s.copy()
+    odd = np.flatnonzero(waits_s != step.seconds)
+    for at in range(0, len(odd), _BATCH):
+        rows = odd[at : at + _BATCH]
+        around = rows[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+        around_s = waits_s[np.clip(around, 0, max(len(waits_s) - 2, 0))]
+        usual_s = np.median(around_s, axis=1).astype(np.int64)
+        usual_s[(usual_s > LONGEST_STEP_S) | (len(waits_s) < 2 * _NEIGHBOURS)] = step.seconds
+        limit_s = np.maximum(3 * usual_s, 900) if patient and not step.regular else 1.5 * usual_s
+        whole = waits_s[rows] <= np.minimum(limit_s, 1.5 * HOUR_S)
+        lengths_s[rows] = np.where(whole, waits_s[rows], np.minimum(usual_s, waits_s[rows]))
+    return lengths_s
+
+
+def row_intervals(samples: Samples, step: Step, *, interval_end: bool, patient: bool = False) -> Intervals:
+    """Return the stretch that each row stands for."""
+    times_s = samples.times_s
+    if interval_end:
+        lengths_s = row_lengths(-times_s[::-1], step, patient=patient)[::-1]
+        return Intervals(times_s - lengths_s, times_s, samples.values)
+    return Intervals(times_s, times_s + row_lengths(times_s, step, patient=patient), samples.values)

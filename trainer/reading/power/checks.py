@@ -1,0 +1,145 @@
+"""Check a history against the site and the sun, and turn its faults into gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.config import Site
+from edge.errors import HistoryError
+from edge.series import Bools
+from edge.times import HOUR_S
+from trainer.reading.errors import quoted
+from trainer.reading.intervals import Intervals
+from trainer.reading.options import ReadOptions
+from trainer.reading.power import faults
+from trainer.reading.power.meaning import scale_error
+from trainer.reading.power.measure import Measured
+from trainer.reading.power.nights import night_fillings
+from trainer.reading.sun_check import check_times, dark_share, follows_days
+from trainer.reading.tables.row_times import Timing
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The production in one file, or in a run of short files."""
+
+    name: str
+    measured: Measured
+    timing: Timing
+    plain: bool
+    """In the project's own format."""
+    owners_choice: bool
+    grid_meter: bool
+
+
+def checked(source: Source, site: Site, options: ReadOptions) -> tuple[Intervals, list[str]]:
+    """Return the source's sound readings, and lines on all that was changed or is doubtful."""
+    check = _Check(source, site, options)
+    cleaning = not options.keep_suspect and source.measured.meaning.kind != "counter"
+    check.negatives()
+    check.too_low()
+    if cleaning:
+        check.drop(faults.spikes(check.intervals.values, site.capacity_w), "spikes")
+        check.stuck()
+    check.too_high()
+    check.sun()
+    if cleaning and dark_share(check.intervals, site) < 0.1:
+        check.drop(faults.in_the_dark(check.intervals, site), "spikes in the night")
+    check.nights()
+    return check.intervals, check.notes
+
+
+class _Check:
+    def __init__(self, source: Source, site: Site, options: ReadOptions) -> None:
+        self._source, self._site, self._options = source, site, options
+        self._name = source.measured.name
+        self.intervals = source.measured.intervals
+        self.notes = list(source.measured.notes)
+
+    def drop(self, marked: Bools, what: str) -> None:
+        if marked.any():
+            self.intervals = self.intervals.with_values(np.where(marked, np.nan, self.intervals.values))
+            self.notes.append(f"{what} turned into gaps: {marked.sum():,} of {len(marked):,} readings")
+
+    def _object(self, error: HistoryError, *, refuse: bool) -> None:
+        if refuse:
+            raise error
+        self.notes.append(f"warning: {error}")
+
+    def negatives(self) -> None:
+        """Count standby draw as nothing. Refuse a net meter, which swings both ways."""
+        power_w = self.intervals.values
+        far_below = power_w < -0.05 * self._site.capacity_w
+        swings = far_below.sum() > max(np.sum(power_w > 0) / 5, 6) and len(np.unique(power_w[far_below])) > 6
+        if swings:
+            error = HistoryError(
+                f"{quoted(self._name)} swings far below zero and above it, as a grid or battery meter does",
+                "Export the production, or name its column with --column.",
+            )
+            self._object(error, refuse=not (self._source.plain or self._source.owners_choice))
+        self.drop(far_below, "values far below zero")
+        self.intervals = self.intervals.with_values(np.maximum(self.intervals.values, 0))
+
+    def _peak_w(self, share: float) -> float:
+        slots_w = self.intervals.slots().values
+        return float(np.quantile(slots_w[slots_w > 0], share, method="lower")) if np.any(slots_w > 0) else 0.0
+
+    def _scale_error(self, peak_w: float) -> HistoryError:
+        return scale_error(self._name, self._source.measured.meaning, peak_w, self._site.capacity_w)
+
+    def too_low(self) -> None:
+        peak_w = self._peak_w(0.98)
+        if 0 < peak_w < self._site.capacity_w / 500:
+            producing_h = self.intervals.lengths_s[self.intervals.values > 0].sum() / HOUR_S
+            # A day under snow looks the same, so the owner's --unit is believed for a short file.
+            self._object(self._scale_error(peak_w), refuse=producing_h > (48 if self._options.unit else 4))
+
+    def too_high(self) -> None:
+        peak_w = self._peak_w(0.95)
+        if peak_w > faults.SPIKE_CAPACITIES * self._site.capacity_w:
+            believed = self._source.plain or self._source.owners_choice or self._options.keep_suspect
+            self._object(
+                self._scale_error(peak_w), refuse=peak_w > 3 * self._site.capacity_w and not believed
+            )
+
+    def stuck(self) -> None:
+        marked = faults.stuck(self.intervals, self._site.capacity_w)
+        if self._source.plain and marked.any():
+            # In the project's own format, a value held to the very end is taken to be written on purpose.
+            producing = np.flatnonzero(self.intervals.values > 0)
+            moving = producing[~marked[producing]]
+            kept_from = 0 if len(moving) < len(producing) / 4 else moving[-1]
+            if kept := int(marked[kept_from:].sum()):
+                self.notes.append(f"warning: {kept:,} readings look stuck at one value, and were kept")
+            marked[kept_from:] = False
+        self.drop(marked, "stuck values")
+
+    def sun(self) -> None:
+        source, measured = self._source, self._source.measured
+        if not self._options.sun_check or not np.any(self.intervals.values > self._site.capacity_w / 100):
+            return
+        if follows_days(self.intervals):
+            is_counter = measured.meaning.kind == "counter"
+            if verdict := check_times(
+                self.intervals, self._site, source.timing, measured.step, is_counter=is_counter
+            ):
+                exact = source.plain and source.timing.own_offsets
+                refuse = (verdict.overwhelming if exact else verdict.certain) and not source.grid_meter
+                self._object(HistoryError(verdict.cause, verdict.remedy), refuse=refuse)
+        elif (share := dark_share(self.intervals, self._site)) > 0.05:
+            error = HistoryError(
+                f"{quoted(self._name)} does not follow the sun: {share:.0%} of its energy falls in the "
+                "night, as with consumption or a battery",
+                "Export the production, or name its column with --column.",
+            )
+            self._object(error, refuse=not (source.plain or source.owners_choice))
+
+    def nights(self) -> None:
+        # In the project's own format an empty cell is a gap on purpose, and so is the odd missing night.
+        present = self.intervals if self._source.plain else self.intervals.known()
+        fillings = night_fillings(present, self._site)
+        days = np.ptp(self.intervals.starts_s) / (24 * HOUR_S)
+        if fillings and not (self._source.plain and len(fillings) < max(days / 2, 2)):
+            self.intervals = present.joined(fillings)
+            dark_h = sum(filling.lengths_s.sum() for filling in fillings) / HOUR_S
+            self.notes.append(f"{dark_h:,.1f} hours of night without values count as 0 W")

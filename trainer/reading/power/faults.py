@@ -1,0 +1,66 @@
+"""Spikes and stuck values become gaps. Clipping at an inverter's limit and snow are real, and stay."""
+
+import numpy as np
+
+from edge.config import Site
+from edge.series import Bools, Floats
+from edge.sun import elevation_deg
+from edge.times import DAY_S, HOUR_S, SLOT_S
+from trainer.reading.intervals import Intervals
+from trainer.reading.power.nights import DARK_DEG
+
+SPIKE_CAPACITIES = 1.3
+_ABSURD_CAPACITIES = 10
+_NOISE = 0.01
+"""Standby draw and sensor offsets stay below this share of capacity."""
+
+
+def spikes(power_w: Floats, capacity_w: float) -> Bools:
+    """Mark values above what the site can deliver. If many are, and not singly, capacity_w is too low."""
+    over = power_w > SPIKE_CAPACITIES * capacity_w
+    padded = np.pad(np.nan_to_num(power_w), 1)
+    certain = over & (power_w > 2 * np.maximum(padded[:-2], padded[2:]))
+    certain |= power_w > _ABSURD_CAPACITIES * capacity_w
+    sustained_w = power_w[over & ~certain]
+    if len(sustained_w) <= max(np.sum(power_w > 0) / 50, 12):
+        return over
+    return certain & (power_w > SPIKE_CAPACITIES * float(np.quantile(sustained_w, 0.9)))
+
+
+def stuck(intervals: Intervals, capacity_w: float) -> Bools:
+    """Mark the repeats of a value that stands still for hours."""
+    power_w = intervals.values
+    changes = (power_w[1:] != power_w[:-1]) | (intervals.starts_s[1:] - intervals.ends_s[:-1] > HOUR_S)
+    edges = np.flatnonzero(np.concatenate([[True], changes, [True]]))
+    repeated = (np.diff(edges) >= 4) & (power_w[edges[:-1]] > _NOISE * capacity_w)
+    firsts, stops = edges[:-1][repeated], edges[1:][repeated]
+    lengths_s = intervals.ends_s[stops - 1] - intervals.starts_s[firsts]
+    marked = np.zeros(len(power_w), dtype=bool)
+    if not np.any(lengths_s >= 2 * HOUR_S):
+        return marked
+    levels = np.unique(power_w[power_w > 0])
+    coarse = len(levels) > 2 and np.diff(levels).min() > _NOISE * capacity_w
+    shortest_s = np.where(stops - firsts >= 8, 2 * HOUR_S, 3 * HOUR_S) if not coarse else 8 * HOUR_S
+    ceiling_w = 0.97 * min(float(np.quantile(power_w[power_w > 0], 0.995)), 0.95 * capacity_w)
+    plateaus = firsts[lengths_s >= HOUR_S]
+    for run in np.flatnonzero(lengths_s >= shortest_s):
+        level_w = power_w[firsts[run]]
+        alike = plateaus[np.abs(power_w[plateaus] - level_w) <= level_w / 200]
+        recurs = len(np.unique(intervals.starts_s[alike] // DAY_S)) >= 3  # an export limit
+        if lengths_s[run] > 12 * HOUR_S or not (level_w >= ceiling_w or recurs):
+            marked[firsts[run] + 1 : stops[run]] = True
+    return marked
+
+
+def in_the_dark(intervals: Intervals, site: Site) -> Bools:
+    """Mark brief, rare bursts while the sun is far down. More than that is the sun check's matter."""
+    high = intervals.values > 5 * _NOISE * site.capacity_w
+    firsts, stops = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2).T
+    starts_s, ends_s = intervals.starts_s[firsts], intervals.ends_s[stops - 1]
+    around_deg = np.maximum(elevation_deg(site, starts_s - SLOT_S), elevation_deg(site, ends_s + SLOT_S))
+    bursts = (ends_s - starts_s <= HOUR_S) & (around_deg < DARK_DEG)
+    marked = np.zeros(len(intervals), dtype=bool)
+    if np.sum((stops - firsts)[bursts]) <= high.sum() / 20:
+        for first, stop in zip(firsts[bursts], stops[bursts], strict=True):
+            marked[first:stop] = True
+    return marked

@@ -1,0 +1,209 @@
+"""Read a file of weather forecasts: the project's own columns, Open-Meteo's, or everyday names."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from edge.config import Site
+from edge.errors import HistoryError
+from edge.series import Floats, SlotSeries, Weather
+from edge.times import HOUR_S
+from trainer.reading.cells.words import fold, words
+from trainer.reading.errors import NoHistoryError, listed, quoted
+from trainer.reading.intervals import Intervals, Step, find_step, row_intervals, without_repeats
+from trainer.reading.options import ReadOptions
+from trainer.reading.sun_check import check_times, follows_days
+from trainer.reading.tables.channels import Channel
+from trainer.reading.tables.row_times import Timing
+from trainer.reading.tables.timed import TimedTable, read_tables
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """How to know a column by its words, and the values that are possible for it."""
+
+    names: str
+    """Alternatives in order of preference."""
+    never: str
+    low: float
+    high: float
+
+
+_VARIABLES = {
+    "ghi_wm2": _Variable(
+        r"\bghi\b|short ?wave|global|ssrd|allsky sfc sw dwn|irradia|solar ?radia|radia[czt]|strahlung"
+        "|straling|rayonnement|irraggia|promieniow|naslonecz",
+        r"tilt|direct|direkt|diffus|difus|\bdni|\bdhi|\bpoa|\bgti|clear|terrestrial|long ?wave|\buv"
+        r"|\b(p|ghi) [19]0",
+        -20,
+        1600,
+    ),
+    "temp_c": _Variable(
+        r"temp c\b|temperature 2 m|air temp|temp air|\bt 2 m|temp(?![os]\b)|lampotila",
+        r"dew|soil|apparent|feel|module|panel|cell|wet|surface|\bmax|\bmin\b|taupunkt",
+        -90,
+        65,
+    ),
+    "cloud_pct": _Variable(
+        r"cloud|bewolk|bedeckung|nub[eo]|nebulos|nuage|nuvol|zachmurz|skydekke|\btcc",
+        "low|mid|high|base|type|ceiling",
+        -1,
+        101,
+    ),
+    "humidity_pct": _Variable(
+        r"humid|humed|umid|feucht|vochtig|wilgotn|fukt|\brh\b", "specific|absolut|soil", -1, 110
+    ),
+    "wind_ms": _Variable(
+        r"wind ms|wind ?speed 10 m|wind ?speed|\bws\b|wind|vento|viento|\bvent\b|wiatr|vind",
+        r"dir|richt|gust|\bboe|rafaga|rajada|chill|bearing|deg|\b[uv]\b",
+        0,
+        120,
+    ),
+    "precip_mm": _Variable(
+        r"precip|niederschlag|neerslag|nedbor|opad|rain|regen|chuva|lluvia|pluie|pioggia",
+        "prob|chance|wahrsch|type|water|hours|cover",
+        -0.1,
+        500,
+    ),
+}
+_FACTORS = {
+    "ghi_wm2": ((r"mj", 1e6), (r"kj", 1e3), (r"j ?/? ?cm", 1e4), (r"kwh?", 1e3)),
+    "wind_ms": ((r"km ?/? ?h|kph", 1 / 3.6), ("mph|mp/h", 0.44704), (r"kn|kts?|knots?", 0.514444)),
+    "precip_mm": ((r"in|inch(es)?", 25.4), ("cm", 10.0)),
+    "cloud_pct": ((r"oktas?|achtel", 12.5),),
+}
+_OPEN_METEO_ENDS = re.compile(r"(shortwave_radiation|precipitation|rain)(_previous_day\d)?\b")
+_OPEN_METEO = re.compile(r"shortwave_radiation")
+
+
+def read_weather_file(path: Path, site: Site, options: ReadOptions) -> tuple[Weather, list[str]]:
+    """Return the variables that a file holds, and lines that say how it was understood."""
+    own = ReadOptions(
+        timezone=options.weather_timezone or options.timezone,
+        ignore_offsets=options.weather_ignore_offsets,
+        interval_end=options.weather_interval_end,
+        day_first=options.day_first,
+        decimal_comma=options.decimal_comma,
+        sun_check=options.sun_check,
+    )
+    tables, _ = read_tables(path, site, own, lambda table: _read(table, site, own))
+    if len(tables) > 1:
+        raise HistoryError(
+            f"{path}: Several sheets hold weather", "Save the one to use as a file of its own."
+        )
+    return tables[0]
+
+
+def _read(table: TimedTable, site: Site, options: ReadOptions) -> tuple[Weather, list[str]]:
+    chosen = {name: found for name, kind in _VARIABLES.items() if (found := _channel(table.channels, kind))}
+    if "ghi_wm2" not in chosen:
+        raise NoHistoryError(
+            f"No column holds global irradiance; the columns are {listed(table.names)}",
+            "Give time,ghi_wm2 and any of temp_c, cloud_pct, humidity_pct, wind_ms and precip_mm.",
+        )
+    open_meteo = bool(_OPEN_METEO.match(chosen["ghi_wm2"].heading.name.lower()))
+    weather: dict[str, SlotSeries] = {}
+    notes = list(table.notes)
+    for name, channel in chosen.items():
+        timing = table.timing
+        if open_meteo and options.interval_end is None:
+            timing = replace(timing, interval_end=bool(_OPEN_METEO_ENDS.match(channel.heading.name.lower())))
+        intervals, step = _intervals(name, channel, timing, notes.append)
+        if name == "ghi_wm2":
+            notes += (
+                _check_sun(intervals, site, timing, step, exact=channel.heading.name.lower() == name)
+                if options.sun_check
+                else []
+            )
+        if not np.isnan((slots := intervals.slots()).values).all():
+            weather[name] = slots
+    if "ghi_wm2" not in weather:
+        raise NoHistoryError("Its irradiance has no values", "Download the weather again.")
+    start_s, end_s = min(s.start_s for s in weather.values()), max(s.end_s for s in weather.values())
+    read = ", ".join(
+        name if chosen[name].heading.name == name else f"{name} from {quoted(chosen[name].heading.name)}"
+        for name in weather
+    )
+    summary = [f"{table.source}: {read}", *(f"  {note}" for note in notes)]
+    return {name: series.between(start_s, end_s) for name, series in weather.items()}, summary
+
+
+def _channel(channels: list[Channel], variable: _Variable) -> Channel | None:
+    allowed = [channel for channel in channels if not re.search(variable.never, words(channel.name))]
+    for pattern in variable.names.split("|"):
+        if found := [channel for channel in allowed if re.search(pattern, words(channel.name))]:
+            if len({channel.key for channel in found}) > len({c.number for c in found}):
+                raise HistoryError(
+                    f"It mixes several places or models: {listed(c.name for c in found)}",
+                    "Give one in a file.",
+                )
+            # Yesterday's run is what a forecast for tomorrow looks like; today's has hindsight.
+            return min(found, key=lambda c: ("previous_day1" not in c.name, "instant" in c.name, len(c.name)))
+    return None
+
+
+def _intervals(
+    name: str, channel: Channel, timing: Timing, note: Callable[[str], None]
+) -> tuple[Intervals, Step]:
+    samples = without_repeats(channel.load())
+    step = find_step(samples.times_s)
+    for line in samples.notes:
+        note(line)
+    unit = re.sub(r"[_()\[\]]", " ", fold(f"{channel.name} {samples.unit}"))
+    values = _converted(
+        name, samples.values, unit, step, own_name=channel.heading.name.lower().startswith(name)
+    )
+    variable = _VARIABLES[name]
+    impossible = (values < variable.low) | (values > variable.high)
+    if impossible.sum() > len(values) / 5 and len(np.unique(values[impossible])) > 3:
+        raise HistoryError(
+            f"{quoted(channel.name)} has values up to {np.nanmax(values):,.0f}, which {name} cannot reach",
+            "Put its unit in the header, or convert it.",
+        )
+    if impossible.any():
+        note(f"impossible values of {name} turned into gaps: {impossible.sum():,}")
+    values = np.where(impossible, np.nan, values if name == "temp_c" else np.maximum(values, 0))
+    times_s = samples.times_s - (step.seconds // 2 if "_instant" in channel.name else 0)
+    samples = replace(samples, times_s=times_s, values=values)
+    return row_intervals(samples, step, interval_end=bool(timing.interval_end)), step
+
+
+def _converted(name: str, values: Floats, unit: str, step: Step, *, own_name: bool) -> Floats:
+    def says(pattern: str) -> bool:
+        return re.search(rf"(?<![a-z])({pattern})(?![a-z])", unit) is not None
+
+    unit = re.sub(r"\bin (?=\S)", "", unit)  # "Regen in mm"
+    highest = np.nanmax(values, initial=-np.inf)
+    if name == "temp_c":
+        kelvin = says("k|kelvin") or np.nanmin(values, initial=np.inf) > 180
+        return values - 273.15 if kelvin else (values - 32) / 1.8 if says("f|degf|fahrenheit") else values
+    values = values * next((factor for pattern, factor in _FACTORS.get(name, ()) if says(pattern)), 1.0)
+    if name == "ghi_wm2" and says("[km]?j"):
+        return values / step.seconds
+    if (name == "ghi_wm2" and says("k?wh")) or (
+        name == "precip_mm" and not own_name and not says("h|hr|rate")
+    ):
+        return values * (HOUR_S / step.seconds)
+    is_fraction = name.endswith("_pct") and not own_name and "%" not in unit and 0 < highest <= 1
+    return values * 100 if is_fraction else values
+
+
+def _check_sun(intervals: Intervals, site: Site, timing: Timing, step: Step, *, exact: bool) -> list[str]:
+    highest = np.nanmax(intervals.values, initial=0)
+    if 0 < highest < 2 and len(np.unique(intervals.values[intervals.values > 0])) > 12:
+        raise HistoryError(
+            f"Its irradiance peaks at {highest:.2g}, a thousand times below sunshine in W/m²",
+            "Put its unit in the header, as in GHI (kW/m2), or convert it.",
+        )
+    verdict = check_times(intervals, site, timing, step) if highest and follows_days(intervals) else None
+    if not verdict:
+        return []
+    error = HistoryError(
+        verdict.cause, re.sub(r"--(timezone|interval|ignore)", r"--weather-\1", verdict.remedy)
+    )
+    if verdict.overwhelming if exact and timing.own_offsets else verdict.certain:
+        raise error
+    return [f"warning: {error}"]
