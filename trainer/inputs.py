@@ -38,7 +38,7 @@ def load_training_data(
             "Name a file of readings, add one with `morrowatt import`, or let `morrowatt run` collect some.",
         )
     if weather_path is not None:
-        return history, read_weather(weather_path, config.site, read_options)
+        return history, read_weather(weather_path, config.site, read_options, note=note)
     return history, provider_weather(config, history)
 
 

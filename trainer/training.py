@@ -88,7 +88,7 @@ def train_bundle(
     """
     history = history.trimmed()
     weather = weather if weather and METHODS[options.method].can_use_weather else None
-    _require_enough(site, history, weather, options.method)
+    require_enough(site, history, weather, options.method)
     main = _fit(site, history, weather, options)
     trial = _held_out_replay(site, history, weather, options) if validate or main.out_of_bag is None else None
     bundle = _assemble(site, history, weather, options, main, trial)
@@ -96,7 +96,8 @@ def train_bundle(
     return replace(bundle, manifest=replace(bundle.manifest, validation=validation))
 
 
-def _require_enough(site: Site, history: SlotSeries, weather: Weather | None, name: str) -> None:
+def require_enough(site: Site, history: SlotSeries, weather: Weather | None, name: str) -> None:
+    """Raise HistoryError unless the method of this name can be fitted to these data."""
     method, days = METHODS[name], measured_days(site, history)
     if round(days) < method.min_days:
         raise HistoryError(
@@ -175,7 +176,7 @@ def _held_out_replay(
     if days < MIN_HELD_OUT_DAYS:
         return None
     try:
-        _require_enough(site, earlier, weather, options.method)
+        require_enough(site, earlier, weather, options.method)
         bundle = _assemble(site, earlier, weather, options, _fit(site, earlier, weather, options), None)
     except HistoryError:
         return None

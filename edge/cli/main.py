@@ -20,7 +20,6 @@ _BUILT_IN = {
     "remove-device": "edge.cli.remove_device:remove_device",
     "restore-model": "edge.cli.restore_model:restore_model",
     "run": "edge.cli.run:run",
-    "simulate": "edge.cli.simulate:simulate",
     "status": "edge.cli.status:status",
 }
 

@@ -77,20 +77,21 @@ def backtest(
     """Score methods on days that training never saw."""
     from edge.forecasting.swap import require_replaceable
     from trainer.evaluation.backtest import Plan, run_backtest
+    from trainer.evaluation.diagnostics import diagnostic_tables
     from trainer.evaluation.tables import LEGEND, describe, score_tables
     from trainer.forecast_output import write_forecasts
     from trainer.inputs import load_training_data
 
     config = load_config(config_path)
     for output in filter(None, (forecasts, report)):
-        _require_writable(output, [*history_paths, *filter(None, [weather_path, config_path])])
+        require_writable(output, [*history_paths, *filter(None, [weather_path, config_path])])
     if out:
         require_replaceable(out)
     history, weather = load_training_data(config, history_paths, weather_path, read_options)
     plan = Plan(test_from.date() if test_from else None, issue_at, folds)
     tests = [run_backtest(config.site, history, weather, replace(options, method=m), plan) for m in methods]
 
-    tables = score_tables(tests)
+    tables = score_tables(tests) + diagnostic_tables(tests)
     click.echo("\n\n".join([describe(tests[0]), *(table.text() for table in tables)]))
     note("\n" + textwrap.fill(LEGEND, 110))
     if forecasts:
@@ -107,7 +108,7 @@ def backtest(
         note(f"Wrote {path}")
 
 
-def _require_writable(output: Path, inputs: list[Path]) -> None:
+def require_writable(output: Path, inputs: list[Path]) -> None:
     """Refuse before the long fit, not after it."""
     if not output.absolute().parent.is_dir():
         raise UserError(f"The folder of {output} does not exist", "Create it, or give another path.")

@@ -62,7 +62,11 @@ def forecast(
     issued_s = _issue_time(at, config)
     bundle = load_bundle(model or live, site) if model or live.exists() else None
     history = load_history(config, history_paths, read_options, for_training=False)
-    weather = read_weather(weather_path, site, read_options) if weather_path else _live_weather(config, at)
+    weather = (
+        read_weather(weather_path, site, read_options, note=note)
+        if weather_path
+        else _live_weather(config, at)
+    )
     result = Forecaster(site, bundle).forecast(issued_s, history, weather)
 
     for remark in filter(None, (result.note, _stale_history(config, history, issued_s))):

@@ -11,7 +11,7 @@ import click
 from edge.cli.options import config_option, note
 from edge.config import load_config
 from edge.errors import UserError
-from trainer.commands.backtest import _require_writable
+from trainer.commands.backtest import require_writable
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import MAX_MEMBERS, MAX_UNITS, history_argument, weather_option
 from trainer.options import DEFAULT_METHOD, TrainOptions
@@ -130,7 +130,7 @@ def size(
         )
     config = load_config(config_path)
     if report:
-        _require_writable(report, [*history_paths, *filter(None, [weather_path, config_path])])
+        require_writable(report, [*history_paths, *filter(None, [weather_path, config_path])])
     history, weather = load_training_data(config, history_paths, weather_path, read_options)
     bench = Bench.of(config.site, history, weather, options, test_from.date() if test_from else None)
     plan, directory = SweepPlan(layouts, trials, members, repeats), config.storage.directory / "sizing"

@@ -40,7 +40,7 @@ def run_backtest(
     site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions, plan: Plan
 ) -> Backtest:
     """Return the forecasts that this method would have issued."""
-    issues_s = issue_times(site, _first_test_day(site, history, plan), history.end_s, plan.issue_at)
+    issues_s = issue_times(site, first_test_day(site, history, plan), history.end_s, plan.issue_at)
     days = sorted({local_date(time_s, site.zone) for time_s in issues_s})
     if not days:
         raise HistoryError("The history ends before the first issue time", "Give an earlier --test-from.")
@@ -57,7 +57,8 @@ def run_backtest(
     return Backtest(options.method, Replay(site, history, forecasts), bundles[0])
 
 
-def _first_test_day(site: Site, history: SlotSeries, plan: Plan) -> date:
+def first_test_day(site: Site, history: SlotSeries, plan: Plan) -> date:
+    """Return the local day on which the test begins."""
     first, last = (local_date(time_s, site.zone) for time_s in (history.start_s, history.end_s - 1))
     if plan.test_from is None:
         days = round(TRAINING_SHARE * (history.end_s - history.start_s) / DAY_S)

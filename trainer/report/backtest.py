@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.tables import LEGEND, Table, describe
 from trainer.report import backtest_plots as plots
+from trainer.report.diagnostics import diagnostic_sections
 from trainer.report.page import heading, page, paragraph, plot, table
 
 _CREDIT = '<p>Weather data by <a href="https://open-meteo.com/">Open-Meteo</a> (CC BY 4.0).</p>'
@@ -38,5 +39,6 @@ def backtest_page(
             "above P90, whatever it forecasts."
         ),
         plot(plots.calibration(first), "Measurements outside the band, and day totals with their bands"),
+        *diagnostic_sections(tests),
     ]
     return page(f"Backtest of {first.replay.site.name}", parts + [_CREDIT] * credit_open_meteo)

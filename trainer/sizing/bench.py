@@ -15,12 +15,12 @@ from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import SLOTS_PER_DAY, day_span, local_date
-from trainer.evaluation.backtest import Plan, _first_test_day
+from trainer.evaluation.backtest import Plan, first_test_day
 from trainer.evaluation.replay import issue_times
 from trainer.methods import METHODS, phann
 from trainer.networks.export import fuse
 from trainer.options import TrainOptions
-from trainer.training import _require_enough
+from trainer.training import require_enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Bench:
     ) -> "Bench":
         """Test on the last 20 % of days, or from `test_from`; `phann` otherwise uses its own random 15 %."""
         weather = weather if METHODS[options.method].can_use_weather else None
-        _require_enough(site, history, weather, options.method)
+        require_enough(site, history, weather, options.method)
         # Leaving out an unfinished day lets a sweep over the live store resume until midnight.
         history = history.between(
             history.start_s, day_span(local_date(history.end_s, site.zone), site.zone)[0]
@@ -67,11 +67,11 @@ class Bench:
             issues_s = [day_span(date.fromordinal(day), site.zone)[0] for day in sorted(ordinals.tolist())]
             training, days = history, f"{len(issues_s)} random days that no trial trains or stops on"
         else:
-            first_day = _first_test_day(site, history, Plan(test_from))
+            first_day = first_test_day(site, history, Plan(test_from))
             issues_s = issue_times(site, first_day, history.end_s, [time(0)])
             training = history.between(history.start_s, day_span(first_day, site.zone)[0]).trimmed()
             days = f"the {len(issues_s)} days from {first_day}, trained on the days before"
-            _require_enough(site, training, weather, options.method)
+            require_enough(site, training, weather, options.method)
         description = f"{site.name}: {options.method}{' with weather' * bool(weather)}, tested on {days}."
         bench = cls(site, history, weather, training, tuple(issues_s), description)
         bench._require_test_slots()
