@@ -1,7 +1,6 @@
 """One connection to the broker that mends itself and republishes what the broker may have lost."""
 
 import logging
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -9,12 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge.config.outputs import MqttConfig
 from edge.errors import ConfigError
-from edge.publish.broker.login import explain, read_password, tls_context
+from edge.publish.broker.client import OneConnectionClient
+from edge.publish.broker.login import (
+    DROPPED,
+    NO_GREETING,
+    explain,
+    explain_refusal,
+    read_password,
+    tls_context,
+)
 from edge.publish.broker.outbox import Message, Outbox
 
 log = logging.getLogger(__name__)
@@ -176,9 +182,7 @@ class Connection:
         return None
 
     def _client(self, session: _Session) -> Client:
-        client = Client(
-            CallbackAPIVersion.VERSION2, self._client_id, userdata=session, reconnect_on_failure=False
-        )
+        client = OneConnectionClient(self._client_id, session, on_end=lambda: self._on_end(session))
         if self._config.username:
             # Read for each attempt, so that a corrected file needs no restart.
             client.username_pw_set(self._config.username, read_password(self._config))  # type: ignore[arg-type]
@@ -186,9 +190,7 @@ class Connection:
             client.tls_set_context(self._tls)
         if self._status_topic:
             client.will_set(self._status_topic, b"offline", qos=1, retain=True)
-        client.on_socket_open = _send_without_delay
         client.on_connect = self._on_connect
-        client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
         client.on_message = self._on_message
         return client
@@ -203,19 +205,13 @@ class Connection:
                 session.accepted_s = time.monotonic()
                 self.state = CONNECTED
                 self._queue_everything()
-            elif reason in ("Bad user name or password", "Not authorized"):
-                session.failure = "refused the login. Check [mqtt] username and the password."
             else:
-                session.failure = f"refused the connection ({reason}). See the broker's log."
+                session.failure = explain_refusal(reason)
             self._changed.notify_all()
 
-    def _on_disconnect(self, _client: Client, session: _Session, *_: Any) -> None:
+    def _on_end(self, session: _Session) -> None:
         with self._changed:
-            session.failure = session.failure or (
-                "hung up or stayed silent. Check [mqtt] port, tls, username and the password."
-                if session.accepted_s is None
-                else "dropped the connection. If it recurs, check that no other daemon has this base_topic."
-            )
+            session.failure = session.failure or (NO_GREETING if session.accepted_s is None else DROPPED)
             self._changed.notify_all()
 
     def _on_publish(self, _client: Client, session: _Session, *_: Any) -> None:
@@ -243,7 +239,3 @@ class Connection:
                 self._logged.discard(f"{self._broker} is connected.")
             self._logged.add(text)
             log.log(level, "%s", text)
-
-
-def _send_without_delay(_client: Client, _session: _Session, connection: Any) -> None:
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -6,10 +6,16 @@ import socket
 import ssl
 from pathlib import Path
 
+from paho.mqtt.reasoncodes import ReasonCode
+
 from edge.config.outputs import MqttConfig
 from edge.errors import ConfigError
 
 MAX_PASSWORD_BYTES = 4096
+
+# These, and what `explain` and `explain_refusal` return, follow the words "The broker at …".
+NO_GREETING = "hung up or did not answer in MQTT. Check [mqtt] port, tls, username and the password."
+DROPPED = "dropped the connection. If it recurs, check that no other daemon has this base_topic."
 
 
 def read_password(config: MqttConfig) -> bytes | None:
@@ -62,7 +68,7 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
 
 
 def explain(error: OSError, config: MqttConfig) -> str:
-    """Return why a connection failed and what to try, to follow the words "The broker at …"."""
+    """Return why a connection failed and what to try."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"has a certificate that is not trusted ({error.verify_message.rstrip('.')}). "
@@ -73,3 +79,10 @@ def explain(error: OSError, config: MqttConfig) -> str:
     if config.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
         return "did not complete a TLS handshake. Check that [mqtt] port is its TLS port, usually 8883."
     return f"cannot be reached ({error.strerror or 'no answer'}). Start it, or check [mqtt] host and port."
+
+
+def explain_refusal(reason: ReasonCode) -> str:
+    """Return why the broker said no and what to try."""
+    if reason in ("Bad user name or password", "Not authorized"):
+        return "refused the login. Check [mqtt] username and the password."
+    return f"refused the connection ({reason}). See the broker's log."

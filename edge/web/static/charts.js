@@ -22,6 +22,16 @@ function valueAxis(highest, unit, { left, right, top, bottom }) {
   return [y, grid];
 }
 
+// From a position in slots to pixels. A phone has no room for the nights at full width.
+function slotScale(slots, { left, right }, nightWidth) {
+  const edges = [0];
+  for (const slot of slots) edges.push(edges.at(-1) + (slot.p90_w || slot.measured_w ? 1 : nightWidth));
+  return (position) => {
+    const i = Math.min(Math.floor(position), slots.length - 1);
+    return left + ((right - left) * (edges[i] + (position - i) * (edges[i + 1] - edges[i]))) / edges.at(-1);
+  };
+}
+
 // Runs of measured slots; a gap stays a gap.
 function measuredRuns(slots, point) {
   const runs = [[]];
@@ -62,7 +72,7 @@ export function drawPower(box, readout, data) {
   const highest = 1.05 * Math.max(capacity / 5, data.power_w, ...slots.flatMap((s) => [s.p90_w, s.measured_w]));
   const [divisor, unit] = highest < 1e6 ? [1e3, "kW"] : [1e6, "MW"];
   const [y, grid] = valueAxis(highest / divisor, unit, frame);
-  const x = (position) => frame.left + ((frame.right - frame.left) * position) / slots.length;
+  const x = slotScale(slots, frame, wide ? 1 : 0.3);
   const point = (i, watts) => [x(i + 0.5), y(watts / divisor)];
   const series = (field) => slots.map((slot, i) => point(i, slot[field]));
   const runs = measuredRuns(slots, point);
@@ -72,7 +82,7 @@ export function drawPower(box, readout, data) {
   box.replaceChildren(
     svg("svg", { class: "plot", height: frame.bottom + 22, "aria-hidden": "true" },
       svg("linearGradient", { id: "glow", gradientUnits: "userSpaceOnUse", x2: 0, y1: frame.top, y2: frame.bottom },
-        svg("stop", { offset: 0, "stop-opacity": 0.7 }), svg("stop", { offset: 1, "stop-opacity": 0.15 })),
+        svg("stop", { offset: 0, "stop-opacity": 0.85 }), svg("stop", { offset: 1, "stop-opacity": 0.35 })),
       grid,
       timeAxis(data.days, x, frame, wide),
       svg("path", { class: "band", d: `M${through([...series("p90_w"), ...series("p10_w").reverse()])}Z` }),
@@ -97,7 +107,7 @@ export function drawPower(box, readout, data) {
     cursor.append(line("cursor", cx, frame.top, cx, frame.bottom), svg("circle", { class: "point", cx, cy, r: 4.5 }));
   };
   box.onpointerdown = box.onpointermove = (event) =>
-    choose(Math.floor((event.clientX - box.getBoundingClientRect().left - x(0)) / (x(1) - x(0))));
+    choose(slots.findLastIndex((_, i) => x(i) <= event.clientX - box.getBoundingClientRect().left));
   box.onpointerleave = (event) => event.pointerType === "mouse" && choose();
   box.onblur = () => choose();
   box.onkeydown = (event) => {

@@ -80,7 +80,7 @@ function appliances() {
 function checks() {
   const { state } = data;
   const lastReading = data.power_w === null && data.last_reading ? ` Last reading: ${when(data.last_reading)}.` : "";
-  const trained = state.model_trained ? `, trained ${when(state.model_trained)}` : "";
+  const trained = state.model_trained ? `, trained ${calendarDay(state.model_trained, { year: "numeric" })}` : "";
   return [
     ["Inverter", ...INVERTER[state.inverter], state.inverter_detail + lastReading],
     ["MQTT broker", ...(BROKER[data.broker] ?? ["bad", "Not connected", data.broker])],

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import logging
+import socket
 import subprocess
 import sys
 
@@ -204,6 +205,20 @@ def test_tls_checks_the_broker_and_shows_a_client_certificate(tmp_path):
         with running(with_mqtt(broker, **good)) as outputs:
             assert outputs.flush(PATIENCE_S)
             assert set(retained(broker)) == EVERYTHING
+
+
+@pytest.mark.parametrize(
+    "reply", [b"", b"HTTP/1.1 400 Bad Request\r\n" * 9, b"\x20\x02\x00\x63", b"\x30\x00"]
+)
+def test_a_port_that_does_not_speak_mqtt_is_named_and_tried_again(reply):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(PATIENCE_S)
+        with running(make_config(mqtt=MqttConfig(*listener.getsockname()))) as outputs:
+            for _ in range(3):
+                with listener.accept()[0] as caller:
+                    caller.recv(1000)
+                    caller.sendall(reply)
+            assert outputs.broker_state.startswith("The broker at")
 
 
 def test_a_fast_clock_loses_no_forecast(broker):

@@ -1,0 +1,39 @@
+"""Day payloads as the Energy dashboard wants them."""
+
+import json
+from datetime import date, datetime
+
+KEPT_DAYS = 8
+WH_PER_SLOT_KW = 500
+
+
+class Days:
+    """The days heard most recently, so that the dashboard can also look back."""
+
+    def __init__(self) -> None:
+        self._days: dict[date, dict[str, float]] = {}
+
+    def read(self, payload: str | bytes | bytearray) -> None:
+        """Take a `today` or `tomorrow` payload; an empty one clears all. Raises ValueError."""
+        if not payload:
+            self._days.clear()
+            return
+        try:
+            content = json.loads(payload)
+            day = date.fromisoformat(content["date"])
+            periods = {
+                datetime.fromisoformat(row["period_start"]).isoformat(): round(
+                    WH_PER_SLOT_KW * float(row["pv_estimate"]), 2
+                )
+                for row in content["detailedForecast"]
+            }
+        except (KeyError, TypeError) as error:
+            raise ValueError("not a day payload") from error
+        self._days.pop(day, None)
+        self._days[day] = periods
+        if len(self._days) > KEPT_DAYS:
+            del self._days[next(iter(self._days))]
+
+    def wh_hours(self) -> dict[str, float]:
+        """Return the energy of each half hour by its start. The dashboard adds them up by hour."""
+        return {start: wh for day in sorted(self._days) for start, wh in self._days[day].items()}

@@ -1,0 +1,107 @@
+"""Home Assistant in its Debian tree, driven through the API that its own front end uses."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import urllib.request
+from pathlib import Path
+
+from websockets.sync.client import connect
+
+from tests.support.brokers import PATIENCE_S, free_port, wait_until
+
+PROJECT = Path(__file__).parents[2]
+CONFIGURATION = """
+homeassistant:
+  time_zone: {site.timezone}
+  latitude: {site.latitude}
+  longitude: {site.longitude}
+  country: US
+http:
+  server_host: 127.0.0.1
+  server_port: {port}
+recorder:
+  commit_interval: 1
+energy:
+"""
+
+
+class HomeAssistant:
+    def __init__(self, site):
+        self._root = Path(os.environ["HA_ROOT"])
+        self._folder = self._root / "config"
+        self._port = free_port()
+        self.url = f"http://127.0.0.1:{self._port}"
+        self.token = None
+        shutil.rmtree(self._folder, ignore_errors=True)
+        shutil.copytree(PROJECT / "custom_components", self._folder / "custom_components")
+        self._yaml = CONFIGURATION.format(site=site, port=self._port)
+
+    def start(self, extra_yaml=""):
+        (self._folder / "configuration.yaml").write_text(self._yaml + extra_yaml)
+        with (self._folder / "output.log").open("ab") as log:
+            command = ["chroot", self._root, "/opt/ha/bin/hass", "--config", "/config", "--log-no-color"]
+            self._process = subprocess.Popen(command, stdout=log, stderr=log)
+        wait_until(self._running, "Home Assistant to start", 5 * PATIENCE_S)
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait(PATIENCE_S)
+
+    def _running(self):
+        assert self._process.poll() is None, self.log
+        assert " ERROR " not in self.log, self.log
+        try:
+            self.token = self.token or self._create_owner()
+            return self.rest("/api/config")["state"] == "RUNNING"
+        except OSError:
+            return False
+
+    def _create_owner(self):
+        client = f"{self.url}/"
+        owner = {"name": "Owner", "username": "owner", "password": os.urandom(8).hex(), "language": "en"}
+        code = self.rest("/api/onboarding/users", owner | {"client_id": client})["auth_code"]
+        form = f"grant_type=authorization_code&code={code}&client_id={client}".encode()
+        with urllib.request.urlopen(f"{self.url}/auth/token", form, PATIENCE_S) as reply:
+            return json.load(reply)["access_token"]
+
+    @property
+    def log(self):
+        return (self._folder / "output.log").read_text()
+
+    def warnings(self):
+        return re.findall(r"^\S+ \S+ (?:WARNING|ERROR|CRITICAL) .*", self.log, re.MULTILINE)
+
+    def rest(self, path, body=None):
+        headers = {"Content-Type": "application/json"}
+        if self.token:
+            headers["Authorization"] = f"Bearer {self.token}"
+        data = None if body is None else json.dumps(body).encode()
+        with urllib.request.urlopen(
+            urllib.request.Request(self.url + path, data, headers), timeout=PATIENCE_S
+        ) as reply:
+            return json.load(reply)
+
+    def ask(self, kind, **fields):
+        with connect(f"ws://127.0.0.1:{self._port}/api/websocket", max_size=None, proxy=None) as socket:
+            for message in ({"type": "auth", "access_token": self.token}, {"id": 1, "type": kind} | fields):
+                socket.recv(PATIENCE_S)
+                socket.send(json.dumps(message))
+            reply = json.loads(socket.recv(PATIENCE_S))
+        assert reply["success"], reply
+        return reply["result"]
+
+    def flow(self, answers, *, handler=None, flow_id=None):
+        """Answer a config flow's form, starting the flow unless `flow_id` is given."""
+        flows = "/api/config/config_entries/flow"
+        flow_id = flow_id or self.rest(flows, {"handler": handler})["flow_id"]
+        return self.rest(f"{flows}/{flow_id}", answers)
+
+    def entities(self, device_id):
+        """A device's states by the part of the entity id that follows the device's."""
+        found = (
+            (re.fullmatch(rf"\w+\.{device_id}_(\w+)", s["entity_id"]), s) for s in self.rest("/api/states")
+        )
+        return {match[1]: state for match, state in found if match}
