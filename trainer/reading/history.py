@@ -35,7 +35,7 @@ def read_files(paths: list[Path], site: Site, options: ReadOptions) -> tuple[Slo
     for source in _chained(sources):
         with naming(source.name):
             intervals, notes = checked(source, site, options)
-        parts.append((source.name, intervals.slots()))
+        parts.append((source.name, intervals.slots))
         summary += describe_source(source, notes)
     series, notes = _merged(parts, add=options.add_files)
     if np.isnan(series.values).all():

@@ -1,5 +1,6 @@
 """Rows as stretches of time, and their means over slots."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,8 +68,9 @@ class Intervals:
             shares += np.bincount(cells, seconds / width_s, count)
         return sums / np.where(shares > 0.5 + 1e-9, shares, np.nan)
 
+    @functools.cached_property
     def slots(self) -> SlotSeries:
-        """Return the mean of every slot that the stretches touch."""
+        """The mean of every slot that the stretches touch."""
         if not len(self):
             return SlotSeries.empty()
         first, stop = int(self.starts_s[0]) // SLOT_S, -(-int(self.ends_s[-1]) // SLOT_S)

@@ -62,7 +62,7 @@ def _wrapped(seconds: float) -> float:
 
 
 def _profile(intervals: Intervals) -> Floats:
-    slots = intervals.slots()
+    slots = intervals.slots
     known = ~np.isnan(slots.values)
     of_day = slots.starts_s[known] // SLOT_S % SLOTS_PER_DAY
     sums = np.bincount(of_day, np.maximum(slots.values[known], 0), SLOTS_PER_DAY)
@@ -78,7 +78,7 @@ def follows_days(intervals: Intervals) -> bool:
 
 def dark_share(intervals: Intervals, site: Site) -> float:
     """Return the share of the energy that falls while the sun is far down."""
-    slots = intervals.slots()
+    slots = intervals.slots
     values = np.maximum(np.nan_to_num(slots.values), 0)
     dark = elevation_deg(site, slots.starts_s + SLOT_S / 2) < DARK_DEG
     return float(values[dark].sum() / max(values.sum(), 1e-9))

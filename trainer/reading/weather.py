@@ -118,7 +118,7 @@ def _read(table: TimedTable, site: Site, options: ReadOptions) -> tuple[Weather,
                 if options.sun_check
                 else []
             )
-        if not np.isnan((slots := intervals.slots()).values).all():
+        if not np.isnan((slots := intervals.slots).values).all():
             weather[name] = slots
     if "ghi_wm2" not in weather:
         raise NoHistoryError("Its irradiance has no values", "Download the weather again.")

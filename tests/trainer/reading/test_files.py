@@ -1,5 +1,6 @@
 """Formats, encodings and limits."""
 
+import csv
 import gzip
 import io
 import json
@@ -17,6 +18,7 @@ from hypothesis import strategies as st
 from edge.errors import HistoryError
 from tests.support.exports import assert_right, comma, read, refusal, rows, text, write
 from trainer.reading import limits
+from trainer.reading.files.bulk import tidy_columns
 
 
 def plain(made=None):
@@ -248,3 +250,25 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, edits):
     except HistoryError:
         return
     assert not (series.values < 0).any()
+
+
+@given(
+    st.lists(
+        st.lists(st.sampled_from(["", "1", "2.5", '"3"', '""', '"a,b"', 'c"', "é"]), min_size=2, max_size=4),
+        min_size=1,
+        max_size=3,
+    ),
+    st.integers(1, 3),
+)
+def test_the_bulk_reader_agrees_with_the_csv_module_or_declines(cells, repeats):
+    lines = [",".join(row) + "\n" for row in cells] * repeats
+    columns = tidy_columns(lines, ",", 2)
+    tidy = len({len(row) for row in cells}) == 1 and all(
+        c in ("", "1", "2.5", '"3"', '""') for r in cells for c in r
+    )
+    if columns is None:
+        assert not tidy or len(cells[0]) > 2
+    else:
+        assert [[cell.decode() for cell in row] for row in zip(*columns, strict=True)] == [
+            row[:2] for row in csv.reader(lines)
+        ]

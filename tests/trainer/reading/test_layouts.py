@@ -236,7 +236,7 @@ def line(row):
 
 
 def test_titles_blank_rows_totals_and_a_repeated_header(tmp_path):
-    title = "Home report\nExported,2024-01-05 10:00\nFrom,2012-06-08\nTo,2012-06-15\nSite,My house\nTime,Power (W)"
+    title = "Report\nExported,2024-01-05 10:00\nFrom,2012-06-08\nTo,2012-06-15\nSite,My house\nTime,Power (W)"
     first = text(title, line, rows()[:300], footer=",\n\nSubtotal 2012-06-11,123456")
     rest = text("Time,Power (W)", line, rows()[300:], footer="Total,999999\n,888888\nEnd of report")
     assert_right(read(write(tmp_path, f"{first}\n{rest}")))

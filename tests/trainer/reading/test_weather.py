@@ -27,7 +27,8 @@ def assert_sunshine(weather, made=None):
 
 
 def test_the_plain_format_keeps_gaps_and_leaves_out_empty_columns(tmp_path):
-    content = "time,ghi_wm2,temp_c,cloud_pct,wind_ms\n2012-06-08T10:00-06:00,500,-3.5,1,\n2012-06-08T11:00-06:00,,,0,\n"
+    content = "time,ghi_wm2,temp_c,cloud_pct,wind_ms\n"
+    content += "2012-06-08T10:00-06:00,500,-3.5,1,\n2012-06-08T11:00-06:00,,,0,\n"
     weather = read_weather(write(tmp_path, content), SITE)
     assert list(weather) == ["ghi_wm2", "temp_c", "cloud_pct"]
     assert weather["ghi_wm2"].start_s == at("2012-06-08T10:00")
@@ -45,7 +46,7 @@ def test_the_plain_format_keeps_gaps_and_leaves_out_empty_columns(tmp_path):
             1,
         ),
         (
-            "Globalstrahlung in Wh/m²;Lufttemperatur in °C;Wind in km/h;Luftfeuchte;Niederschlag in mm",
+            "Globalstrahlung in Wh/m²;Temperatur in °C;Wind in km/h;Luftfeuchte;Regen in mm",
             "20;36;0,5;0,508",
             1 / 4,
         ),

@@ -16,6 +16,8 @@ from edge.series import Ints
 Bytes = NDArray[np.uint8]
 """Cells of one shape, a row of characters each."""
 
+Cells = NDArray[np.bytes_]
+
 MAX_CELL_BYTES = 120
 _SAMPLE_CELLS = 300
 _TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
@@ -39,7 +41,7 @@ class Column:
     """Cells in chunks, so that one long cell widens only its own chunk."""
 
     def __init__(self, texts: Sequence[str] = ()) -> None:
-        self._chunks: list[NDArray[np.bytes_]] = []
+        self._chunks: list[Cells] = []
         self._sample: list[str] | None = None
         self.extend(texts)
 
@@ -47,10 +49,13 @@ class Column:
         return sum(map(len, self._chunks))
 
     def extend(self, texts: Sequence[str]) -> None:
-        self._sample = None
         if texts:
             as_it_is = "".join(texts).isascii() and max(map(len, texts)) <= MAX_CELL_BYTES
-            self._chunks.append(np.array(texts if as_it_is else [encode(t) for t in texts], dtype=np.bytes_))
+            self.append(np.array(texts if as_it_is else [encode(t) for t in texts], dtype=np.bytes_))
+
+    def append(self, chunk: Cells) -> None:
+        self._chunks.append(chunk)
+        self._sample = None
 
     def text(self, row: int) -> str:
         for chunk in self._chunks:
@@ -98,7 +103,7 @@ def _decode(cell: bytes) -> str:
     return cell.decode(errors="replace").strip()
 
 
-def _spread(cells: NDArray[np.bytes_], count: int) -> NDArray[np.bytes_]:
+def _spread(cells: Cells, count: int) -> Cells:
     """Pick at random, because an even stride can meet only nights."""
     if len(cells) <= count:
         return cells

@@ -1,8 +1,10 @@
 """What every format is turned into."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+
+from trainer.reading.cells.column import Cells
 
 HEAD_ROWS = 300
 """The header must stand within this many rows."""
@@ -19,6 +21,9 @@ class Grid:
     """The name of the sheet or archive member, where a file has several."""
     usual_decimal: str = "."
     """The decimal mark to expect when no cell proves one, or ""."""
+    in_bulk: Callable[[int, int, set[str]], list[Cells] | None] = lambda count, width, names: None
+    """A shortcut: the next `count` rows as `width` columns. None if they must come from `rows`, as when
+    one of them starts with one of these names."""
 
 
 def cell_text(value: object) -> str:

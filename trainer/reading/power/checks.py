@@ -81,7 +81,7 @@ class _Check:
         self.intervals = self.intervals.with_values(np.maximum(self.intervals.values, 0))
 
     def _peak_w(self, share: float) -> float:
-        slots_w = self.intervals.slots().values
+        slots_w = self.intervals.slots.values
         return float(np.quantile(slots_w[slots_w > 0], share, method="lower")) if np.any(slots_w > 0) else 0.0
 
     def _scale_error(self, peak_w: float) -> HistoryError:

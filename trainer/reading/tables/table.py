@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import islice, zip_longest
 
 from edge.errors import HistoryError
 from trainer.reading import limits
@@ -16,7 +16,7 @@ from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.files.grid import HEAD_ROWS, Grid, Rows
 from trainer.reading.tables.wide import lengthened
 
-_CHUNK_CELLS = 60_000
+_CHUNK_CELLS = 100_000
 _HEADER_ROWS = 8
 _TYPE_WORDS = re.compile(r"analog|counter|status|avg|mean|sum|min|max|smp|-+|:?-+:?", re.IGNORECASE)
 _WHAT_TO_EXPORT = "Export a table with a time and a power or energy in each row."
@@ -63,8 +63,9 @@ class Table:
 def find_table(grid: Grid) -> Table:
     """Read a grid into columns."""
     head = _head(grid.rows)
-    rows = lengthened(head, grid.rows)
-    head = _head(rows)
+    if long_rows := lengthened(head, grid.rows):
+        grid = Grid(long_rows, grid.sheet, grid.usual_decimal)
+        head = _head(grid.rows)
     start, time_index = _data_start(head)
     width = max(_filled_width(row) for row in head[start:])
     headings, header_start = _headings(head[:start], time_index, width)
@@ -74,7 +75,7 @@ def find_table(grid: Grid) -> Table:
     _require_aligned(header, head[start:], start)
     return Table(
         headings=headings,
-        columns=_columns(chain(head[start:], rows), width, header, start),
+        columns=_columns(head[start:], grid, width, header, start),
         first_row=start + 1,
         sheet=grid.sheet,
         usual_decimal=grid.usual_decimal,
@@ -205,36 +206,47 @@ def _too_many_cells(row_number: int) -> HistoryError:
     )
 
 
-def _columns(rows: Rows, width: int, header: list[list[str]], start: int) -> list[Column]:
+def _columns(
+    head: list[list[str]], grid: Grid, width: int, header: list[list[str]], start: int
+) -> list[Column]:
     columns = [Column() for _ in range(width)]
-    count = 0
-    while batch := list(islice(rows, _CHUNK_CELLS // width)):
+    size, first_names = _CHUNK_CELLS // width, {row[0] for row in header if row[0]}
+    count, batch = 0, head
+    while batch:
+        _require_one_header(header, batch, first_names, start + count)
         if max(map(len, batch)) > width:
             for number, row in enumerate(batch):
                 if any(map(is_number, row[width : width + 3])) and any(map(pattern_in, row[:width])):
                     raise _too_many_cells(start + count + number + 1)
             batch = [row[:width] for row in batch]
         cells = list(zip_longest(*batch, fillvalue=""))
-        _require_one_header(header, batch, cells, start + count)
         for index, column in enumerate(columns):
             column.extend(cells[index] if index < len(cells) else [""] * len(batch))
-        count += len(batch)
-        limits.require_at_most(count, limits.MAX_ROWS, "rows")
-        limits.require_at_most(count * width, limits.MAX_CELLS, "cells")
+        count = _counted(count + len(batch), width)
+        while chunks := grid.in_bulk(size, width, first_names):
+            for column, chunk in zip(columns, chunks, strict=True):
+                column.append(chunk)
+            count = _counted(count + len(chunks[0]), width)
+        batch = list(islice(grid.rows, size))
     return columns
 
 
+def _counted(rows: int, width: int) -> int:
+    limits.require_at_most(rows, limits.MAX_ROWS, "rows")
+    limits.require_at_most(rows * width, limits.MAX_CELLS, "cells")
+    return rows
+
+
 def _require_one_header(
-    header: list[list[str]], batch: list[list[str]], cells: list[tuple[str, ...]], start: int
+    header: list[list[str]], batch: list[list[str]], first_names: set[str], start: int
 ) -> None:
     """Let a header repeat, as in files joined end to end, but not change."""
     known = [[cell for cell in row if cell] for row in header]
-    for first_name in {row[0] for row in header if row[0]}:
-        if cells and first_name in cells[0]:
-            for number, row in enumerate(batch):
-                names = [cell.strip() for cell in row if cell.strip()]
-                if row[:1] == [first_name] and names not in known and all(map(_is_text, names)):
-                    raise HistoryError(
-                        f"Row {start + number + 1} starts another table: {quoted(', '.join(names))}",
-                        "Save each table in a file of its own.",
-                    )
+    for number, row in enumerate(batch):
+        if row and row[0].strip("\ufeff ") in first_names:
+            names = [cell.strip("\ufeff ") for cell in row if cell.strip()]
+            if names not in known and all(map(_is_text, names)):
+                raise HistoryError(
+                    f"Row {start + number + 1} starts another table: {quoted(', '.join(names))}",
+                    "Save each table in a file of its own.",
+                )

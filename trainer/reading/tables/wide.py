@@ -14,14 +14,14 @@ _NUMBERED = re.compile(r"\D{0,12}(\d{1,3})\D{0,8}")
 _INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 
 
-def lengthened(head: list[list[str]], rest: Rows) -> Rows:
-    """Return all rows of a grid, given its first ones; a wide table comes back long."""
+def lengthened(head: list[list[str]], rest: Rows) -> Rows | None:
+    """Return the long form of a grid, given its first rows and the rest; None if it is not wide."""
     for number, row in enumerate(head[:30]):
         below = [cells for cells in head[number + 1 : number + 6] if any(cells)]
         times = _clocks(row) or _dates(row, below) or _numbered(row)
         if times and any(pattern_in(cell) for cells in below for cell in cells):
             return chain(head[:number], [[]], _melt(row, times, below, chain(head[number + 1 :], rest)))
-    return chain(head, rest)
+    return None
 
 
 def _without_unit(cell: str) -> str:
