@@ -3,8 +3,8 @@
     python benchmarks/soak.py [--days N] [--poll-seconds S] [--directory DIR] [--log FILE]
 
 It runs with two 100-member ensembles, weather, MQTT and the status page. DIR must be on a disk: the
-kernel counts no writes to a tmpfs. Polls are a minute apart unless told otherwise, which gives as many
-checkpoints as the daemon's own 10 s, in a third of the time.
+kernel counts no writes to a tmpfs. To save time the year is polled every five minutes unless told
+otherwise, so a second run takes the writes: a week of July at the daemon's own 10 s.
 """
 
 import argparse
@@ -82,6 +82,7 @@ def cause_faults(day: int, state: Path, bundle: Path, broker: Broker) -> None:
 def soak(folder: Path, bundle: Path, days: int, poll_s: float) -> Record:
     """Run the daemon through the days, in a process of its own."""
     record, page_port = Record(), free_port()
+    folder.mkdir()
     truth = golden().between(START_S, START_S + (days + 1) * DAY_S)
     (folder / "truth").write_bytes(truth.values.tobytes())
     with (
@@ -153,12 +154,6 @@ def report(record: Record, state: Path, days: int) -> None:
     show("Flat", f"{drift}; at most {max(record.open_files)} open files", last - second < 1)
     a_year_mb = (record.stored_mb[-1] - record.stored_mb[0]) / days * 365
     show("Store", f"{a_year_mb:.1f} MB a year (target 20)", a_year_mb <= 20)
-    written = np.diff(record.written_mb)
-    show(
-        "Written",
-        f"{written.mean():.1f} MB a day, at most {written.max():.1f} (target 20)",
-        0 < written.max() <= 20,
-    )
     busiest = max(Counter(day for day, _ in record.log).values())
     repeats = max(Counter(record.log).values())
     lines = (
@@ -181,7 +176,7 @@ def main() -> None:
     """Run the soak and print the figures."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--days", type=int, default=365, choices=range(4, 501), metavar="N")
-    parser.add_argument("--poll-seconds", type=float, default=60)
+    parser.add_argument("--poll-seconds", type=float, default=300)
     parser.add_argument("--directory", type=Path, default=Path("/var/tmp"))
     parser.add_argument("--log", type=Path, help="write the daemon's log here")
     options = parser.parse_args()
@@ -189,12 +184,17 @@ def main() -> None:
     try:
         bundle = train(folder / "bundle", with_weather=True)
         began = time.monotonic()
-        record = soak(folder, bundle, options.days, options.poll_seconds)
+        record = soak(folder / "year", bundle, options.days, options.poll_seconds)
         minutes = (time.monotonic() - began) / 60
         print(f"{options.days} days, polled every {options.poll_seconds:g} s, in {minutes:.0f} minutes")
         if options.log:
             options.log.write_text("".join(f"day {day}: {line}\n" for day, line in record.log))
-        report(record, folder / "state", options.days)
+        report(record, folder / "year" / "state", options.days)
+        week = soak(folder / "week", bundle, 7, 10)
+        written = np.diff(week.written_mb)
+        figures = f"{written.mean():.1f} MB a day, at most {written.max():.1f} (target 20)"
+        show("Written, at 10 s", figures, 0 < written.max() <= 20)
+        show("Memory, at 10 s", f"peak {week.peak_mb:.1f} MB (target 80)", week.peak_mb <= 80)
         short, long = new_slot_ms(folder, bundle, (1, 25))
         cost = f"{short:.1f} ms with 1 year of history, {long:.1f} ms with 25: {long / short:.2f} x"
         show("A new forecast", cost, long < 1.2 * short)

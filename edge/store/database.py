@@ -63,8 +63,14 @@ def reading(path: Path, schema: Schema, *, timeout_s: float = 30) -> Iterator[sq
 
 
 @contextmanager
-def writing(path: Path, schema: Schema, *, timeout_s: float = 30) -> Iterator[sqlite3.Connection]:
-    """Yield one transaction, creating or upgrading the file first. An exception undoes all of it."""
+def writing(
+    path: Path, schema: Schema, *, timeout_s: float = 30, keep_journal: bool = False
+) -> Iterator[sqlite3.Connection]:
+    """Yield one transaction, creating or upgrading the file first. An exception undoes all of it.
+
+    `keep_journal` leaves the spent journal to be used again. Making and deleting it is a third of
+    what a small transaction writes to an SD card.
+    """
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         is_new = not _exists(path)
@@ -72,10 +78,19 @@ def writing(path: Path, schema: Schema, *, timeout_s: float = 30) -> Iterator[sq
             if is_new:
                 give_to_folder_owner(path)
             connection.execute("PRAGMA synchronous = FULL")
+            if keep_journal:
+                connection.execute("PRAGMA journal_mode = PERSIST")
             connection.execute("BEGIN IMMEDIATE")
             _upgrade(connection, path, schema)
             yield connection
             connection.execute("COMMIT")
+
+
+def drop_journal(path: Path) -> None:
+    """Have SQLite delete a kept journal, unless another writer is using it."""
+    with suppress(sqlite3.DatabaseError), closing(connect(path, "rw", 0)) as connection:
+        connection.execute("PRAGMA journal_mode = PERSIST")
+        connection.execute("PRAGMA journal_mode = DELETE")
 
 
 def check(path: Path, schema: Schema, *, timeout_s: float = 30) -> None:

@@ -45,7 +45,7 @@ class DayForecast:
 
 def save_forecasts(directory: Path, days: Iterable[DayForecast], *, timeout_s: float = 30) -> None:
     """Store each day's forecast in place of any other for that day."""
-    with writing(directory / FILE_NAME, SCHEMA, timeout_s=timeout_s) as connection:
+    with writing(directory / FILE_NAME, SCHEMA, timeout_s=timeout_s, keep_journal=True) as connection:
         for day in days:
             # Days overlap after a change of time zone.
             connection.execute(

@@ -109,7 +109,7 @@ class Store:
         A clock that runs through the same time twice must not destroy what it measured first. So an
         earlier measurement gives way only to a fuller one, or when the clock is known to be right.
         """
-        with writing(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
+        with writing(self.path, SCHEMA, timeout_s=self._timeout_s, keep_journal=True) as connection:
             connection.executemany(
                 f"""INSERT INTO slots (start_s, power_w, covered_s, flags, origin)
                 VALUES (?, ?, ?, ?, '{MEASURED}')

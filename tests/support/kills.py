@@ -57,7 +57,7 @@ def main(folder, count):
     start_s, today, mid_transaction = first_s, (0, 0.0), 0
     for _ in range(count):
         reports = [report for report in kill_once(folder, start_s, chance) if report[0]]
-        mid_transaction += any(folder.glob("*-journal"))
+        mid_transaction += any(any(path.read_bytes()[:8]) for path in folder.glob("*-journal"))
         rig = Rig(folder)
         rig.store.check()
         if not reports:

@@ -9,7 +9,7 @@ import numpy as np
 from edge.clock import Clock
 from edge.forecasting.forecaster import HISTORY_S
 from edge.series import SlotSeries
-from edge.store.database import BusyStoreError, CorruptStoreError, ForeignStoreError, StoreError
+from edge.store.database import BusyStoreError, CorruptStoreError, ForeignStoreError, StoreError, drop_journal
 from edge.store.forecasts import DayForecast, read_forecasts, save_forecasts
 from edge.store.history import Store
 from edge.store.repair import repair
@@ -85,11 +85,11 @@ class Archive:
                 self._waiting_wrong.add(start_s)
         self._due = -math.inf
 
-    def sync(self, slot_s: int, *, clock_is_right: bool, force: bool = False) -> None:
+    def sync(self, slot_s: int, *, clock_is_right: bool) -> None:
         """Write what waits and read the recent past, if the slot or the file changed. Never raises."""
         now = self._clock.monotonic()
         is_current = slot_s == self.history.end_s and self._seen == self._signature()
-        if is_current and now < self._due and not force:
+        if is_current and now < self._due:
             return
         history = self.history.between(slot_s - _WINDOW_S, slot_s)
         error = self._attempt(self._check_daily) or self._attempt(lambda: self._write(clock_is_right))
@@ -100,6 +100,12 @@ class Archive:
         if slot_s != self.history.end_s or not np.array_equal(history.values, self.history.values, True):
             self.history = history
         self._note_outcome(error or unread, now)
+
+    def close(self, *, clock_is_right: bool) -> None:
+        """Try once more to write what waits, and leave the database as one file."""
+        self._due = -math.inf
+        self.sync(self.history.end_s, clock_is_right=clock_is_right)
+        drop_journal(self._store.path)
 
     def _attempt(self, step: Callable[[], None]) -> StoreError | None:
         try:

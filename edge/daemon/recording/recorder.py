@@ -143,7 +143,7 @@ class Recorder:
     def close(self, status: dict[str, Any]) -> None:
         """Store the slot as far as it got. A restart within it carries on, and stores it again."""
         self._finish()
-        self._archive.sync(self._progress.start_s, clock_is_right=self._watch.is_verified, force=True)
+        self._archive.close(clock_is_right=self._watch.is_verified)
         self.save(status)
 
     def _is_behind(self) -> bool:

@@ -37,6 +37,10 @@ def test_a_second_daemon_is_refused_and_disturbs_nothing(rig):
     assert second.snapshots == []
 
 
+def test_a_clean_stop_leaves_no_journal(rig):
+    assert set(files_in(rig.run(HOUR_S).directory)) == {"history.sqlite3", "checkpoint.json"}
+
+
 def test_a_newer_store_is_refused_untouched(rig):
     rig.rows("PRAGMA user_version = 2")
     before = files_in(rig.directory)
@@ -63,7 +67,7 @@ def test_a_corrupt_database_is_set_aside_and_recording_goes_on(rig, while_runnin
     else:
         rig.store.path.write_bytes(broken)
     rig.run(HOUR_S)
-    assert [path.read_bytes() for path in rig.directory.glob("*.corrupt-*")] == [broken]
+    assert [path.read_bytes() for path in rig.directory.glob("*.corrupt-?")] == [broken]
     assert rig.stored(start_s=NOON) == [1000, 1000]
     assert "set aside" in rig.last.problems[0]
     assert rig.rows("SELECT count(*) FROM slots")[0][0] > (1000 if damaged_from else 1)
