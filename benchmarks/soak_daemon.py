@@ -17,7 +17,7 @@ import edge.cli.main  # noqa: F401 - loaded by the real command, so it counts
 from edge.clock import SteppedClock
 from edge.config import load_config
 from edge.daemon.loop import Daemon
-from edge.daemon.memory import allocate_frugally
+from edge.daemon.memory import share_one_heap
 from edge.sources.inverter import InverterSource
 from edge.sources.reading import Reading
 from edge.times import DAY_S, HOUR_S, SLOT_S
@@ -92,6 +92,6 @@ class FaultyRoof:
 
 
 if __name__ == "__main__":
-    allocate_frugally()
+    share_one_heap()
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
     FaultyRoof(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])).daemon.run()

@@ -21,9 +21,9 @@ def run(config_path: Path | None) -> None:
     # The matrices are tiny, so a thread for each core would only cost memory. numpy reads this on import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from edge.daemon.memory import allocate_frugally
+    from edge.daemon.memory import share_one_heap
 
-    allocate_frugally()
+    share_one_heap()
 
     from edge.clock import SystemClock
     from edge.config import load_config

@@ -3,15 +3,13 @@
 import ctypes
 from contextlib import suppress
 
-_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_M_ARENA_MAX = -8
 
 
-def allocate_frugally() -> None:
-    """Share one heap among all threads, and keep large arrays off it. Call it before threads start."""
+def share_one_heap() -> None:
+    """Share one heap among all threads. Call it before threads start."""
     with suppress(AttributeError, OSError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, 128 * 1024)
+        ctypes.pythonapi.mallopt(_M_ARENA_MAX, 1)
 
 
 def release_freed() -> None:
