@@ -2,6 +2,7 @@
 
 import math
 
+from trainer.evaluation.diagnostics import AUTOREGRESSIVE
 from trainer.evaluation.tables import Table
 from trainer.sizing.intervals import CONFIDENCE, Estimate
 from trainer.sizing.sweep import Sizing
@@ -10,7 +11,7 @@ _INTERVAL = f"{100 * CONFIDENCE:.0f} % interval"
 
 LEGEND = (
     "NMAE is the mean absolute error of the test days, each forecast at midnight, as a share of capacity. "
-    "It and MSE include the night, so they are lower than those of `morrowatt backtest`. The Student-t "
+    "It and the test MSE include the night, unlike the scores of `morrowatt backtest`. The Student-t "
     "intervals of the mean measure the luck of training, not of the weather. A setting is compatible "
     "if its interval meets the best one's, and the smallest of those is recommended."
 )
@@ -28,7 +29,7 @@ def layout_table(sizing: Sizing) -> Table:
         ]
         for index, score in enumerate(sizing.layouts)
     ]
-    header = ["layout", "weights", "trials", "mean NMAE %", _INTERVAL, "averaged NMAE %", ""]
+    header = ["layout", "weights", "trials", "mean NMAE %", _INTERVAL, "averaged NMAE %", "verdict"]
     return Table("Neurons and layers", header, rows)
 
 
@@ -38,7 +39,9 @@ def mse_table(sizing: Sizing) -> Table:
         [str(score.layout), *map(_squared_watts, (score.training_mse_w2, score.test_mse_w2))]
         for score in sizing.layouts
     ]
-    header = ["layout", "training MSE W^2", "test MSE W^2"]
+    # The other methods train on daylight alone.
+    slots = "" if sizing.options.method in AUTOREGRESSIVE else "daylight "
+    header = ["layout", f"{slots}training MSE W^2", "test MSE W^2"]
     return Table("MSE against hidden neurons, of single networks", header, rows)
 
 
@@ -50,7 +53,9 @@ def ensemble_table(sizing: Sizing) -> Table:
         for index, (size, error) in enumerate(zip(scores.sizes, scores.nmae_pct, strict=True))
     ]
     return Table(
-        f"Ensemble size, with {sizing.layout}", ["size", "ensembles", "mean NMAE %", _INTERVAL, ""], rows
+        f"Ensemble size, with {sizing.layout}",
+        ["size", "ensembles", "mean NMAE %", _INTERVAL, "verdict"],
+        rows,
     )
 
 
