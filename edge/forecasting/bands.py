@@ -5,52 +5,67 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.situation import Situation
-from edge.series import Floats, Ints
+from edge.series import Floats
 
 LEAD_KNOTS = (0, 2, 8, 32, 95)
 """Slots ahead."""
-BRIGHTNESS_KNOTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+BRIGHTNESS_KNOTS = (0.0, 0.3, 0.55, 0.8, 1.05)
 """The forecast as a share of the roof's ceiling. A bright forecast can fall far but hardly rise."""
+NARROWEST = 0.01
+
+_USUAL_SPREAD = 0.25
+_UNKNOWN_ROOF = 0.2
+"""Added to both distances while the ceiling is a guess."""
+_UNKNOWN_ROOF_FADE_DAYS = 4.0
 
 
-def knot_weights(lead: Ints, brightness: Floats) -> Floats:
-    """Return each row's weights on the grid of knots, for bilinear interpolation."""
+def conditions(outlook: Outlook) -> Floats:
+    """Return the columns that the size of an error depends on, besides the forecast itself."""
+    return np.column_stack([outlook.lead, *(outlook.inputs[n] for n in ("spread", "flicker_2h", "low_sun"))])
+
+
+def band_terms(row_conditions: Floats, brightness: Floats) -> Floats:
+    """Return the terms whose weighted sum is a distance.
+
+    They interpolate on a grid of lead and brightness, and adjust for how changeable the last weeks
+    and the last hours were, and for a low sun.
+    """
+    lead, spread, flicker, low_sun = row_conditions.T
     by_lead, by_brightness = _hats(lead, LEAD_KNOTS), _hats(brightness, BRIGHTNESS_KNOTS)
-    weights = by_lead[:, :, None] * by_brightness[:, None, :]
-    return weights.reshape(len(lead), len(LEAD_KNOTS) * len(BRIGHTNESS_KNOTS))
+    grid = [by_brightness * column[:, None] for column in by_lead.T]
+    return np.column_stack([*grid, by_lead * (spread - _USUAL_SPREAD)[:, None], flicker, low_sun])
 
 
-def _hats(values: Floats | Ints, knots: Sequence[float]) -> Floats:
+def _hats(values: Floats, knots: Sequence[float]) -> Floats:
     return np.column_stack([np.interp(values, knots, unit) for unit in np.eye(len(knots))])
 
 
 @dataclass(frozen=True)
 class Bands:
-    """Distances to P10 and P90 as shares of the ceiling, at each knot of lead and brightness."""
+    """The weights of `band_terms` for the distances to P10 and P90, as shares of the ceiling."""
 
     below: Sequence[float]
     above: Sequence[float]
     total_shrink: Sequence[float]
     """See `Forecast.total_shrink`."""
 
-    def distances(self, lead: Ints, brightness: Floats) -> tuple[Floats, Floats]:
-        weights = knot_weights(lead, brightness)
-        return np.maximum(weights @ self.below, 0), np.maximum(weights @ self.above, 0)
-
     def around(self, power_w: Floats, situation: Situation) -> tuple[Floats, Floats]:
         """Return P10 and P90 in watts for the 96 slots, not yet limited to 0…capacity."""
         rows = situation.outlook
-        below, above = self.distances(rows.lead, power_w[rows.lead] / rows.ceiling_w)
-        return (
-            power_w - situation.spread(below * rows.ceiling_w),
-            power_w + situation.spread(above * rows.ceiling_w),
+        terms = band_terms(conditions(rows), power_w[rows.lead] / rows.ceiling_w)
+        doubt = _UNKNOWN_ROOF * np.exp(-rows.days_known / _UNKNOWN_ROOF_FADE_DAYS)
+        below_w, above_w = (
+            situation.spread((np.maximum(terms @ np.array(weights), NARROWEST) + doubt) * rows.ceiling_w)
+            for weights in (self.below, self.above)
         )
+        return power_w - below_w, power_w + above_w
 
 
 def typical_bands() -> Bands:
     """Return bands for a site whose own errors are not yet known."""
-    by_lead = np.array([0.5, 0.75, 0.95, 1.0, 1.0])[:, None]
-    below = by_lead * [0.02, 0.2, 0.37, 0.4, 0.35]
-    above = by_lead * [0.15, 0.35, 0.38, 0.25, 0.1]
-    return Bands(below.ravel().tolist(), above.ravel().tolist(), (0.8, 0.8))
+    by_lead = np.array([0.5, 0.75, 0.95, 1.0, 1.0])
+    below = [*np.outer(by_lead, [0.02, 0.22, 0.38, 0.36, 0.35]).ravel(), *(1.0 * by_lead), 0.3, 0.0]
+    above = [*np.outer(by_lead, [0.15, 0.38, 0.38, 0.22, 0.08]).ravel(), *(0.6 * by_lead), 0.3, 0.1]
+    return Bands([float(w) for w in below], [float(w) for w in above], (0.85, 0.8))

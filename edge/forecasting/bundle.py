@@ -3,8 +3,10 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from edge.config import Site
 from edge.errors import BundleError
@@ -13,7 +15,8 @@ from edge.forecasting.manifest import REPLACE_IT, Manifest, ModelEntry, read_man
 from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
-from edge.series import Floats
+from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
+from edge.times import DAY_S, SLOTS_PER_DAY, slot_start
 
 MAX_FILE_BYTES = 200_000_000
 SAME_SITE_KM = 10.0
@@ -39,6 +42,16 @@ class Bundle:
     manifest: Manifest
     models: tuple[Model, ...]
 
+    def situation(
+        self, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None
+    ) -> Situation:
+        """Return what the models forecast from."""
+        prior = self.models[-1].entry.settings.get("roof_prior")
+        situation = Situation.at(
+            site, issued_s, history, weather if self.models[0].entry.uses_weather else None
+        )
+        return replace(situation, roof_prior=None if prior is None else np.array(prior))
+
     @classmethod
     def from_files(cls, manifest: Manifest, files: Mapping[str, bytes]) -> "Bundle":
         models = (
@@ -57,7 +70,8 @@ def load_bundle(directory: Path, site: Site) -> Bundle:
     files = {name: _read_checked(directory, name, digest) for name, digest in manifest.checksums.items()}
     try:
         bundle = Bundle.from_files(manifest, files)
-        trial = Situation.example(site, manifest.history_end_s)
+        steady = SlotSeries(slot_start(manifest.history_end_s) - DAY_S, np.full(4 * SLOTS_PER_DAY, 50.0))
+        trial = bundle.situation(site, manifest.history_end_s, steady, dict.fromkeys(WEATHER_COLUMNS, steady))
         for model in bundle.models:
             model.bands.around(model.predict(trial), trial)
     except Exception as error:  # noqa: BLE001 - onnxruntime's errors share no narrower base

@@ -24,39 +24,42 @@ class Forecaster:
 
     def forecast(self, issued_s: float, history: SlotSeries, weather: Weather | None = None) -> Forecast:
         """Return the 96 slots from the one that holds `issued_s`. Later history is never read."""
-        situation = Situation.at(self._site, issued_s, history, weather)
+        issued_s = int(issued_s)
         if self._bundle is None:
-            return self._estimate(int(issued_s), situation)
-        main, history_only = self._bundle.models[0], self._bundle.models[-1]
-        slots = _with_band(main.predict(situation), main.bands, situation)
-        lacks_weather = np.isnan(slots[0])
-        if not lacks_weather.any():
-            return _forecast(int(issued_s), main.entry.method, slots, main.bands, main.entry.uses_weather)
-        fallback = _with_band(history_only.predict(situation), history_only.bands, situation)
-        if lacks_weather[situation.sun.daylight].all():
-            note = "No usable weather forecast: using the history-only model."
-            return _forecast(
-                int(issued_s), history_only.entry.method, fallback, history_only.bands, False, note
-            )
-        note = f"No usable weather for {lacks_weather.sum()} slots: using the history-only model there."
-        slots = np.where(lacks_weather, fallback, slots)
-        return _forecast(int(issued_s), main.entry.method, slots, main.bands, True, note)
+            return _estimate(issued_s, Situation.at(self._site, issued_s, history, weather))
+        situation = self._bundle.situation(self._site, issued_s, history, weather)
+        model, history_only = self._bundle.models[0], self._bundle.models[-1]
+        slots = _with_band(model.predict(situation), model.bands, situation)
+        notes = []
+        if (lacks_weather := np.isnan(slots[0])).any():
+            fallback = _with_band(history_only.predict(situation), history_only.bands, situation)
+            slots = np.where(lacks_weather, fallback, slots)
+            if lacks_weather[situation.sun.daylight].all():
+                model = history_only
+                notes.append("No usable weather forecast: using the history-only model.")
+            else:
+                notes.append(
+                    f"No usable weather for {lacks_weather.sum()} slots: using the history-only model there."
+                )
+        if situation.sun.daylight.any() and situation.outlook.days_known < 1:
+            notes.append("There are no readings from the last two months, so the band is wide.")
+        entry = model.entry
+        return _forecast(issued_s, entry.method, slots, model.bands, entry.uses_weather, " ".join(notes))
 
-    def _estimate(self, issued_s: int, situation: Situation) -> Forecast:
-        """Forecast with no trained model: the outlook's baseline, which starts from a typical roof."""
-        outlook = situation.outlook
-        has_weather = bool(situation.weather) & np.isfinite(outlook.weather_baseline)
-        brightness = np.where(has_weather, outlook.weather_baseline, outlook.baseline)
-        bands = typical_bands()
-        slots = _with_band(situation.spread(brightness * outlook.ceiling_w), bands, situation)
-        days = int(outlook.days_known)
-        method, source = (
-            (SITE_ESTIMATE, f"{days} day{'s' * (days > 1)} of this roof's history")
-            if days
-            else (SUN_ESTIMATE, "sun position and capacity")
-        )
-        note = f"No trained model yet: this is an estimate from {source}."
-        return _forecast(issued_s, method, slots, bands, bool(has_weather.any()), note)
+
+def _estimate(issued_s: int, situation: Situation) -> Forecast:
+    """Forecast with no trained model: the outlook's baseline, which starts from a typical roof."""
+    outlook, bands = situation.outlook, typical_bands()
+    by_weather = outlook.baseline(with_weather=True)
+    has_weather = np.isfinite(by_weather)
+    brightness = np.where(has_weather, by_weather, outlook.baseline(with_weather=False))
+    slots = _with_band(situation.spread(brightness * outlook.ceiling_w), bands, situation)
+    if days := round(outlook.days_known):
+        method, source = SITE_ESTIMATE, f"{days} day{'s' * (days > 1)} of this roof's history"
+    else:
+        method, source = SUN_ESTIMATE, "sun position and capacity"
+    note = f"No trained model yet: this is an estimate from {source}."
+    return _forecast(issued_s, method, slots, bands, bool(has_weather.any()), note)
 
 
 def _with_band(power_w: Floats, bands: Bands, situation: Situation) -> Floats:

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from edge.config import Site
-from edge.forecasting.roof.outlook import LOOKBACK_DAYS, Outlook, Timeline
-from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
+from edge.forecasting.roof.days import LOOKBACK_DAYS
+from edge.forecasting.roof.outlook import Outlook
+from edge.series import Floats, SlotSeries, Weather
 from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, slot_start
 
@@ -25,6 +26,8 @@ class Situation:
     """Exactly `HISTORY_S` long."""
     weather: Weather
     """Empty when there is none."""
+    roof_prior: Floats | None = None
+    """The roof as a bundle's training saw it, for when there is little history."""
 
     @classmethod
     def at(cls, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None) -> "Situation":
@@ -33,12 +36,6 @@ class Situation:
         if _ends_within_an_hourly_value(known.values):
             known.values[-1] = np.nan
         return cls(site, start_s, known, weather or {})
-
-    @classmethod
-    def example(cls, site: Site, issued_s: int) -> "Situation":
-        """Return a situation with every input present, to try a model on."""
-        steady = SlotSeries(slot_start(issued_s) - DAY_S, np.full(4 * SLOTS_PER_DAY, 50.0))
-        return cls.at(site, issued_s, steady, dict.fromkeys(WEATHER_COLUMNS, steady))
 
     @property
     def end_s(self) -> int:
@@ -52,8 +49,7 @@ class Situation:
     @cached_property
     def outlook(self) -> Outlook:
         """What the roof's recent past says of each daylight slot."""
-        timeline = Timeline(self.site, self.history, self.weather, self.start_s, self.start_s)
-        return timeline.outlook(np.array([self.start_s]))
+        return Outlook.of(self.site, self.history, self.weather, np.array([self.start_s]), self.roof_prior)
 
     def spread(self, per_row: Floats) -> Floats:
         """Place one value for each row of the outlook in the 96 slots, with 0 at night."""

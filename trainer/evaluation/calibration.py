@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.forecasting.bands import Bands, knot_weights, typical_bands
+from edge.forecasting.bands import NARROWEST, Bands, band_terms, typical_bands
 from edge.series import Floats, Ints
 
-PRIOR_ROWS = 30.0
-"""How many rows' worth of trust the typical bands get at each knot."""
+PRIOR_STIFFNESS = 60.0
+"""How hard each weight is drawn towards the typical bands: as hard as a few dozen rows would."""
 MIN_DAYS_FOR_TOTALS = 20
+MAX_ROWS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOutErrors:
     """One row for each forecast of a measured daylight slot."""
 
-    lead: Ints
+    conditions: Floats
+    """See `edge.forecasting.bands.conditions`."""
     ceiling_w: Floats
     forecast_w: Floats
     measured_w: Floats
@@ -29,32 +31,36 @@ def calibrate(errors: HeldOutErrors) -> Bands:
     typical = typical_bands()
     brightness = errors.forecast_w / errors.ceiling_w
     excess = (errors.measured_w - errors.forecast_w) / errors.ceiling_w
-    weights = knot_weights(errors.lead, brightness)
     # Slots near sunrise have large errors against a tiny ceiling, and should not set the band at noon.
-    importance = np.minimum(errors.ceiling_w / (0.3 * errors.ceiling_w.max(initial=1)), 1)
-    below = _ninth_decile(weights, -excess, importance, np.array(typical.below))
-    above = _ninth_decile(weights, excess, importance, np.array(typical.above))
+    importance = np.minimum(errors.ceiling_w / (0.2 * errors.ceiling_w.max(initial=1)), 1)
+    some = slice(None, None, len(excess) // MAX_ROWS + 1)
+    terms = band_terms(errors.conditions[some], brightness[some])
+    below = _ninth_decile(terms, -excess[some], importance[some], np.array(typical.below))
+    above = _ninth_decile(terms, excess[some], importance[some], np.array(typical.above))
 
     whole = errors.total >= 0
-    totals = np.unique(errors.total[whole], return_inverse=True)[1]
+    numbers, days = np.unique(errors.total[whole], return_inverse=True)
     shrink = list(typical.total_shrink)
-    if len(np.unique(totals)) >= MIN_DAYS_FOR_TOTALS:
-        room_w = (np.minimum(weights @ below, brightness), weights @ above)
-        excess_w = np.bincount(totals, (excess * errors.ceiling_w)[whole])
-        for side, sign in enumerate((-1, 1)):
-            summed_w = np.bincount(totals, (room_w[side] * errors.ceiling_w)[whole])
-            ratio = np.quantile(sign * excess_w / np.maximum(summed_w, 1e-6), 0.9)
-            shrink[side] = round(float(np.clip(ratio, 0.2, 1.0)), 4)
+    if len(numbers) >= MIN_DAYS_FOR_TOTALS:
+        terms, ceiling_w = band_terms(errors.conditions[whole], brightness[whole]), errors.ceiling_w[whole]
+        fall, rise = np.maximum(terms @ below, NARROWEST), np.maximum(terms @ above, NARROWEST)
+        shares = (excess[whole], np.minimum(fall, brightness[whole]), rise)
+        excess_w, fall_w, rise_w = (np.bincount(days, share * ceiling_w).astype(float) for share in shares)
+        shrink = [_shrink(-excess_w, fall_w), _shrink(excess_w, rise_w)]
     return Bands(below.round(4).tolist(), above.round(4).tolist(), shrink)
 
 
-def _ninth_decile(weights: Floats, values: Floats, importance: Floats, prior: Floats) -> Floats:
-    """Return knot values by quantile regression, solved by iteratively reweighted least squares."""
-    knots = prior
-    stiffness = PRIOR_ROWS * np.eye(len(prior))
-    for _ in range(30):
-        miss = values - weights @ knots
-        weighted = weights.T * (importance / (2 * np.maximum(np.abs(miss), 0.003)))
-        pull = weighted @ values + 0.4 * importance @ weights + stiffness @ prior
-        knots = np.linalg.solve(weighted @ weights + stiffness, pull)
-    return np.maximum(knots, 0.005)
+def _shrink(beyond_w: Floats, summed_distance_w: Floats) -> float:
+    ratio = np.quantile(beyond_w / np.maximum(summed_distance_w, 1e-6), 0.9)
+    return round(float(np.clip(ratio, 0.2, 1.0)), 4)
+
+
+def _ninth_decile(terms: Floats, values: Floats, importance: Floats, prior: Floats) -> Floats:
+    """Return the weights of a quantile regression, solved by iteratively reweighted least squares."""
+    weights = prior
+    stiffness = PRIOR_STIFFNESS * np.eye(len(prior))
+    upward_pull = 0.4 * importance @ terms + stiffness @ prior
+    for _ in range(40):
+        weighted = terms.T * (importance / (2 * np.maximum(np.abs(values - terms @ weights), 0.002)))
+        weights = np.linalg.solve(weighted @ terms + stiffness, weighted @ values + upward_pull)
+    return weights

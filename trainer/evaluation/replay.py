@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from edge.config import Site
+from edge.forecasting.bands import conditions
 from edge.forecasting.forecast import Forecast
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.methods import baselines
@@ -104,13 +105,14 @@ class Replay:
 
     def errors(self) -> HeldOutErrors:
         """Return the errors in the form that calibration takes."""
-        situations = map(self._situation, self.forecasts)
-        ceiling_w = self._stack(situation.spread(situation.outlook.ceiling_w) for situation in situations)
-        issue, lead = np.nonzero(self.scored)
-        total = np.where(lead < SLOTS_PER_DAY, issue, -1)
-        at_night = self.elevation_deg[issue, 0] < 0
-        ceiling_w, power_w, measured_w = (w[issue, lead] for w in (ceiling_w, self.power_w, self.measured_w))
-        return HeldOutErrors(lead, ceiling_w, power_w, measured_w, np.where(at_night, total, -1))
+        parts = []
+        for issue, forecast in enumerate(self.forecasts):
+            outlook = self._situation(forecast).outlook
+            is_whole_day = (outlook.lead < SLOTS_PER_DAY) & (self.elevation_deg[issue, 0] < 0)
+            watts = (self.power_w[issue, outlook.lead], self.measured_w[issue, outlook.lead])
+            columns = (conditions(outlook), outlook.ceiling_w, *watts, np.where(is_whole_day, issue, -1))
+            parts.append([column[self.scored[issue, outlook.lead]] for column in columns])
+        return HeldOutErrors(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def _situation(self, forecast: Forecast) -> Situation:
         return Situation.at(self.site, forecast.issued_s, self.history, None)

@@ -1,48 +1,133 @@
 """Fit `mbb-sun`: each member learns from its own moving block bootstrap of whole days."""
 
+import functools
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from edge.config import Site
-from edge.forecasting.methods.sun import input_matrix
-from edge.forecasting.roof.outlook import Timeline
-from edge.series import Floats, SlotSeries, Weather
-from edge.times import DAY_S, SLOT_S
+from edge.forecasting.methods.sun import within_training
+from edge.forecasting.roof.window import usual_roof
+from edge.series import Floats, Ints, SlotSeries, Weather
+from trainer.evaluation.calibration import HeldOutErrors
 from trainer.methods.fitted import Fitted
+from trainer.methods.sun_examples import Examples, gather_examples
 from trainer.networks.lbfgs import fit_network
+from trainer.networks.network import Network
+from trainer.networks.parallel import fit_members
 from trainer.options import TrainOptions
 
 HIDDEN = (15,)
 BLOCK_DAYS = 2
-ROWS_PER_MEMBER = 12000
-ITERATIONS = 60
+ROWS_PER_MEMBER = 8000
+ITERATIONS = 45
+DECAY_AT_200_DAYS = 0.014
+"""Weight decay falls as the history grows. With little history the members stay near the baseline."""
+SLOW_INPUTS = {
+    "mean_brightness",
+    "spread",
+    "last_week",
+    "weather_gain",
+    "miss_last_week",
+    "temp_c",
+    "temp_c_6h",
+}
+"""These change over weeks, so a year holds few independent values. They are scaled down to decay harder."""
+SEASON_INPUTS = {"season_sin", "season_cos"}
+SLOW_SCALE = 3.5
+MIN_DAYS_FOR_SEASONS = 365
 
 
 @dataclass(frozen=True, eq=False)
-class Examples:
-    """Training rows."""
+class _Job:
+    """What every member's fit shares."""
 
-    names: list[str]
     inputs: Floats
     residual: Floats
+    importance: Floats
+    day: Ints
+    hidden: tuple[int, ...]
+    decay: float
 
 
 def fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
-    """Fit the ensemble."""
-    timeline = Timeline(site, history, {}, history.start_s, history.end_s)
-    outlooks = [
-        timeline.outlook(np.array([s])) for s in range(history.start_s, history.end_s - 2 * DAY_S, DAY_S)
-    ]
-    names = list(outlooks[0].inputs)
-    inputs = np.concatenate([input_matrix(o, names) for o in outlooks])
-    target = np.concatenate(
-        [history.values[(o.start_s - history.start_s) // SLOT_S] / o.ceiling_w - o.baseline for o in outlooks]
+    """Fit the ensemble, and measure each row's error with only the members that never saw its day."""
+    assert options.members is not None
+    examples = gather_examples(site, history, weather, np.random.default_rng(options.seed))
+    days = len(np.unique(examples.day))
+    usable = np.isfinite(examples.inputs).mean(axis=0) > 0.5
+    usable &= [days >= MIN_DAYS_FOR_SEASONS or name not in SEASON_INPUTS for name in examples.names]
+    names, inputs = list(compress(examples.names, usable)), examples.inputs[:, usable]
+    settings = _ranges(inputs)
+    mean = np.array(settings["means"], dtype=np.float32)
+    scale = np.nanstd(inputs, axis=0) + 1e-3
+    scale[[name in SLOW_INPUTS | SEASON_INPUTS for name in names]] *= SLOW_SCALE
+    job = _Job(
+        inputs=(within_training(inputs, settings) - mean) / scale,
+        residual=examples.measured_w / examples.ceiling_w - examples.baseline,
+        # Error in watts would weigh a row by its ceiling squared; less than that lets winter count too.
+        importance=examples.ceiling_w**0.75,
+        day=examples.day,
+        hidden=options.hidden or HIDDEN,
+        decay=DECAY_AT_200_DAYS * (200 / days) ** 1.4,
     )
-    known = np.isfinite(target)
-    rng = np.random.default_rng(options.seed)
-    networks = [
-        fit_network(inputs[known], target[known], HIDDEN, rng, decay=0.01, iterations=10)
-        for _ in range(options.members or 1)
-    ]
-    return Fitted(networks, names, {"means": inputs.mean(axis=0).tolist()})
+    label = f"mbb-sun{', with weather' * (weather is not None)}" if options.progress else None
+    fit_one = functools.partial(_fit_member, job)
+    members = list(fit_members(fit_one, options.members, seed=options.seed, jobs=options.jobs, label=label))
+    return Fitted(
+        networks=[network.on_raw_inputs(mean, scale) for network, _ in members],
+        inputs=names,
+        settings={**settings, "roof_prior": usual_roof(site, history).round(4).tolist()},
+        out_of_bag=_out_of_bag(examples, job, members, site.capacity_w),
+    )
+
+
+def block_counts(days: int, rng: np.random.Generator) -> Ints:
+    """Return how often each day is drawn by a moving block bootstrap. Blocks may overhang the ends."""
+    starts = rng.integers(1 - BLOCK_DAYS, days, size=days // BLOCK_DAYS + 1)
+    drawn = (starts[:, None] + np.arange(BLOCK_DAYS)).ravel()
+    return np.bincount(drawn[(drawn >= 0) & (drawn < days)], minlength=days)
+
+
+def _ranges(inputs: Floats) -> dict[str, list[float]]:
+    lows, highs = np.nanquantile(inputs[:: len(inputs) // 20_000 + 1], [0.001, 0.999], axis=0)
+    columns = {"means": np.nanmean(inputs, axis=0, dtype=np.float64), "lows": lows, "highs": highs}
+    return {key: values.astype(np.float64).round(5).tolist() for key, values in columns.items()}
+
+
+def _fit_member(job: _Job, index: int, rng: np.random.Generator) -> tuple[Network, Ints]:
+    """Fit to a sample of the drawn days' rows. Importance acts twice: on the draw and on the loss."""
+    counts = block_counts(int(job.day.max()) + 1, rng)
+    chance = counts[job.day] * job.importance + 1e-12
+    rows = rng.choice(len(chance), min(ROWS_PER_MEMBER, len(chance)), p=chance / chance.sum())
+    network = fit_network(
+        job.inputs[rows],
+        job.residual[rows],
+        job.hidden,
+        rng,
+        decay=job.decay,
+        iterations=ITERATIONS,
+        weight=job.importance[rows],
+    )
+    return network, counts
+
+
+def _out_of_bag(
+    examples: Examples, job: _Job, members: list[tuple[Network, Ints]], capacity_w: float
+) -> HeldOutErrors:
+    total, voters = np.zeros(len(job.day)), np.zeros(len(job.day))
+    for network, counts in members:
+        # Ten voters are as good as all of them, and quicker.
+        rows = np.flatnonzero((counts[job.day] == 0) & (voters < 10))
+        total[rows] += network.predict(job.inputs[rows])
+        voters[rows] += 1
+    forecast_w = (examples.baseline + total / np.maximum(voters, 1)) * examples.ceiling_w
+    held = voters > 0
+    return HeldOutErrors(
+        examples.conditions[held],
+        examples.ceiling_w[held],
+        forecast_w[held].clip(0, capacity_w),
+        examples.measured_w[held],
+        examples.total[held],
+    )

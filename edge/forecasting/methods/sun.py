@@ -1,6 +1,6 @@
 """`mbb-sun`: the networks correct the outlook's baseline, in shares of the roof's ceiling."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,23 +10,27 @@ from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
 from edge.series import Floats
 
+MIN_DAYS_KNOWN = 3
+
 
 def input_matrix(outlook: Outlook, names: Sequence[str]) -> Floats:
     """Return the named inputs as float32 columns. An input that is not known is NaN."""
-    inputs = outlook.inputs | outlook.weather_inputs
-    matrix = np.full((len(outlook.lead), len(names)), np.nan, dtype=np.float32)
-    for column, name in enumerate(names):
-        if name in inputs:
-            matrix[:, column] = inputs[name]
-    return matrix
+    return np.array([outlook.column(name) for name in names], dtype=np.float32).T
+
+
+def within_training(inputs: Floats, settings: Mapping[str, Sequence[float]]) -> Floats:
+    """Keep each input to the range that training saw, and give an unknown one its mean from training."""
+    means, lows, highs = (np.array(settings[key], dtype=np.float32) for key in ("means", "lows", "highs"))
+    return np.where(np.isnan(inputs), means, inputs).clip(lows, highs)
 
 
 def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:
-    """Forecast every daylight slot directly. An unknown input takes its mean from training."""
+    """Forecast every daylight slot directly."""
     assert ensemble is not None
     outlook = situation.outlook
-    brightness = outlook.weather_baseline if entry.uses_weather else outlook.baseline
+    brightness = outlook.baseline(entry.uses_weather)
     if len(outlook.lead):
-        inputs = input_matrix(outlook, entry.inputs)
-        brightness = brightness + ensemble.mean(np.where(np.isnan(inputs), entry.settings["means"], inputs))
+        correction = ensemble.mean(within_training(input_matrix(outlook, entry.inputs), entry.settings))
+        # The networks have not seen inputs that rest on so little history.
+        brightness = brightness + correction * min(outlook.days_known / MIN_DAYS_KNOWN, 1)
     return situation.spread(brightness * outlook.ceiling_w)

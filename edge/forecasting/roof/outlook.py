@@ -1,66 +1,86 @@
-"""Turn history and weather into one row of inputs for each issue time and daylight slot."""
+"""One row of inputs for each issue time and daylight slot, and a baseline forecast from them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from edge.config import Site
-from edge.forecasting.roof.reference import reference_output
+from edge.forecasting.roof.history_inputs import history_inputs
+from edge.forecasting.roof.rows import Rows
+from edge.forecasting.roof.weather_inputs import weather_inputs
+from edge.forecasting.roof.window import Window
 from edge.series import Floats, Ints, SlotSeries, Weather
-from edge.sun import slot_sun
-from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, slot_start
+from edge.times import SLOT_S
 
-LOOKBACK_DAYS = 90
+# How brightness follows from the inputs on any roof: one ridge regression over the development days of
+# seven sites. Networks learn what is left, so these numbers are part of the bundle format.
+BASELINE = {
+    "constant": 0.313,
+    "mean_brightness": 0.578,
+    "daily_shape": 0.757,
+    "last_slot_1h": 0.195,
+    "last_slot_4h": 0.344,
+    "slot_before": -0.191,
+    "last_90min": 0.242,
+    "last_eighth_day": 0.296,
+    "last_3_days": 0.035,
+    "same_time_last_day": 0.065,
+}
+WEATHER_BASELINE = {
+    "constant": 0.101,
+    "mean_brightness": 0.864,
+    "daily_shape": 0.885,
+    "last_slot_4h": 0.117,
+    "last_eighth_day": 0.089,
+    "weather_surprise": 0.409,
+    "weather_surprise_6h": -0.151,
+    "clearness_sharp": 0.059,
+    "clearness_5h": 0.212,
+    "clearness_day": 0.251,
+    "miss_last_slot_1h": 0.184,
+    "miss_last_slot_4h": 0.262,
+    "miss_last_half_day": 0.045,
+    "miss_last_day": 0.163,
+    "miss_last_3_days": 0.044,
+    "miss_last_week": 0.103,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """One row for each issue time and daylight slot."""
+    """Arrays have one value for each row. Brightness is power as a share of `ceiling_w`."""
 
     start_s: Ints
     lead: Ints
+    """Slots after the one that holds the issue time."""
     ceiling_w: Floats
-    baseline: Floats
-    weather_baseline: Floats
-    inputs: dict[str, Floats]
-    weather_inputs: dict[str, Floats]
+    inputs: Mapping[str, Floats]
     days_known: float
+    """How many days' worth of history it rests on."""
 
+    @classmethod
+    def of(
+        cls,
+        site: Site,
+        history: SlotSeries,
+        weather: Weather | None,
+        issues_s: Ints,
+        roof_prior: Floats | None = None,
+    ) -> "Outlook":
+        """Return the rows of issue times that lie in one solar day. None looks past its own issue time."""
+        window = Window.around(site, history, int(issues_s[0]), roof_prior)
+        rows = Rows(window, issues_s)
+        inputs = history_inputs(window, rows) | (weather_inputs(window, rows, weather) if weather else {})
+        ceiling_w = window.ceiling[rows.slot] * site.capacity_w
+        return cls(window.start_s + rows.slot * SLOT_S, rows.lead, ceiling_w, inputs, window.days_known)
 
-class Timeline:
-    """History, sun and weather on one grid of solar days."""
+    def column(self, name: str) -> Floats:
+        """Return an input, or NaN if the weather it comes from is missing."""
+        return self.inputs[name] if name in self.inputs else np.full(len(self.lead), np.nan)
 
-    def __init__(self, site: Site, history: SlotSeries, weather: Weather, first_s: int, last_s: int) -> None:
-        self._site = site
-        self._midnight_s = slot_start(-site.longitude / 360 * DAY_S + SLOT_S / 2)
-        self._start_s = self.day_start(first_s) - LOOKBACK_DAYS * DAY_S
-        end_s = self.day_start(last_s) + 3 * DAY_S
-        self._sun = slot_sun(site, self._start_s, (end_s - self._start_s) // SLOT_S)
-        self._reference = reference_output(site, self._sun) * site.capacity_w
-        self._power = history.between(self._start_s, end_s).values
-
-    def day_start(self, time_s: int) -> int:
-        """Return the solar midnight before this time."""
-        return time_s - (time_s - self._midnight_s) % DAY_S
-
-    def outlook(self, issues_s: Ints) -> Outlook:
-        """Return rows for issue times within one solar day."""
-        today = (self.day_start(int(issues_s[0])) - self._start_s) // SLOT_S
-        past = slice(today - 30 * SLOTS_PER_DAY, today)
-        power = self._power[past].reshape(-1, SLOTS_PER_DAY)
-        reference = np.where(np.isnan(power), 0, self._reference[past].reshape(-1, SLOTS_PER_DAY))
-        mean = (np.nansum(power, axis=0) + 0.6 * 100) / (reference.sum(axis=0) + 100)
-        origin = (issues_s - self._start_s) // SLOT_S
-        issue, lead = np.nonzero(self._sun.daylight[origin[:, None] + np.arange(HORIZON_SLOTS)])
-        slot = origin[issue] + lead
-        baseline = mean[slot % SLOTS_PER_DAY]
-        return Outlook(
-            self._start_s + slot * SLOT_S,
-            lead,
-            self._reference[slot],
-            baseline,
-            baseline,
-            {"mean": baseline, "sun_up": self._sun.up[slot]},
-            {},
-            float((reference.sum(axis=1) > 0).sum()),
-        )
+    def baseline(self, with_weather: bool) -> Floats:
+        """Return the brightness to expect with no trained model; NaN where needed weather is missing."""
+        terms = dict(WEATHER_BASELINE if with_weather else BASELINE)
+        constant = terms.pop("constant")
+        return np.asarray(constant + sum(factor * self.column(name) for name, factor in terms.items()))

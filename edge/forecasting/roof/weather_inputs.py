@@ -1,0 +1,109 @@
+"""The inputs of `mbb-sun` that come from a weather forecast. Names are fixed, as in `history_inputs`."""
+
+import numpy as np
+
+from edge.forecasting.roof.days import past_days, recency, weighted_mean, weighted_profile
+from edge.forecasting.roof.rows import Rows
+from edge.forecasting.roof.window import PRIOR_WEIGHT, WINDOW_DAYS, Window
+from edge.series import WEATHER_COLUMNS, Bools, Floats, Weather
+from edge.times import DAY_S, SLOTS_PER_DAY
+
+_MEMORY_DAYS = 30
+_TYPICAL_CLEARNESS = 0.7
+_TYPICAL_GAIN = 0.9
+_NEVER_DARK_WM2 = 150
+_BEFORE_DAWN = 8
+"""The slot of 04:00 solar time."""
+
+
+def weather_inputs(window: Window, rows: Rows, weather: Weather) -> dict[str, Floats]:
+    """Return each input by name: NaN where its column is missing."""
+    end_s = window.start_s + WINDOW_DAYS * DAY_S
+    columns = {
+        name: weather[name].between(window.start_s, end_s).values
+        for name in WEATHER_COLUMNS
+        if name in weather
+    }
+    inputs = _irradiance(window, rows, without_false_zeros(columns.pop("ghi_wm2"), window.clear_wm2))
+    for name, values in columns.items():
+        inputs |= _other(name, np.sqrt(np.maximum(values, 0)) if name == "precip_mm" else values, rows)
+    return inputs
+
+
+def without_false_zeros(ghi_wm2: Floats, clear_wm2: Floats) -> Floats:
+    """Return irradiance with gaps where a provider's outage has left zeros in broad daylight.
+
+    Slots within three hours of such a zero go too, if they are zero: at dawn they look plausible.
+    """
+    is_zero = ghi_wm2 <= 0
+    return np.where(is_zero & (_around(is_zero & (clear_wm2 > _NEVER_DARK_WM2), 6) > 0), np.nan, ghi_wm2)
+
+
+def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats) -> dict[str, Floats]:
+    """Describe clearness (forecast over clear-sky irradiance), and what it has meant on this roof."""
+    known, slot, fade = np.isfinite(ghi_wm2), rows.slot, rows.fade
+    ghi, clear = np.where(known, ghi_wm2, 0.0), window.clear_wm2 * known
+    sharp, clearness, wide = ((_around(ghi, n) + 18) / (_around(clear, n) + 30) for n in (0, 1, 5))
+    daily = (ghi.reshape(WINDOW_DAYS, -1).sum(axis=1) + 20) / (
+        clear.reshape(WINDOW_DAYS, -1).sum(axis=1) + 30
+    )
+
+    # Regress the last weeks' surprise in output on the surprise in clearness.
+    weight = past_days(window.measured_ceiling * known)
+    total = weight * past_days(clearness)
+    mean = weighted_mean(total, weight, _MEMORY_DAYS, _TYPICAL_CLEARNESS, PRIOR_WEIGHT)
+    unusual = clearness - np.tile(weighted_profile(total, weight, _MEMORY_DAYS, mean, 0.05), WINDOW_DAYS)
+    covariance = past_days(unusual * window.surprise * known)
+    gain = weighted_mean(covariance, past_days(unusual) ** 2 * weight, _MEMORY_DAYS, _TYPICAL_GAIN, 0.5)
+    miss = (window.surprise - gain * unusual * window.ceiling) * known
+    expected = np.where(known, gain * unusual, np.nan)[slot]
+
+    inputs = {
+        "weather_surprise": expected,
+        "weather_surprise_6h": expected * fade(6),
+        "weather_gain": rows.each(gain),
+        "clearness": clearness[slot],
+        "clearness_sharp": (sharp - clearness)[slot],
+        "clearness_5h": wide[slot] - mean,
+        "clearness_day": daily[slot // SLOTS_PER_DAY] - mean,
+        "clearness_flicker": (
+            _around(np.abs(np.diff(clearness, prepend=0)) * clear, 4) / (_around(clear, 4) + 30)
+        )[slot],
+        "ghi_over_ceiling": (ghi / 1000 / (window.ceiling + 0.03))[slot],
+        "miss_last_slot_1h": rows.last_slots(miss, 1) * fade(1),
+        "miss_last_slot_4h": rows.last_slots(miss, 1) * fade(4),
+        "miss_last_2h": rows.last_slots(miss, 4) * fade(4),
+        "miss_last_half_day": rows.last_days(miss, 0.4) * fade(12),
+        "miss_last_day": rows.last_days(miss, 1) * fade(30),
+        "miss_last_3_days": rows.last_days(miss, 3),
+        "miss_last_week": rows.last_days(miss, 7),
+    }
+    for hours in (-2, -1, 1, 2):
+        inputs[f"clearness_{hours:+}h"] = (
+            clearness[np.minimum(slot + 2 * hours, len(ghi) - 1)] - clearness[slot]
+        )
+    return inputs
+
+
+def _other(name: str, values: Floats, rows: Rows) -> dict[str, Floats]:
+    known = np.isfinite(values)
+    filled = np.where(known, values, 0.0)
+    count = recency(10) @ past_days(known)
+    usual = np.where(count > 0.5, recency(10) @ past_days(filled) / np.maximum(count, 0.5), np.nan)
+    unusual = values - np.tile(usual, WINDOW_DAYS)
+    inputs = {
+        name: values[rows.slot],
+        f"{name}_unusual": unusual[rows.slot],
+        f"{name}_6h": np.where(known, _around(filled, 6) / np.maximum(_around(known, 6), 1), np.nan)[
+            rows.slot
+        ],
+    }
+    if name in ("temp_c", "humidity_pct"):
+        dawn = rows.slot - rows.slot % SLOTS_PER_DAY + _BEFORE_DAWN
+        inputs[f"{name}_since_dawn"] = unusual[rows.slot] - unusual[dawn]
+    return inputs
+
+
+def _around(values: Floats | Bools, slots: int) -> Floats:
+    """Return the sum over each slot and so many on either side."""
+    return np.convolve(values, np.ones(2 * slots + 1), mode="same")

@@ -1,0 +1,105 @@
+"""The slots around one solar day, with the roof's ceiling and usual brightness in each."""
+
+import functools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge.config import Site
+from edge.forecasting.roof.days import LOOKBACK_DAYS, Days, past_days, weighted_mean, weighted_profile
+from edge.forecasting.roof.level import level_factors
+from edge.forecasting.roof.reference import reference_output
+from edge.series import Bools, Floats, SlotSeries
+from edge.sun import slot_sun
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
+
+WINDOW_DAYS = LOOKBACK_DAYS + 3
+TODAY = slice(LOOKBACK_DAYS * SLOTS_PER_DAY, (LOOKBACK_DAYS + 1) * SLOTS_PER_DAY)
+
+CEILING_MEMORY_DAYS = 10
+BRIGHTNESS_MEMORY_DAYS = 25
+TYPICAL_BRIGHTNESS = 0.65
+PRIOR_WEIGHT = 3.0
+"""A prior counts as this much ceiling: about three slots at full power."""
+
+_CEILING_OVER_UPPER_RATIO = 1.12
+_TYPICAL_ROOF_FADE_DAYS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """`LOOKBACK_DAYS`, today and two more days, slot by slot. Output is a share of capacity.
+
+    Brightness is output over ceiling. All but `output` and `measured` depend only on the days before
+    today, so one window serves every issue time of the day.
+    """
+
+    start_s: int
+    sun_up: Floats
+    clear_wm2: Floats
+    output: Floats
+    """0 where it was not measured. Days before a lasting change are brought to the present level."""
+    measured: Bools
+    ceiling: Floats
+    """What a clear day gives: it holds the roof's tilt, shade and clipping. 0 at night, and only then."""
+    usual: Floats
+    """The recent mean brightness at this time of day."""
+    mean_brightness: float
+    days_known: float
+
+    @classmethod
+    def around(
+        cls, site: Site, history: SlotSeries, time_s: int, roof_prior: Floats | None = None
+    ) -> "Window":
+        """`roof_prior` is an earlier `upper_ratio`, which stands in while there is little history."""
+        start_s = solar_midnight(site, time_s) - LOOKBACK_DAYS * DAY_S
+        sun = [_solar_day(site, start_s + day * DAY_S) for day in range(WINDOW_DAYS)]
+        sun_up, clear_wm2, reference = np.concatenate(sun, axis=1)
+        output = history.between(start_s, start_s + WINDOW_DAYS * DAY_S).values / site.capacity_w
+        measured = np.isfinite(output) & (reference > 0)
+        output = np.where(measured, np.maximum(output, 0), 0.0)
+
+        days = Days(past_days(output), past_days(measured), past_days(reference))
+        days = replace(days, output=days.output * level_factors(days)[:, None])
+        output[: TODAY.start] = days.output.ravel()
+        prior_days = 2 * np.exp(-days.count / _TYPICAL_ROOF_FADE_DAYS)
+        ratio = days.upper_ratio(CEILING_MEMORY_DAYS, 0.9 if roof_prior is None else roof_prior, prior_days)
+        ratio = np.maximum(_CEILING_OVER_UPPER_RATIO * ratio, 0.03)
+        ceiling = np.where(reference > 0, np.tile(ratio, WINDOW_DAYS) * reference + 0.003, 0.0)
+
+        weight = past_days(ceiling * measured)
+        mean = weighted_mean(days.output, weight, BRIGHTNESS_MEMORY_DAYS, TYPICAL_BRIGHTNESS, PRIOR_WEIGHT)
+        usual = weighted_profile(days.output, weight, BRIGHTNESS_MEMORY_DAYS, mean, PRIOR_WEIGHT / 10)
+        usual = np.tile(usual, WINDOW_DAYS)
+        return cls(start_s, sun_up, clear_wm2, output, measured, ceiling, usual, mean, days.count)
+
+    @functools.cached_property
+    def measured_ceiling(self) -> Floats:
+        return self.ceiling * self.measured
+
+    @functools.cached_property
+    def surprise(self) -> Floats:
+        """Output minus its usual value; 0 where it was not measured."""
+        return self.output - self.usual * self.measured_ceiling
+
+
+def solar_midnight(site: Site, time_s: int) -> int:
+    """Return the start of the slot nearest to the last mean solar midnight."""
+    return time_s - (time_s - slot_start(-site.longitude / 360 * DAY_S + SLOT_S / 2)) % DAY_S
+
+
+def usual_roof(site: Site, history: SlotSeries) -> Floats:
+    """Return the `roof_prior` of the last days of a history."""
+    window = Window.around(site, history, history.end_s)
+    reference = _solar_day(site, solar_midnight(site, history.end_s))[2]
+    ratio = window.ceiling[TODAY] / _CEILING_OVER_UPPER_RATIO / np.maximum(reference, 1e-6)
+    overall = (
+        window.ceiling[TODAY].sum() / _CEILING_OVER_UPPER_RATIO / reference.sum() if reference.any() else 1.0
+    )
+    return np.where(reference > 0.1, ratio, overall)
+
+
+@functools.lru_cache(maxsize=2 * WINDOW_DAYS)
+def _solar_day(site: Site, start_s: int) -> Floats:
+    sun = slot_sun(site, start_s, SLOTS_PER_DAY)
+    return np.array([sun.up, sun.clear_wm2, reference_output(site, sun)])
