@@ -15,7 +15,7 @@ from tests.support.sample import at, morrowatt, write_config
 from trainer.demo import drawing
 from trainer.demo.subscriber import Day
 
-SHORT = ("demo", "--days", "1", "--members", "2")
+SHORT = ("demo", "--days", "1", "--members", "10")
 
 
 def test_it_draws_what_the_roof_produced_then_serves_the_page_until_interrupted(
