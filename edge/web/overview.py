@@ -22,6 +22,8 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
         slot | {"measured_w": rounded(watts, 1)}
         for slot, watts in zip(line.slots(zone), measured_w, strict=True)
     ]
+    missed = np.isnan(measured_w) & (line.power_w > 0)
+    missed[max(snapshot.forecast.start_s - line.start_s, 0) // SLOT_S :] = False
     days = []
     for offset in (-1, 0, 1):
         day = local_date(snapshot.time_s, zone) + offset * ONE_DAY
@@ -34,7 +36,7 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
                 "date": day.isoformat(),
                 **{field: round(kwh, 3) for field, kwh in line.energy(*span_s)._asdict().items()},
                 "measured_kwh": round(measured_kwh, 3) if known.any() else None,
-                "has_gaps": bool((~known & (line.power_w[part] > 0)).any()),
+                "has_gaps": bool(missed[part].any()),
                 "slots": slots[part],
             }
         )

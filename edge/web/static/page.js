@@ -37,15 +37,21 @@ function totals() {
     kwh: state[`${name}_kwh`], p10_kwh: state[`${name}_p10_kwh`], p90_kwh: state[`${name}_p90_kwh`],
   }));
   const sofar = state.measured_today_kwh;
-  const full = 1.05 * Math.max(yesterday.measured_kwh, sofar, ...[yesterday, today, tomorrow].map((day) => day.p90_kwh));
+  // What is already measured is no longer in doubt.
+  const underway = sofar > 0 && !data.days[1].has_gaps;
+  const outlook = underway
+    ? { kwh: today.kwh, p10_kwh: sofar + state.remaining_p10_kwh, p90_kwh: sofar + state.remaining_p90_kwh } : today;
+  const full = 1.05 * Math.max(
+    yesterday.measured_kwh, sofar, today.kwh, ...[yesterday, outlook, tomorrow].map((day) => day.p90_kwh));
   const dayGauge = (day, measured) => gauge(full, measured, day.p10_kwh, day.kwh, day.p90_kwh);
   const slot = data.days.flatMap((day) => day.slots).findLast(({ start }) => Date.parse(start) <= Date.parse(data.time));
   return [
     tile("Now", data.power_w === null ? ["–", "no reading"] : powerParts(data.power_w),
       gauge(data.site.capacity_w, data.power_w, slot.p10_w, slot.power_w, slot.p90_w),
       `Forecast ${power(slot.power_w)}`, `Next hour ${energy(state.next_hour_kwh)}`),
-    tile("Today’s forecast", energyParts(today.kwh), dayGauge(today, sofar), `Likely ${energyRange(today)}`,
-      `${sofar === null ? "" : `${energy(sofar, today.kwh)} so far, `}${energy(state.remaining_kwh, today.kwh)} to come`),
+    tile("Today’s forecast", energyParts(today.kwh), dayGauge(outlook, sofar),
+      state.remaining_kwh ? `${underway ? "Heading for" : "Likely"} ${energyRange(outlook)}` : "The sun is down",
+      sofar !== null && `Measured ${energy(sofar, today.kwh)}`),
     tile("Tomorrow’s forecast", energyParts(tomorrow.kwh), dayGauge(tomorrow), `Likely ${energyRange(tomorrow)}`,
       state.peak_tomorrow_time && `Peak ${power(state.peak_tomorrow_w)} at ${clockTime(state.peak_tomorrow_time)}`),
     tile("Yesterday", yesterday.measured_kwh === null ? ["–", "not measured"] : energyParts(yesterday.measured_kwh),

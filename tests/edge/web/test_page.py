@@ -33,6 +33,7 @@ def test_it_shows_three_days_and_asks_only_the_daemon(tab):
         for text in ("1.23 kW", f"{tomorrow.kwh:.1f} kWh", "Part of the day is missing", "Tomorrow, 2 Jun"):
             assert text in tab.text()
         assert "today 12:00" in tab.text("#appliances")
+        assert "Heading for" in tab.text("#totals")
         assert "10:10" in tab.text("#clock")
         assert tab.text("#verdict") == "All well"
         assert [tab.count(f"#chart .{part}") for part in ("band", "forecast", "measured")] == [1, 1, 2]
