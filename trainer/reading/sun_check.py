@@ -22,6 +22,7 @@ _WRONG_S = 38 * 60
 _ODD_S = 25 * 60
 _FITS_S = 22 * 60
 _DAY_NOISE_S = 15 * 60
+_HIGH_SUN_DEG = 20
 _AWAKE = 0.004
 """The share of a day's peak at which output has begun."""
 
@@ -48,6 +49,8 @@ class _Days:
     """By how much the output is shorter than daylight, at each end."""
     summer: Ints
     """How far the site's clocks are ahead of their winter time."""
+    sharp: bool
+    """Whether the sun stands high enough for half an hour to show."""
 
     def seasons(self, correction_s: Ints | int = 0) -> list[tuple[float, float]]:
         """Return the usual lateness in winter and in summer time, each with its uncertainty."""
@@ -125,6 +128,9 @@ def _days(intervals: Intervals, step: Step, site: Site) -> _Days:
     heights = np.maximum(elevation_deg(site, mean_noons_s[:, None] + ten_minutes_s), 0)
     daylight_s = np.sum(heights > 0, axis=1) * 600
     usable = (daylight_s > 4 * HOUR_S) & (daylight_s < 21 * HOUR_S)
+    high = usable & (heights.max(axis=1) > _HIGH_SUN_DEG)
+    sharp = bool(high.sum() >= min(7, usable.sum()))
+    usable = high if sharp else usable
     noons_s = (mean_noons_s + heights @ ten_minutes_s / np.maximum(heights.sum(axis=1), 1e-9))[usable].astype(
         np.int64
     )
@@ -134,6 +140,7 @@ def _days(intervals: Intervals, step: Step, site: Site) -> _Days:
         middles_s[usable] - noons_s,
         inside_s,
         offsets_at(noons_s, site.zone) - _winter_s(site, start_s),
+        sharp,
     )
 
 
@@ -201,11 +208,13 @@ def check_times(
     # Hills can shorten one end of the day, but nothing lengthens it.
     past_horizon = abs(late_s) > np.median(days.inside_s) - 10 * 60
     by_a_step = not is_counter and abs(late_s - (-1 if timing.interval_end else 1) * step.seconds) < _FITS_S
-    mislabelled = by_a_step and step.seconds >= 900 and surely_s > 0.6 * step.seconds
-    if surely_s <= _ODD_S and not mislabelled:
+    mislabelled = by_a_step and days.sharp and step.seconds >= 900 and surely_s > 0.6 * step.seconds
+    if surely_s <= (_ODD_S if days.sharp else _ODD_S + 300) and not mislabelled:
         return _wrong_for_a_while(days, site)
     mendings = _mendings(days, site, timing, step, is_counter)
-    certain = past_horizon and (surely_s > _WRONG_S or (mislabelled and step.seconds >= SLOT_S))
+    certain = past_horizon and (
+        surely_s > _WRONG_S or (mislabelled and step.seconds >= SLOT_S and timing.interval_end is None)
+    )
     when = ""
     if len(seasons) == 2 and abs(_wrapped(seasons[0][0] - seasons[1][0])) > _WRONG_S:
         when = f" in {'winter' if late_s == seasons[0][0] else 'summer'}, and shift when the clocks change"

@@ -44,6 +44,7 @@ def test_any_marks(wholes, places, marks, unit):
     ("cells", "values"),
     [
         (["1,234", "0,500"], [1.234, 0.5]),
+        (["3.5-", "(2.5)", "−1", "+4"], [-3.5, -2.5, -1, 4]),
         (["1,234", "12,5"], [1.234, 12.5]),
         (["1,234", "1,234.5"], [1234, 1234.5]),
         (["1.234", "1.234.567"], [1234, 1234567]),
@@ -135,13 +136,16 @@ def test_units_in_headings(heading, unit):
     ("role", "headings"),
     [
         (Role.PV, "Solar (kW); sensor.home_solar_power; PV-Erzeugung; Zonnepanelen; Current PV power"),
-        (Role.PRODUCTION, "System Production (W); Energia wyprodukowana; Tuotanto; Výroba; Gross generation"),
-        (Role.GENERIC, "Current power; Potência ativa; Moc; sensor.solaredge_current_power"),
+        (
+            Role.PRODUCTION,
+            "System Production (W); Energia wyprodukowana; Tuotanto; Net production; Výroba",
+        ),
+        (Role.GENERIC, "Current power; Potência ativa; Moc; power_5min; solaredge_power"),
         (
             Role.CONSUMPTION,
             "PV self-consumption; Eigenverbrauch; Förbrukning; sensor.solax_house_load; Home (kW)",
         ),
-        (Role.GRID, "Solar to grid; Feed-in Power; Energia oddana; Netzeinspeisung; Excedentes"),
+        (Role.GRID, "Solar to grid; Feed-in Power; Energia oddana; Netzeinspeisung; Excedentes; Net energy"),
         (Role.BATTERY, "PV to battery; Discharge (W)"),
         (
             Role.OTHER,

@@ -201,6 +201,10 @@ LAYOUTS = {
         "Energy Used (Wh),Power Used (W)",
         lambda r: f"{r.t:%Y%m%d,%H:%M},{r.today_wh:.0f},1.2,{r.w},{r.w},0.4,5,{r.house_w}",
     ),
+    "statistics": (
+        "statistic_id,unit,start,mean,min,max",
+        lambda r: f"sensor.pv,W,{r.t:{NAIVE}},{r.w},0,{r.w * 1.2}",
+    ),
     "phases": (
         "Time,Power L1 (W),Power L2 (W),Power L3 (W)",
         lambda r: f"{r.t:{NAIVE}},{r.w / 2},{r.w / 4},{r.w / 4}",

@@ -64,6 +64,15 @@ def test_a_counter_that_leaps_and_returns(tmp_path, glitch):
     assert "stray readings: 1" in said(result)
 
 
+def test_a_lifetime_counter_that_reads_zero_at_night(tmp_path):
+    assert_right(read(table(tmp_path, "Total (Wh)", lambda r: r.total_wh if 3 < r.t.hour < 22 else 0)))
+
+
+def test_a_unit_that_changes_within_the_file_gets_a_warning(tmp_path):
+    result = read(table(tmp_path, "PV (W)", lambda r: r.w / 1000 if r.t.day > 11 else r.w))
+    assert "4 days peak a thousand times below" in said(result)
+
+
 def test_a_new_meter_at_noon_leaves_a_gap(tmp_path):
     made = changed(
         "total_wh", {i: row.total_wh - rows()[NOON].total_wh for i, row in enumerate(rows()) if i >= NOON}

@@ -14,8 +14,8 @@ from trainer.reading.cells.units import Unit, is_unit, unit_named
 from trainer.reading.errors import quoted
 
 _NUMBER = re.compile(
-    rb"""[\s="']*(?P<sign>[-+]?) ?(?P<body>0[0.,' ]*0|0|[.,]0+)\.?(?P<exponent>[eE][-+]?0{1,3})?"""
-    rb"""\s*(?P<unit>[^0\s"'.,:/-][^"]{0,11}?)?[\s"']*"""
+    rb"""[\s="']*(?P<sign>[-+(]?) ?(?P<body>0[0.,' ]*0|0|[.,]0+)\.?(?P<exponent>[eE][-+]?0{1,3})?"""
+    rb"""(?P<closing>[-)]?)\s*(?P<unit>[^0\s"'.,:/-][^"]{0,11}?)?[\s"']*"""
 )
 _BLANK = re.compile(
     rb"[\s\"'=]*(|-+|/|\?|n/?[ad]|n\.[ad]\.|nan|nat|null|none|unknown|unavailable|undefined|offline)[\s\"']*",
@@ -23,6 +23,8 @@ _BLANK = re.compile(
 )
 _GROUPED = re.compile(rb"0+|0{1,3}(?P<mark>[.,' ])000((?P=mark)000)*")
 _EITHER = re.compile(rb"0{1,3}[.,]000")
+_SIGNS = {b"": 1, b"+": 1, b"-": -1, b"()": -1}
+"""A minus may stand before or after the digits, and accountants write brackets."""
 _ZERO = ord("0")
 
 
@@ -31,7 +33,8 @@ class _Form:
     """How the cells of one shape are written."""
 
     kept: tuple[int, ...]
-    """Positions of the sign, the digits, the mark and the exponent."""
+    """Positions of the digits, the mark and the exponent."""
+    sign: int
     mark_at: int | None
     mark: str
     either: bool
@@ -46,7 +49,7 @@ class _Form:
 def _form(shape: bytes) -> _Form | None:
     match = _NUMBER.fullmatch(shape)
     unit = (match["unit"] or b"").decode(errors="replace").replace("0", "2") if match else ""
-    if not match or (unit and not is_unit(unit) and unit.lower() not in ("mph", "kn", "in")):
+    if not match or (unit and not is_unit(unit)) or match["sign"] + match["closing"] not in _SIGNS:
         return None
     body, start = match["body"], match.start("body")
     last = max(body.rfind(b"."), body.rfind(b","))
@@ -60,8 +63,11 @@ def _form(shape: bytes) -> _Form | None:
         return None
     either = bool(_EITHER.fullmatch(body)) and not match["exponent"]
     digits = [start + i for i, character in enumerate(body) if character == _ZERO or i == last]
-    kept = (*range(*match.span("sign")), *digits, *range(*match.span("exponent")))
-    return _Form(kept, start + last if mark else None, mark, either, "" if either else implies, start, unit)
+    kept = (*digits, *range(*match.span("exponent")))
+    sign = _SIGNS[match["sign"] + match["closing"]]
+    return _Form(
+        kept, sign, start + last if mark else None, mark, either, "" if either else implies, start, unit
+    )
 
 
 def is_number(text: str) -> bool:
@@ -147,7 +153,7 @@ def parse_numbers(column: Column, decimal: str = ".") -> Numbers:
     unreadable = np.zeros(len(column), dtype=bool)
     for shape, rows, characters in column.by_shape():
         if form := _form(shape):
-            values[rows] = _values(form, characters, decimal)
+            values[rows] = form.sign * _values(form, characters, decimal)
             if form.unit:
                 with_unit.append((form.unit, rows))
         elif not _BLANK.fullmatch(shape):

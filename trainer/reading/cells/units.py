@@ -37,7 +37,7 @@ _IN_TEXT = re.compile(
 )
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _FOREIGN = re.compile(
-    r"[mk]?(v|a|va|var|vah|varh|ah|hz|ohm|ω|wp|wc|g)|%|°.*|[cf]|h|s|min|t|eur|usd|gbp|brl|r?[€$£]|mm|hpa|m/s|km/h"
+    r"[mk]?(v|a|va|var|vah|varh|ah|hz|ohm|ω|wp|wc|g)|%|°.*|[cf]|h|s|min|t|eur|usd|gbp|brl|r?[€$£]|mm|hpa|m/s|km/h|ms|mph|kph|kn|kts?|in|wm2|pct"
 )
 _RATIO = re.compile(r"wh?\s*/\s*(m|k?w)|\bk?w[pc]\b|\bk?wh? ?m-?2\b|[%°€$£]")
 

@@ -9,8 +9,9 @@ import re
 import unicodedata
 
 _LETTERS = str.maketrans({"ø": "o", "ł": "l", "æ": "ae", "đ": "d", "ı": "i"})
-_BRANDS = re.compile(
+_MISLEADING = re.compile(
     r"solar ?(edge|man|web|log|watt|max|assistant)|fusion ?solar|pv ?output|home ?assistant|\bon.?grid"
+    r"|\d+[ _-]?min(?![a-z])"
 )
 
 
@@ -24,7 +25,7 @@ def fold(text: str) -> str:
 def words(heading: str) -> str:
     """Return a heading's words, apart and in lower case; "EacToday" is given both whole and split."""
     spellings = dict.fromkeys((heading, re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading)))
-    split = (" ".join(re.findall(r"[^\W\d_]+|\d+", _BRANDS.sub(" ", fold(s)))) for s in spellings)
+    split = (" ".join(re.findall(r"[^\W\d_]+|\d+", _MISLEADING.sub(" ", fold(s)))) for s in spellings)
     return " | ".join(split)
 
 
@@ -115,8 +116,9 @@ EXPORT = _any(
     "<export feed_?in <fed> einspeis eingespeist inje[ckt] inyec immess immiss teruglever <returned <ret>",
     "vertid excedent surplus uberschuss <sold> <sell <vend oddan <salg> <solgt> <sald> myynti",
     "grid(?!_?(ms|tie|connected)) <netz <rede?> <rete>",
-    "<reseau <siec <nett?o?> <metering_gridms <to_(home|house)",
+    "<reseau <siec <nett> <(til|naar|van)_net> <metering_gridms <to_(home|house)",
 )
+NET = _any("<net(to|a)?>")
 HOUSE = _any("<home> <house <haus> <casa> <maison <huis> <hogar <dom>")
 OTHER = _any(
     "<volt(age|s)?> voltage spann?(un|in)g tens(ion|ao|ione) napiec",

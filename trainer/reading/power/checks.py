@@ -7,7 +7,8 @@ import numpy as np
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.series import Bools
-from edge.times import HOUR_S
+from edge.sun import elevation_deg
+from edge.times import DAY_S, HOUR_S, SLOT_S
 from trainer.reading.errors import quoted
 from trainer.reading.intervals import Intervals
 from trainer.reading.options import ReadOptions
@@ -38,6 +39,7 @@ def checked(source: Source, site: Site, options: ReadOptions) -> tuple[Intervals
     cleaning = not options.keep_suspect and source.measured.meaning.kind != "counter"
     check.negatives()
     check.too_low()
+    check.partly_too_low()
     if cleaning:
         check.drop(faults.spikes(check.intervals.values, site.capacity_w), "spikes")
         check.stuck()
@@ -90,9 +92,22 @@ class _Check:
     def too_low(self) -> None:
         peak_w = self._peak_w(0.98)
         if 0 < peak_w < self._site.capacity_w / 500:
-            producing_h = self.intervals.lengths_s[self.intervals.values > 0].sum() / HOUR_S
-            # A day under snow looks the same, so the owner's --unit is believed for a short file.
-            self._object(self._scale_error(peak_w), refuse=producing_h > (48 if self._options.unit else 4))
+            slots = self.intervals.slots
+            sunny = elevation_deg(self._site, slots.starts_s[slots.values > 0] + SLOT_S / 2) > 15
+            # Snow or a dark winter day looks the same, so the owner's --unit is believed for a short file.
+            sunny_h = int(np.sum(sunny | (peak_w < self._site.capacity_w / 5000))) * SLOT_S / HOUR_S
+            self._object(self._scale_error(peak_w), refuse=sunny_h > (48 if self._options.unit else 4))
+
+    def partly_too_low(self) -> None:
+        slots = self.intervals.slots
+        days = (slots.starts_s + round(self._site.longitude * 240)) // DAY_S
+        peaks_w = np.fmax.reduceat(slots.values, np.flatnonzero(np.diff(days, prepend=0)))
+        tiny = int(np.sum((peaks_w > 0) & (peaks_w < self._site.capacity_w / 700)))
+        if tiny >= max(np.sum(peaks_w > 0) / 5, 3) and np.any(peaks_w > self._site.capacity_w / 20):
+            self.notes.append(
+                f"warning: {tiny:,} days peak a thousand times below capacity_w. Unless that was snow, the "
+                "unit changes within the file: split it there, and read each part with its --unit."
+            )
 
     def too_high(self) -> None:
         peak_w = self._peak_w(0.95)

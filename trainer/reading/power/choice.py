@@ -47,7 +47,7 @@ def choose(table: TimedTable, site: Site, options: ReadOptions) -> Choice:
     """Return the table's production in watts."""
     if not table.channels:
         raise NoHistoryError(
-            f"No column beside the time holds numbers ({listed(table.names)})",
+            f"No column beside the time holds numbers ({listed(table.names) or 'there is only one'})",
             "Export the power or energy too, as in time,power_w.",
         )
     if options.columns:

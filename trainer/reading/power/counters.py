@@ -37,10 +37,11 @@ class _Counter:
         )
         leaps = self.total_wh[after] - self.total_wh[after - 1]
         opposite = np.sign(self.total_wh[before + 1] - self.total_wh[before]) != np.sign(leaps)
+        # A lifetime counter that reads 0 at night leaps up and back too, but counts while it is up.
+        counting = (leaps < 0) & (away_s > HOUR_S) & (self.total_wh[after - 1] > self.total_wh[before + 1])
+        strays = returns & opposite & ~counting & (away_s < DAY_S - HOUR_S)
         resumed = 0
-        for first, last in np.column_stack([before, after])[
-            returns & opposite & (away_s < 18 * HOUR_S)
-        ].tolist():
+        for first, last in np.column_stack([before, after])[strays].tolist():
             if first >= resumed:
                 kept[first + 1 : last], resumed = False, last
         return _Counter(self.times_s[kept], self.total_wh[kept], self.top_w, self.tick_wh)

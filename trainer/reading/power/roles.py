@@ -37,6 +37,7 @@ _BY_WORDS = (
     (words.PV, Role.PV),
     (words.PRODUCTION, Role.PRODUCTION),
     (words.AC, Role.AC),
+    (words.NET, Role.GRID),
     (words.HOUSE, Role.CONSUMPTION),
     (words.POWER, Role.GENERIC),
     (words.ENERGY, Role.GENERIC),

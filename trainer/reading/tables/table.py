@@ -124,7 +124,11 @@ def _data_start(head: list[list[str]]) -> tuple[int, int]:
 
 def _is_unit_row(row: list[str], time_index: int) -> bool:
     cells = [cell for index, cell in enumerate(row) if cell and index != time_index]
-    units = sum(bool(is_unit(c) or _TYPE_WORDS.fullmatch(c) or re.fullmatch(r"\[.*\]", c)) for c in cells)
+    names_time = words.TIME.search(words.words("".join(row[time_index : time_index + 1])))
+    units = sum(
+        bool(is_unit(c) or (_TYPE_WORDS.fullmatch(c) and not names_time) or re.fullmatch(r"\[.*\]", c))
+        for c in cells
+    )
     return units > len(cells) / 3 and not any(
         words.POWER.search(words.words(c)) and not is_unit(c) for c in cells
     )
