@@ -33,6 +33,7 @@ __all__ = ["TrainOptions", "TrainedBundle", "measured_days", "train_bundle"]
 HELD_OUT_SHARE = 0.2
 MAX_HELD_OUT_DAYS = 60
 MIN_HELD_OUT_DAYS = 3
+HALF_OWN_BANDS_DAYS = 150
 TRIAL_MEMBERS = 10
 """The held-out score comes from a smaller ensemble, so that the bundle can learn from every day."""
 
@@ -141,27 +142,32 @@ def _assemble(
     trial: Replay | None,
 ) -> TrainedBundle:
     """Describe the main model and, if it uses weather, fit the history-only model beside it."""
-    fitted, entries = [main], [_entry(options.method, ".", main, _bands(main, trial), weather is not None)]
-    if weather is not None:
-        same_method = options.method == DEFAULT_METHOD
-        plain = options if same_method else replace(options, method=DEFAULT_METHOD, hidden=None)
+    days, with_weather = measured_days(site, history), weather is not None
+    fitted = [main]
+    entries = [_entry(options.method, ".", main, _bands(main, trial, days, with_weather), with_weather)]
+    if with_weather:
+        is_default = options.method == DEFAULT_METHOD
+        plain = options if is_default else replace(options, method=DEFAULT_METHOD, hidden=None)
         fitted.append(_fit(site, history, None, plain))
-        entries.append(_entry(DEFAULT_METHOD, HISTORY_ONLY_FOLDER, fitted[1], _bands(fitted[1], None), False))
+        bands = _bands(fitted[1], None, days, with_weather=False)
+        entries.append(_entry(DEFAULT_METHOD, HISTORY_ONLY_FOLDER, fitted[1], bands, uses_weather=False))
     chosen = {key: value for key, value in asdict(options).items() if key not in ("jobs", "progress")}
     manifest = Manifest(site, int(time.time()), history.start_s, history.end_s, tuple(entries), chosen)
     return TrainedBundle(manifest, tuple(fitted))
 
 
 def _entry(method: str, folder: str, fitted: Fitted, bands: Bands, uses_weather: bool) -> ModelEntry:
-    members = len(fitted.networks)
+    inputs = list(fitted.inputs)
     return ModelEntry(
-        method, folder, members, uses_weather, list(fitted.inputs), fitted.settings, asdict(bands)
+        method, folder, len(fitted.networks), uses_weather, inputs, fitted.settings, asdict(bands)
     )
 
 
-def _bands(fitted: Fitted, trial: Replay | None) -> Bands:
-    errors = fitted.out_of_bag or (trial.errors() if trial else None)
-    return calibrate(errors) if errors else typical_bands()
+def _bands(fitted: Fitted, trial: Replay | None, days: float, with_weather: bool) -> Bands:
+    typical = typical_bands(with_weather)
+    if fitted.out_of_bag:
+        return calibrate(fitted.out_of_bag, typical, own_share=days / (days + HALF_OWN_BANDS_DAYS))
+    return calibrate(trial.errors(), typical) if trial else typical
 
 
 def _held_out_replay(

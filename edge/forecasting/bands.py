@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.forecasting.defaults import TYPICAL_ABOVE, TYPICAL_BELOW, TYPICAL_TOTAL_SHRINK
 from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.situation import Situation
 from edge.series import Floats
@@ -16,6 +17,7 @@ BRIGHTNESS_KNOTS = (0.0, 0.3, 0.55, 0.8, 1.05)
 NARROWEST = 0.01
 
 _USUAL_SPREAD = 0.25
+_NARROWING_BY_WEATHER = 0.8
 _UNKNOWN_ROOF = 0.2
 """Added to both distances while the ceiling is a guess."""
 _UNKNOWN_ROOF_FADE_DAYS = 4.0
@@ -35,7 +37,7 @@ def band_terms(row_conditions: Floats, brightness: Floats) -> Floats:
     lead, spread, flicker, low_sun = row_conditions.T
     by_lead, by_brightness = _hats(lead, LEAD_KNOTS), _hats(brightness, BRIGHTNESS_KNOTS)
     grid = [by_brightness * column[:, None] for column in by_lead.T]
-    return np.column_stack([*grid, by_lead * (spread - _USUAL_SPREAD)[:, None], flicker, low_sun])
+    return np.column_stack([*grid, by_lead * (spread / _USUAL_SPREAD - 1)[:, None], flicker, low_sun])
 
 
 def _hats(values: Floats, knots: Sequence[float]) -> Floats:
@@ -63,9 +65,7 @@ class Bands:
         return power_w - below_w, power_w + above_w
 
 
-def typical_bands() -> Bands:
+def typical_bands(with_weather: bool = False) -> Bands:
     """Return bands for a site whose own errors are not yet known."""
-    by_lead = np.array([0.5, 0.75, 0.95, 1.0, 1.0])
-    below = [*np.outer(by_lead, [0.02, 0.22, 0.38, 0.36, 0.35]).ravel(), *(1.0 * by_lead), 0.3, 0.0]
-    above = [*np.outer(by_lead, [0.15, 0.38, 0.38, 0.22, 0.08]).ravel(), *(0.6 * by_lead), 0.3, 0.1]
-    return Bands([float(w) for w in below], [float(w) for w in above], (0.85, 0.8))
+    scale = _NARROWING_BY_WEATHER if with_weather else 1.0
+    return Bands([scale * w for w in TYPICAL_BELOW], [scale * w for w in TYPICAL_ABOVE], TYPICAL_TOTAL_SHRINK)

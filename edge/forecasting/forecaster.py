@@ -49,10 +49,11 @@ class Forecaster:
 
 def _estimate(issued_s: int, situation: Situation) -> Forecast:
     """Forecast with no trained model: the outlook's baseline, which starts from a typical roof."""
-    outlook, bands = situation.outlook, typical_bands()
+    outlook = situation.outlook
     by_weather = outlook.baseline(with_weather=True)
     has_weather = np.isfinite(by_weather)
     brightness = np.where(has_weather, by_weather, outlook.baseline(with_weather=False))
+    bands = typical_bands(with_weather=bool(has_weather.all()))
     slots = _with_band(situation.spread(brightness * outlook.ceiling_w), bands, situation)
     if days := round(outlook.days_known):
         method, source = SITE_ESTIMATE, f"{days} day{'s' * (days > 1)} of this roof's history"

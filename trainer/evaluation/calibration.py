@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.forecasting.bands import NARROWEST, Bands, band_terms, typical_bands
+from edge.forecasting.bands import NARROWEST, Bands, band_terms
 from edge.series import Floats, Ints
 
 PRIOR_STIFFNESS = 60.0
@@ -26,17 +26,21 @@ class HeldOutErrors:
     """Rows of one issue that cover one whole day share a number from 0; other rows have -1."""
 
 
-def calibrate(errors: HeldOutErrors) -> Bands:
-    """Return bands that leave a tenth of these errors on each side, for slots and for day totals."""
-    typical = typical_bands()
+def calibrate(errors: HeldOutErrors, typical: Bands, own_share: float = 1.0) -> Bands:
+    """Return bands that leave a tenth of these errors on each side, for slots and for day totals.
+
+    Unless `own_share` is 1, they are blended with the typical bands, for errors that span few seasons.
+    """
     brightness = errors.forecast_w / errors.ceiling_w
     excess = (errors.measured_w - errors.forecast_w) / errors.ceiling_w
     # Slots near sunrise have large errors against a tiny ceiling, and should not set the band at noon.
     importance = np.minimum(errors.ceiling_w / (0.2 * errors.ceiling_w.max(initial=1)), 1)
     some = slice(None, None, len(excess) // MAX_ROWS + 1)
     terms = band_terms(errors.conditions[some], brightness[some])
-    below = _ninth_decile(terms, -excess[some], importance[some], np.array(typical.below))
-    above = _ninth_decile(terms, excess[some], importance[some], np.array(typical.above))
+    below, above = (
+        prior + own_share * (_ninth_decile(terms, sign * excess[some], importance[some], prior) - prior)
+        for sign, prior in ((-1, np.array(typical.below)), (1, np.array(typical.above)))
+    )
 
     whole = errors.total >= 0
     numbers, days = np.unique(errors.total[whole], return_inverse=True)

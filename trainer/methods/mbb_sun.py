@@ -26,6 +26,7 @@ DECAY_AT_200_DAYS = 0.014
 """Weight decay falls as the history grows. With little history the members stay near the baseline."""
 SLOW_INPUTS = {
     "mean_brightness",
+    "noisy_mean",
     "spread",
     "last_week",
     "weather_gain",
@@ -37,6 +38,9 @@ SLOW_INPUTS = {
 SEASON_INPUTS = {"season_sin", "season_cos"}
 SLOW_SCALE = 3.5
 MIN_DAYS_FOR_SEASONS = 365
+HALF_TRUST_DAYS = 220
+HALF_TRUST_DAYS_WITH_WEATHER = 60
+"""With this much history, the members' corrections are halved: one season's lessons mislead in the next."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +79,8 @@ def fit(site: Site, history: SlotSeries, weather: Weather | None, options: Train
     label = f"mbb-sun{', with weather' * (weather is not None)}" if options.progress else None
     fit_one = functools.partial(_fit_member, job)
     members = list(fit_members(fit_one, options.members, seed=options.seed, jobs=options.jobs, label=label))
+    trust = days / (days + (HALF_TRUST_DAYS if weather is None else HALF_TRUST_DAYS_WITH_WEATHER))
+    members = [(network.with_raw_output(0, trust), counts) for network, counts in members]
     return Fitted(
         networks=[network.on_raw_inputs(mean, scale) for network, _ in members],
         inputs=names,

@@ -45,9 +45,9 @@ class Days:
         powers = np.clip(self.output / np.maximum(self.reference, 1e-6), 0, _MAX_RATIO) ** 6
         total = (weight * powers).sum(axis=0) + prior_weight * prior**6
         count = weight.sum(axis=0) + prior_weight
-        # A slot that has had no sun yet, as the days lengthen, starts from the day as a whole.
-        overall = (total.sum() + 1e-6) / (count.sum() + 1e-6)
-        return np.asarray(((total + 1e-4 * overall) / (count + 1e-4)) ** (1 / 6))
+        # A slot that has had no sun yet, as the days lengthen, starts from its neighbours.
+        nearby = (total @ _smoothing_kernel() + 1e-12) / (count @ _smoothing_kernel() + 1e-12)
+        return np.where(count > 1e-6, total / np.maximum(count, 1e-6), nearby) ** (1 / 6)
 
 
 def past_days(values: NDArray[T]) -> NDArray[T]:

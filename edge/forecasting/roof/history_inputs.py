@@ -6,9 +6,9 @@ and never change what an old one computes.
 
 import numpy as np
 
-from edge.forecasting.roof.days import past_days, recency, weighted_mean, weighted_profile
+from edge.forecasting.roof.days import past_days, weighted_mean, weighted_profile
 from edge.forecasting.roof.rows import DIM, Rows
-from edge.forecasting.roof.window import BRIGHTNESS_MEMORY_DAYS, PRIOR_WEIGHT, Window
+from edge.forecasting.roof.window import PRIOR_WEIGHT, TODAY, Window
 from edge.series import Floats
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 
@@ -24,7 +24,7 @@ def _sun(window: Window, rows: Rows) -> dict[str, Floats]:
     season = 2 * np.pi * (window.start_s + rows.slot * SLOT_S) / _YEAR_S
     return {
         "sun_up": window.sun_up[rows.slot],
-        "low_sun": np.exp(-np.maximum(window.sun_up[rows.slot], 0) / 0.15),
+        "low_sun": _low_sun(window, rows),
         "solar_time": (rows.slot % SLOTS_PER_DAY - 23.5) / 12,
         "ceiling_root": np.sqrt(window.ceiling[rows.slot]),
         "season_sin": np.sin(season),
@@ -32,25 +32,28 @@ def _sun(window: Window, rows: Rows) -> dict[str, Floats]:
     }
 
 
+def _low_sun(window: Window, rows: Rows) -> Floats:
+    return np.exp(-np.maximum(window.sun_up[rows.slot], 0) / 0.15)
+
+
 def _climate(window: Window, rows: Rows) -> dict[str, Floats]:
     """Describe the last weeks: how bright, at which times of day, and how changeable."""
     weight, surprise = past_days(window.measured_ceiling), past_days(window.surprise)
-    squares = surprise**2 / np.maximum(weight, 1e-6)
+    # Weighted by the ceiling squared, so that twilight does not count; the prior is a day's worth.
+    variance = weighted_mean(surprise**2, weight**2, 12, 0.25**2, 1e-6 + (window.ceiling[TODAY] ** 2).sum())
     week = weighted_mean(surprise, weight, 6, 0, PRIOR_WEIGHT)
     week_shape = weighted_profile(surprise, weight, 6, week, PRIOR_WEIGHT / 10) - week
-    # The plain mean of each slot, not carried along with the sun: a hedge against a wrong reference.
-    output, usual, ceiling = past_days(window.output), window.usual[rows.slot], window.ceiling[rows.slot]
-    column, by_age = rows.slot % SLOTS_PER_DAY, recency(BRIGHTNESS_MEMORY_DAYS)
-    plain = ((by_age @ output)[column] + usual * ceiling) / (
-        (by_age @ past_days(window.measured))[column] + 1
-    )
+    # The noisier the weather, the less the last weeks' means are to be believed.
+    noise = min(variance / 0.4**2, 1.0)
+    shape = window.usual[rows.slot] - window.mean_brightness
     return {
-        "plain_mean": (plain - usual * ceiling) / (ceiling + DIM),
-        "long_mean": rows.each(weighted_mean(surprise, weight, 200, 0, PRIOR_WEIGHT)),
         "mean_brightness": rows.each(window.mean_brightness),
-        "daily_shape": window.usual[rows.slot] - window.mean_brightness,
+        "daily_shape": shape,
+        "noisy_mean": rows.each(noise * (window.mean_brightness - 0.75)),
+        "noisy_shape": noise * shape,
+        "noisy_low_sun": noise * _low_sun(window, rows),
         "daily_shape_week": week_shape[rows.slot % SLOTS_PER_DAY],
-        "spread": rows.each(np.sqrt(weighted_mean(squares, weight, 15, 0.28**2, 3 * PRIOR_WEIGHT))),
+        "spread": rows.each(np.sqrt(variance)),
     }
 
 
@@ -60,7 +63,7 @@ def _recent(window: Window, rows: Rows) -> dict[str, Floats]:
     brightness = window.output / (window.ceiling + DIM / 4)
     steps = np.abs(np.diff(brightness, prepend=0)) * window.ceiling * np.roll(window.measured, 1)
     fourth_powers = window.ceiling * np.minimum(brightness, 1.5) ** 4
-    last_slot = rows.last_slots(surprise, 1)
+    last_slot, flicker = rows.last_slots(surprise, 1), rows.last_slots(steps, 4) * fade(3)
     peak, dark_peak = (np.maximum(rows.last_days(fourth_powers, days), 0) ** 0.25 for days in (1, 0.7))
     return {
         "fade_2h": fade(1.5),
@@ -77,7 +80,9 @@ def _recent(window: Window, rows: Rows) -> dict[str, Floats]:
         "last_week": rows.last_days(surprise, 7),
         "same_time_last_day": rows.same_time_last_day(surprise) * np.where(rows.lead < SLOTS_PER_DAY, 1, 0.5),
         "last_ceiling_root": np.sqrt(window.ceiling[rows.newest_slot]) * fade(3),
-        "flicker_2h": rows.last_slots(steps, 4) * fade(3),
+        "flicker_2h": flicker,
+        "last_slot_by_flicker": last_slot.clip(-1, 1) * fade(4) * flicker.clip(0, 1),
+        "last_slot_squared": (last_slot.clip(-1, 1) * fade(4)) ** 2,
         "peak_last_day": (peak - 0.75) * fade(30),
         "covered": np.exp(-dark_peak / 0.15) * fade(30),
     }

@@ -1,0 +1,62 @@
+"""What holds on any roof.
+
+`benchmarks/fit_defaults.py` fitted these on seven sites' days before their tests. Networks learn what
+the baselines leave over, so the baselines are part of the bundle format.
+"""
+
+BASELINE = {
+    "noisy_mean": -0.681,
+    "noisy_shape": -0.461,
+    "noisy_low_sun": -0.351,
+    "last_slot_1h": 0.177,
+    "last_slot_4h": 0.39,
+    "last_slot_squared": -0.204,
+    "last_slot_by_flicker": -0.233,
+    "slot_before": -0.221,
+    "last_90min": 0.228,
+    "last_eighth_day": 0.287,
+    "last_3_days": 0.057,
+    "same_time_last_day": 0.071,
+}
+"""Brightness is its usual value plus these multiples of the inputs."""
+
+WEATHER_BASELINE = {
+    "noisy_mean": -0.239,
+    "noisy_shape": -0.096,
+    "noisy_low_sun": -0.03,
+    "last_slot_4h": 0.125,
+    "last_eighth_day": 0.084,
+    "weather_surprise": 0.412,
+    "weather_surprise_6h": -0.168,
+    "clearness_sharp": 0.076,
+    "clearness_5h": 0.195,
+    "clearness_day": 0.275,
+    "miss_last_slot_1h": 0.192,
+    "miss_last_slot_4h": 0.255,
+    "miss_last_half_day": 0.032,
+    "miss_last_day": 0.21,
+    "miss_last_week": 0.128,
+}
+
+# Weights of `bands.band_terms`: five rows of lead by five of brightness, five of spread, flicker, low sun.
+# fmt: off
+TYPICAL_BELOW = (
+    -0.01, 0.15, 0.19, 0.19, 0.03,
+    0.00, 0.22, 0.32, 0.29, 0.10,
+    0.02, 0.23, 0.43, 0.39, 0.24,
+    0.02, 0.21, 0.45, 0.46, 0.35,
+    0.02, 0.19, 0.44, 0.49, 0.35,
+    0.05, 0.05, 0.10, 0.07, 0.13,
+    0.31, 0.10,
+)
+TYPICAL_ABOVE = (
+    0.01, 0.17, 0.31, 0.13, 0.06,
+    0.04, 0.30, 0.41, 0.17, 0.05,
+    0.13, 0.36, 0.45, 0.21, 0.07,
+    0.15, 0.37, 0.46, 0.21, 0.08,
+    0.15, 0.37, 0.48, 0.22, 0.08,
+    0.07, 0.15, 0.17, 0.19, 0.18,
+    0.34, 0.11,
+)
+# fmt: on
+TYPICAL_TOTAL_SHRINK = (0.84, 0.78)
