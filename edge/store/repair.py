@@ -51,6 +51,8 @@ def _copy(table: str, source: sqlite3.Connection, target: sqlite3.Connection) ->
     columns = [row[1] for row in target.execute(f"PRAGMA table_info({table})")]
     with suppress(*_UNREADABLE):
         source.execute("PRAGMA writable_schema = ON")  # Lets SQLite read a file that was cut short.
+        source.execute("PRAGMA cache_size = 16")
+    target.execute("PRAGMA cache_size = 16")
     select = f"SELECT rowid, {', '.join(columns)} FROM {table}"
     # The table's own constraints drop rows that read as nonsense.
     insert = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(columns))})"
@@ -59,31 +61,36 @@ def _copy(table: str, source: sqlite3.Connection, target: sqlite3.Connection) ->
 
 
 def _readable_rows(source: sqlite3.Connection, select: str) -> Iterator[tuple[Any, ...]]:
-    """Walk the keys upwards. At damage, leap ever further until a row reads, then walk back from it."""
+    """Walk the keys upwards. At damage, leap ever further until a row reads, then walk back from it.
+
+    Rows are never gathered, as the daemon would keep the memory.
+    """
     key, leap = 0, 0
-    while key + leap <= _LAST_KEY:
-        found, whole = _read(source, f"{select} WHERE rowid >= ? ORDER BY rowid", key + leap)
-        if leap and (found or whole):
-            back = f"{select} WHERE rowid < ? AND rowid >= ? ORDER BY rowid DESC"
-            yield from _read(source, back, key + leap, key)[0]
-        yield from found
-        if whole:
+    while (first := key + leap) <= _LAST_KEY:
+        last, is_whole = first - 1, False
+        with suppress(*_UNREADABLE):
+            for row in _rows(source, f"{select} WHERE rowid >= ? ORDER BY rowid", first):
+                last = max(last, row[0])
+                yield row
+            is_whole = True
+        if leap and (is_whole or last >= first):
+            with suppress(*_UNREADABLE):
+                yield from _rows(
+                    source, f"{select} WHERE rowid < ? AND rowid >= ? ORDER BY rowid DESC", first, key
+                )
+        if is_whole:
             return
-        if found and found[-1][0] >= key + leap:
-            key, leap = found[-1][0] + 1, 0
-        else:
-            leap += leap // 8 + 1
+        key, leap = (last + 1, 0) if last >= first else (key, leap + leap // 8 + 1)
 
 
-def _read(source: sqlite3.Connection, query: str, *keys: int) -> tuple[list[tuple[Any, ...]], bool]:
-    """Return the rows up to the first damage, and whether there was none."""
-    rows = []
+def _rows(source: sqlite3.Connection, query: str, *keys: int) -> Iterator[tuple[Any, ...]]:
+    """Yield every row up to the first damage, and then raise."""
+    count = 0
     try:
         for row in source.execute(query, keys):
-            rows.append(row)
+            count += 1
+            yield row
     except _UNREADABLE:
         # The cursor looks one row ahead, so it drops the last good one before the damage.
-        with suppress(*_UNREADABLE):
-            rows += source.execute(f"{query} LIMIT 1 OFFSET {len(rows)}", keys).fetchall()
-        return rows, False
-    return rows, True
+        yield from source.execute(f"{query} LIMIT 1 OFFSET {count}", keys)
+        raise
