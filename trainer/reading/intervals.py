@@ -58,14 +58,14 @@ class Intervals:
                 times_s[at : at + _BATCH] - start_s for times_s in (known.starts_s, known.ends_s)
             )
             first, last = np.maximum(starts_s // width_s, 0), np.minimum((ends_s - 1) // width_s, count - 1)
-            pieces = np.maximum(last - first + 1, 0)
+            pieces = np.maximum(last - first + 1, 0).astype(np.intp)  # a 32-bit numpy counts in int32
             rows = np.repeat(np.arange(len(pieces)), pieces)
             cells = first[rows] + np.arange(len(rows)) - (np.cumsum(pieces) - pieces)[rows]
             seconds = np.minimum(ends_s[rows], (cells + 1) * width_s) - np.maximum(
                 starts_s[rows], cells * width_s
             )
-            sums += np.bincount(cells, seconds / width_s * known.values[at + rows], count)
-            shares += np.bincount(cells, seconds / width_s, count)
+            sums += np.bincount(cells.astype(np.intp), seconds / width_s * known.values[at + rows], count)
+            shares += np.bincount(cells.astype(np.intp), seconds / width_s, count)
         return sums / np.where(shares > 0.5 + 1e-9, shares, np.nan)
 
     @functools.cached_property

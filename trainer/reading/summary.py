@@ -34,7 +34,7 @@ def describe_series(series: SlotSeries, site: Site) -> list[str]:
         f"{datetime.fromtimestamp(s, site.zone):%Y-%m-%d %H:%M}" for s in (series.start_s, series.end_s)
     )
     days = (series.starts_s + offsets_at(series.starts_s, site.zone)) // DAY_S
-    days -= days.min()
+    days = (days - days.min()).astype(np.intp)
     daylight = elevation_deg(site, series.starts_s + SLOT_S / 2) > 0
     lines = [
         f"Span: {first} to {last} ({site.timezone}), {known.sum():,} slots with a value.",

@@ -67,7 +67,7 @@ def _wrapped(seconds: float) -> float:
 def _profile(intervals: Intervals) -> Floats:
     slots = intervals.slots
     known = ~np.isnan(slots.values)
-    of_day = slots.starts_s[known] // SLOT_S % SLOTS_PER_DAY
+    of_day = (slots.starts_s[known] // SLOT_S % SLOTS_PER_DAY).astype(np.intp)
     sums = np.bincount(of_day, np.maximum(slots.values[known], 0), SLOTS_PER_DAY)
     return np.asarray(sums / np.maximum(np.bincount(of_day, minlength=SLOTS_PER_DAY), 1))
 
@@ -145,7 +145,7 @@ def _days(intervals: Intervals, step: Step, site: Site) -> _Days:
 
 
 def _winter_s(site: Site, time_s: int) -> int:
-    return int(offsets_at(time_s + np.arange(0, 360, 30) * DAY_S, site.zone).min())
+    return int(offsets_at(time_s + np.arange(0, 360, 30, dtype=np.int64) * DAY_S, site.zone).min())
 
 
 def _fixed(offset_s: float) -> tzinfo:

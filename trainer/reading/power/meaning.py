@@ -62,7 +62,7 @@ def _levels(samples: Samples, kind: Kind, step: Step) -> tuple[float, float]:
     times_s, values = samples.times_s[known], samples.values[known]
     if kind == "counter":
         rises = np.where(np.diff(times_s) <= 3 * HOUR_S, np.maximum(np.diff(values), 0), 0)
-        hourly = np.bincount((times_s[1:] - times_s[0] - 1) // HOUR_S, rises).astype(float)
+        hourly = np.bincount(((times_s[1:] - times_s[0] - 1) // HOUR_S).astype(np.intp), rises).astype(float)
         values = hourly * max(HOUR_S / max(int(np.ptp(times_s)), 1), 1)
     elif kind == "energy":
         values = values * (HOUR_S / step.seconds)

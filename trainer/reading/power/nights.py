@@ -16,7 +16,8 @@ _PIECE_S = 300
 
 def pieces_by_sun(site: Site, start_s: int, end_s: int) -> Intervals:
     """Cut a stretch into five-minute pieces, each with the sun's elevation."""
-    edges_s = np.arange(start_s // _PIECE_S * _PIECE_S, end_s + _PIECE_S, _PIECE_S).clip(start_s, end_s)
+    edges_s = np.arange(start_s // _PIECE_S * _PIECE_S, end_s + _PIECE_S, _PIECE_S, dtype=np.int64)
+    edges_s = edges_s.clip(start_s, end_s)
     return Intervals(edges_s[:-1], edges_s[1:], elevation_deg(site, (edges_s[:-1] + edges_s[1:]) / 2))
 
 
