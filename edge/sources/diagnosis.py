@@ -74,7 +74,7 @@ def describe_ports() -> list[str]:
 
 
 def _findings(inverter: Growatt, measurement: Measurement) -> list[str]:
-    lines = [f"Family: {inverter.family.name} ({inverter.family.models})"] if inverter.family else []
+    lines = [f"Family: {inverter.family.name}, for {inverter.family.models}"] if inverter.family else []
     if (identity := inverter.identity) and inverter.family:
         rated_va = identity.settings(inverter.family).get("rated_va")
         parts = {
