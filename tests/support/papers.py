@@ -60,8 +60,8 @@ def day_ahead_errors_pct(first_day, members, seed=0):
     return 100 * np.sqrt(np.mean(errors_w[:, scored] ** 2, axis=1)) / SITE.capacity_w
 
 
-def raw_predictor(method, fitted):
-    """Forecast the sample site through the fused graph, with no limits applied."""
+def raw_predictor(method, fitted, site=SITE):
+    """Forecast through the fused graph."""
     from edge.forecasting.manifest import ModelEntry
     from edge.forecasting.methods import PREDICTORS
     from edge.forecasting.runtime import Ensemble
@@ -71,5 +71,5 @@ def raw_predictor(method, fitted):
     ensemble = Ensemble(fuse(fitted.networks, recursive=fitted.recursive))
     entry = ModelEntry(method, ".", len(fitted.networks), False, list(fitted.inputs), fitted.settings, {})
     return lambda issued_s, history, weather=None: PREDICTORS[method](
-        Situation.at(SITE, issued_s, history, weather), ensemble, entry
+        Situation.at(site, issued_s, history, weather), ensemble, entry
     )

@@ -13,14 +13,19 @@ FILL_DAYS = 30
 
 
 def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:
-    """Return the average of the members' recursive forecasts. The networks take and give watts."""
+    """Return the average of the members' recursive forecasts. The networks take and give watts.
+
+    Unlike in the paper, what a member feeds on is first held within 0…capacity, and is 0 at night.
+    Otherwise its days drift away from the sun's. So the networks need not run for night slots.
+    """
     assert ensemble is not None
     lags = np.array(entry.settings["lags"])
     known = int(lags.max())
-    paths_w = np.empty((known + HORIZON_SLOTS, entry.members), dtype=np.float32)
+    paths_w = np.zeros((known + HORIZON_SLOTS, entry.members), dtype=np.float32)
     paths_w[:known] = recent_power_w(situation, known, np.array(entry.settings["mean_day_w"]))[:, None]
-    for slot, earlier in enumerate(known + np.arange(HORIZON_SLOTS)[:, None] - lags, known):
-        paths_w[slot] = ensemble.members(paths_w.take(earlier, axis=0).T[:, None])[:, 0]
+    for slot in known + np.flatnonzero(situation.sun.daylight):
+        power_w = ensemble.members(paths_w.take(slot - lags, axis=0).T[:, None])[:, 0]
+        paths_w[slot] = np.minimum(np.maximum(power_w, 0), situation.site.capacity_w)
     return np.asarray(paths_w[known:].mean(axis=1, dtype=np.float64))
 
 

@@ -84,9 +84,10 @@ def test_the_forecast_is_the_mean_of_each_member_file_fed_on_its_own_output(mont
     known = month.between(month.start_s, month.end_s - 12 * 3600)
     for network in fitted.networks:
         session, path = onnxruntime.InferenceSession(export_member(network)), list(known.values)
-        for _ in range(96):
+        for night in night_of(month.between(known.end_s, known.end_s + 48 * 3600)):
             inputs = np.array([[path[-lag] for lag in fitted.settings["lags"]]], dtype=np.float32)
-            path.append(session.run(None, {"inputs": inputs})[0].item())
+            power_w = session.run(None, {"inputs": inputs})[0].item()
+            path.append(0 if night else min(max(power_w, 0), SITE.capacity_w))
         paths.append(path[-96:])
     forecast_w = raw_predictor("mbb-fnn", fitted)(known.end_s, month)
     np.testing.assert_allclose(forecast_w, np.mean(paths, axis=0), atol=1)
