@@ -3,6 +3,7 @@
 import codecs
 import dataclasses
 import os
+import re
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -75,7 +76,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_CONFIG_BYTES:
         raise ConfigError("The file is over 1 MB, too large for a config", "Check the path.")
     try:
-        return tomllib.loads(_decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
+        # A no-break space comes with text pasted from a web page.
+        return tomllib.loads(_decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(
             f"This is not valid TOML: {error}",
@@ -90,7 +92,11 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        text = raw.decode("cp1252", errors="replace")
+    # Western text has accents here and there. Runs of them mean another code page, read wrongly.
+    if re.search(r"^[^#\n]*[^\x00-\x7f]{3}", text, re.MULTILINE):
+        raise ConfigError("The file is in an unknown text encoding", "Save it again as UTF-8.")
+    return text
 
 
 def _anchor_paths(value: Any, folder: Path) -> Any:

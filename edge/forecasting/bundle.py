@@ -13,6 +13,7 @@ from edge.errors import BundleError
 from edge.forecasting.bands import Bands
 from edge.forecasting.manifest import REPLACE_IT, Manifest, ModelEntry, read_manifest
 from edge.forecasting.methods import PREDICTORS
+from edge.forecasting.roof.prior import RoofPrior
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
 from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
@@ -46,11 +47,9 @@ class Bundle:
         self, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None
     ) -> Situation:
         """Return what the models forecast from."""
-        prior = self.models[-1].entry.settings.get("roof_prior")
-        situation = Situation.at(
-            site, issued_s, history, weather if self.models[0].entry.uses_weather else None
-        )
-        return replace(situation, roof_prior=None if prior is None else np.array(prior))
+        main = self.models[0].entry
+        situation = Situation.at(site, issued_s, history, weather if main.uses_weather else None)
+        return replace(situation, prior=RoofPrior(**main.settings.get("roof_prior", {})))
 
     @classmethod
     def from_files(cls, manifest: Manifest, files: Mapping[str, bytes]) -> "Bundle":

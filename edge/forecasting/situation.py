@@ -8,6 +8,7 @@ import numpy as np
 from edge.config import Site
 from edge.forecasting.roof.days import LOOKBACK_DAYS
 from edge.forecasting.roof.outlook import Outlook
+from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
 from edge.series import Floats, SlotSeries, Weather
 from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, slot_start
@@ -26,8 +27,7 @@ class Situation:
     """Exactly `HISTORY_S` long."""
     weather: Weather
     """Empty when there is none."""
-    roof_prior: Floats | None = None
-    """The roof as a bundle's training saw it, for when there is little history."""
+    prior: RoofPrior = TYPICAL_ROOF
 
     @classmethod
     def at(cls, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None) -> "Situation":
@@ -49,7 +49,7 @@ class Situation:
     @cached_property
     def outlook(self) -> Outlook:
         """What the roof's recent past says of each daylight slot."""
-        return Outlook.of(self.site, self.history, self.weather, np.array([self.start_s]), self.roof_prior)
+        return Outlook.of(self.site, self.history, self.weather, np.array([self.start_s]), self.prior)
 
     def spread(self, per_row: Floats) -> Floats:
         """Place one value for each row of the outlook in the 96 slots, with 0 at night."""

@@ -1,14 +1,15 @@
 """Fit `mbb-sun`: each member learns from its own moving block bootstrap of whole days."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from edge.config import Site
 from edge.forecasting.methods.sun import within_training
-from edge.forecasting.roof.window import usual_roof
+from edge.forecasting.roof.prior import RoofPrior
+from edge.forecasting.roof.window import last_upper_ratio
 from edge.series import Floats, Ints, SlotSeries, Weather
 from trainer.evaluation.calibration import HeldOutErrors
 from trainer.methods.fitted import Fitted
@@ -84,7 +85,7 @@ def fit(site: Site, history: SlotSeries, weather: Weather | None, options: Train
     return Fitted(
         networks=[network.on_raw_inputs(mean, scale) for network, _ in members],
         inputs=names,
-        settings={**settings, "roof_prior": usual_roof(site, history).round(4).tolist()},
+        settings={**settings, "roof_prior": asdict(_roof_prior(site, history, examples))},
         out_of_bag=_out_of_bag(examples, job, members, site.capacity_w),
     )
 
@@ -94,6 +95,15 @@ def block_counts(days: int, rng: np.random.Generator) -> Ints:
     starts = rng.integers(1 - BLOCK_DAYS, days, size=days // BLOCK_DAYS + 1)
     drawn = (starts[:, None] + np.arange(BLOCK_DAYS)).ravel()
     return np.bincount(drawn[(drawn >= 0) & (drawn < days)], minlength=days)
+
+
+def _roof_prior(site: Site, history: SlotSeries, examples: Examples) -> RoofPrior:
+    prior = RoofPrior(last_upper_ratio(site, history).round(4).tolist())
+    if "clearness" not in examples.names:
+        return prior
+    columns = [examples.names.index(name) for name in ("clearness", "mean_brightness")]
+    clearness, brightness = examples.ceiling_w @ examples.inputs[:, columns]
+    return replace(prior, clearness_per_brightness=round(float(clearness / max(brightness, 1e-6)), 4))
 
 
 def _ranges(inputs: Floats) -> dict[str, list[float]]:

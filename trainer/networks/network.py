@@ -19,6 +19,11 @@ class Network:
     biases: tuple[Floats, ...]
     activation: Activation
 
+    def __post_init__(self) -> None:
+        # Products round differently by memory layout, which a trip to a worker process would change.
+        for name in ("weights", "biases"):
+            object.__setattr__(self, name, tuple(map(np.ascontiguousarray, getattr(self, name))))
+
     @classmethod
     def from_sklearn(cls, estimator: Any) -> "Network":
         return cls(tuple(estimator.coefs_), tuple(estimator.intercepts_), estimator.activation)

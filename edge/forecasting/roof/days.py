@@ -47,7 +47,7 @@ class Days:
         count = weight.sum(axis=0) + prior_weight
         # A slot that has had no sun yet, as the days lengthen, starts from its neighbours.
         nearby = (total @ _smoothing_kernel() + 1e-12) / (count @ _smoothing_kernel() + 1e-12)
-        return np.where(count > 1e-6, total / np.maximum(count, 1e-6), nearby) ** (1 / 6)
+        return np.asarray(np.where(count > 1e-6, total / np.maximum(count, 1e-6), nearby) ** (1 / 6))
 
 
 def past_days(values: NDArray[T]) -> NDArray[T]:

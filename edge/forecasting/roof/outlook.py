@@ -8,6 +8,7 @@ import numpy as np
 from edge.config import Site
 from edge.forecasting.defaults import BASELINE, WEATHER_BASELINE
 from edge.forecasting.roof.history_inputs import history_inputs
+from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
 from edge.forecasting.roof.rows import Rows
 from edge.forecasting.roof.weather_inputs import weather_inputs
 from edge.forecasting.roof.window import Window
@@ -34,12 +35,14 @@ class Outlook:
         history: SlotSeries,
         weather: Weather | None,
         issues_s: Ints,
-        roof_prior: Floats | None = None,
+        prior: RoofPrior = TYPICAL_ROOF,
     ) -> "Outlook":
         """Return the rows of issue times that lie in one solar day. None looks past its own issue time."""
-        window = Window.around(site, history, int(issues_s[0]), roof_prior)
+        window = Window.around(site, history, int(issues_s[0]), prior)
         rows = Rows(window, issues_s)
-        inputs = history_inputs(window, rows) | (weather_inputs(window, rows, weather) if weather else {})
+        inputs = history_inputs(window, rows) | (
+            weather_inputs(window, rows, weather, prior) if weather else {}
+        )
         ceiling_w = window.ceiling[rows.slot] * site.capacity_w
         return cls(window.start_s + rows.slot * SLOT_S, rows.lead, ceiling_w, inputs, window.days_known)
 

@@ -3,20 +3,20 @@
 import numpy as np
 
 from edge.forecasting.roof.days import past_days, recency, weighted_mean, weighted_profile
+from edge.forecasting.roof.prior import RoofPrior
 from edge.forecasting.roof.rows import Rows
 from edge.forecasting.roof.window import PRIOR_WEIGHT, WINDOW_DAYS, Window
 from edge.series import WEATHER_COLUMNS, Bools, Floats, Weather
 from edge.times import DAY_S, SLOTS_PER_DAY
 
 _MEMORY_DAYS = 30
-_TYPICAL_CLEARNESS = 0.7
 _TYPICAL_GAIN = 0.9
 _NEVER_DARK_WM2 = 150
 _BEFORE_DAWN = 8
 """The slot of 04:00 solar time."""
 
 
-def weather_inputs(window: Window, rows: Rows, weather: Weather) -> dict[str, Floats]:
+def weather_inputs(window: Window, rows: Rows, weather: Weather, prior: RoofPrior) -> dict[str, Floats]:
     """Return each input by name: NaN where its column is missing."""
     end_s = window.start_s + WINDOW_DAYS * DAY_S
     columns = {
@@ -24,7 +24,8 @@ def weather_inputs(window: Window, rows: Rows, weather: Weather) -> dict[str, Fl
         for name in WEATHER_COLUMNS
         if name in weather
     }
-    inputs = _irradiance(window, rows, without_false_zeros(columns.pop("ghi_wm2"), window.clear_wm2))
+    ghi_wm2 = without_false_zeros(columns.pop("ghi_wm2"), window.clear_wm2)
+    inputs = _irradiance(window, rows, ghi_wm2, prior.clearness_per_brightness * window.mean_brightness)
     for name, values in columns.items():
         inputs |= _other(name, np.sqrt(np.maximum(values, 0)) if name == "precip_mm" else values, rows)
     return inputs
@@ -39,7 +40,7 @@ def without_false_zeros(ghi_wm2: Floats, clear_wm2: Floats) -> Floats:
     return np.where(is_zero & (_around(is_zero & (clear_wm2 > _NEVER_DARK_WM2), 6) > 0), np.nan, ghi_wm2)
 
 
-def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats) -> dict[str, Floats]:
+def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: float) -> dict[str, Floats]:
     """Describe clearness (forecast over clear-sky irradiance), and what it has meant on this roof."""
     known, slot, fade = np.isfinite(ghi_wm2), rows.slot, rows.fade
     ghi, clear = np.where(known, ghi_wm2, 0.0), window.clear_wm2 * known
@@ -51,7 +52,7 @@ def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats) -> dict[str, Floats
     # Regress the last weeks' surprise in output on the surprise in clearness.
     weight = past_days(window.measured_ceiling * known)
     total = weight * past_days(clearness)
-    mean = weighted_mean(total, weight, _MEMORY_DAYS, _TYPICAL_CLEARNESS, PRIOR_WEIGHT)
+    mean = weighted_mean(total, weight, _MEMORY_DAYS, prior_clearness, PRIOR_WEIGHT)
     unusual = clearness - np.tile(weighted_profile(total, weight, _MEMORY_DAYS, mean, 0.05), WINDOW_DAYS)
     covariance = past_days(unusual * window.surprise * known)
     gain = weighted_mean(covariance, past_days(unusual) ** 2 * weight, _MEMORY_DAYS, _TYPICAL_GAIN, 0.5)

@@ -8,6 +8,7 @@ import numpy as np
 from edge.config import Site
 from edge.forecasting.roof.days import LOOKBACK_DAYS, Days, past_days, weighted_mean, weighted_profile
 from edge.forecasting.roof.level import level_factors
+from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
 from edge.forecasting.roof.reference import reference_output
 from edge.series import Bools, Floats, SlotSeries
 from edge.sun import slot_sun
@@ -49,9 +50,8 @@ class Window:
 
     @classmethod
     def around(
-        cls, site: Site, history: SlotSeries, time_s: int, roof_prior: Floats | None = None
+        cls, site: Site, history: SlotSeries, time_s: int, prior: RoofPrior = TYPICAL_ROOF
     ) -> "Window":
-        """`roof_prior` is an earlier `upper_ratio`, which stands in while there is little history."""
         start_s = solar_midnight(site, time_s) - LOOKBACK_DAYS * DAY_S
         sun = [_solar_day(site, start_s + day * DAY_S) for day in range(WINDOW_DAYS)]
         sun_up, clear_wm2, reference = np.concatenate(sun, axis=1)
@@ -63,7 +63,7 @@ class Window:
         days = replace(days, output=days.output * level_factors(days)[:, None])
         output[: TODAY.start] = days.output.ravel()
         prior_days = 2 * np.exp(-days.count / _TYPICAL_ROOF_FADE_DAYS)
-        ratio = days.upper_ratio(CEILING_MEMORY_DAYS, 0.9 if roof_prior is None else roof_prior, prior_days)
+        ratio = days.upper_ratio(CEILING_MEMORY_DAYS, np.array(prior.upper_ratio), prior_days)
         ratio = np.maximum(_CEILING_OVER_UPPER_RATIO * ratio, 0.03)
         ceiling = np.where(reference > 0, np.tile(ratio, WINDOW_DAYS) * reference + 0.003, 0.0)
 
@@ -88,8 +88,8 @@ def solar_midnight(site: Site, time_s: int) -> int:
     return time_s - (time_s - slot_start(-site.longitude / 360 * DAY_S + SLOT_S / 2)) % DAY_S
 
 
-def usual_roof(site: Site, history: SlotSeries) -> Floats:
-    """Return the `roof_prior` of the last days of a history."""
+def last_upper_ratio(site: Site, history: SlotSeries) -> Floats:
+    """Return `RoofPrior.upper_ratio` from the last days of a history."""
     window = Window.around(site, history, history.end_s)
     reference = _solar_day(site, solar_midnight(site, history.end_s))[2]
     ratio = window.ceiling[TODAY] / _CEILING_OVER_UPPER_RATIO / np.maximum(reference, 1e-6)
