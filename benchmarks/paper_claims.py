@@ -9,20 +9,18 @@ The sizing sweep uses only the year before test-from.txt.
 import argparse
 import sys
 import time
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 from datetime import time as clock_time
 from pathlib import Path
 
 import numpy as np
+from site_folder import SiteData, read_site
 from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from edge.config import Site, load_config
 from edge.forecasting.forecast import Forecast
-from edge.series import SlotSeries
-from edge.times import DAY_S, SLOTS_PER_DAY, day_span
+from edge.times import DAY_S, SLOTS_PER_DAY, local_date
 from tests.support.papers import R_YEARS, day_ahead_errors_pct, raw_predictor
 from trainer.evaluation.ljung_box import horizon_tests
 from trainer.evaluation.replay import Replay, issue_times
@@ -30,7 +28,6 @@ from trainer.evaluation.scores import leads, slot_scores
 from trainer.methods import fnn
 from trainer.methods.fitted import Fitted
 from trainer.options import TrainOptions
-from trainer.reading import read_history, read_weather
 from trainer.sizing.bench import Bench
 from trainer.sizing.intervals import Choice, Estimate
 
@@ -45,53 +42,33 @@ LAYOUTS = [
 ]
 
 
-@dataclass(frozen=True)
-class RealSite:
-    """A site's files."""
+def replay_of(real: SiteData, fitted: Fitted) -> Replay:
+    """Forecast each test day at its midnight."""
+    predict, forecasts = raw_predictor("fnn", fitted, real.site), []
+    first_day = local_date(real.test_from_s, real.site.zone)
+    for time_s in issue_times(real.site, first_day, real.history.end_s, [clock_time(0)]):
+        power_w = predict(time_s, real.history)
+        forecasts.append(Forecast(time_s, "fnn", power_w, power_w, power_w))
+    return Replay(real.site, real.history, forecasts)
 
-    site: Site
-    history: SlotSeries
-    test_from: date
 
-    @classmethod
-    def read(cls, folder: Path) -> "RealSite":
-        """Read them."""
-        site = load_config(folder / "site.toml").site
-        test_from = date.fromisoformat((folder / "test-from.txt").read_text().strip())
-        return cls(site, read_history([folder / "power.csv"], site).series, test_from)
-
-    @property
-    def cut_s(self) -> int:
-        """When the test days begin."""
-        return day_span(self.test_from, self.site.zone)[0]
-
-    def replay(self, fitted: Fitted) -> Replay:
-        """Forecast each test day at its midnight."""
-        predict, forecasts = raw_predictor("fnn", fitted, self.site), []
-        for time_s in issue_times(self.site, self.test_from, self.history.end_s, [clock_time(0)]):
-            power_w = predict(time_s, self.history)
-            forecasts.append(Forecast(time_s, "fnn", power_w, power_w, power_w))
-        return Replay(self.site, self.history, forecasts)
-
-    def one_step_wape_pct(self, fitted: Fitted) -> float:
-        """Return total error over total power of the test days, each slot from its measured lags."""
-        values = fnn.with_dark_nights(self.site, self.history).values
-        rows = np.flatnonzero(self.history.starts_s >= self.cut_s)
-        inputs = values[rows[:, None] - fitted.settings["lags"]]
-        power_w = np.clip(
-            np.mean([n.predict(inputs) for n in fitted.networks], axis=0), 0, self.site.capacity_w
-        )
-        error_w = np.abs(power_w - values[rows])
-        return 100 * np.nansum(error_w) / values[rows][np.isfinite(error_w)].sum()
+def one_step_wape_pct(real: SiteData, fitted: Fitted) -> float:
+    """Return total error over total power of the test days, each slot from its measured lags."""
+    values = fnn.with_dark_nights(real.site, real.history).values
+    rows = np.flatnonzero(real.history.starts_s >= real.test_from_s)
+    inputs = values[rows[:, None] - fitted.settings["lags"]]
+    power_w = np.mean([network.predict(inputs) for network in fitted.networks], axis=0)
+    error_w = np.abs(np.clip(power_w, 0, real.site.capacity_w) - values[rows])
+    return 100 * np.nansum(error_w) / values[rows][np.isfinite(error_w)].sum()
 
 
 def zarate(folder: Path, members: int) -> None:
     """Print FNN against MBB-FNN. Errors are in % of capacity, but for MAPE and WAPE."""
-    real = RealSite.read(folder)
-    training = real.history.between(real.history.start_s, real.cut_s).trimmed()
+    real = read_site(folder)
+    training = real.development.trimmed()
     for method in ("fnn", "mbb-fnn"):
         fitted = fnn.fit(real.site, training, None, TrainOptions(method, members, jobs=1))
-        replay, settings = real.replay(fitted), fitted.settings
+        replay, settings = replay_of(real, fitted), fitted.settings
         first, second = (slot_scores(replay, leads(start_h, start_h + 24)) for start_h in (0, 24))
         p_values = np.array([test.p_value for test in horizon_tests(replay) if test.lead < SLOTS_PER_DAY])
         print(
@@ -99,11 +76,11 @@ def zarate(folder: Path, members: int) -> None:
             f"training={100 * settings['training_rmse_w'] / real.site.capacity_w:.1f} "
             f"day1={first.rmse_pct:.1f} day2={second.rmse_pct:.1f} mean30={first.mean30_rmse_pct:.1f} "
             f"MAPE={first.mape_pct:.0f} WAPE={first.wape_pct:.0f} "
-            f"one-step WAPE={real.one_step_wape_pct(fitted):.0f} "
+            f"one-step WAPE={one_step_wape_pct(real, fitted):.0f} "
             f"Ljung-Box mean p={p_values.mean():.2f} correlated={(p_values < 0.05).sum()}/{len(p_values)}"
         )
         if method == "fnn":
-            alone = (real.replay(replace(fitted, networks=[n])) for n in fitted.networks[:SINGLES])
+            alone = (replay_of(real, replace(fitted, networks=[n])) for n in fitted.networks[:SINGLES])
             day1, day2 = np.mean(
                 [[slot_scores(r, leads(h, h + 24)).rmse_pct for h in (0, 24)] for r in alone], axis=0
             )
@@ -112,10 +89,10 @@ def zarate(folder: Path, members: int) -> None:
 
 def grimaccia(folder: Path, trials: int) -> None:
     """Print NMAE, night included, against layout and ensemble size."""
-    real = RealSite.read(folder)
-    year = real.history.between(real.cut_s - 365 * DAY_S, real.cut_s).trimmed()
+    real = read_site(folder)
+    year = real.history.between(real.test_from_s - 365 * DAY_S, real.test_from_s).trimmed()
     options = TrainOptions("phann", trials, jobs=1)
-    bench = Bench.of(real.site, year, read_weather(folder / "weather.csv", real.site), options, None)
+    bench = Bench.of(real.site, year, real.weather, options, None)
     print(bench.description)
     errors, lines = [], []
     for hidden, lm in LAYOUTS:

@@ -1,8 +1,10 @@
 """Find the sites in a folder, and read each one's files."""
 
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 
+from edge.cli.options import note
 from edge.config import load_config
 from edge.errors import ConfigError, HistoryError, UserError
 from trainer.fleet.jobs import SiteJob
@@ -46,17 +48,18 @@ def read_site(folder: Path, options: TrainOptions, read_options: ReadOptions, we
         raise HistoryError(f"There is no history in {folder}", "Add power.csv, or the inverter's exports.")
     if len(weather_paths) > 1:
         raise HistoryError(f"{folder} holds {len(weather_paths)} weather files", "Keep one.")
-    history = read_history(history_paths, config.site, read_options).series.trimmed()
+
+    def say(text: str) -> None:
+        note(textwrap.indent(text, f"{folder.name}: "))
+
+    result = read_history(history_paths, config.site, read_options)
+    say("\n".join(result.summary))
+    history = result.series.trimmed()
     if not len(history):
         raise HistoryError(f"The files in {folder} hold no readings", "Export the history again.")
     if weather_paths:
-        return SiteJob(
-            folder.name,
-            config.site,
-            history,
-            read_weather(weather_paths[0], config.site, read_options),
-            options,
-        )
+        weather = read_weather(weather_paths[0], config.site, read_options, say)
+        return SiteJob(folder.name, config.site, history, weather, options)
     # Configs that name no storage all share the default one, where sites would mix their weather.
     own_store = replace(config, storage=replace(config.storage, directory=weather_cache / folder.name))
     return SiteJob(folder.name, config.site, history, provider_weather(own_store, history), options)

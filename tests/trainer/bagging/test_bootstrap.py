@@ -19,7 +19,7 @@ def test_blocks_are_runs_of_the_original(length, block, seed):
     assert not (np.diff(joins) % block).any()
 
 
-@given(st.floats(0, 1))
+@given(st.floats(0, 1, allow_subnormal=False))
 def test_box_cox_round_trip(exponent):
     values = np.array([0.5, 1, 34, 3400])
     np.testing.assert_allclose(box_cox.invert(box_cox.transform(values, exponent), exponent), values, 1e-9)
