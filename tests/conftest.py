@@ -1,3 +1,4 @@
+import edge  # noqa: F401, I001 - limits BLAS threads, which only works before numpy is loaded
 import os
 from pathlib import Path
 

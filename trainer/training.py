@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from edge.config import Site
 from edge.errors import HistoryError
@@ -90,9 +91,12 @@ def train_bundle(
     history = history.trimmed()
     weather = weather if weather and METHODS[options.method].can_use_weather else None
     require_enough(site, history, weather, options.method)
-    main = _fit(site, history, weather, options)
-    trial = _held_out_replay(site, history, weather, options) if validate or main.out_of_bag is None else None
-    bundle = _assemble(site, history, weather, options, main, trial)
+    with threadpool_limits(1):  # The matrices are small, and more threads would round differently.
+        main = _fit(site, history, weather, options)
+        trial = (
+            _held_out_replay(site, history, weather, options) if validate or main.out_of_bag is None else None
+        )
+        bundle = _assemble(site, history, weather, options, main, trial)
     validation = _validation(trial) if validate and trial else {}
     return replace(bundle, manifest=replace(bundle.manifest, validation=validation))
 

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from onnx import TensorProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from edge.forecasting.runtime import INPUT_NAME, MEAN_NAME, MEMBERS_NAME
+from edge.series import Floats
 from trainer.networks.network import Network
 
 # Old enough for every onnxruntime that the daemon accepts.
@@ -13,6 +14,7 @@ OPSET = 17
 IR_VERSION = 8
 
 _OPERATORS = {"tanh": "Tanh", "logistic": "Sigmoid"}
+_Layer = tuple[Floats, Floats]
 
 
 def export_member(network: Network) -> bytes:
@@ -29,41 +31,64 @@ def export_member(network: Network) -> bytes:
 
 
 def fuse(networks: Sequence[Network], *, recursive: bool = False) -> bytes:
-    """Return one graph that runs every member, each layer as one batched matrix product.
+    """Return one graph that runs every member.
 
-    If `recursive`, each member takes its own inputs; see `Ensemble`.
+    If `recursive`, each member takes its own inputs and gives its own output; see `Ensemble`.
     """
     first, count = networks[0], len(networks)
-    nodes, tensors, current = [], [], INPUT_NAME
-    for layer in range(len(first.weights)):
-        weights = np.stack([network.weights[layer] for network in networks])
-        biases = np.stack([network.biases[layer] for network in networks])[:, None, :]
-        tensors += [
-            numpy_helper.from_array(weights.astype(np.float32), f"weights{layer}"),
-            numpy_helper.from_array(biases.astype(np.float32), f"biases{layer}"),
-        ]
-        is_last = layer == len(first.weights) - 1
-        total = MEMBERS_NAME if is_last else f"total{layer}"
-        nodes += [
-            helper.make_node("MatMul", [current, f"weights{layer}"], [f"product{layer}"]),
-            helper.make_node("Add", [f"product{layer}", f"biases{layer}"], [total]),
-        ]
-        if not is_last:
-            current = f"hidden{layer}"
-            nodes.append(helper.make_node(_OPERATORS[first.activation], [total], [current]))
-    nodes.append(helper.make_node("ReduceMean", [MEMBERS_NAME], [MEAN_NAME], axes=[0], keepdims=0))
-
-    input_shape: list[int | str] = [count, "rows", len(first.weights[0])]
-    graph = helper.make_graph(
-        nodes,
-        "ensemble",
-        [helper.make_tensor_value_info(INPUT_NAME, TensorProto.FLOAT, input_shape[0 if recursive else 1 :])],
-        [
-            helper.make_tensor_value_info(MEAN_NAME, TensorProto.FLOAT, ["rows", 1]),
-            helper.make_tensor_value_info(MEMBERS_NAME, TensorProto.FLOAT, [count, "rows", 1]),
-        ],
-        tensors,
-    )
+    outputs = [helper.make_tensor_value_info(MEAN_NAME, TensorProto.FLOAT, ["rows", 1])]
+    if len(first.weights) == 2 and not recursive:
+        nodes, tensors = _layers(_as_one_network(networks), first.activation, MEAN_NAME)
+    else:
+        nodes, tensors = _layers(_as_a_batch(networks), first.activation, MEMBERS_NAME)
+        nodes.append(helper.make_node("ReduceMean", [MEMBERS_NAME], [MEAN_NAME], axes=[0], keepdims=0))
+    input_shape: list[int | str] = ["rows", len(first.weights[0])]
+    if recursive:
+        input_shape.insert(0, count)
+        outputs.append(helper.make_tensor_value_info(MEMBERS_NAME, TensorProto.FLOAT, [count, "rows", 1]))
+    inputs = [helper.make_tensor_value_info(INPUT_NAME, TensorProto.FLOAT, input_shape)]
+    graph = helper.make_graph(nodes, "ensemble", inputs, outputs, tensors)
     opsets = [helper.make_opsetid("", OPSET)]
     model = helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="morrowatt")
     return bytes(model.SerializeToString())
+
+
+def _as_one_network(networks: Sequence[Network]) -> list[_Layer]:
+    """Return the one wide network that equals the average of networks with one hidden layer."""
+    return [
+        (np.hstack([n.weights[0] for n in networks]), np.hstack([n.biases[0] for n in networks])),
+        (
+            np.vstack([n.weights[1] for n in networks]) / len(networks),
+            np.mean([n.biases[1] for n in networks], axis=0),
+        ),
+    ]
+
+
+def _as_a_batch(networks: Sequence[Network]) -> list[_Layer]:
+    """Return layers stacked along a first axis of members, each for one batched matrix product."""
+    return [
+        (
+            np.stack([n.weights[layer] for n in networks]),
+            np.stack([n.biases[layer] for n in networks])[:, None],
+        )
+        for layer in range(len(networks[0].weights))
+    ]
+
+
+def _layers(layers: list[_Layer], activation: str, output: str) -> tuple[list[NodeProto], list[TensorProto]]:
+    nodes, tensors, current = [], [], INPUT_NAME
+    for index, (weights, biases) in enumerate(layers):
+        tensors += [
+            numpy_helper.from_array(weights.astype(np.float32), f"weights{index}"),
+            numpy_helper.from_array(biases.astype(np.float32), f"biases{index}"),
+        ]
+        is_last = index == len(layers) - 1
+        total = output if is_last else f"total{index}"
+        nodes += [
+            helper.make_node("MatMul", [current, f"weights{index}"], [f"product{index}"]),
+            helper.make_node("Add", [f"product{index}", f"biases{index}"], [total]),
+        ]
+        if not is_last:
+            current = f"hidden{index}"
+            nodes.append(helper.make_node(_OPERATORS[activation], [total], [current]))
+    return nodes, tensors

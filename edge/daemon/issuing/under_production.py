@@ -16,7 +16,7 @@ from edge.times import KWH_PER_SLOT_W
 
 JUDGED_SHARE = 0.6
 """A day counts once slots with this share of its forecast energy are measured."""
-DARK_SHARE = 0.25
+DARK_SHARE = 1 / 3
 """A dark day yields less than this share of its P10."""
 MIN_P10_HOURS = 0.5
 """At full capacity. Below a P10 of that, a dull day cannot be told from a dark one."""

@@ -20,7 +20,7 @@ def input_matrix(outlook: Outlook, names: Sequence[str]) -> Floats:
 
 def within_training(inputs: Floats, settings: Mapping[str, Sequence[float]]) -> Floats:
     """Keep each input to the range that training saw, and give an unknown one its mean from training."""
-    means, lows, highs = (np.array(settings[key], dtype=np.float32) for key in ("means", "lows", "highs"))
+    means, lows, highs = np.array([settings[key] for key in ("means", "lows", "highs")], dtype=np.float32)
     return np.where(np.isnan(inputs), means, inputs).clip(lows, highs)
 
 

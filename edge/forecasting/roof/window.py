@@ -99,7 +99,7 @@ def last_upper_ratio(site: Site, history: SlotSeries) -> Floats:
     return np.where(reference > 0.1, ratio, overall)
 
 
-@functools.lru_cache(maxsize=2 * WINDOW_DAYS)
+@functools.lru_cache(maxsize=WINDOW_DAYS + 4)
 def _solar_day(site: Site, start_s: int) -> Floats:
     sun = slot_sun(site, start_s, SLOTS_PER_DAY)
     return np.array([sun.up, sun.clear_wm2, reference_output(site, sun)])

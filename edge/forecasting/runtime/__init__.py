@@ -31,7 +31,7 @@ class Ensemble:
         return self._run(MEAN_NAME, inputs)
 
     def members(self, inputs: Floats) -> Floats:
-        """Return every member's output, shaped (members, rows)."""
+        """Return every member's output, shaped (members, rows). Only a recursive graph has them."""
         return self._run(MEMBERS_NAME, inputs)
 
     def _run(self, output: str, inputs: Floats) -> Floats:

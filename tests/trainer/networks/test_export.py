@@ -27,13 +27,17 @@ def test_scikit_learn_the_member_files_and_both_runtimes_agree(activation, sizes
     expected = np.array([network.to_sklearn().predict(rows) for network, rows in pairs])
     graph = fuse(networks, recursive=recursive)
     onnx.checker.check_model(graph, full_check=True)
-    numpy_members, numpy_mean = NumpyGraph(graph).run(["members", "mean"], {"inputs": inputs})
+    [numpy_mean] = NumpyGraph(graph).run(["mean"], {"inputs": inputs})
     from_files = [
         onnxruntime.InferenceSession(export_member(network)).run(None, {"inputs": rows})[0][:, 0]
         for network, rows in pairs
     ]
     from_arrays = [network.predict(rows) for network, rows in pairs]
-    for members in (from_files, from_arrays, Ensemble(graph).members(inputs), numpy_members[..., 0]):
+    each_member = [from_files, from_arrays]
+    if recursive:
+        [numpy_members] = NumpyGraph(graph).run(["members"], {"inputs": inputs})
+        each_member += [Ensemble(graph).members(inputs), numpy_members[..., 0]]
+    for members in each_member:
         np.testing.assert_allclose(members, expected, atol=1e-5)
     for mean in (Ensemble(graph).mean(inputs), numpy_mean[:, 0]):
         np.testing.assert_allclose(mean, expected.mean(axis=0), atol=1e-5)
