@@ -72,10 +72,9 @@ def main(parent: Path) -> None:
     """Print the constants."""
     plain, with_weather = {}, {}
     for data in map(read_site, site_folders(parent)):
-        plain[data.site.name] = gather_examples(data.site, data.development, None, np.random.default_rng(0))
+        plain[data.site.name] = gather_examples(data.site, data.development, None)
         if data.weather:
-            rng = np.random.default_rng(0)
-            with_weather[data.site.name] = gather_examples(data.site, data.development, data.weather, rng)
+            with_weather[data.site.name] = gather_examples(data.site, data.development, data.weather)
     coefficients = fit_baseline("BASELINE", plain, list(BASELINE), RIDGE)
     fit_baseline("WEATHER_BASELINE", with_weather, list(WEATHER_BASELINE), WEATHER_RIDGE)
 

@@ -144,17 +144,17 @@ def _assemble(
     options: TrainOptions,
     main: Fitted,
     trial: Replay | None,
+    stand_in: str = DEFAULT_METHOD,
 ) -> TrainedBundle:
-    """Describe the main model and, if it uses weather, fit the history-only model beside it."""
+    """Describe the main model and, if it uses weather, fit the history-only `stand_in` beside it."""
     days, with_weather = measured_days(site, history), weather is not None
     fitted = [main]
     entries = [_entry(options.method, ".", main, _bands(main, trial, days, with_weather), with_weather)]
     if with_weather:
-        is_default = options.method == DEFAULT_METHOD
-        plain = options if is_default else replace(options, method=DEFAULT_METHOD, hidden=None)
+        plain = options if options.method == stand_in else replace(options, method=stand_in, hidden=None)
         fitted.append(_fit(site, history, None, plain))
         bands = _bands(fitted[1], None, days, with_weather=False)
-        entries.append(_entry(DEFAULT_METHOD, HISTORY_ONLY_FOLDER, fitted[1], bands, uses_weather=False))
+        entries.append(_entry(stand_in, HISTORY_ONLY_FOLDER, fitted[1], bands, uses_weather=False))
     chosen = {key: value for key, value in asdict(options).items() if key not in ("jobs", "progress")}
     manifest = Manifest(site, int(time.time()), history.start_s, history.end_s, tuple(entries), chosen)
     return TrainedBundle(manifest, tuple(fitted))
@@ -187,9 +187,11 @@ def _held_out_replay(
         return None
     try:
         require_enough(site, earlier, weather, options.method)
-        bundle = _assemble(site, earlier, weather, options, _fit(site, earlier, weather, options), None)
+        fitted = _fit(site, earlier, weather, options)
     except HistoryError:
         return None
+    # A second ensemble is not worth fitting for the few slots that lack weather.
+    bundle = _assemble(site, earlier, weather, options, fitted, None, stand_in="mean30")
     issues_s = issue_times(site, first_day, history.end_s, [clock_time(0), clock_time(9), clock_time(13)])
     return Replay.run(site, bundle.forecaster(), history, weather, issues_s)
 

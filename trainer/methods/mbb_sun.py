@@ -59,7 +59,7 @@ class _Job:
 def fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
     """Fit the ensemble, and measure each row's error with only the members that never saw its day."""
     assert options.members is not None
-    examples = gather_examples(site, history, weather, np.random.default_rng(options.seed))
+    examples = gather_examples(site, history, weather, seed=options.seed, jobs=options.jobs)
     days = len(np.unique(examples.day))
     usable = np.isfinite(examples.inputs).mean(axis=0) > 0.5
     usable &= [days >= MIN_DAYS_FOR_SEASONS or name not in SEASON_INPUTS for name in examples.names]

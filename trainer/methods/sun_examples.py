@@ -1,6 +1,7 @@
 """The training rows of `mbb-sun`: the inputs that the daemon would have built, beside what happened."""
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from edge.forecasting.roof.window import solar_midnight
 from edge.forecasting.situation import hourly_phase
 from edge.series import Floats, Ints, SlotSeries, Weather
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
+from trainer.networks.parallel import fit_members
 
+DAYS_PER_TASK = 50
 ISSUES_PER_DAY = 14
 MIN_ROWS = 200
 
@@ -35,36 +38,57 @@ class Examples:
 
 
 def gather_examples(
-    site: Site, history: SlotSeries, weather: Weather | None, rng: np.random.Generator
+    site: Site, history: SlotSeries, weather: Weather | None, *, seed: int = 0, jobs: int | None = None
 ) -> Examples:
     """Return rows from each day's midnight and from random issue times."""
-    first_s = solar_midnight(site, history.start_s)
-    names: list[str] = []
-    parts = []
-    for day, midnight_s in enumerate(range(first_s, history.end_s, DAY_S)):
-        measured = history.between(midnight_s, midnight_s + 3 * DAY_S).values
-        if np.isnan(measured).all():
-            continue
-        issues_s = _issue_times(history, midnight_s, rng)
-        outlook = Outlook.of(site, history, weather, issues_s)
-        if outlook.days_known < MIN_DAYS_KNOWN:
-            continue
-        slot = (outlook.start_s - midnight_s) // SLOT_S
-        baseline = outlook.baseline(weather is not None)
-        is_today = (outlook.start_s - outlook.lead * SLOT_S == issues_s[0]) & (slot < SLOTS_PER_DAY)
-        # Short leads are few, yet each differs from the next; long leads are many and alike.
-        wanted = is_today | (rng.random(len(slot)) < 0.08 + 2 * np.exp(-outlook.lead / 3))
-        keep = wanted & np.isfinite(measured[slot] + baseline)
-        total = np.where(is_today & keep[is_today].all(), day, -1)
-        names = list(outlook.inputs)
-        columns = (day + slot // SLOTS_PER_DAY, baseline, outlook.ceiling_w, measured[slot], total)
-        parts.append([c[keep] for c in (input_matrix(outlook, names), conditions(outlook), *columns)])
-    if sum(len(part[0]) for part in parts) < MIN_ROWS:
+    tasks = (history.end_s - solar_midnight(site, history.start_s)) // (DAYS_PER_TASK * DAY_S) + 1
+    task = functools.partial(_some_days, site, history, weather)
+    days = [day for part in fit_members(task, tasks, seed=seed, jobs=jobs, label=None) for day in part]
+    if sum(len(day.day) for day in days) < MIN_ROWS:
         raise HistoryError(
             f"The history has too few daylight readings{' with weather' * bool(weather)} to learn from",
             "Give a longer history, or one with fewer gaps.",
         )
-    return Examples(names, *(np.concatenate(column) for column in zip(*parts, strict=True)))
+    columns = (np.concatenate([getattr(day, field.name) for day in days]) for field in fields(Examples)[1:])
+    return Examples(days[0].names, *columns)
+
+
+def _some_days(
+    site: Site, history: SlotSeries, weather: Weather | None, task: int, rng: np.random.Generator
+) -> list[Examples]:
+    days = range(task * DAYS_PER_TASK, (task + 1) * DAYS_PER_TASK)
+    [own_rng] = rng.spawn(1)  # The member of the same number starts from `rng` too.
+    return [found for day in days if (found := _one_day(site, history, weather, day, own_rng))]
+
+
+def _one_day(
+    site: Site, history: SlotSeries, weather: Weather | None, day: int, rng: np.random.Generator
+) -> Examples | None:
+    midnight_s = solar_midnight(site, history.start_s) + day * DAY_S
+    measured = history.between(midnight_s, midnight_s + 3 * DAY_S).values
+    if np.isnan(measured).all():
+        return None
+    issues_s = _issue_times(history, midnight_s, rng)
+    outlook = Outlook.of(site, history, weather, issues_s)
+    if outlook.days_known < MIN_DAYS_KNOWN:
+        return None
+    slot = (outlook.start_s - midnight_s) // SLOT_S
+    baseline = outlook.baseline(weather is not None)
+    is_today = (outlook.start_s - outlook.lead * SLOT_S == issues_s[0]) & (slot < SLOTS_PER_DAY)
+    # Short leads are few, yet each differs from the next; long leads are many and alike.
+    wanted = is_today | (rng.random(len(slot)) < 0.08 + 2 * np.exp(-outlook.lead / 3))
+    keep = wanted & np.isfinite(measured[slot] + baseline)
+    names = list(outlook.inputs)
+    return Examples(
+        names=names,
+        inputs=input_matrix(outlook, names)[keep],
+        conditions=conditions(outlook)[keep],
+        day=day + slot[keep] // SLOTS_PER_DAY,
+        baseline=baseline[keep],
+        ceiling_w=outlook.ceiling_w[keep],
+        measured_w=measured[slot[keep]],
+        total=np.where(is_today[keep] & keep[is_today].all(), day, -1),
+    )
 
 
 def _issue_times(history: SlotSeries, midnight_s: int, rng: np.random.Generator) -> Ints:
