@@ -10,7 +10,7 @@ from edge.series import Floats, Ints
 PRIOR_STIFFNESS = 60.0
 """How hard each weight is drawn towards the typical bands: as hard as a few dozen rows would."""
 MIN_DAYS_FOR_TOTALS = 20
-MAX_ROWS = 60_000
+MAX_ROWS = 30_000
 
 
 @dataclass(frozen=True, eq=False)
