@@ -80,12 +80,11 @@ def measure(directory: Path) -> None:
         ),
         lambda: replace(fused, ensemble=MemberFiles(directory)).predict(situation),
     )
+    ours, theirs = Forecaster(SITE, bundle), Forecaster(SITE, replace(bundle, models=(separate,)))
     compare(
         "whole forecast",
-        lambda: Forecaster(SITE, bundle).forecast(HISTORY.end_s, HISTORY).power_w,
-        lambda: (
-            Forecaster(SITE, replace(bundle, models=(separate,))).forecast(HISTORY.end_s, HISTORY).power_w
-        ),
+        lambda: ours.forecast(HISTORY.end_s, HISTORY).power_w,
+        lambda: theirs.forecast(HISTORY.end_s, HISTORY).power_w,
     )
 
 

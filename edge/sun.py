@@ -14,6 +14,9 @@ from edge.series import Bools, Floats
 from edge.times import DAY_S, SLOT_S
 
 _J2000_S = 946_728_000
+HIGH_SUN_DEG = 10.0
+"""A band's coverage counts only slots with the sun above this."""
+
 _STEPS_PER_SLOT = 3
 
 

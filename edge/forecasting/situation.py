@@ -13,8 +13,8 @@ from edge.series import Floats, SlotSeries, Weather
 from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, slot_start
 
-HISTORY_S = (LOOKBACK_DAYS + 1) * DAY_S
-"""How far back a forecast looks."""
+LOOKBACK_S = (LOOKBACK_DAYS + 1) * DAY_S
+"""How far back a method looks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Situation:
     site: Site
     start_s: int
     history: SlotSeries
-    """Exactly `HISTORY_S` long."""
+    """Exactly `LOOKBACK_S` long."""
     weather: Weather
     """Empty when there is none."""
     prior: RoofPrior = TYPICAL_ROOF
@@ -32,7 +32,7 @@ class Situation:
     @classmethod
     def at(cls, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None) -> "Situation":
         start_s = slot_start(issued_s)
-        known = history.between(start_s - HISTORY_S, start_s)
+        known = history.between(start_s - LOOKBACK_S, start_s)
         if _ends_within_an_hourly_value(known.values):
             known.values[-1] = np.nan
         return cls(site, start_s, known, weather or {})

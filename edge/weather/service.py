@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.clock import Clock
 from edge.config import Config
-from edge.forecasting.situation import HISTORY_S
+from edge.forecasting.forecaster import HISTORY_S
 from edge.series import SlotSeries, Weather
 from edge.store.database import CorruptStoreError, StoreError
 from edge.store.repair import repair

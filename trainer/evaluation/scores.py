@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.series import Bools, Floats
+from edge.sun import HIGH_SUN_DEG
 from edge.times import HORIZON_SLOTS, KWH_PER_SLOT_W, SLOT_S, day_span
 from trainer.evaluation.replay import Replay
 
-HIGH_SUN_DEG = 10.0
 MAPE_FLOOR = 0.05
 """Mean relative error counts only slots above this share of capacity: near 0 W it has no bound."""
 

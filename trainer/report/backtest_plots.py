@@ -9,10 +9,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge.series import Bools, Floats
+from edge.sun import HIGH_SUN_DEG
 from edge.times import SLOT_S, day_span, local_date
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.replay import Replay
-from trainer.evaluation.scores import HIGH_SUN_DEG, day_totals, leads, slot_scores
+from trainer.evaluation.scores import day_totals, leads, slot_scores
 from trainer.report.page import COLOURS, MEASURED_COLOUR, MUTED_COLOUR, new_figure
 
 _LEAD_EDGES_H = (0, 1, 2, 4, 6, 9, 12, 15, 18, 21, 24, 27, 30, 33, 36, 39, 42, 45, 48)

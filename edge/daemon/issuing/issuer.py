@@ -34,6 +34,7 @@ class Issuer:
         self.problem = ""
         self._history: SlotSeries | None = None
         self._bundle: Bundle | None = None
+        self._forecaster = Forecaster(site, None)
         self._weather: Weather | None = None
         self._today: date | None = None
         self._rebuilt: dict[int, DayForecast] = {}
@@ -54,6 +55,8 @@ class Issuer:
         is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
         if not is_next_slot or bundle is not self._bundle:
             self._rebuilt.clear()
+        if bundle is not self._bundle:
+            self._forecaster = Forecaster(self._site, bundle)
         self._history, self._bundle, self._weather = history, bundle, weather
         self.forecast = self._forecast(now_s)
 
@@ -81,7 +84,7 @@ class Issuer:
         """Forecast with the bundle. One that loaded and fails all the same gives way to the estimate."""
         history = self._archive.history
         try:
-            forecast = Forecaster(self._site, self._bundle).forecast(issued_s, history, self._weather)
+            forecast = self._forecaster.forecast(issued_s, history, self._weather)
             if not np.isfinite([forecast.power_w, forecast.p10_w, forecast.p90_w]).all():
                 raise ArithmeticError("its output is not finite")
         except Exception as error:  # noqa: BLE001 - onnxruntime's errors share no narrower base

@@ -8,13 +8,12 @@ from edge.config import Site
 from edge.publish.snapshot import DayScore, TrackRecord
 from edge.series import Floats, SlotSeries
 from edge.store.forecasts import DayForecast
-from edge.sun import slot_sun
+from edge.sun import HIGH_SUN_DEG, slot_sun
 from edge.times import DAY_S, KWH_PER_SLOT_W, local_date
 
 DAYS = 30
 MIN_MEASURED_SHARE = 0.9
 """Of a day's clear-sky energy. With more of it in gaps, the day's total would mislead."""
-COVERAGE_ABOVE_DEG = 10
 
 
 def track_record(site: Site, history: SlotSeries, forecasts: Sequence[DayForecast]) -> TrackRecord:
@@ -40,7 +39,7 @@ def track_record(site: Site, history: SlotSeries, forecasts: Sequence[DayForecas
     scores = scores[-DAYS:]
     both = ~np.isnan(yesterday)
     theirs_w = _rmse((yesterday - measured)[both])
-    high = elevation_deg > COVERAGE_ABOVE_DEG
+    high = elevation_deg > HIGH_SUN_DEG
     return TrackRecord(
         days=tuple(scores),
         error_pct=_percent(_rmse(power - measured), site.capacity_w),

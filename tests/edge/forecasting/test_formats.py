@@ -36,7 +36,7 @@ def fixed_weather():
 
 
 def sampled_forecasts(directory):
-    forecaster = Forecaster(SITE, load_bundle(directory, SITE))
+    forecaster = Forecaster(SITE, load_bundle(directory, SITE), check_band=False)
     forecasts = [forecaster.forecast(at("2012-06-10T10:00"), golden(), w) for w in (fixed_weather(), None)]
     return [watts[::6].round(1).tolist() for f in forecasts for watts in (f.power_w, f.p10_w, f.p90_w)]
 
