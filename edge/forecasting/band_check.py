@@ -39,7 +39,9 @@ class BandCheck:
         days = [reach for reach in self._last_days(forecast.issued_s, history, weather) if len(reach)]
         if not days:
             return forecast
-        needed = np.clip(np.quantile(np.concatenate(days), COVERAGE), *FACTOR_RANGE)
+        # `np.quantile` would import numpy.ma, and cost the daemon a megabyte.
+        reaches = np.sort(np.concatenate(days))
+        needed = np.clip(reaches[int(COVERAGE * len(reaches))], *FACTOR_RANGE)
         factor = needed ** (len(days) / CHECKED_DAYS)
         p10_w, p90_w = (
             np.clip(forecast.power_w + factor * (edge_w - forecast.power_w), 0, self._site.capacity_w)

@@ -66,7 +66,9 @@ def load_bundle(directory: Path, site: Site) -> Bundle:
     """Return the bundle in `directory`, or raise BundleError. One that loads is known to run."""
     manifest = read_manifest(directory)
     _require_same_site(manifest.site, site, directory)
-    files = {name: _read_checked(directory, name, digest) for name, digest in manifest.checksums.items()}
+    graphs = {entry.ensemble_file for entry in manifest.models}
+    checked = ((name, _read_checked(directory, name, digest)) for name, digest in manifest.checksums.items())
+    files = {name: content for name, content in checked if name in graphs}
     try:
         bundle = Bundle.from_files(manifest, files)
         steady = SlotSeries(slot_start(manifest.history_end_s) - DAY_S, np.full(4 * SLOTS_PER_DAY, 50.0))
