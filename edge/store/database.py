@@ -52,6 +52,7 @@ def reading(path: Path, schema: Schema, *, timeout_s: float = 30) -> Iterator[sq
         if _exists(path):
             with closing(connect(path, "rw", timeout_s)) as connection:
                 connection.execute("PRAGMA query_only = ON")
+                connection.execute("PRAGMA cache_size = 16")  # Hardly a page is read twice.
                 connection.execute("BEGIN")
                 if _version(connection, path, schema) == len(schema.versions):
                     yield connection
@@ -100,7 +101,6 @@ def check(path: Path, schema: Schema, *, timeout_s: float = 30) -> None:
         _upgrade(fresh, path, schema)
         expected = set(fresh.execute(columns))
     with reading(path, schema, timeout_s=timeout_s) as connection:
-        connection.execute("PRAGMA cache_size = 16")
         verdict = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
         if verdict != "ok" or expected - set(connection.execute(columns)):
             raise damaged(path)

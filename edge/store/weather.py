@@ -63,11 +63,13 @@ class WeatherStore:
         """Return, for each slot, the last forecast issued at least 24 hours before it."""
         joined = np.full((len(WEATHER_COLUMNS), (end_s - start_s) // SLOT_S), np.nan)
         with database.reading(self.path, SCHEMA) as connection:
-            for issued_s, first_s, blob in connection.execute(
-                "SELECT issued_s, start_s, slots FROM forecasts "
+            for row_id, issued_s, first_s in connection.execute(
+                "SELECT id, issued_s, start_s FROM forecasts "
                 "WHERE end_s > ? AND start_s < ? ORDER BY issued_s, id",
                 (start_s, end_s),
             ):
+                # One at a time: sorted with their rows, all blobs would be in memory at once.
+                [blob] = connection.execute("SELECT slots FROM forecasts WHERE id = ?", (row_id,)).fetchone()
                 runs = self._runs(blob)
                 times_s = first_s + SLOT_S * np.arange(runs.shape[1])
                 earliest_s = start_s if issued_s is None else max(start_s, issued_s + DAY_S)
