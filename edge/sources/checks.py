@@ -80,6 +80,14 @@ class FrozenCheck:
     def __init__(self) -> None:
         self._registers: Registers = {}
         self._since_s = 0.0
+        self._doubted: Registers = {}
+
+    def may_be_replayed(self, measurement: Measurement) -> bool:
+        """Tell whether this repeats the last read. It says so once, as a unit may just be slow to update."""
+        if measurement.generation_w <= 0 or measurement.registers != self._registers:
+            return False
+        is_first, self._doubted = self._doubted != self._registers, self._registers
+        return is_first
 
     def check(self, measurement: Measurement, now_s: float) -> None:
         if measurement.registers != self._registers or measurement.generation_w <= 0:

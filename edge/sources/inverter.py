@@ -66,6 +66,8 @@ class InverterSource:
     def _measure(self, daylight: bool) -> Measurement:
         try:
             measurement = self._inverter.measure(daylight=daylight)
+            if self._frozen.may_be_replayed(measurement):
+                measurement = self._inverter.measure(daylight=daylight)
             check_range(measurement.generation_w, self._site.capacity_w, RANGE_REMEDY)
             self._totals.check(measurement)
             self._frozen.check(measurement, self._clock.monotonic())

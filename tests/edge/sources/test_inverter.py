@@ -111,6 +111,14 @@ def test_a_replay_of_any_earlier_block_is_not_read_as_power(kind):
         assert powers[-1] == 1500
 
 
+@pytest.mark.parametrize("kind", MAPS)
+def test_one_replayed_reply_is_not_taken_for_the_present(kind):
+    rig = Rig(kind)
+    for rig.power_w in range(1500, 1800, 10):
+        rig.inverter.inject(Fault.REPLAY, rig.power_w % 30 == 20)
+        assert rig.poll().power_w == rig.power_w
+
+
 def test_a_gateway_stuck_on_one_reply_is_not_believed_for_long():
     rig = Rig("v2_base")
     rig.poll()
