@@ -28,7 +28,9 @@ from edge.daemon.recording.archive import Archive
 from edge.forecasting.bundle import load_bundle
 from edge.forecasting.swap import install_bundle
 from edge.series import SlotSeries
+from edge.sources.silence import WAKING_ELEVATION_DEG
 from edge.store.history import Store
+from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S
 from tests.support.brokers import Broker, free_port
 from tests.support.sample import golden
@@ -163,12 +165,17 @@ def report(record: Record, state: Path, days: int) -> None:
     span = (START_S, START_S + days * DAY_S)
     stored, truth = Store(state).series(*span).values, golden().between(*span).values
     error_w, lit = np.abs(stored - truth), truth > 0
+    # With the sun this low, a lost poll counts as 0 W, while the simulator serves the slot's mean.
+    edges_s = np.arange(span[0], span[1] + 1, SLOT_S)
+    high = elevation_deg(SITE, edges_s) >= WAKING_ELEVATION_DEG
+    twilight = ~(high[:-1] & high[1:])
+    by_day_w, twilight_w = (np.nanmax(error_w[where]) for where in (~twilight, twilight))
     strays = np.isfinite(Store(state).series(span[1] + SLOT_S).values).sum()
     show(
         "No false value",
         f"{np.isfinite(stored[lit]).mean():.1%} of slots with output stored; "
-        f"largest error {np.nanmax(error_w):.1f} W; {strays} slots in the future",
-        np.nanmax(error_w) <= 0.01 * SITE.capacity_w and not strays,
+        f"largest error {by_day_w:.1f} W, or {twilight_w:.1f} W in twilight; {strays} slots in the future",
+        by_day_w <= 0.01 * SITE.capacity_w and not strays,
     )
 
 

@@ -8,3 +8,5 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 # Every matrix here is small. BLAS threads would only spin and take memory; training uses processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+__version__ = "0.1.0"

@@ -1,12 +1,13 @@
 """The `morrowatt` command: finds subcommands, loads them late, and turns mistakes into messages."""
 
 import errno
-from importlib.metadata import EntryPoint, entry_points
+import pkgutil
 from pathlib import Path
 from typing import Any
 
 import click
 
+from edge import __version__
 from edge.cli.options import config_option
 from edge.errors import UserError
 
@@ -34,18 +35,19 @@ _EXTRAS = {
 }
 
 
-def _commands() -> dict[str, EntryPoint]:
-    built_in = {name: EntryPoint(name, target, ENTRY_POINT_GROUP) for name, target in _BUILT_IN.items()}
-    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)} | built_in
+def _attached() -> dict[str, str]:
+    from importlib.metadata import entry_points  # A megabyte that the daemon does without.
+
+    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(_commands())
+        return sorted(_attached() | _BUILT_IN)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        point = _commands().get(cmd_name)
-        command: click.Command | None = point.load() if point else None
+        target = _BUILT_IN.get(cmd_name) or _attached().get(cmd_name)
+        command: click.Command | None = pkgutil.resolve_name(target) if target else None
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -78,7 +80,7 @@ def _missing_extra(error: ModuleNotFoundError, command: str | None) -> Exception
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="morrowatt")
+@click.version_option(__version__)
 @config_option
 def main(config_path: Path | None) -> None:
     """Forecast what a solar roof will produce over the next 48 hours."""

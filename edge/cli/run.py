@@ -18,9 +18,6 @@ def run(config_path: Path | None) -> None:
     It starts and keeps going with the inverter or the broker absent, and picks up a new model by itself.
     SIGTERM or Ctrl+C stops it with nothing lost.
     """
-    # The matrices are tiny, so a thread for each core would only cost memory. numpy reads this on import.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
     from edge.daemon.memory import share_one_heap
 
     share_one_heap()

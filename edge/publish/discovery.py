@@ -1,9 +1,9 @@
 """Home Assistant's MQTT discovery: one device with every sensor."""
 
 import json
-from importlib.metadata import version
 from typing import Any, get_args
 
+from edge import __version__
 from edge.config import Config
 from edge.publish.broker.connection import Connection
 from edge.publish.names import Names, identifier
@@ -86,7 +86,7 @@ def device(config: Config, names: Names) -> dict[str, Any]:
     for key, component in components.items():
         component["unique_id"] = f"{names.device_id}_{key}"
         component["default_entity_id"] = f"{component['platform']}.{names.device_id}_{key}"
-    software = {"sw_version": version("morrowatt")}
+    software = {"sw_version": __version__}
     return {
         "device": {
             "identifiers": [names.device_id],

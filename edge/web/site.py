@@ -1,6 +1,5 @@
 """The paths of the status page. Nothing is built until somebody asks for it."""
 
-import html
 import json
 from collections.abc import Callable
 from http import HTTPStatus
@@ -23,6 +22,8 @@ _ASSETS = {
     "/elements.js": _SCRIPT,
 }
 _TOPIC_PATHS = {f"/{topic}.json": topic for topic in TOPICS}
+# `html.escape`, whose module would cost the daemon half a megabyte for its table of entities.
+_HTML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#x27;"})
 
 
 def _asset(name: str) -> bytes:
@@ -59,7 +60,7 @@ class StatusSite:
 
     def _page(self, data: dict[str, Any] | None) -> Response:
         page = Template(_asset("index.html").decode()).substitute(
-            name=html.escape(self._config.site.name),
+            name=self._config.site.name.translate(_HTML_ESCAPES),
             # Without a "<", no text in the data can end its element.
             overview=encode(data).decode().replace("<", "\\u003c"),
         )
