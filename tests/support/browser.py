@@ -95,7 +95,14 @@ class Tab:
 
     def complaints(self):
         """Script errors, failed loads and breaches of the content policy since `open`."""
-        return self.heard("Runtime.exceptionThrown") + self.heard("Log.entryAdded")
+        # The page before may still have been fetching its icon when its server closed.
+        origin = self.evaluate("location.origin")
+        entries = [
+            entry
+            for entry in (event["entry"] for event in self.heard("Log.entryAdded"))
+            if not (url := entry.get("url", "")).endswith("/icon.svg") or url.startswith(f"{origin}/")
+        ]
+        return self.heard("Runtime.exceptionThrown") + entries
 
     def screenshot(self, path):
         size = self.call("Page.getLayoutMetrics")["cssContentSize"]
