@@ -14,8 +14,6 @@ from pathlib import Path
 import numpy as np
 from site_folder import SiteData, read_site, site_folders
 
-from edge.forecasting.bundle import Bundle
-from edge.forecasting.forecaster import Forecaster
 from edge.sun import HIGH_SUN_DEG
 from edge.times import DAY_S, local_date
 from trainer.evaluation.replay import Replay, issue_times
@@ -46,11 +44,10 @@ def spans(data: SiteData) -> Iterator[list[list[float]]]:
         for cut_s in range(history.end_s - SPAN_S, history.start_s + FIRST_TRAINING_S, -SPAN_S):
             earlier, options = history.between(history.start_s, cut_s), TrainOptions(members=16)
             trained = train_bundle(site, earlier, weather, options, validate=False)
-            bundle = Bundle.from_files(trained.manifest, trained.files())
             times = (time(0), time(9), time(12), time(15))
             issues_s = issue_times(site, local_date(cut_s, site.zone), cut_s + SPAN_S, times)
             yield [
-                figures(Replay.run(site, Forecaster(site, bundle, check_band=c), history, weather, issues_s))
+                figures(Replay.run(site, trained.forecaster(check_band=c), history, weather, issues_s))
                 for c in (False, True)
             ]
 

@@ -24,7 +24,8 @@ def main() -> None:
     history = read_history([HISTORY_FILE], SITE).series
     first_s = parse_time("2012-03-01", site.zone)
     earlier = history.between(history.start_s, first_s)
-    forecaster = train_bundle(site, earlier, None, TrainOptions(members=20), validate=False).forecaster()
+    trained = train_bundle(site, earlier, None, TrainOptions(members=20), validate=False)
+    forecaster = trained.forecaster(check_band=False)
     print("| Days after |", " | ".join(map(str, DAYS_AFTER)), "|\n|" + "---|" * (len(DAYS_AFTER) + 1))
     for name, factor in CHANGES.items():
         followed = []

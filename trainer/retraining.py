@@ -67,7 +67,8 @@ def retrain_if_due(config: Config, jobs: int | None) -> str:
         )
     candidate = train_bundle(site, earlier, weather if _covers(site, earlier, weather) else None, options)
     contest = _Contest(site, history, weather, start_s)
-    new_pct, live_pct = contest.error_pct(candidate.forecaster()), contest.error_pct(Forecaster(site, live))
+    new_pct = contest.error_pct(candidate.forecaster(check_band=False))
+    live_pct = contest.error_pct(Forecaster(site, live, check_band=False))
     scores = (
         f"On the last {CONTEST_DAYS} measured days, which neither trained on, the new model's RMSE was "
         f"{new_pct:.2f} % of capacity and the live {'model' if live else 'estimate'}'s {live_pct:.2f} %."

@@ -47,9 +47,10 @@ class TrainedBundle:
     fitted: tuple[Fitted, ...]
     """In the order of `manifest.models`."""
 
-    def forecaster(self) -> Forecaster:
+    def forecaster(self, *, check_band: bool = True) -> Forecaster:
         """Return a forecaster that runs the exported graphs, as the daemon would."""
-        return Forecaster(self.manifest.site, Bundle.from_files(self.manifest, self._graphs()))
+        bundle = Bundle.from_files(self.manifest, self._graphs())
+        return Forecaster(self.manifest.site, bundle, check_band=check_band)
 
     def files(self) -> dict[str, bytes]:
         """Return every file of the bundle by its relative path."""

@@ -34,7 +34,7 @@ class Issuer:
         self.problem = ""
         self._history: SlotSeries | None = None
         self._bundle: Bundle | None = None
-        self._forecaster = Forecaster(site, None)
+        self._forecaster = self._estimator = Forecaster(site, None)
         self._weather: Weather | None = None
         self._today: date | None = None
         self._rebuilt: dict[int, DayForecast] = {}
@@ -92,7 +92,7 @@ class Issuer:
                 f"The model failed ({type(error).__name__}: {error}), so the forecast is an estimate. "
                 "Run `morrowatt train`."
             )
-            return Forecaster(self._site, None).forecast(issued_s, history)
+            return self._estimator.forecast(issued_s, history)
         self.problem = ""
         return forecast
 
