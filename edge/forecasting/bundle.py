@@ -67,8 +67,11 @@ def load_bundle(directory: Path, site: Site) -> Bundle:
     manifest = read_manifest(directory)
     _require_same_site(manifest.site, site, directory)
     graphs = {entry.ensemble_file for entry in manifest.models}
-    checked = ((name, _read_checked(directory, name, digest)) for name, digest in manifest.checksums.items())
-    files = {name: content for name, content in checked if name in graphs}
+    files = {}
+    for name, digest in manifest.checksums.items():
+        content = _read_checked(directory, name, digest)
+        if name in graphs:  # The member files are checked, but never run.
+            files[name] = content
     try:
         bundle = Bundle.from_files(manifest, files)
         steady = SlotSeries(slot_start(manifest.history_end_s) - DAY_S, np.full(4 * SLOTS_PER_DAY, 50.0))

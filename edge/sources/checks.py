@@ -84,16 +84,19 @@ class FrozenCheck:
 
     def may_be_replayed(self, measurement: Measurement) -> bool:
         """Tell whether this repeats the last read. It says so once, as a unit may just be slow to update."""
-        if measurement.generation_w <= 0 or measurement.registers != self._registers:
+        if not self._stands_still(measurement) or self._doubted == self._registers:
             return False
-        is_first, self._doubted = self._doubted != self._registers, self._registers
-        return is_first
+        self._doubted = self._registers
+        return True
 
     def check(self, measurement: Measurement, now_s: float) -> None:
-        if measurement.registers != self._registers or measurement.generation_w <= 0:
+        if not self._stands_still(measurement):
             self._registers, self._since_s = measurement.registers, now_s
         elif now_s - self._since_s >= FROZEN_AFTER_S and "grid_v" in measurement.values:
             raise ImplausibleError(
                 "Every register has stood still for ten minutes, so the replies are stale. "
                 "Restart the gateway, and turn off its cache."
             )
+
+    def _stands_still(self, measurement: Measurement) -> bool:
+        return measurement.generation_w > 0 and measurement.registers == self._registers
