@@ -60,4 +60,4 @@ class SlotSeries:
 
 
 Weather = Mapping[str, SlotSeries]
-"""A weather forecast: `ghi_wm2` and any other of `WEATHER_COLUMNS`. `precip_mm` is per hour."""
+"""A weather forecast: `ghi_wm2`, any other of `WEATHER_COLUMNS`, and `snow_cm`. Falls are per hour."""

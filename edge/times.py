@@ -7,6 +7,8 @@ HOUR_S = 3600
 DAY_S = 86400
 SLOTS_PER_DAY = DAY_S // SLOT_S
 HORIZON_SLOTS = 2 * SLOTS_PER_DAY
+MAX_DAYS = 14
+"""The longest forecast. `HORIZON_SLOTS` is the shortest, and what the `forecast` topic holds."""
 KWH_PER_SLOT_W = SLOT_S / HOUR_S / 1000
 """The energy of one slot at a mean of one watt."""
 

@@ -36,6 +36,12 @@ class InverterConfig:
     max_age_seconds: float = 360
     """How long a message stands for the present. A Shine stick reports every five minutes."""
 
+    entity: str | None = None
+    """A Home Assistant sensor, in place of `port` or `topic`."""
+    battery_entity: str | None = None
+    grid_entity: str | None = None
+    limited_entity: str | None = None
+
     def __post_init__(self) -> None:
         require_range("[inverter] poll_seconds", self.poll_seconds, 1, 600)
         require_range("[inverter] address", self.address, 1, 254)
@@ -56,6 +62,14 @@ class InverterConfig:
             _check_port(self.port)
         if self.topic is not None:
             _check_topic(self.topic)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceConfig(InverterConfig):
+    """One of `[[sources]]`."""
+
+    name: str
+    capacity_w: float
 
 
 def _check_port(port: str) -> None:

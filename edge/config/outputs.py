@@ -73,6 +73,8 @@ class HomeAssistantConfig:
 
     discovery: bool = True
     prefix: str = "homeassistant"
+    url: str | None = None
+    token_file: Path | None = None
 
     def __post_init__(self) -> None:
         _require_topic("[homeassistant] prefix", self.prefix)

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from edge._history.series import History
 from edge.config import Site
 from edge.forecasting.forecast import Forecast
 from edge.forecasting.situation import LOOKBACK_S
@@ -69,6 +70,9 @@ class BandCheck:
         if not len(slots) or (before > 0).any(axis=1).sum() < MIN_DAYS_BEFORE:
             return np.empty(0)
         forecast = self._issue(start_s, history, weather)
-        power_w, measured_w = forecast.power_w[slots], day.values[slots].clip(0, self._site.capacity_w)
+        power_w, measured_w = (
+            forecast.power_w[slots],
+            History.of(day).plausible_w[slots].clip(0, self._site.capacity_w),
+        )
         edge_w = np.where(measured_w > power_w, forecast.p90_w[slots], forecast.p10_w[slots])
         return np.asarray(np.abs(measured_w - power_w) / np.maximum(np.abs(edge_w - power_w), 1e-6))

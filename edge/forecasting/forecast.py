@@ -1,6 +1,7 @@
 """What a forecaster returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
@@ -35,6 +36,8 @@ class Forecast:
     """Why this forecast is less than the best on offer, in the owner's words; empty if it is not."""
     total_shrink: tuple[float, float] = (0.7, 0.7)
     """A whole day's distance to its P10 and P90, as a share of the sum of its slots' distances."""
+    usual_from_s: int | None = None
+    """From this slot on no outside forecast reaches, and the values are the season's usual."""
 
     @property
     def start_s(self) -> int:
@@ -43,6 +46,19 @@ class Forecast:
     @property
     def end_s(self) -> int:
         return self.start_s + len(self.power_w) * SLOT_S
+
+    @property
+    def median_w(self) -> Floats:
+        return np.asarray(self.quantiles_w([50])[0])
+
+    def quantiles_w(self, percents: Sequence[float]) -> Floats:
+        """Return one row for each of these quantiles. They never cross."""
+        knots = np.array([self.p10_w, self.power_w, self.p90_w]).T
+        return np.array([np.interp(percents, [10, 50, 90], slot) for slot in knots]).T
+
+    def first(self, slots: int) -> "Forecast":
+        """Return the same forecast, cut short."""
+        return replace(self, power_w=self.power_w[:slots], p10_w=self.p10_w[:slots], p90_w=self.p90_w[:slots])
 
     def energy(self, start_s: float, end_s: float) -> Energy:
         """Return the energy of the part of this span that the forecast covers, pro rata within a slot.

@@ -26,7 +26,8 @@ class Forecaster:
     Its first forecast costs four weeks of them, to check the band, so keep one for as long as its bundle.
     """
 
-    def __init__(self, site: Site, bundle: Bundle | None, *, check_band: bool = True) -> None:
+    def __init__(self, site: Site, bundle: Bundle | None, *, check_band: bool = True, days: int = 2) -> None:
+        self._days = days
         self._issue = functools.partial(_issue, site, bundle)
         self._check = BandCheck(site, self._issue) if check_band else None
 

@@ -20,6 +20,18 @@ class DayScore:
 
 
 @dataclass(frozen=True)
+class RivalScore:
+    """A weather model or another PV forecast beside ours, on the same slots and leads."""
+
+    name: str
+    is_weather: bool
+    """Its irradiance was turned into watts by the roof's history."""
+    days: int
+    error_pct: float
+    our_error_pct: float
+
+
+@dataclass(frozen=True)
 class TrackRecord:
     """The daemon's own recent day-ahead forecasts against what happened. None until a day is scored."""
 
@@ -36,6 +48,10 @@ class TrackRecord:
     coverage_pct: float | None = None
     """Measurements within P10…P90, with the sun above 10°."""
     under_producing: bool = False
+    scoreboard: tuple[RivalScore, ...] = ()
+    """The best first."""
+    scoreboard_verdict: str = ""
+    """One plain sentence on who is ahead."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,16 @@ class PastForecast:
     power_w: SlotSeries
     p10_w: SlotSeries
     p90_w: SlotSeries
+
+
+@dataclass(frozen=True)
+class SourceStatus:
+    """The last poll of one of `[[sources]]`."""
+
+    name: str
+    capacity_w: float
+    reading: Reading
+    reading_time_s: float | None
 
 
 @dataclass(frozen=True)
@@ -71,3 +97,7 @@ class Snapshot:
     """None when there is no bundle."""
     problems: tuple[str, ...] = ()
     """What is wrong now, one sentence each: a full disk, a damaged bundle, stale weather."""
+    sources: tuple[SourceStatus, ...] = ()
+    """Empty on a site with `[inverter]`. `reading` is their total."""
+    unused_today_kwh: float | None = None
+    """What the roof could have given in today's limited slots, less what it gave."""

@@ -144,6 +144,6 @@ def _out_of_bag(
         examples.conditions[held],
         examples.ceiling_w[held],
         forecast_w[held].clip(0, capacity_w),
-        examples.measured_w[held],
+        examples.plausible_w[held],
         examples.total[held],
     )

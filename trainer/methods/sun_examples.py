@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from edge._history.series import History
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import conditions
@@ -33,6 +34,7 @@ class Examples:
     baseline: Floats
     ceiling_w: Floats
     measured_w: Floats
+    plausible_w: Floats
     total: Ints
     """See `HeldOutErrors.total`."""
 
@@ -65,7 +67,8 @@ def _one_day(
     site: Site, history: SlotSeries, weather: Weather | None, day: int, rng: np.random.Generator
 ) -> Examples | None:
     midnight_s = solar_midnight(site, history.start_s) + day * DAY_S
-    measured = history.between(midnight_s, midnight_s + 3 * DAY_S).values
+    coming = History.of(history).between(midnight_s, midnight_s + 3 * DAY_S)
+    measured = coming.values
     if np.isnan(measured).all():
         return None
     issues_s = _issue_times(history, midnight_s, rng)
@@ -87,6 +90,7 @@ def _one_day(
         baseline=baseline[keep],
         ceiling_w=outlook.ceiling_w[keep],
         measured_w=measured[slot[keep]],
+        plausible_w=coming.plausible_w[slot[keep]],
         total=np.where(is_today[keep] & keep[is_today].all(), day, -1),
     )
 

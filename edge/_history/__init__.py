@@ -1,0 +1,1 @@
+"""The one view of a site's history that training, backtests, forecasts and scores all read."""
