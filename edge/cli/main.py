@@ -27,7 +27,7 @@ _BUILT_IN = {
 _EXTRAS = {
     "sheets": {"openpyxl", "xlrd"},
     "train": {
-        *("joblib", "matplotlib", "onnx", "scipy", "skl2onnx"),
+        *("matplotlib", "onnx", "scipy", "skl2onnx"),
         *("sklearn", "statsmodels", "threadpoolctl", "tqdm"),
     },
     "demo": {"amqtt"},
