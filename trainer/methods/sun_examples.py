@@ -1,7 +1,7 @@
 """The training rows of `mbb-sun`: the inputs that the daemon would have built, beside what happened."""
 
 import functools
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -34,9 +34,10 @@ class Examples:
     baseline: Floats
     ceiling_w: Floats
     measured_w: Floats
-    plausible_w: Floats
     total: Ints
     """See `HeldOutErrors.total`."""
+    plausible_w: Floats = field(default_factory=lambda: np.empty(0))
+    """See `History.plausible_w`."""
 
 
 def gather_examples(
@@ -51,7 +52,7 @@ def gather_examples(
             f"The history has too few daylight readings{' with weather' * bool(weather)} to learn from",
             "Give a longer history, or one with fewer gaps.",
         )
-    columns = (np.concatenate([getattr(day, field.name) for day in days]) for field in fields(Examples)[1:])
+    columns = (np.concatenate([getattr(day, part.name) for day in days]) for part in fields(Examples)[1:])
     return Examples(days[0].names, *columns)
 
 
