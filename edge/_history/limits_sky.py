@@ -1,0 +1,70 @@
+"""How bright a slot is, as a share of a clear sky's output, when all that is seen may be a lower bound.
+
+A hidden Markov model: the sky is in one of a few states, and mostly stays in it. Brightness within a state
+follows a logistic distribution, whose tail has a closed mean and inverse.
+"""
+
+import numpy as np
+
+from edge.series import Bools, Floats
+
+# Dark, dull, broken and clear: fitted by Baum-Welch to six unthrottled sites' days before their tests.
+MEANS = np.array([0.12, 0.40, 0.77, 0.99])
+SCALES = np.array([0.027, 0.063, 0.067, 0.033])
+SHARES = np.array([0.13, 0.22, 0.27, 0.38])
+NEXT = np.array(
+    [
+        [0.915, 0.08, 0.004, 0.001],
+        [0.05, 0.82, 0.12, 0.01],
+        [0.003, 0.11, 0.787, 0.10],
+        [0.001, 0.01, 0.08, 0.909],
+    ]
+)
+"""The chance of each state (column) half an hour after each state (row)."""
+
+_LOW_SUN = 0.012
+"""Horizon, haze and timing blur a slot's output by this share of capacity, which is much at dawn."""
+UNEXPLAINED = 1e-3
+"""The chance of a reading that no state explains."""
+_TINY = 1e-6
+
+
+def chances(brightness: Floats, scales: Floats = SCALES) -> tuple[Floats, Floats]:
+    """Return the density at this brightness and the chance of exceeding it, with the states as last axis."""
+    above = 0.5 - 0.5 * np.tanh((brightness[..., None] - MEANS) / (2 * scales))
+    return above * (1 - above) / scales + UNEXPLAINED, above + _TINY
+
+
+def beyond_bounds(output: Floats, is_bound: Bools, clear: Floats, luck: Floats) -> tuple[Floats, Floats]:
+    """Return each slot's expected output given that it was at least `output`, and the quantile `luck` of it.
+
+    Arrays are (days, slots), in shares of capacity. A slot's sky is judged from its day up to that slot.
+    """
+    expected, drawn = output.copy(), output.copy()
+    belief = np.tile(SHARES, (len(output), 1))
+    for slot in np.flatnonzero(clear.any(axis=0)):
+        seen = np.isfinite(output[:, slot]) & (clear[:, slot] > 0)
+        top = np.where(seen, clear[:, slot], 1.0)
+        brightness = np.where(seen, output[:, slot], 0.0) / top
+        scales = np.hypot(SCALES, _LOW_SUN / top[:, None])
+        density, above = chances(brightness, scales)
+        bound = seen & is_bound[:, slot]
+        fit = np.where(seen[:, None], np.where(bound[:, None], above, density), 1.0)
+        belief = np.where(clear[:, slot, None] > 0, belief @ NEXT * fit, belief)
+        belief /= belief.sum(axis=1, keepdims=True)
+        if bound.any():
+            mean, draw = _tail(brightness[bound], belief[bound], scales[bound], luck[bound, slot])
+            expected[bound, slot], drawn[bound, slot] = mean * top[bound], draw * top[bound]
+    return expected, drawn
+
+
+def _tail(bound: Floats, belief: Floats, scales: Floats, luck: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and one draw of the brightness above each bound."""
+    room = np.clip((MEANS - bound[:, None]) / scales, -30, 30)
+    above = 1 / (1 + np.exp(-room))
+    mean = bound + (belief * scales * np.log1p(np.exp(room)) / above).sum(axis=1)
+    # One number picks the state and the place within it, so that more luck is mostly more light.
+    summed = belief.cumsum(axis=1)
+    pick = np.arange(len(bound)), (summed[:, :-1] < luck[:, None]).sum(axis=1)
+    left = above[pick] * np.clip((summed[pick] - luck) / belief[pick], 1e-3, 1 - 1e-3)
+    return mean, bound + scales[pick] * (room[pick] + np.log((1 - left) / left))
