@@ -7,18 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
+from edge._outside import IRRADIANCE, SNOWFALL, UNNAMED, Outside
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import HOUR_S
+from trainer.reading._runs import Issues, counted, read_run_table
 from trainer.reading.cells.words import fold, words
 from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.intervals import Intervals, Step, find_step, row_intervals, without_repeats
 from trainer.reading.options import ReadOptions
 from trainer.reading.sun_check import check_times, follows_days
-from trainer.reading.tables.channels import Channel
+from trainer.reading.tables.channels import Channel, Samples
 from trainer.reading.tables.row_times import Timing
-from trainer.reading.tables.timed import TimedTable, read_tables
+from trainer.reading.tables.timed import TimedTable
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class _Variable:
 
 
 _VARIABLES = {
-    "ghi_wm2": _Variable(
+    IRRADIANCE: _Variable(
         r"\bghi\b|short ?wave|global|ssrd|allsky sfc sw dwn|irradia|solar ?radia|radia[czt]|strahlung"
         "|straling|rayonnement|irraggia|promieniow|naslonecz",
         r"tilt|direct|direkt|diffus|difus|\bdni|\bdhi|\bpoa|\bgti|clear|terrestrial|long ?wave|\buv"
@@ -68,19 +70,26 @@ _VARIABLES = {
         -0.1,
         500,
     ),
+    SNOWFALL: _Variable(
+        r"^snow cm|snow ?fall|neuschnee|schneefall", "depth|height|hohe|level|water|prob|grenze", -0.1, 100
+    ),
 }
 _FACTORS = {
-    "ghi_wm2": ((r"mj", 1e6), (r"kj", 1e3), (r"j ?/? ?cm", 1e4), (r"kwh?", 1e3)),
+    IRRADIANCE: ((r"mj", 1e6), (r"kj", 1e3), (r"j ?/? ?cm", 1e4), (r"kwh?", 1e3)),
     "wind_ms": ((r"km ?/? ?h|kph", 1 / 3.6), ("mph|mp/h", 0.44704), (r"kn|kts?|knots?", 0.514444)),
     "precip_mm": ((r"in|inch(es)?", 25.4), ("cm", 10.0)),
+    SNOWFALL: ((r"in|inch(es)?", 2.54), ("mm", 0.1)),
     "cloud_pct": ((r"oktas?|achtel", 12.5),),
 }
-_OPEN_METEO_ENDS = re.compile(r"(shortwave_radiation|precipitation|rain)(_previous_day\d)?\b")
+_OPEN_METEO_ENDS = re.compile(r"(shortwave_radiation|precipitation|rain|snowfall)(_previous_day\d)?\b")
 _OPEN_METEO = re.compile(r"shortwave_radiation")
 
 
 def read_weather_file(path: Path, site: Site, options: ReadOptions) -> tuple[Weather, list[str]]:
-    """Return the variables that a file holds, and lines that say how it was understood."""
+    """Return the variables that a file holds, and lines that say how it was understood.
+
+    A file with an `issued` or a `model` column gives an `Outside`.
+    """
     own = ReadOptions(
         timezone=options.weather_timezone or options.timezone,
         ignore_offsets=options.weather_ignore_offsets,
@@ -89,46 +98,59 @@ def read_weather_file(path: Path, site: Site, options: ReadOptions) -> tuple[Wea
         decimal_comma=options.decimal_comma,
         sun_check=options.sun_check,
     )
-    tables, _ = read_tables(path, site, own, lambda table: _read(table, site, own))
-    if len(tables) > 1:
-        raise HistoryError(
-            f"{path}: Several sheets hold weather", "Save the one to use as a file of its own."
-        )
-    return tables[0]
+    return read_run_table(path, site, own, lambda table, issues: _read(table, issues, site, own))
 
 
-def _read(table: TimedTable, site: Site, options: ReadOptions) -> tuple[Weather, list[str]]:
+def _read(
+    table: TimedTable, issues: list[Issues], site: Site, options: ReadOptions
+) -> tuple[Weather, list[str]]:
     chosen = {name: found for name, kind in _VARIABLES.items() if (found := _channel(table.channels, kind))}
-    if "ghi_wm2" not in chosen:
+    if IRRADIANCE not in chosen:
         raise NoHistoryError(
             f"No column holds global irradiance; the columns are {listed(table.names)}",
-            "Give time,ghi_wm2 and any of temp_c, cloud_pct, humidity_pct, wind_ms and precip_mm.",
+            "Give time,ghi_wm2 and any of temp_c, cloud_pct, humidity_pct, wind_ms, precip_mm and snow_cm.",
         )
-    open_meteo = bool(_OPEN_METEO.match(chosen["ghi_wm2"].heading.name.lower()))
-    weather: dict[str, SlotSeries] = {}
+    open_meteo = bool(_OPEN_METEO.match(chosen[IRRADIANCE].heading.name.lower()))
+    models: dict[Issues | None, dict[str, SlotSeries]] = {one: {} for one in issues} or {None: {}}
     notes = list(table.notes)
     for name, channel in chosen.items():
         timing = table.timing
         if open_meteo and options.interval_end is None:
             timing = replace(timing, interval_end=bool(_OPEN_METEO_ENDS.match(channel.heading.name.lower())))
-        intervals, step = _intervals(name, channel, timing, notes.append)
-        if name == "ghi_wm2":
-            notes += (
-                _check_sun(intervals, site, timing, step, exact=channel.heading.name.lower() == name)
-                if options.sun_check
-                else []
-            )
-        if not np.isnan((slots := intervals.slots).values).all():
-            weather[name] = slots
-    if "ghi_wm2" not in weather:
+        loaded = channel.load()
+        if name == SNOWFALL and channel.heading.name != name and not np.any(loaded.values > 0):
+            continue  # Downloads carry this column in every climate.
+        for one, columns in models.items():
+            samples = without_repeats(one.own(loaded) if one else loaded)
+            step = one.step(samples.times_s) if one else find_step(samples.times_s)
+            notes += samples.notes
+            intervals = _intervals(name, channel, samples, step, timing, notes.append)
+            if name == IRRADIANCE and options.sun_check:
+                exact = channel.heading.name.lower() == name
+                notes += _check_sun(
+                    one.newest(intervals) if one else intervals, site, timing, step, exact=exact
+                )
+            if not np.isnan((slots := intervals.slots).values).all():
+                columns[name] = slots
+    filled = [name for name in chosen if any(name in columns for columns in models.values())]
+    if IRRADIANCE not in filled:
         raise NoHistoryError("Its irradiance has no values", "Download the weather again.")
-    start_s, end_s = min(s.start_s for s in weather.values()), max(s.end_s for s in weather.values())
     read = ", ".join(
         name if chosen[name].heading.name == name else f"{name} from {quoted(chosen[name].heading.name)}"
-        for name in weather
+        for name in filled
     )
-    summary = [f"{table.source}: {read}", *(f"  {note}" for note in notes)]
-    return {name: series.between(start_s, end_s) for name, series in weather.items()}, summary
+    weather: Weather
+    if issues:
+        runs = [run for one in issues for run in one.runs(models[one], IRRADIANCE, UNNAMED)]
+        weather, notes = Outside(runs), [f"forecasts: {counted(runs)}", *notes]
+    else:
+        weather = _on_one_span(models[None])
+    return weather, [f"{table.source}: {read}", *(f"  {note}" for note in dict.fromkeys(notes))]
+
+
+def _on_one_span(weather: Weather) -> Weather:
+    start_s, end_s = min(s.start_s for s in weather.values()), max(s.end_s for s in weather.values())
+    return {name: series.between(start_s, end_s) for name, series in weather.items()}
 
 
 def _channel(channels: list[Channel], variable: _Variable) -> Channel | None:
@@ -146,12 +168,8 @@ def _channel(channels: list[Channel], variable: _Variable) -> Channel | None:
 
 
 def _intervals(
-    name: str, channel: Channel, timing: Timing, note: Callable[[str], None]
-) -> tuple[Intervals, Step]:
-    samples = without_repeats(channel.load())
-    step = find_step(samples.times_s)
-    for line in samples.notes:
-        note(line)
+    name: str, channel: Channel, samples: Samples, step: Step, timing: Timing, note: Callable[[str], None]
+) -> Intervals:
     unit = re.sub(r"[_()\[\]]", " ", fold(f"{channel.name} {samples.unit}"))
     values = _converted(
         name, samples.values, unit, step, own_name=channel.heading.name.lower().startswith(name)
@@ -168,7 +186,7 @@ def _intervals(
     values = np.where(impossible, np.nan, values if name == "temp_c" else np.maximum(values, 0))
     times_s = samples.times_s - (step.seconds // 2 if "_instant" in channel.name else 0)
     samples = replace(samples, times_s=times_s, values=values)
-    return row_intervals(samples, step, interval_end=bool(timing.interval_end)), step
+    return row_intervals(samples, step, interval_end=bool(timing.interval_end))
 
 
 def _converted(name: str, values: Floats, unit: str, step: Step, *, own_name: bool) -> Floats:
@@ -181,10 +199,10 @@ def _converted(name: str, values: Floats, unit: str, step: Step, *, own_name: bo
         kelvin = says("k|kelvin") or np.nanmin(values, initial=np.inf) > 180
         return values - 273.15 if kelvin else (values - 32) / 1.8 if says("f|degf|fahrenheit") else values
     values = values * next((factor for pattern, factor in _FACTORS.get(name, ()) if says(pattern)), 1.0)
-    if name == "ghi_wm2" and says("[km]?j"):
+    if name == IRRADIANCE and says("[km]?j"):
         return values / step.seconds
-    if (name == "ghi_wm2" and says("k?wh")) or (
-        name == "precip_mm" and not own_name and not says("h|hr|rate")
+    if (name == IRRADIANCE and says("k?wh")) or (
+        name in ("precip_mm", SNOWFALL) and not own_name and not says("h|hr|rate")
     ):
         return values * (HOUR_S / step.seconds)
     is_fraction = name.endswith("_pct") and not own_name and "%" not in unit and 0 < highest <= 1
