@@ -30,6 +30,10 @@ def _is_ip_address(text: str) -> bool:
     return True
 
 
+def _is_host(text: str) -> bool:
+    return bool(re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", text)) or _is_ip_address(text)
+
+
 @dataclass(frozen=True)
 class MqttConfig:
     """The broker."""
@@ -46,9 +50,11 @@ class MqttConfig:
     cert_file: Path | None = None
     key_file: Path | None = None
     enabled: bool = True
+    strict_certificates: bool | None = None
+    """Whether certificates must follow RFC 5280 to the letter. Python asks for that from 3.13 on."""
 
     def __post_init__(self) -> None:
-        if not (re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", self.host) or _is_ip_address(self.host)):
+        if not _is_host(self.host):
             # The value is not shown: a URL may hold a password.
             raise ConfigError(
                 "[mqtt] host is not a host name or an IP address",
@@ -86,9 +92,27 @@ class WebConfig:
 
     listen: str | None = None
     """`PORT` for loopback, or `ADDRESS:PORT`. Port 0 takes any free one."""
+    hosts: tuple[str, ...] = ()
+    """The names that the page answers to, beside `localhost` and IP addresses. With none, any name."""
+    clients: tuple[str, ...] = ()
+    """The addresses or networks that may open the page. With none, any."""
 
     def __post_init__(self) -> None:
         self.address()
+        for host in self.hosts:
+            if not (_is_host(host) and host.isascii()):
+                raise ConfigError(
+                    f"[web] hosts has {host!r}, which is not a host name",
+                    'Give each name alone and in ASCII, such as "solar.local", with no http:// and no port.',
+                )
+        for client in self.clients:
+            try:
+                ipaddress.ip_network(client, strict=False)
+            except ValueError:
+                raise ConfigError(
+                    f"[web] clients has {client!r}, which is not an IP address or a network",
+                    'Give such as "192.168.1.20" or "192.168.1.0/24".',
+                ) from None
 
     def address(self) -> tuple[str, int] | None:
         """Return the IP address and port to listen on."""

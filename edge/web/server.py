@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import NamedTuple
 
+from edge.web._access import Access
+
 log = logging.getLogger(__name__)
 
 MAX_CLIENTS = 32
@@ -24,6 +26,7 @@ REBIND_S = 2.0
 _TICK_S = 0.25
 
 _REQUEST_LINE = re.compile(rb"([A-Z]+) (/[^ ?]*)\S* HTTP/1\.[01]\r?\n")
+_HOST = re.compile(rb"^host:[ \t]*(.*?)[ \t\r]*$", re.IGNORECASE | re.MULTILINE)
 _END_OF_HEAD = re.compile(rb"\n\r?\n")
 _HEADERS = (
     "Connection: close\r\nCache-Control: no-store\r\nAllow: GET, HEAD\r\nX-Content-Type-Options: nosniff\r\n"
@@ -39,8 +42,8 @@ class Response(NamedTuple):
     status: HTTPStatus = HTTPStatus.OK
 
     @classmethod
-    def refusal(cls, status: HTTPStatus) -> "Response":
-        return cls(f"{status.phrase}\n".encode(), "text/plain", status)
+    def refusal(cls, status: HTTPStatus, reason: str = "") -> "Response":
+        return cls(f"{reason or status.phrase}\n".encode(), "text/plain", status)
 
     def encode(self, *, with_body: bool = True) -> bytes:
         head = (
@@ -52,6 +55,7 @@ class Response(NamedTuple):
 
 @dataclass
 class _Client:
+    address: str
     deadline_s: float
     request: bytes = b""
     unsent: bytes | None = None
@@ -62,14 +66,19 @@ class _Client:
 class Server:
     """Answers GET and HEAD with `respond(path)`, one request a connection."""
 
-    def __init__(self, address: tuple[str, int], respond: Callable[[str], Response]) -> None:
+    def __init__(
+        self, address: tuple[str, int], respond: Callable[[str], Response], access: Access | None = None
+    ) -> None:
         self.url: str | None = None
+        self.problem = ""
+        """Why nothing is being served, and the remedy."""
+        self._access = access or Access()
         self._address = address
         self._respond = respond
         self._clients: dict[socket.socket, _Client] = {}
         self._selector = selectors.PollSelector()
         self._listener: socket.socket | None = None
-        self._warned = self._failed = False
+        self._failed = False
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="web", daemon=True)
 
@@ -88,14 +97,15 @@ class Server:
         try:
             self._listener = socket.create_server(self._address, family=family, dualstack_ipv6=host == "::")
         except (OSError, ValueError) as error:
-            if not self._warned:
+            if not self.problem:
                 reason = str(getattr(error, "strerror", error)).partition(" (")[0]
-                log.warning(
-                    "The status page cannot listen on %s:%s (%s). Free that port or change [web] listen.",
-                    *(shown, port, reason),
+                self.problem = (
+                    f"The status page cannot listen on {shown}:{port} ({reason}). "
+                    "Free that port or change [web] listen."
                 )
-            self._warned = True
+                log.warning("%s", self.problem)
             return
+        self.problem = ""
         self._listener.setblocking(False)
         self._selector.register(self._listener, selectors.EVENT_READ)
         self.url = f"http://{shown}:{self._listener.getsockname()[1]}/"
@@ -122,14 +132,14 @@ class Server:
 
     def _accept(self, listener: socket.socket) -> None:
         try:
-            connection, _ = listener.accept()
+            connection, peer = listener.accept()
         except OSError:
             self._closing.wait(_TICK_S)  # out of descriptors, perhaps: do not spin
             return
         if len(self._clients) >= MAX_CLIENTS:
             self._drop(next(iter(self._clients)))  # the oldest, so that stalled clients lock nobody out
         connection.setblocking(False)
-        self._clients[connection] = _Client(time.monotonic() + DEADLINE_S)
+        self._clients[connection] = _Client(peer[0], time.monotonic() + DEADLINE_S)
         self._selector.register(connection, selectors.EVENT_READ)
 
     def _drop(self, connection: socket.socket) -> None:
@@ -151,16 +161,16 @@ class Server:
             return isinstance(error, BlockingIOError)
         if client.unsent is None:
             client.request += data
-            client.unsent = self._reply(client.request)
+            client.unsent = self._reply(client.request, client.address)
             if client.unsent:
                 self._selector.modify(connection, selectors.EVENT_WRITE)
         else:
             client.discarded += len(data)  # closing on unread bytes would reset, and lose the reply
         return bool(data) and client.discarded < MAX_DISCARDED_BYTES
 
-    def _reply(self, request: bytes) -> bytes | None:
+    def _reply(self, request: bytes, address: str) -> bytes | None:
         """Return the whole reply, or None while the request is incomplete."""
-        if not _END_OF_HEAD.search(request, 0, MAX_REQUEST_BYTES):
+        if not (end := _END_OF_HEAD.search(request, 0, MAX_REQUEST_BYTES)):
             too_large = len(request) >= MAX_REQUEST_BYTES
             return (
                 Response.refusal(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE).encode() if too_large else None
@@ -169,8 +179,12 @@ class Server:
             return Response.refusal(HTTPStatus.BAD_REQUEST).encode()
         if line[1] not in (b"GET", b"HEAD"):
             return Response.refusal(HTTPStatus.METHOD_NOT_ALLOWED).encode()
+        hosts = [host.decode("latin-1") for host in _HOST.findall(request, 0, end.start())]
+        if reason := self._access.objection(address, hosts):
+            return Response.refusal(HTTPStatus.FORBIDDEN, reason).encode(with_body=line[1] == b"GET")
         try:
-            response = self._respond(line[2].decode("latin-1"))
+            # A proxy that strips its prefix may leave two slashes.
+            response = self._respond("/" + line[2].decode("latin-1").lstrip("/"))
         except Exception:
             if not self._failed:
                 log.exception("The status page could not be built.")

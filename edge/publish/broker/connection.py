@@ -51,8 +51,10 @@ class _Session:
 class Connection:
     """Publishes retained at QoS 1. Only `flush` and `close` wait for the network."""
 
-    def __init__(self, config: MqttConfig, client_id: str, status_topic: str | None = None) -> None:
-        """Raise ConfigError if the password or a certificate cannot be read."""
+    def __init__(
+        self, config: MqttConfig, client_id: str, status_topic: str | None = None, *, quiet: bool = False
+    ) -> None:
+        """Raise ConfigError if the password or a certificate cannot be read. `quiet` logs nothing."""
         read_password(config)
         self.state = CONNECTING
         """`CONNECTING`, `CONNECTED`, or the last failure's cause and remedy."""
@@ -66,6 +68,7 @@ class Connection:
         self._subscriptions: list[tuple[str, Callback]] = []
         self._resend_at_s: float | None = None
         self._logged: set[str] = set()
+        self._quiet = quiet
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
@@ -234,7 +237,7 @@ class Connection:
 
     def _log_once(self, level: int, text: str) -> None:
         """Log each text once in an outage. A new failure lets the next success be logged too."""
-        if text not in self._logged:
+        if text not in self._logged and not self._quiet:
             if level == logging.WARNING:
                 self._logged.discard(f"{self._broker} is connected.")
             self._logged.add(text)

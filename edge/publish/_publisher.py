@@ -1,0 +1,78 @@
+"""Snapshots in, MQTT messages out."""
+
+import logging
+
+from edge.clock import Clock
+from edge.config import Config
+from edge.errors import ConfigError
+from edge.publish.broker.connection import Callback, Connection
+from edge.publish.discovery import announce
+from edge.publish.names import Names, digest
+from edge.publish.payloads.feed import Feed
+from edge.publish.snapshot import Snapshot
+
+log = logging.getLogger(__name__)
+
+TURNED_OFF = "turned off"
+_NOT_BUILT = "The payloads could not be built, so the published ones grow old. The log has the cause."
+
+
+class MqttPublisher:
+    """Builds every payload, and sends it unless MQTT is turned off. The network has a thread of its own."""
+
+    def __init__(self, config: Config, clock: Clock) -> None:
+        """Raise ConfigError for a password or certificate that cannot be read, or clashing appliances."""
+        self.names = Names.of(config)
+        self._feed = Feed(config, clock)
+        self._failed = False
+        self._connection = None
+        if config.mqtt.enabled:
+            # With a steady client id the broker ends a half-dead session now; otherwise its will comes later.
+            client_id = f"morrowatt{digest(self.names.base_topic, 14)}"
+            self._connection = Connection(config.mqtt, client_id, self.names.topic("status"))
+            if config.homeassistant.discovery:
+                announce(config, self.names, self._connection)
+
+    def start(self) -> None:
+        """Begin to connect. An absent broker is logged and tried again."""
+        if self._connection:
+            self._connection.start()
+
+    def update(self, snapshot: Snapshot) -> None:
+        """Publish what has changed. Never blocks or raises."""
+        try:
+            changed = self._feed.update(snapshot)
+        except Exception:
+            if not self._failed:
+                log.exception("The payloads could not be built; measuring goes on.")
+            self._failed = True
+            return
+        self._failed = False
+        if self._connection:
+            for leaf, payload in changed.items():
+                self._connection.publish(self.names.topic(leaf), payload, keep=leaf == "forecast")
+
+    def subscribe(self, topic: str, callback: Callback) -> None:
+        """Call `callback(payload, retained)` from the network thread for each message on a topic."""
+        if not self._connection:
+            raise ConfigError(f"{topic} cannot be read with [mqtt] enabled = false", "Turn MQTT on.")
+        self._connection.subscribe(topic, callback)
+
+    @property
+    def broker_state(self) -> str:
+        """`connected`, `connecting`, `turned off`, or a failure's cause and remedy."""
+        return self._connection.state if self._connection else TURNED_OFF
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What is wrong beside `broker_state`, with the remedy. Each is logged already."""
+        return (_NOT_BUILT,) if self._failed else ()
+
+    def flush(self, timeout_s: float) -> bool:
+        """Wait until the broker has everything. False on a time-out, and at once while it is down."""
+        return self._connection.flush(timeout_s) if self._connection else True
+
+    def close(self) -> None:
+        """Publish `offline` and stop the thread."""
+        if self._connection:
+            self._connection.close()

@@ -1,0 +1,46 @@
+"""Who may open the status page, and under which names."""
+
+import ipaddress
+import re
+from collections.abc import Iterable
+
+_NAME_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[^]]*)\]|(?P<name>[^:]*))(?::[0-9]*)?")
+
+
+class Access:
+    """`[web] hosts` and `clients`. An empty list admits all.
+
+    A foreign site can point a name of its own at the daemon, and so read the page through the owner's
+    browser. It cannot do that with an IP address or `localhost`, so those always pass.
+    """
+
+    def __init__(self, hosts: Iterable[str] = (), clients: Iterable[str] = ()) -> None:
+        self._names = {_plain(host) for host in hosts}
+        self._networks = [ipaddress.ip_network(client, strict=False) for client in clients]
+
+    def objection(self, client: str, host_headers: Iterable[str]) -> str:
+        """Return why a request is refused and the remedy; empty if it may pass."""
+        if self._networks and not self._admits(client):
+            return "The page does not answer this machine. Add its address to [web] clients."
+        if self._names and not all(map(self._answers_to, host_headers)):
+            return "The page does not answer to this name. Add it to [web] hosts, or use the IP address."
+        return ""
+
+    def _admits(self, client: str) -> bool:
+        address = ipaddress.ip_address(client)
+        address = getattr(address, "ipv4_mapped", None) or address  # as a listener on [::] sees IPv4
+        return any(address in network for network in self._networks)
+
+    def _answers_to(self, header: str) -> bool:
+        if not (parts := _NAME_AND_PORT.fullmatch(header)):
+            return False
+        name = _plain(parts["ipv6"] or parts["name"] or "")
+        try:
+            ipaddress.ip_address(name)
+        except ValueError:
+            return name == "localhost" or name in self._names
+        return True
+
+
+def _plain(name: str) -> str:
+    return name.lower().removesuffix(".")
