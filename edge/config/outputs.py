@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from edge.config._homeassistant import socket_url
 from edge.config.schema import require_range
 from edge.errors import ConfigError
 
@@ -75,15 +76,21 @@ class MqttConfig:
 
 @dataclass(frozen=True)
 class HomeAssistantConfig:
-    """MQTT discovery."""
+    """MQTT discovery, and the instance that is read from."""
 
     discovery: bool = True
     prefix: str = "homeassistant"
     url: str | None = None
     token_file: Path | None = None
+    ca_file: Path | None = None
+    """Trusted in place of the system's authorities."""
+    forecasts: bool = True
+    """Whether the Energy dashboard's forecasts are taken as other forecasts."""
 
     def __post_init__(self) -> None:
         _require_topic("[homeassistant] prefix", self.prefix)
+        if self.url is not None:
+            socket_url(self.url)
 
 
 @dataclass(frozen=True)

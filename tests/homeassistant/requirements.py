@@ -11,7 +11,8 @@ PACKAGE = Path(homeassistant.__file__).parent
 
 print(f"--constraint {PACKAGE / 'package_constraints.txt'}")
 print(*totp.REQUIREMENTS, "isal", sep="\n")  # it warns without a fast zlib
-wanted = [*BASE_PLATFORMS, "analytics", "backup", "energy", "frontend", "hardware", "mqtt", "rest_command"]
+IN_USE = ["analytics", "backup", "energy", "forecast_solar", "frontend", "hardware", "mqtt", "rest_command"]
+wanted = [*BASE_PLATFORMS, *IN_USE]
 for domain in wanted:
     manifest = json.loads((PACKAGE / "components" / domain / "manifest.json").read_text())
     print(*manifest.get("requirements", []), sep="\n")
