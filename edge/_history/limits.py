@@ -7,7 +7,7 @@ from edge._history.limits_sky import beyond_bounds
 from edge._history.series import History
 from edge.config import Site
 from edge.forecasting.roof.window import solar_midnight
-from edge.series import Bools, Floats, SlotSeries
+from edge.series import Bools, Floats, Ints, SlotSeries
 from edge.times import DAY_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, slot_start
 
 LOOKBACK_S = (FIT_DAYS + 1) * DAY_S
@@ -58,7 +58,7 @@ def _ceiling(output: Floats, held: Bools) -> float:
     return top if top > 0 and (output[~held] >= (1 - _FLAT) * top).sum() >= _CLIPPED_SLOTS else 1.0
 
 
-def _luck(day_numbers: Floats) -> Floats:
+def _luck(day_numbers: Ints) -> Floats:
     """Return for each slot of these days a number that is uniform in 0…1, and the same whenever it is asked.
 
     Multiples of an irrational number spread evenly over any few weeks, and need no numpy.random.

@@ -52,7 +52,7 @@ _TWILIGHT = 0.01
 def clear_days(site: Site, start_s: int, output: Floats, is_bound: Bools, wanted: Ints) -> Iterator[Floats]:
     """Yield the clear-sky output of each wanted day, judged from the `FIT_DAYS` before it.
 
-    Arrays are (days, slots) from `start_s`, in shares of capacity. No wanted day is among the first `FIT_DAYS`.
+    Arrays are (days, slots) from `start_s`, in shares of capacity. Wanted days come after `FIT_DAYS`.
     """
     normals, prior = _roofs(site)
     weights = _EVIDENCE * np.exp(-np.arange(FIT_DAYS)[::-1] / _MEMORY_DAYS)
