@@ -51,9 +51,9 @@ class DayScores:
     coverage_pct: float
 
 
-def leads(first_h: float, last_h: float) -> Bools:
+def leads(first_h: float, last_h: float, slots: int = HORIZON_SLOTS) -> Bools:
     """Return the mask of slots that start from `first_h` up to `last_h` hours ahead."""
-    hours = np.arange(HORIZON_SLOTS) * SLOT_S / 3600
+    hours = np.arange(slots) * SLOT_S / 3600
     return np.asarray((hours >= first_h) & (hours < last_h))
 
 

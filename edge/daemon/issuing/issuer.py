@@ -17,7 +17,7 @@ from edge.publish.snapshot import PastForecast, TrackRecord
 from edge.series import SlotSeries, Weather
 from edge.store.forecasts import DayForecast
 from edge.sun import slot_sun
-from edge.times import SLOT_S, day_span, local_date
+from edge.times import SLOT_S, SLOTS_PER_DAY, day_span, local_date
 
 
 class Issuer:
@@ -27,24 +27,25 @@ class Issuer:
     past_forecast: PastForecast
     measured: SlotSeries
 
-    def __init__(self, site: Site, archive: Archive) -> None:
+    def __init__(self, site: Site, archive: Archive, *, days: int = 2) -> None:
         self._site = site
         self._archive = archive
+        self._days = days
         self.track_record = TrackRecord()
         self.problem = ""
         self._history: SlotSeries | None = None
         self._bundle: Bundle | None = None
-        self._forecaster = self._estimator = Forecaster(site, None)
+        self._forecaster = self._estimator = self._new_forecaster(None)
         self._weather: Weather | None = None
         self._today: date | None = None
         self._rebuilt: dict[int, DayForecast] = {}
 
     def is_outdated(self, bundle: Bundle | None, weather: Weather | None) -> bool:
-        """Tell whether there is a new slot, an import, another bundle, or weather where there was none."""
+        """Tell whether there is a new slot, an import, another bundle, or other outside forecasts."""
         return (
             self._archive.history is not self._history
             or bundle is not self._bundle
-            or (self._weather is None and weather is not None)
+            or weather is not self._weather
         )
 
     def refresh(self, now_s: float, bundle: Bundle | None, weather: Weather | None, *, keep: bool) -> None:
@@ -53,10 +54,11 @@ class Issuer:
             return
         history = self._archive.history
         is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
-        if not is_next_slot or bundle is not self._bundle:
+        is_revised = history is not self._history and not is_next_slot
+        if is_revised or bundle is not self._bundle:
             self._rebuilt.clear()
         if bundle is not self._bundle:
-            self._forecaster = Forecaster(self._site, bundle)
+            self._forecaster = self._new_forecaster(bundle)
         self._history, self._bundle, self._weather = history, bundle, weather
         self.forecast = self._forecast(now_s)
 
@@ -77,8 +79,12 @@ class Issuer:
                 for parts in zip(*((day.power_w, day.p10_w, day.p90_w) for day in days), strict=True)
             )
         )
-        self._score(history, days, rescore=is_new_day or not is_next_slot)
+        self._score(history, days, rescore=is_new_day or is_revised)
         release_freed()
+
+    def _new_forecaster(self, bundle: Bundle | None) -> Forecaster:
+        # One day more, since the last local day ends an hour later in the week when clocks go back.
+        return Forecaster(self._site, bundle, days=self._days + 1)
 
     def _forecast(self, issued_s: float) -> Forecast:
         """Forecast with the bundle. One that loaded and fails all the same gives way to the estimate."""
@@ -92,9 +98,12 @@ class Issuer:
                 f"The model failed ({type(error).__name__}: {error}), so the forecast is an estimate. "
                 "Run `morrowatt train`."
             )
-            return self._estimator.forecast(issued_s, history)
-        self.problem = ""
-        return forecast
+            forecast = self._estimator.forecast(issued_s, history)
+        else:
+            self.problem = ""
+        last_day = local_date(issued_s, self._site.zone) + timedelta(days=self._days - 1)
+        to_its_end = (day_span(last_day, self._site.zone)[1] - forecast.start_s) // SLOT_S
+        return forecast.first(max(self._days * SLOTS_PER_DAY, to_its_end))
 
     def _keep_day_ahead(self, start_s: int, end_s: int, *, replace: bool) -> None:
         """Store the day's first forecast, if it has seen none of that day's light."""

@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 class LiveModel:
     """`bundle` is the last one that loaded, or None."""
 
-    def __init__(self, directory: Path, site: Site, clock: Clock) -> None:
+    def __init__(self, directory: Path, site: Site, clock: Clock, *, runtime: str = "onnxruntime") -> None:
+        self._runtime = runtime
         self._directory = directory
         self._site = site
         self._clock = clock

@@ -38,7 +38,7 @@ def test_the_first_forecast_goes_out_before_the_first_poll(tmp_path):
 def test_the_daemon_forecasts_what_the_forecaster_does(rig, model, golden):
     rig.run(3 * SLOT_S)
     expected = Forecaster(SITE, load_bundle(model, SITE)).forecast(NOON + HOUR_S, golden)
-    assert rig.last.forecast.power_w == pytest.approx(expected.power_w, abs=0.1)
+    assert rig.last.forecast.power_w[:96] == pytest.approx(expected.power_w, abs=0.1)
 
 
 def test_a_first_start_after_sunset_has_no_gaps_in_the_past_forecast(tmp_path):
@@ -71,13 +71,17 @@ def test_an_import_beside_the_daemon_is_used_at_the_next_poll(tmp_path, golden):
     ]
 
 
-def test_the_first_weather_brings_a_forecast_and_later_weather_waits_for_the_slot(tmp_path):
+def test_each_change_of_the_outside_forecasts_brings_a_forecast(tmp_path):
     rig = Rig(tmp_path)
     for seconds in (600, 1200):
         weather = {"ghi_wm2": SlotSeries(NOON - DAY_S, np.full(200, 300.0))}
         rig.after(seconds, lambda weather=weather: setattr(rig, "weather", weather))
     rig.run(SLOT_S)
-    assert [(f.issued_s - NOON, f.uses_weather) for f in rig.forecasts] == [(0, False), (600, True)]
+    assert [(f.issued_s - NOON, f.uses_weather) for f in rig.forecasts] == [
+        (0, False),
+        (600, True),
+        (1200, True),
+    ]
 
 
 def test_a_half_copied_bundle_is_reported_and_used_once_whole(rig, bundle_directory):
