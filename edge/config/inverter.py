@@ -1,8 +1,9 @@
-"""The `[inverter]` section: where measured power comes from."""
+"""The `[inverter]` section, or each of `[[sources]]`: where measured power comes from."""
 
 from dataclasses import dataclass
 from typing import Literal
 
+from edge.config._homeassistant import require_entity
 from edge.config.schema import require_range, suggestion
 from edge.errors import ConfigError
 from firmware_bridge.growatt.maps import MAPS
@@ -10,11 +11,19 @@ from firmware_bridge.modbus.address import parse_gateway
 
 FAMILIES = ("auto", *MAPS)
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
+_MAX_NAME_CHARACTERS = 40
+_ONE_OF = (
+    ("port", "topic", "entity"),
+    ("battery_topic", "battery_entity"),
+    ("grid_topic", "grid_entity"),
+    ("limited_topic", "limited_entity"),
+)
+_PREFIXES = ("", "battery_", "grid_", "limited_")
 
 
 @dataclass(frozen=True)
 class InverterConfig:
-    """With neither `port` nor `topic`, the daemon forecasts from stored history alone."""
+    """With no `port`, `topic` or `entity`, the daemon forecasts from stored history alone."""
 
     port: str | None = None
     family: str = "auto"
@@ -35,55 +44,108 @@ class InverterConfig:
     """A further factor: 0.1 for tenths of a watt, -1 for a meter that counts generation as negative."""
     max_age_seconds: float = 360
     """How long a message stands for the present. A Shine stick reports every five minutes."""
+    device: str | None = None
+    """On a topic that several inverters share, as Grott's: the `device` that our messages name."""
 
     entity: str | None = None
     """A Home Assistant sensor, in place of `port` or `topic`."""
+    statistic: str | None = None
+    """The Home Assistant statistic that holds its history, if not that of `entity`."""
+
+    battery_topic: str | None = None
+    """The battery's charge in percent."""
+    battery_field: str | None = None
     battery_entity: str | None = None
+    grid_topic: str | None = None
+    """Watts drawn from the grid, and negative for export."""
+    grid_field: str | None = None
     grid_entity: str | None = None
+    grid_scale: float = 1
+    """-1 for a meter that counts export as positive, 1000 for a topic in kW."""
+    limited_topic: str | None = None
+    """A plain yes or no: the inverter holds the panels back."""
+    limited_field: str | None = None
     limited_entity: str | None = None
+    export_limit_w: float | None = None
+    """The most that may be exported. By default a Growatt's own setting, and otherwise 0."""
 
     def __post_init__(self) -> None:
-        require_range("[inverter] poll_seconds", self.poll_seconds, 1, 600)
-        require_range("[inverter] address", self.address, 1, 254)
-        require_range("[inverter] timeout_seconds", self.timeout_seconds, 0.001, 10)
-        require_range("[inverter] max_registers", self.max_registers, 4, 125)
-        require_range("[inverter] max_age_seconds", self.max_age_seconds, 1, 1800)
+        section = self.section
+        require_range(f"{section} poll_seconds", self.poll_seconds, 1, 600)
+        require_range(f"{section} address", self.address, 1, 254)
+        require_range(f"{section} timeout_seconds", self.timeout_seconds, 0.001, 10)
+        require_range(f"{section} max_registers", self.max_registers, 1, 125)
+        require_range(f"{section} max_age_seconds", self.max_age_seconds, 1, 1800)
+        require_range(f"{section} export_limit_w", self.export_limit_w, 0, 1e10)
         if self.family not in FAMILIES:
             raise ConfigError(
-                f'[inverter] family cannot be "{self.family}"', suggestion(self.family, FAMILIES)
+                f'{section} family cannot be "{self.family}"', suggestion(self.family, FAMILIES)
             )
         if self.baud not in BAUD_RATES:
-            raise ConfigError(f"[inverter] baud is {self.baud}", "Growatts use 9600, 38400 or 115200.")
-        if self.scale == 0:
-            raise ConfigError("[inverter] scale is 0", "Remove it, or give a factor such as 0.1 or -1.")
-        if self.port is not None and self.topic is not None:
-            raise ConfigError("[inverter] has both port and topic", "Keep the one that power comes from.")
+            raise ConfigError(f"{section} baud is {self.baud}", "Growatts use 9600, 38400 or 115200.")
+        for key in ("scale", "grid_scale"):
+            if getattr(self, key) == 0:
+                raise ConfigError(f"{section} {key} is 0", "Remove it, or give a factor such as 0.1 or -1.")
+        for keys in _ONE_OF:
+            if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
+                raise ConfigError(
+                    f"{section} has both {given[0]} and {given[1]}", "Keep the one that the value comes from."
+                )
         if self.port is not None:
-            _check_port(self.port)
-        if self.topic is not None:
-            _check_topic(self.topic)
+            _check_port(f"{section} port", self.port)
+        for prefix in _PREFIXES:
+            topic = getattr(self, f"{prefix}topic")
+            if topic is not None:
+                _check_topic(f"{section} {prefix}topic", topic)
+            elif prefix and getattr(self, f"{prefix}field") is not None:
+                raise ConfigError(
+                    f"{section} has {prefix}field but no {prefix}topic",
+                    "Add the topic, even if it is the one that power comes on.",
+                )
+            require_entity(f"{section} {prefix}entity", getattr(self, f"{prefix}entity"))
+
+    @property
+    def section(self) -> str:
+        """What messages call this part of the file."""
+        return "[inverter]"
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the daemon can measure it."""
+        return bool(self.port or self.topic or self.entity)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SourceConfig(InverterConfig):
-    """One of `[[sources]]`."""
+    """One of `[[sources]]`. With an empty name it stands for `[inverter]`."""
 
     name: str
     capacity_w: float
 
+    def __post_init__(self) -> None:
+        if len(self.name) > _MAX_NAME_CHARACTERS or not self.name.isprintable():
+            raise ConfigError(
+                f"[[sources]] name {self.name[:60]!r} is too long or holds control characters",
+                f"Give 1 to {_MAX_NAME_CHARACTERS} plain characters.",
+            )
+        require_range(f"{self.section} capacity_w (watts, not kW)", self.capacity_w, 50, 1e10)
+        super().__post_init__()
 
-def _check_port(port: str) -> None:
+    @property
+    def section(self) -> str:
+        return f'[[sources]] "{self.name}"' if self.name else super().section
+
+
+def _check_port(key: str, port: str) -> None:
     try:
         parse_gateway(port)
     except ValueError as error:
         raise ConfigError(
-            f"[inverter] port is not valid: {error}",
+            f"{key} is not valid: {error}",
             "Give a serial port such as /dev/ttyUSB0, or tcp://host:502, or rtu+tcp://host:8899.",
         ) from None
 
 
-def _check_topic(topic: str) -> None:
+def _check_topic(key: str, topic: str) -> None:
     if not 0 < len(topic) <= 1000 or not topic.isprintable() or "#" in topic or "+" in topic:
-        raise ConfigError(
-            "[inverter] topic is not one MQTT topic", "Give the full topic, with no wildcard (+ or #)."
-        )
+        raise ConfigError(f"{key} is not one MQTT topic", "Give the full topic, with no wildcard (+ or #).")

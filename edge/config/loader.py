@@ -8,6 +8,7 @@ from typing import Any
 
 from edge.config._forecast import ForecastConfig
 from edge.config._other_forecasts import OtherForecast
+from edge.config._sources import check_sources, require_home_assistant
 from edge.config._text import MAX_CONFIG_BYTES as MAX_CONFIG_BYTES
 from edge.config._text import read_toml
 from edge.config.inverter import InverterConfig, SourceConfig
@@ -35,6 +36,12 @@ class Config:
     sources: tuple[SourceConfig, ...] = ()
     other_forecasts: tuple[OtherForecast, ...] = ()
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
+
+    def __post_init__(self) -> None:
+        if self.sources:
+            check_sources(self.sources, self.inverter, self.site)
+        if self.homeassistant.url is None:
+            require_home_assistant(self.all_sources)
 
     @property
     def all_sources(self) -> tuple[SourceConfig, ...]:

@@ -1,6 +1,6 @@
 """What the daemon needs from any source of measured power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 InverterState = Literal["producing", "waiting", "limited", "fault", "asleep", "unreachable", "none"]
@@ -14,9 +14,11 @@ class Reading:
     power_w: float | None
     """Solar generation now, checked and fresh. 0 for silence at night; None when it is not known."""
     state: InverterState
-    """A slot that saw `fault` or `limited` is kept out of training."""
+    """A slot that saw `fault` is kept out of the forecast. A `limited` one counts as a lower bound."""
     detail: str = ""
     """The cause and remedy when something is wrong. It stays the same while the cause does."""
+    reported_w: float | None = field(default=None, compare=False, repr=False)
+    """The negative power that a topic or an entity gave, where `power_w` says 0."""
 
 
 class PowerSource(Protocol):

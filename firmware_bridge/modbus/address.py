@@ -1,5 +1,6 @@
 """Where an inverter is: a serial port, `tcp://host:port` or `rtu+tcp://host:port`."""
 
+import os
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -30,3 +31,11 @@ def parse_gateway(text: str) -> Gateway | None:
         raise ValueError("only a host and a port may follow ://")
     url.hostname.encode("idna")  # raises for a name that could never be looked up
     return Gateway(url.hostname, url.port or _DEFAULT_PORTS[url.scheme], url.scheme == "rtu+tcp")
+
+
+def line_of(port: str) -> str:
+    """Return a name that is the same for every way of writing one port, as things are plugged in now."""
+    if gateway := parse_gateway(port):
+        host = gateway.host.rstrip(".")
+        return f"{'127.0.0.1' if host == 'localhost' else host}:{gateway.port}"
+    return os.path.realpath(port)
