@@ -79,6 +79,7 @@ def writing(
             if is_new:
                 give_to_folder_owner(path)
             connection.execute("PRAGMA synchronous = FULL")
+            connection.execute("PRAGMA cache_size = 64")  # An upgrade must not leave the daemon larger.
             if keep_journal:
                 connection.execute("PRAGMA journal_mode = PERSIST")
             connection.execute("BEGIN IMMEDIATE")
@@ -101,8 +102,7 @@ def check(path: Path, schema: Schema, *, timeout_s: float = 30) -> None:
         _upgrade(fresh, path, schema)
         expected = set(fresh.execute(columns))
     with reading(path, schema, timeout_s=timeout_s) as connection:
-        verdict = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
-        if verdict != "ok" or expected - set(connection.execute(columns)):
+        if not _is_sound(connection) or expected - set(connection.execute(columns)):
             raise damaged(path)
 
 
@@ -157,12 +157,24 @@ def _version(connection: sqlite3.Connection, path: Path, schema: Schema) -> int:
 
 def _upgrade(connection: sqlite3.Connection, path: Path, schema: Schema) -> None:
     version = _version(connection, path, schema)
-    if version < len(schema.versions):
+    if version == len(schema.versions):
+        return
+    if version and not _is_sound(connection):  # Copying a damaged table would lose rows and hide the loss.
+        raise damaged(path)
+    try:
         for statements in schema.versions[version:]:
             for statement in statements:
                 connection.execute(statement)
-        connection.execute(f"PRAGMA application_id = {schema.application_id:d}")
-        connection.execute(f"PRAGMA user_version = {len(schema.versions):d}")
+    except sqlite3.DatabaseError as error:
+        if version and _code(error) in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT):
+            raise damaged(path) from error  # The file is not of the format that it claims.
+        raise
+    connection.execute(f"PRAGMA application_id = {schema.application_id:d}")
+    connection.execute(f"PRAGMA user_version = {len(schema.versions):d}")
+
+
+def _is_sound(connection: sqlite3.Connection) -> bool:
+    return bool(connection.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok")
 
 
 @contextmanager
@@ -177,11 +189,16 @@ def _explained(path: Path) -> Iterator[None]:
         raise _explain(error, path) from error
 
 
+def _code(error: sqlite3.DatabaseError) -> int:
+    # Python itself reports text that is not UTF-8, with no code.
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+
+
 def _explain(error: sqlite3.DatabaseError | OSError, path: Path) -> StoreError:
     if isinstance(error, OSError):
         code, reason = sqlite3.SQLITE_IOERR, error.strerror
-    else:  # Python itself reports text that is not UTF-8, with no code.
-        code, reason = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF, str(error)
+    else:
+        code, reason = _code(error), str(error)
     lost_layout = str(reason).startswith(("no such table", "no such column", "unsupported file format"))
     if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or lost_layout:
         return damaged(path)

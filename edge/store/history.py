@@ -1,42 +1,44 @@
-"""The site's power, slot by slot: what the daemon measured and what the owner imported."""
+"""Each source's power, slot by slot: what the daemon measured and what the owner imported."""
 
-import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from edge.errors import HistoryError
+from edge.config import Config
 from edge.series import SlotSeries
-from edge.store.database import check, damaged, reading, writing
+from edge.store._imports import SAME_W as SAME_W
+from edge.store._imports import ImportCounts as ImportCounts
+from edge.store._imports import Replace, require_storable, store_import
+from edge.store._records import HIDDEN, ROW, VOID, Records, imported_rows, on_grid, span_of, total, without
+from edge.store._tables import Tables
+from edge.store.database import check, reading, writing
 from edge.store.schema import FILE_NAME, IMPORTED, LAST_S, MEASURED, SCHEMA, Flag, Slot
-from edge.times import SLOT_S
+from edge.times import SLOT_S, slot_start
 
-SAME_W = 0.0051
-"""Values this close are equal, so importing an export, which has two decimals, changes nothing."""
-_VALID = f"NOT flags & {Flag.WRONG_TIME:d}"
-
-
-class ImportCounts(NamedTuple):
-    """What became of each slot that had a value."""
-
-    added: int
-    replaced: int
-    unchanged: int
-    kept_measured: int
-    """Differed from the daemon's own measurement, which stays."""
+_WHOLE_S = 0.9 * SLOT_S
+"""A measurement of less may be the beginning of the one that replaces it, cut short by a restart."""
 
 
 class Store:
     """The history database in a storage directory. The first write creates it.
 
     Each call is one transaction, and safe beside other processes and threads. Calls raise StoreError.
+    `sources` are the names in the config. The empty name always means the site's first source.
     """
 
-    def __init__(self, directory: Path, *, timeout_s: float = 30) -> None:
+    def __init__(self, directory: Path, *, timeout_s: float = 30, sources: Sequence[str] = ("",)) -> None:
         self.path = directory / FILE_NAME
         self._timeout_s = timeout_s
+        self._sources = sources
+
+    @classmethod
+    def of(cls, config: Config, *, timeout_s: float = 30) -> Self:
+        """Return a site's store, which calls its sources what the config calls them."""
+        names = [source.name for source in config.all_sources]
+        return cls(config.storage.directory, timeout_s=timeout_s, sources=names)
 
     def __enter__(self) -> Self:
         """Refuse a damaged or newer file before any work is done."""
@@ -50,93 +52,106 @@ class Store:
         """Read the whole file, and raise if it is damaged or of a newer format."""
         check(self.path, SCHEMA, timeout_s=self._timeout_s)
 
+    def upgrade(self) -> None:
+        """Do now what the next write would: until then, each read of an older format copies the file."""
+        with self.changing():
+            pass
+
+    @contextmanager
+    def looking(self) -> Iterator[Tables]:
+        """Yield the tables as they are at one moment."""
+        with reading(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
+            yield Tables(connection, self.path, self._sources)
+
+    @contextmanager
+    def changing(self, *, keep_journal: bool = False) -> Iterator[Tables]:
+        """Yield the tables for one transaction."""
+        with writing(self.path, SCHEMA, timeout_s=self._timeout_s, keep_journal=keep_journal) as connection:
+            tables = Tables(connection, self.path, self._sources)
+            tables.name_first_source()
+            yield tables
+
+    def records(self, start_s: int | None = None, end_s: int | None = None) -> Records:
+        """Return every row that touches this span, flagged or not, of sources past and present."""
+        first_s, stop_s = slot_start(start_s or 0), LAST_S if end_s is None else -slot_start(-end_s)
+        with self.looking() as tables:
+            return {tables.name(source): rows for source, rows in tables.read(first_s, stop_s).items()}
+
     def series(
         self, start_s: int | None = None, end_s: int | None = None, *, for_training: bool = False
     ) -> SlotSeries:
-        """Return exactly these slots; an open end stops at the outermost value.
+        """Return the sum of the sources that reported, in exactly these slots.
 
-        With `for_training`, flagged slots are gaps.
+        An open end stops at the outermost value. With `for_training`, flagged slots are gaps.
         """
-        first_s = None if start_s is None else int(start_s) // SLOT_S * SLOT_S
-        stop_s = None if end_s is None else -(-int(end_s) // SLOT_S) * SLOT_S
-        with reading(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
-            cursor = connection.execute(
-                "SELECT start_s, power_w FROM slots WHERE start_s >= ? AND start_s < ? AND "
-                + ("flags = 0" if for_training else _VALID),
-                (first_s or 0, LAST_S if stop_s is None else stop_s),
-            )
-            try:
-                rows = np.fromiter(cursor, dtype=[("start_s", np.int64), ("power_w", np.float64)])
-            except (TypeError, ValueError):
-                raise damaged(self.path) from None
-        starts_s = rows["start_s"]
-        if not len(rows) and (first_s is None or stop_s is None):
+        kept = [without(r, -1 if for_training else HIDDEN) for r in self.records(start_s, end_s).values()]
+        first_s, stop_s = span_of(kept)
+        if first_s == stop_s and (start_s is None or end_s is None):
             return SlotSeries.empty()
-        first_s = int(starts_s[0]) if first_s is None else first_s
-        stop_s = int(starts_s[-1]) + SLOT_S if stop_s is None else stop_s
-        if np.any((starts_s < max(first_s, 0)) | (starts_s >= min(stop_s, LAST_S)) | (starts_s % SLOT_S > 0)):
-            raise damaged(self.path)
-        values = np.full(max((stop_s - first_s) // SLOT_S, 0), np.nan)
-        values[(starts_s - first_s) // SLOT_S] = rows["power_w"]
-        return SlotSeries(first_s, values)
+        first_s = first_s if start_s is None else slot_start(start_s)
+        stop_s = stop_s if end_s is None else -slot_start(-end_s)
+        return total((on_grid(rows, first_s, stop_s) for rows in kept), first_s, stop_s)
 
     def import_series(self, series: SlotSeries, *, overwrite_measured: bool = False) -> ImportCounts:
-        """Store a history, all or nothing. A gap never overwrites, and a repeat changes nothing."""
-        known = np.isfinite(series.values)
-        starts_s, values = series.starts_s[known].tolist(), series.values[known].tolist()
-        if not starts_s:
-            return ImportCounts(0, 0, 0, 0)
-        if starts_s[0] < 0 or starts_s[-1] >= LAST_S or max(map(abs, values)) > 1e12:
-            raise HistoryError(
-                "The history has times outside 1970 to 2199, or power above a terawatt",
-                "Remove those rows. Nothing was stored.",
-            )
-        with writing(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
-            stored = _stored(connection, starts_s[0], starts_s[-1])
-            counts = dict.fromkeys(ImportCounts._fields, 0)
-            changes = []
-            for start_s, power_w in zip(starts_s, values, strict=True):
-                outcome = _outcome(stored.get(start_s), power_w, overwrite_measured)
-                counts[outcome] += 1
-                if outcome in ("added", "replaced"):
-                    changes.append((start_s, power_w, IMPORTED))
-            connection.executemany("REPLACE INTO slots (start_s, power_w, origin) VALUES (?, ?, ?)", changes)
-        return ImportCounts(**counts)
+        """Store the first source's history, all or nothing.
 
-    def add_measured(self, slots: Iterable[Slot], *, clock_is_right: bool = False) -> None:
+        A gap never overwrites, and a repeat changes nothing.
+        """
+        records = {"": imported_rows(series)}
+        if not len(records[""]):
+            return ImportCounts(0, 0, 0, 0)
+        require_storable(records)
+        replace: Replace = "measured" if overwrite_measured else "imported"
+        with self.changing() as tables:
+            return store_import(tables, records, replace=replace, stated_flags=0, label="a series")
+
+    def add_measured(self, slots: Iterable[Slot], *, clock_is_right: bool = False, source: str = "") -> None:
         """Store the daemon's slots.
 
         A clock that runs through the same time twice must not destroy what it measured first. So an
         earlier measurement gives way only to a fuller one, or when the clock is known to be right.
+        What gives way is shelved, and `mark_wrong_time` brings it back.
         """
-        with writing(self.path, SCHEMA, timeout_s=self._timeout_s, keep_journal=True) as connection:
-            connection.executemany(
-                f"""INSERT INTO slots (start_s, power_w, covered_s, flags, origin)
-                VALUES (?, ?, ?, ?, '{MEASURED}')
-                ON CONFLICT (start_s) DO UPDATE SET power_w = excluded.power_w, origin = excluded.origin,
-                    covered_s = excluded.covered_s, flags = excluded.flags
-                WHERE flags & {Flag.WRONG_TIME:d} OR (NOT excluded.flags & {Flag.WRONG_TIME:d}
-                    AND (origin = '{IMPORTED}' OR excluded.covered_s > covered_s OR {clock_is_right:d}))""",
-                slots,
-            )
+        with self.changing(keep_journal=True) as tables:
+            number = tables.number(source)
+            for slot in slots:
+                _add_measured(tables, number, slot, clock_is_right)
 
-    def mark_wrong_time(self, starts_s: Iterable[int]) -> None:
-        """Turn measured slots into gaps, keeping their rows."""
-        with writing(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
-            connection.executemany(
-                f"UPDATE slots SET flags = flags | {Flag.WRONG_TIME:d} WHERE start_s = ? AND origin = ?",
-                ((start_s, MEASURED) for start_s in starts_s),
+    def mark_wrong_time(self, starts_s: Iterable[int], source: str | None = None) -> None:
+        """Turn measured slots into gaps, keeping their rows, or into what they had replaced.
+
+        With no `source` it is those of all sources.
+        """
+        with self.changing() as tables:
+            number = None if source is None else tables.number(source)
+            execute = tables.connection.execute
+            replaced = dict(
+                execute("SELECT start_s + source, min(id) FROM shelved WHERE cause = 'doubtful' GROUP BY 1")
             )
+            for start_s in starts_s:
+                for (slot_id,) in execute(
+                    "SELECT id FROM slots WHERE id >= ?1 AND id < ?1 + ?2 AND start_s = ?1 AND origin = ?3 "
+                    "AND source = ifnull(?4, source)",
+                    (start_s, SLOT_S, MEASURED, number),
+                ).fetchall():
+                    execute(f"UPDATE slots SET flags = flags | {Flag.WRONG_TIME:d} WHERE id = ?", (slot_id,))
+                    if slot_id in replaced:
+                        tables.shelve([slot_id], "final")
+                        tables.unshelve([replaced.pop(slot_id)])
 
     def newest_measured_s(self, since_s: int = 0) -> int | None:
         """Return the start of the last slot that the daemon measured, looking no further back than this."""
-        with reading(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
-            row = connection.execute(
-                f"SELECT start_s FROM slots WHERE start_s >= ? AND origin = ? AND {_VALID} "
-                "ORDER BY start_s DESC LIMIT 1",
-                (since_s, MEASURED),
-            ).fetchone()
-        return int(row[0]) if row else None
+        return next(iter(self.last_measured_s(since_s, 1)), None)
+
+    def last_measured_s(self, since_s: int, count: int) -> list[int]:
+        """Return the starts of up to `count` last measured slots from `since_s` on, the newest first."""
+        with self.looking() as tables:
+            cursor = tables.connection.execute(
+                "SELECT DISTINCT start_s FROM slots WHERE id >= ?1 AND start_s >= ?1 AND origin = ?2 "
+                f"AND NOT flags & {Flag.WRONG_TIME | Flag.IGNORED:d} ORDER BY id DESC LIMIT ?3",
+                (since_s, MEASURED, count),
+            )
+            return [int(start_s) for (start_s,) in cursor]
 
 
 def read_history(
@@ -146,18 +161,23 @@ def read_history(
     return Store(directory).series(start_s, end_s, for_training=for_training)
 
 
-def _stored(connection: sqlite3.Connection, first_s: int, last_s: int) -> dict[int, tuple[float, bool]]:
-    rows = connection.execute(
-        f"SELECT start_s, power_w, origin = ? FROM slots WHERE start_s BETWEEN ? AND ? AND {_VALID}",
-        (MEASURED, first_s, last_s),
-    )
-    return {start_s: (power_w, is_measured) for start_s, power_w, is_measured in rows}
-
-
-def _outcome(stored: tuple[float, bool] | None, power_w: float, overwrite_measured: bool) -> str:
-    if stored is None:
-        return "added"
-    stored_w, is_measured = stored
-    if abs(stored_w - power_w) <= SAME_W:
-        return "unchanged"
-    return "kept_measured" if is_measured and not overwrite_measured else "replaced"
+def _add_measured(tables: Tables, source: int, slot: Slot, clock_is_right: bool) -> None:
+    slot_id, flags = slot.start_s + source, int(slot.flags)
+    execute = tables.connection.execute
+    if old := execute("SELECT origin, flags, covered_s FROM slots WHERE id = ?", (slot_id,)).fetchone():
+        is_imported, old_flags, old_covered_s = old[0] == IMPORTED, old[1], old[2] or 0
+        is_better = is_imported or slot.covered_s > old_covered_s or clock_is_right
+        if not old_flags & VOID and (flags & VOID or not is_better):
+            return
+        may_return = (
+            not clock_is_right and not old_flags & VOID and (is_imported or old_covered_s >= _WHOLE_S)
+        )
+        tables.shelve([slot_id], "doubtful" if may_return else "final")
+        if clock_is_right:
+            execute(
+                "UPDATE shelved SET cause = 'final' WHERE cause = 'doubtful' AND start_s + source = ?",
+                (slot_id,),
+            )
+        if not is_imported and not old_flags & VOID:
+            flags |= old_flags & Flag.IGNORED
+    tables.put(source, np.array([(slot.start_s, slot.power_w, flags, True, slot.covered_s)], ROW))

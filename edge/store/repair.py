@@ -30,14 +30,23 @@ def repair(path: Path, schema: Schema) -> Repair:
     try:
         for leftover in (fresh, Path(f"{fresh}-journal")):
             leftover.unlink(missing_ok=True)
-        with writing(fresh, schema) as target, closing(connect(path, "ro", 5)) as source:
-            tables = target.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
-            rows = {name: _copy(name, source, target) for (name,) in tables}
+        with closing(connect(path, "ro", 5)) as source:
+            with suppress(*_UNREADABLE):
+                source.execute("PRAGMA writable_schema = ON")  # Lets SQLite read a file that was cut short.
+                source.execute("PRAGMA cache_size = 16")
+            with writing(fresh, _format_of(source, schema)) as target:
+                for table in _tables(target):
+                    _copy(table, source, target)
+        with writing(fresh, schema) as target:
+            rows = {t: target.execute(f"SELECT count(*) FROM {t}").fetchone()[0] for t in _tables(target)}
         aside = next(name for name in names if not name.exists())
         for suffix in ("-journal", "-wal", "-shm"):
             with suppress(FileNotFoundError):
                 Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
-        path.rename(aside)
+        try:
+            aside.hardlink_to(path)  # So that there is a database under the name at every moment.
+        except OSError:
+            path.rename(aside)
         fresh.rename(path)
     except OSError as error:
         raise StoreError(
@@ -47,17 +56,40 @@ def repair(path: Path, schema: Schema) -> Repair:
     return Repair(aside, rows)
 
 
-def _copy(table: str, source: sqlite3.Connection, target: sqlite3.Connection) -> int:
-    columns = [row[1] for row in target.execute(f"PRAGMA table_info({table})")]
+def _format_of(source: sqlite3.Connection, schema: Schema) -> Schema:
+    """Return the format whose columns the file has. The number in its header may be what is damaged."""
+    formats = [Schema(schema.application_id, schema.versions[:n]) for n in range(len(schema.versions), 0, -1)]
+
+    def differences(candidate: Schema) -> int:
+        with closing(sqlite3.connect(":memory:")) as blank:
+            for statement in itertools.chain(*candidate.versions):
+                blank.execute(statement)
+            return len(_layout(blank) ^ found)
+
+    found = _layout(source)
+    return min(formats, key=differences)
+
+
+def _layout(connection: sqlite3.Connection) -> set[tuple[str, str]]:
     with suppress(*_UNREADABLE):
-        source.execute("PRAGMA writable_schema = ON")  # Lets SQLite read a file that was cut short.
-        source.execute("PRAGMA cache_size = 16")
-    target.execute("PRAGMA cache_size = 16")
+        return {(table, column) for table in _tables(connection) for column in _columns(connection, table)}
+    return set()
+
+
+def _tables(connection: sqlite3.Connection) -> list[str]:
+    return [name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+
+
+def _columns(connection: sqlite3.Connection, table: str) -> list[str]:
+    return [name for (name,) in connection.execute("SELECT name FROM pragma_table_info(?)", (table,))]
+
+
+def _copy(table: str, source: sqlite3.Connection, target: sqlite3.Connection) -> None:
+    columns = _columns(target, table)
     select = f"SELECT rowid, {', '.join(columns)} FROM {table}"
     # The table's own constraints drop rows that read as nonsense.
     insert = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(columns))})"
     target.executemany(insert, (row[1:] for row in _readable_rows(source, select)))
-    return int(target.execute(f"SELECT count(*) FROM {table}").fetchone()[0])
 
 
 def _readable_rows(source: sqlite3.Connection, select: str) -> Iterator[tuple[Any, ...]]:

@@ -18,6 +18,10 @@ class Flag(IntFlag):
     LIMITED = 2
     WRONG_TIME = 4
     """Recorded under a wrong clock. The row is kept, but reads as a gap and gives way to any other."""
+    IGNORED = 8
+    """Set aside by the owner. It reads as a gap."""
+    WRONG_UNIT = 16
+    """Probably sent in kilowatts or with the wrong sign. It reads as a gap and gives way to any other."""
 
 
 class Slot(NamedTuple):
@@ -56,4 +60,38 @@ _FORMAT_1 = (
 )""",
 )
 
-SCHEMA = Schema(application_id=int.from_bytes(b"mwHI"), versions=(_FORMAT_1,))
+_SLOT_COLUMNS = """
+    start_s INTEGER NOT NULL CHECK (start_s % 1800 = 0 AND start_s BETWEEN 0 AND 7258118400),
+    source INTEGER NOT NULL DEFAULT 0 CHECK (source BETWEEN 0 AND 1799),
+    power_w REAL NOT NULL CHECK (power_w BETWEEN -1e12 AND 1e12),
+    origin TEXT NOT NULL CHECK (origin IN ('measured', 'imported')),
+    flags INTEGER NOT NULL DEFAULT 0 CHECK (flags BETWEEN 0 AND 2147483647),
+    covered_s INTEGER,
+    import_id INTEGER"""
+
+_FORMAT_2 = (
+    "CREATE TABLE slots_1 AS SELECT * FROM slots",
+    "DROP TABLE slots",
+    # One integer names a source's slot and sorts by time, so there is no index to write or to repair.
+    f"CREATE TABLE slots (\n    id INTEGER PRIMARY KEY CHECK (id = start_s + source),{_SLOT_COLUMNS}\n)",
+    """INSERT INTO slots (id, start_s, power_w, origin, flags, covered_s)
+    SELECT start_s, start_s, power_w, origin, flags, covered_s FROM slots_1""",
+    "DROP TABLE slots_1",
+    """CREATE TABLE sources (
+    id INTEGER PRIMARY KEY CHECK (id BETWEEN 0 AND 1799),
+    name TEXT NOT NULL CHECK (typeof(name) = 'text')
+)""",
+    """CREATE TABLE imports (
+    id INTEGER PRIMARY KEY,
+    time_s INTEGER NOT NULL CHECK (time_s BETWEEN 0 AND 7258118400),
+    label TEXT NOT NULL,
+    undone INTEGER NOT NULL DEFAULT 0
+)""",
+    f"""CREATE TABLE shelved (
+    id INTEGER PRIMARY KEY,{_SLOT_COLUMNS},
+    cause TEXT NOT NULL CHECK (cause IN ('import', 'undo', 'doubtful', 'final')),
+    by_import INTEGER
+)""",
+)
+
+SCHEMA = Schema(application_id=int.from_bytes(b"mwHI"), versions=(_FORMAT_1, _FORMAT_2))

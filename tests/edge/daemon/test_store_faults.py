@@ -42,7 +42,7 @@ def test_a_clean_stop_leaves_no_journal(rig):
 
 
 def test_a_newer_store_is_refused_untouched(rig):
-    rig.rows("PRAGMA user_version = 2")
+    rig.rows("PRAGMA user_version = 99")
     before = files_in(rig.directory)
     with pytest.raises(ForeignStoreError, match="newer"):
         rig.run(SLOT_S)

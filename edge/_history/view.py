@@ -1,0 +1,102 @@
+"""From each source's stored rows to the one history of the site.
+
+A flagged slot is a gap in its source, a limited one is lifted to what the panels could have given, and a
+source that has a gap is estimated from those that have none.
+"""
+
+import dataclasses
+import time
+
+import numpy as np
+
+from edge._history import limits, silence
+from edge._history.series import History
+from edge.config import Config, Site
+from edge.config.inverter import SourceConfig
+from edge.series import SlotSeries
+from edge.store._records import HIDDEN, NO_ROWS, Records, Rows, on_grid, span_of, total, without
+from edge.store.history import Store
+from edge.store.schema import Flag
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
+
+LOOKBACK_S = limits.LOOKBACK_S + silence.LOOKBACK_S
+"""With records from this long before a span, its view is the same as with all of them."""
+STRAY_GAP_S = 7 * DAY_S
+"""Less than a day of slots this long after all others was probably recorded under a wrong date."""
+UNSOUND = ~int(Flag.LIMITED)
+"""Every flag that makes a slot say nothing about the roof, those of later versions included."""
+_SMALLEST_SITE_W = 50
+
+
+def read_view(config: Config, start_s: int | None = None, end_s: int | None = None) -> History:
+    """Return the `view` of the site's store."""
+    records = Store.of(config).records(None if start_s is None else start_s - LOOKBACK_S, end_s)
+    return view(config, records, start_s, end_s)
+
+
+def view(config: Config, records: Records, start_s: int | None = None, end_s: int | None = None) -> History:
+    """Return the site's history in exactly these slots, as it was known at `end_s`.
+
+    An open end stops at the outermost row, but for strays that a wrong clock dated far ahead. A slot rests
+    on nothing later than itself, with one exception: before a source's first days, its share of the total
+    is what those days show. Such slots are `estimated`, so nothing is scored on them.
+    """
+    sources = config.all_sources
+    shown = [without(records.get(source.name, NO_ROWS), HIDDEN) for source in sources]
+    first_s, last_s = span_of(shown)
+    if first_s == last_s and (start_s is None or end_s is None):
+        return History.of(SlotSeries.empty())
+    start_s = first_s if start_s is None else slot_start(start_s)
+    end_s = believable_end_s(shown, time.time()) if end_s is None else -slot_start(-end_s)
+    span = min(max(first_s, start_s - LOOKBACK_S), start_s), max(end_s, start_s)
+    parts = [source_view(source_site(config, s), rows, *span) for s, rows in zip(sources, shown, strict=True)]
+    if len(parts) > 1:
+        parts = silence.filled(config.site, parts, [source.capacity_w for source in sources])
+    return _added(parts, *span).between(start_s, end_s)
+
+
+def source_site(config: Config, source: SourceConfig) -> Site:
+    """Return the site as if it had this source alone. Its tilt and azimuth are the whole site's."""
+    if len(config.all_sources) == 1:
+        return config.site
+    capacity_w = max(source.capacity_w, _SMALLEST_SITE_W)
+    return dataclasses.replace(config.site, capacity_w=capacity_w, tilt=None, azimuth=None)
+
+
+def source_view(site: Site, rows: Rows, start_s: int, end_s: int) -> History:
+    """Return one source's history. During a fault it has `measured_w` and no `values`."""
+    sound = without(rows, UNSOUND)
+    limited = on_grid(sound, start_s, end_s, "flags").values > 0
+    series = on_grid(sound, start_s, end_s)
+    history = limits.lift_limited(site, series, limited) if limited.any() else History.of(series)
+    return dataclasses.replace(history, measured_w=on_grid(without(rows, HIDDEN), start_s, end_s).values)
+
+
+def believable_end_s(tables: list[Rows], now_s: float) -> int:
+    """Return the end of the last row that is no stray.
+
+    Strays follow a long gap, and either lie in the future or are too few to show that recording went on.
+    """
+    starts_s = np.sort(np.concatenate([rows["start_s"] for rows in tables]))
+    count = len(starts_s)
+    for first in np.flatnonzero(np.diff(starts_s) >= STRAY_GAP_S)[::-1] + 1:
+        is_ahead = starts_s[first] > now_s + DAY_S and starts_s[0] < now_s
+        is_lone = starts_s[count - 1] - starts_s[first] < DAY_S and first >= SLOTS_PER_DAY
+        is_present = abs(starts_s[count - 1] - now_s) <= DAY_S
+        if not is_ahead and (is_present or not is_lone):
+            break
+        count = int(first)
+    return int(starts_s[count - 1]) + SLOT_S
+
+
+def _added(parts: list[History], start_s: int, end_s: int) -> History:
+    if len(parts) == 1:
+        return parts[0]
+    return History(
+        start_s,
+        np.sum([part.values for part in parts], axis=0),
+        total((SlotSeries(start_s, part.measured_w) for part in parts), start_s, end_s).values,
+        np.any([part.limited for part in parts], axis=0),
+        np.any([part.estimated for part in parts], axis=0),
+        np.sum([part.plausible_w for part in parts], axis=0),
+    )
