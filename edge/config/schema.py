@@ -66,16 +66,30 @@ def _convert(hint: Any, value: Any, name: str) -> Any:
     if origin in (Union, types.UnionType):  # TOML has no null, so only the first type can be meant
         return _convert(get_args(hint)[0], value, name)
     if origin is Literal:
-        if value not in get_args(hint):
-            raise ConfigError(f"{name} cannot be {value!r}", suggestion(str(value), get_args(hint)))
-        return value
+        return _choice(get_args(hint), value, name)
     if origin is tuple:
-        if not isinstance(value, list):
-            raise ConfigError(f"{name} is not a list", f"Start each entry with a line [{name}].")
-        return tuple(_convert(get_args(hint)[0], item, f"[{name}]") for item in value)
+        return _list(get_args(hint)[0], value, name)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return build(hint, value, name)
     return _scalar(hint, value, name)
+
+
+def _choice(choices: tuple[Any, ...], value: Any, name: str) -> Any:
+    """Return the choice that is meant, in whatever letter case it is written."""
+    if value in choices:
+        return value
+    alike = [choice for choice in choices if str(choice).casefold() == str(value).strip().casefold()]
+    if len(alike) != 1:
+        raise ConfigError(f"{name} cannot be {value!r:.80}", suggestion(f"{value!s:.80}", map(str, choices)))
+    return alike[0]
+
+
+def _list(hint: Any, value: Any, name: str) -> tuple[Any, ...]:
+    sections = dataclasses.is_dataclass(hint)
+    if not isinstance(value, list):
+        remedy = f"Start each entry with a line [{name}]." if sections else 'Write it like ["one", "two"].'
+        raise ConfigError(f"{name} is not a list", remedy)
+    return tuple(_convert(hint, item, f"[{name}]" if sections else f"An entry of {name}") for item in value)
 
 
 def _scalar(hint: type, value: object, name: str) -> object:

@@ -50,6 +50,11 @@ _OPTIONS = (
     ),
     click.option("--keep-suspect", is_flag=True, help="Keep stuck values and spikes."),
     click.option("--add-files", is_flag=True, help="The files are separate inverters: add them up."),
+    click.option(
+        "--limited/--no-limited",
+        default=True,
+        help="Whether to mark throttled slots, by a `limited` column or by battery and export columns.",
+    ),
     click.option("--weather-timezone", metavar="ZONE", help="--timezone, for the weather file alone."),
     click.option("--weather-ignore-offsets", is_flag=True, help="--ignore-offsets, for the weather file."),
     click.option(

@@ -9,7 +9,7 @@ from trainer.reading.options import ReadOptions
 
 if TYPE_CHECKING:
     from edge.config import Site
-    from edge.series import SlotSeries, Weather
+    from edge.series import Bools, SlotSeries, Weather
 
 __all__ = ["ReadOptions", "ReadResult", "read_history", "read_weather"]
 
@@ -22,13 +22,15 @@ class ReadResult:
 
     series: "SlotSeries"
     summary: list[str]
+    limited: "Bools | None" = None
+    """For each slot, whether the roof could have given more. None if no file tells."""
 
 
 def read_history(paths: Iterable[Path], site: "Site", options: ReadOptions = _DEFAULTS) -> ReadResult:
     """Read history files into one series of mean watts. Raises HistoryError."""
-    from trainer.reading.history import read_files
+    from trainer.reading.history import read_result
 
-    return ReadResult(*read_files([Path(path) for path in paths], site, options))
+    return read_result([Path(path) for path in paths], site, options)
 
 
 def read_weather(

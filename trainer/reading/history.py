@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from edge._history.limits_signals import LIMITED_SHARE
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.series import Floats, SlotSeries
+from edge.series import Bools, Floats, SlotSeries
 from edge.times import DAY_S, SLOT_S
-from trainer.reading import limits
+from trainer.reading import ReadResult, limits
 from trainer.reading.cells.units import unit_option
 from trainer.reading.errors import DayOrderError, naming
 from trainer.reading.options import ReadOptions
+from trainer.reading.power._limited import with_limits
 from trainer.reading.power.checks import Source, checked
 from trainer.reading.power.choice import choose
 from trainer.reading.power.measure import is_plain
@@ -24,8 +27,20 @@ from trainer.reading.tables.zones import zone_option
 _SHORT_S = 8 * DAY_S
 
 
+class _Part(NamedTuple):
+    name: str
+    slots: SlotSeries
+    limited: Bools
+
+
 def read_files(paths: list[Path], site: Site, options: ReadOptions) -> tuple[SlotSeries, list[str]]:
     """Return the files as one series, and lines that say how they were understood."""
+    result = read_result(paths, site, options)
+    return result.series, result.summary
+
+
+def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResult:
+    """Return the same, with the limited slots."""
     if not paths:
         raise HistoryError("No history file was given", "Name at least one.")
     unit_option(options.unit)
@@ -35,21 +50,32 @@ def read_files(paths: list[Path], site: Site, options: ReadOptions) -> tuple[Slo
     for source in _chained(sources):
         with naming(source.name):
             intervals, notes = checked(source, site, options)
-        parts.append((source.name, intervals.slots))
+        parts.append(_Part(source.name, intervals.slots, _limited_slots(source, intervals.slots)))
         summary += describe_source(source, notes)
-    series, notes = _merged(parts, add=options.add_files)
+    series, limited, notes = _merged(parts, add=options.add_files)
     if np.isnan(series.values).all():
         raise HistoryError(
             " ".join([*(line.strip() + "." for line in summary), "No half hour has enough sound readings"]),
             "Export a longer period; --keep-suspect keeps stuck values and spikes.",
         )
-    return series, summary + notes + describe_series(series, site)
+    summary += notes + describe_series(series, site)
+    if all(source.measured.limited is None for source in sources):
+        return ReadResult(series, summary)
+    counted = f"Limited: {limited.sum():,} slots, in which the roof could have given more."
+    return ReadResult(series, [*summary, counted], limited)
+
+
+def _limited_slots(source: Source, slots: SlotSeries) -> Bools:
+    if source.measured.limited is None:
+        return np.zeros(len(slots), dtype=bool)
+    return source.measured.limited.means(slots.start_s, len(slots)) >= LIMITED_SHARE
 
 
 def _sources(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[Source], list[str]]:
     def take(table: TimedTable) -> Source:
         choice = choose(table, site, options)
-        measured = replace(choice.measured, notes=table.notes + choice.measured.notes)
+        measured = with_limits(choice.measured, table, site, options)
+        measured = replace(measured, notes=table.notes + measured.notes)
         return Source(table.source, measured, table.timing, is_plain(table), choice.owners, choice.grid_meter)
 
     read, doubtful = {}, {}
@@ -96,31 +122,35 @@ def _joined(chain: list[Source]) -> Source:
         return first
     intervals = first.measured.intervals.joined([source.measured.intervals for source in rest])
     notes = list(dict.fromkeys(note for source in chain for note in source.measured.notes))
-    measured = replace(first.measured, intervals=intervals, notes=notes)
+    marks = [source.measured.limited for source in chain if source.measured.limited is not None]
+    limited = marks[0].joined(marks[1:]) if marks else None
+    measured = replace(first.measured, intervals=intervals, notes=notes, limited=limited)
     return replace(first, name=f"{first.name} and {len(rest)} more like it", measured=measured)
 
 
-def _merged(parts: list[tuple[str, SlotSeries]], *, add: bool) -> tuple[SlotSeries, list[str]]:
+def _merged(parts: list[_Part], *, add: bool) -> tuple[SlotSeries, Bools, list[str]]:
     """Lay the files over each other. Where they overlap, the one that reaches later wins."""
-    start_s, end_s = min(part.start_s for _, part in parts), max(part.end_s for _, part in parts)
+    start_s, end_s = min(part.slots.start_s for part in parts), max(part.slots.end_s for part in parts)
     limits.require_at_most((end_s - start_s) // (366 * DAY_S), limits.MAX_SPAN_YEARS, "years in all")
     values = np.full((end_s - start_s) // SLOT_S, np.nan)
     counts = np.zeros(len(values), dtype=int)
+    limited = np.zeros(len(values), dtype=bool)
     differing = 0
-    for name, part in sorted(parts, key=lambda named: (named[1].end_s, -named[1].start_s)):
+    for name, part, marks in sorted(parts, key=lambda part: (part.slots.end_s, -part.slots.start_s)):
         place = slice((part.start_s - start_s) // SLOT_S, (part.end_s - start_s) // SLOT_S)
         old, known = values[place], ~np.isnan(part.values)
         if not add:
             differing += _differences(name, old, part.values)
         old[known] = part.values[known] + (np.nan_to_num(old[known]) if add else 0)
         counts[place] += known
+        limited[place] |= marks & known
     notes = [f"Overlapping files differ in {differing:,} slots; the file that reaches later was used."] * (
         differing > 0
     )
     if add:
         values[counts < np.quantile(counts[counts >= min(counts.max(), 1)], 0.9, method="higher")] = np.nan
         notes = ["The files were added up. A slot that one of them lacks is a gap."]
-    return SlotSeries(start_s, values), notes
+    return SlotSeries(start_s, values), limited & ~np.isnan(values), notes
 
 
 def _differences(name: str, old_w: Floats, new_w: Floats) -> int:

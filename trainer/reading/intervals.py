@@ -32,6 +32,17 @@ class Intervals:
     def lengths_s(self) -> Ints:
         return self.ends_s - self.starts_s
 
+    @property
+    def middles_s(self) -> Ints:
+        return self.starts_s + self.lengths_s // 2
+
+    def at(self, times_s: Ints) -> Floats:
+        """Return the value at each time, and NaN between the stretches."""
+        if not len(self):
+            return np.full(len(times_s), np.nan)
+        rows = np.searchsorted(self.starts_s, times_s, side="right") - 1
+        return np.where((rows >= 0) & (times_s < self.ends_s[rows]), self.values[rows], np.nan)
+
     def with_values(self, values: Floats) -> "Intervals":
         return replace(self, values=values)
 

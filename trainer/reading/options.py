@@ -32,3 +32,5 @@ class ReadOptions:
     weather_timezone: str | None = None
     weather_ignore_offsets: bool = False
     weather_interval_end: bool | None = None
+    limited: bool = True
+    """Whether to look for the slots in which the inverter held the panels back."""

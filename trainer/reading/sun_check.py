@@ -92,7 +92,9 @@ def _edges(day: Floats, width_s: int) -> tuple[float, float] | None:
     values = np.nan_to_num(day)
     values = np.maximum(values - np.sort(values)[len(values) // 6], 0)
     near_daylight = np.convolve(values > values.max() / 20, np.ones(2 * (2 * HOUR_S // width_s) + 1), "same")
-    awake = np.flatnonzero((values > _AWAKE * values.max()) & (near_daylight > 0))
+    lit_up = values > _AWAKE * values.max()
+    spells = np.cumsum(~lit_up)  # a throttled afternoon is faint, but runs on from the morning
+    awake = np.flatnonzero(lit_up & ((near_daylight > 0) | (spells == spells[np.argmax(values)])))
     if len(awake) < 3 or awake[0] == 0 or awake[-1] == len(day) - 1:
         return None
     lit = []
@@ -127,18 +129,22 @@ def _days(intervals: Intervals, step: Step, site: Site) -> _Days:
     ten_minutes_s = np.arange(-DAY_S / 2, DAY_S / 2, 600) + 300
     heights = np.maximum(elevation_deg(site, mean_noons_s[:, None] + ten_minutes_s), 0)
     daylight_s = np.sum(heights > 0, axis=1) * 600
-    usable = (daylight_s > 4 * HOUR_S) & (daylight_s < 21 * HOUR_S)
+    inside_s = (daylight_s - (rest_s - wake_s)) / 2
+    # A roof that is throttled to nothing stops in full flow, hours before dusk.
+    last = np.maximum((rest_s[:, None] - np.arange(1, HOUR_S + 2, width_s)) // width_s, 0).astype(np.intp)
+    bright_days = day.astype(np.intp)
+    in_full_flow = np.nanmax(cells[bright_days[:, None], last], axis=1, initial=0) > peaks[bright_days] / 2
+    usable = (daylight_s > 4 * HOUR_S) & (daylight_s < 21 * HOUR_S) & ~(in_full_flow & (inside_s > HOUR_S))
     high = usable & (heights.max(axis=1) > _HIGH_SUN_DEG)
     sharp = bool(high.sum() >= min(7, usable.sum()))
     usable = high if sharp else usable
     noons_s = (mean_noons_s + heights @ ten_minutes_s / np.maximum(heights.sum(axis=1), 1e-9))[usable].astype(
         np.int64
     )
-    inside_s = (daylight_s - (rest_s - wake_s))[usable] / 2
     return _Days(
         noons_s,
         middles_s[usable] - noons_s,
-        inside_s,
+        inside_s[usable],
         offsets_at(noons_s, site.zone) - _winter_s(site, start_s),
         sharp,
     )

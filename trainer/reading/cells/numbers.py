@@ -11,6 +11,7 @@ from edge.errors import HistoryError
 from edge.series import Bools, Floats, Ints
 from trainer.reading.cells.column import Bytes, Column, shape_of
 from trainer.reading.cells.units import Unit, is_unit, unit_named
+from trainer.reading.cells.words import NO, YES, fold
 from trainer.reading.errors import quoted
 
 _NUMBER = re.compile(
@@ -160,6 +161,16 @@ def parse_numbers(column: Column, decimal: str = ".") -> Numbers:
             unreadable[rows] = True
     values[np.isinf(values)] = np.nan
     return Numbers(values, _to_one_unit(values, with_unit), unreadable)
+
+
+def with_answers(numbers: Numbers, column: Column) -> Numbers:
+    """Return a column's numbers with its yes and no as 1 and 0."""
+    values, unreadable = numbers.values.copy(), numbers.unreadable.copy()
+    for shape, rows, _ in column.by_shape():
+        word = fold(shape.decode(errors="replace")).strip("\"' ")
+        if YES.fullmatch(word) or NO.fullmatch(word):
+            values[rows], unreadable[rows] = bool(YES.fullmatch(word)), False
+    return Numbers(values, "", unreadable)
 
 
 def _values(form: _Form, characters: Bytes, decimal: str) -> Floats:

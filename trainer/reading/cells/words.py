@@ -106,18 +106,36 @@ BATTERY = _any(
     "batt?er <batt?> <akku <accu> powerwall speicher <soc> <storage (dis|de|<)charg(e|ed|ing)> <ent?laden",
     "<laden> <ladung entladung <(des)?carga> <s?carica> magazyn аккум 电池",
 )
+CHARGE = _any(
+    "<soc> <soe> state_of_(charge|energy) lade(zu)?stand laadtoestand etat_de_charge estado_de_carga",
+    "stato_di_carica naladowan (batt?er|<batt?>|akku|<accu|speicher|powerwall).*(percent|<pct>|level|nive)",
+)
+SETTING = _any("<min <max <limit target reserve cut_?off <soh> health <ev> <car> phone")
+LIMITED = _any("<limited> <curtailed> <throttled> abgeregelt gedrosselt <limita[dt][ao]> <begrensd>")
+YES = _any("y(es)? t(rue)? on x ja? wahr waar oui vrai sim? vero verdadei?ro tak prawda")
+NO = _any("no?n? f(alse)? off nein nee nei nej falsch onwaar faux nao falso nie falsz")
 CONSUMPTION = _any(
     "consum consom <conso> <cons> <p?load <usage <used?> <demand verbrauch verbruik gebruik zuzy <pobor",
     "pobran forbru kulutus spotreb fogyaszt <import <purchas bought bezug bezogen afname preliev prelev",
     "<compra <achat soutir <self <eigen autocons <gc> <cl> <carichi> <last>(?!_) <e_?to_?user",
     "heat_?pump warmepumpe wallbox <ev> <eps> backup <kop(t)?> потреб 用电",
 )
+_FROM = (
+    "<from> <aus> <vo[nm]> <depuis> <provenant <desde> <procedente <proveniente <dal(l[aeo]?)?>"
+    " <van(uit|af)?> <uit> <fra> <fran> <ze?>(?=_..) <od> <из> <от> 来自"
+)
+_TO = "<(in)?to> <ins> <zu[mr]> <vers> <hacia> <al(l[aeo]?)?> <verso> <para> <naar> <till?> <в> <на>"
+FROM = _any(_FROM)
+_SOLD = (
+    "<export feed_?in <fed> einspeis eingespeist inje[ckt] inyec immess immiss teruglever <returned <ret>"
+    " vertid excedent surplus uberschuss <sold> <sell <vend oddan <salg> <solgt> <sald> myynti"
+)
 EXPORT = _any(
-    "<export feed_?in <fed> einspeis eingespeist inje[ckt] inyec immess immiss teruglever <returned <ret>",
-    "vertid excedent surplus uberschuss <sold> <sell <vend oddan <salg> <solgt> <sald> myynti",
+    _SOLD,
     "grid(?!_?(ms|tie|connected)) <netz <rede?> <rete>",
     "<reseau <siec <nett> <(til|naar|van)_net> <metering_gridms <to_(home|house)",
 )
+OUTWARD = _any(_SOLD, "to_?grid", _TO)
 NET = _any("<net(to|a)?>")
 HOUSE = _any("<home> <house <haus> <casa> <maison <huis> <hogar <dom>")
 OTHER = _any(
@@ -126,7 +144,7 @@ OTHER = _any(
     "<amp(s|ere)?> corrente corriente <courant <stroom$ <[vui]_?(ac|dc|pv) freq temp(?!o>|s>) irradia radia",
     "strahlung <ghi> <poa> <wind humid cloud status <mode> <code> error fault alarm warn reactiv reativ",
     "blind apparent aparente schein factor <pf> <cos efficien <ratio> percent forecast prognos previs",
-    "predict",
+    "predict throttl abgeregelt gedrosselt begrensd",
     "expected estimat theoret simulat <limit curtail <loss> <max <min> <minim <peak nominal <rated> capacit",
     "installed specific spezifisch normali[sz]ed revenue price <cost saving earning <co_2 serial <sn> <id>",
     "<no> <nr> <number> <unnamed <row> postcode latitude longitude elevation azimuth quality <rssi> <uptime",

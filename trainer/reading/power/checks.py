@@ -119,6 +119,8 @@ class _Check:
 
     def stuck(self) -> None:
         marked = faults.stuck(self.intervals, self._site.capacity_w)
+        if (limited := self._source.measured.limited) is not None:
+            marked &= ~(limited.at(self.intervals.middles_s) > 0)
         if self._source.plain and marked.any():
             # In the project's own format, a value held to the very end is taken to be written on purpose.
             producing = np.flatnonzero(self.intervals.values > 0)

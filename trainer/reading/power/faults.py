@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.config import Site
-from edge.series import Bools, Floats
+from edge.series import Bools, Floats, Ints
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from trainer.reading.intervals import Intervals
@@ -13,6 +13,10 @@ SPIKE_CAPACITIES = 1.3
 _ABSURD_CAPACITIES = 10
 _NOISE = 0.01
 """Standby draw and sensor offsets stay below this share of capacity."""
+_COLLAPSE, _MORNING_S = 0.7, 8 * HOUR_S
+"""Output has collapsed if it is below this share of its peak in the hours before."""
+_HABIT_DAYS = 14
+"""Days this near to each other show one habit of the inverter."""
 
 
 def spikes(power_w: Floats, capacity_w: float) -> Bools:
@@ -43,13 +47,31 @@ def stuck(intervals: Intervals, capacity_w: float) -> Bools:
     shortest_s = np.where(stops - firsts >= 8, 2 * HOUR_S, 3 * HOUR_S) if not coarse else 8 * HOUR_S
     ceiling_w = 0.97 * min(float(np.quantile(power_w[power_w > 0], 0.995)), 0.95 * capacity_w)
     plateaus = firsts[lengths_s >= HOUR_S]
+    throttled = _throttled(intervals, firsts, lengths_s >= HOUR_S)
     for run in np.flatnonzero(lengths_s >= shortest_s):
         level_w = power_w[firsts[run]]
         alike = plateaus[np.abs(power_w[plateaus] - level_w) <= level_w / 200]
         recurs = len(np.unique(intervals.starts_s[alike] // DAY_S)) >= 3  # an export limit
-        if lengths_s[run] > 12 * HOUR_S or not (level_w >= ceiling_w or recurs):
+        if lengths_s[run] > 12 * HOUR_S or not (level_w >= ceiling_w or recurs or throttled[run]):
             marked[firsts[run] + 1 : stops[run]] = True
     return marked
+
+
+def _throttled(intervals: Intervals, firsts: Ints, flat: Bools) -> Bools:
+    """Mark the runs that output collapsed to, where it does so day after day.
+
+    A logger that hangs keeps the value it had. A roof whose battery is full drops to the house's load.
+    """
+    starts_s, power_w = intervals.starts_s[firsts], intervals.values
+    earlier = np.searchsorted(intervals.starts_s, starts_s - _MORNING_S)
+    collapsed = flat.copy()
+    for run in np.flatnonzero(flat):
+        before_w = np.nanmax(power_w[earlier[run] : firsts[run]], initial=0)
+        collapsed[run] = power_w[firsts[run]] < _COLLAPSE * before_w
+    days = np.unique(starts_s[collapsed] // DAY_S)
+    first, stop = (np.searchsorted(days, starts_s // DAY_S + side) for side in (-_HABIT_DAYS, _HABIT_DAYS))
+    short = np.ptp(intervals.starts_s) < 4 * DAY_S
+    return collapsed & (stop - first >= (2 if short else 3))
 
 
 def in_the_dark(intervals: Intervals, site: Site) -> Bools:

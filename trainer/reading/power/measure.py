@@ -6,7 +6,8 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.times import DAY_S, HOUR_S
+from edge.series import Bools
+from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY
 from trainer.reading.cells import words
 from trainer.reading.cells.units import Unit, unit_in, unit_named, unit_option
 from trainer.reading.errors import NoHistoryError, quoted
@@ -15,6 +16,7 @@ from trainer.reading.options import ReadOptions
 from trainer.reading.power.counters import counter_power
 from trainer.reading.power.meaning import Meaning, find_meaning, is_negated
 from trainer.reading.tables.channels import Channel, Samples
+from trainer.reading.tables.row_times import Timing
 from trainer.reading.tables.timed import TimedTable
 
 
@@ -27,6 +29,8 @@ class Measured:
     meaning: Meaning
     step: Step
     notes: list[str]
+    limited: Intervals | None = None
+    """1 while the inverter held the panels back, and otherwise 0."""
 
 
 def is_plain(table: TimedTable) -> bool:
@@ -65,7 +69,7 @@ def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptio
     if not known.any():
         raise NoHistoryError(f"{quoted(channel.name)} holds no values", "Export a period with production.")
     step = find_step(samples.times_s, on_change=channel.on_change)
-    if not (is_plain(table) or channel.on_change or known.all()):
+    if not (channel.on_change or known.all() or (is_plain(table) and _has_odd_gaps(known))):
         own_step = find_step(samples.times_s[known])
         if own_step.seconds >= 2 * step.seconds:  # the other rows belong to faster columns
             samples, step = (
@@ -97,19 +101,33 @@ def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptio
             samples.times_s + late_s, samples.values, site, on_change=channel.on_change
         )
         notes += mended
-    elif meaning.kind == "power" and channel.on_change and not interval_end:
-        intervals = _held(samples, step)
+    elif meaning.kind == "power":
+        intervals = stretches(samples, channel, table.timing, step)
     else:
-        intervals = row_intervals(
-            samples, step, interval_end=bool(interval_end), patient=meaning.kind == "power"
-        )
-        if meaning.kind == "energy":
-            intervals = intervals.with_values(intervals.values * (HOUR_S / intervals.lengths_s))
+        intervals = row_intervals(samples, step, interval_end=bool(interval_end))
+        intervals = intervals.with_values(intervals.values * (HOUR_S / intervals.lengths_s))
     if not len(intervals):
         raise HistoryError(
             f"{quoted(channel.name)} has too few readings for a counter", "Export a longer period."
         )
     return Measured(channel.name, intervals, meaning, step, notes)
+
+
+def _has_odd_gaps(known: Bools) -> bool:
+    """Tell gaps that are meant from the empty rows between the values of a slower meter."""
+    return bool(known.sum() < SLOTS_PER_DAY or np.any(known[1:] & known[:-1]))
+
+
+def stretches(samples: Samples, channel: Channel, timing: Timing, step: Step | None = None) -> Intervals:
+    """Return how long each reading of a level stands: of power, a battery's charge, or a yes or no."""
+    if channel.on_change and not step:  # a level that is not power can rest for days
+        return Intervals(
+            samples.times_s, np.append(samples.times_s[1:], samples.times_s[-1:] + DAY_S), samples.values
+        )
+    step = step or find_step(samples.times_s)
+    if channel.on_change and not timing.interval_end:
+        return _held(samples, step)
+    return row_intervals(samples, step, interval_end=bool(timing.interval_end), patient=True)
 
 
 def _title_unit(title: list[str]) -> Unit | None:

@@ -11,7 +11,14 @@ from edge.series import Floats, Ints
 from trainer.reading import limits
 from trainer.reading.cells import words
 from trainer.reading.cells.column import Column
-from trainer.reading.cells.numbers import Numbers, decimal_mark, is_blank, is_number, parse_numbers
+from trainer.reading.cells.numbers import (
+    Numbers,
+    decimal_mark,
+    is_blank,
+    is_number,
+    parse_numbers,
+    with_answers,
+)
 from trainer.reading.options import ReadOptions
 from trainer.reading.tables.row_times import RowTimes
 from trainer.reading.tables.table import Heading, Table
@@ -57,7 +64,8 @@ def find_channels(table: Table, times: RowTimes, options: ReadOptions) -> list[C
     free = [index for index in range(len(names)) if index not in times.columns]
     units = [i for i in free if words.UNIT.search(names[i]) and not _holds_numbers(table.columns[i])]
     keys, series = _series(table, times, [index for index in free if index not in units], names)
-    numeric = [index for index in free if index not in keys and _holds_numbers(table.columns[index])]
+    flags = [index for index in free if words.LIMITED.search(names[index])]
+    numeric = [i for i in free if i in flags or (i not in keys and _holds_numbers(table.columns[i]))]
     on_change = any(words.ENTITY.search(names[i]) for i in keys) or any("last changed" in n for n in names)
 
     @functools.cache
@@ -74,6 +82,8 @@ def find_channels(table: Table, times: RowTimes, options: ReadOptions) -> list[C
 
     def load(index: int, key: str) -> Samples:
         (rows, times_s), parsed = resolved(key), numbers(index)
+        if words.LIMITED.search(f"{words.words(key)} {names[index]}"):
+            parsed = with_answers(parsed, table.columns[index])
         stated = (table.columns[unit].text(int(rows[-1])) for unit in units if len(rows))
         notes = parsed.notes(rows, table.columns[index], table.first_row)
         return Samples(times_s, parsed.values[rows], parsed.unit or next(filter(None, stated), ""), notes)
@@ -120,7 +130,7 @@ def _names_series(column: Column, name: str) -> bool:
     sample = column.sample()
     if words.ENTITY.search(name):
         return True
-    if words.POWER.search(name) or words.ENERGY.search(name) or words.STATUS.search(name):
+    if any(kind.search(name) for kind in (words.POWER, words.ENERGY, words.STATUS, words.LIMITED)):
         return False
     if words.KEY.search(name) and all(re.fullmatch(r"\d+", text) for text in sample):
         return len(set(sample)) < len(sample) / 10 and "0" not in sample
