@@ -30,6 +30,7 @@ class MqttPublisher:
             # With a steady client id the broker ends a half-dead session now; otherwise its will comes later.
             client_id = f"morrowatt{digest(self.names.base_topic, 14)}"
             self._connection = Connection(config.mqtt, client_id, self.names.topic("status"))
+            self._connection.watch(self.names.topic("power"))  # an access list may change at any time
             if config.homeassistant.discovery:
                 announce(config, self.names, self._connection)
 
@@ -66,7 +67,8 @@ class MqttPublisher:
     @property
     def problems(self) -> tuple[str, ...]:
         """What is wrong beside `broker_state`, with the remedy. Each is logged already."""
-        return (_NOT_BUILT,) if self._failed else ()
+        problems = self._connection.problems if self._connection else ()
+        return (_NOT_BUILT, *problems) if self._failed else problems
 
     def flush(self, timeout_s: float) -> bool:
         """Wait until the broker has everything. False on a time-out, and at once while it is down."""

@@ -1,8 +1,8 @@
-"""Short visits to the broker, for the commands that set a site up and check it."""
+"""Short visits to the broker, for the commands that set a site up, check it and remove it."""
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
@@ -21,30 +21,36 @@ class Heard(NamedTuple):
 
 
 @contextmanager
-def visiting(mqtt: MqttConfig) -> Iterator[Connection]:
-    """Yield an open connection. Raises UserError with cause and remedy if there is none to be had."""
+def _visiting(mqtt: MqttConfig) -> Iterator[Connection]:
     # An id of its own, so that a running daemon keeps its connection.
     with closing(Connection(mqtt, f"morrowattvisit{os.urandom(4).hex()}", quiet=True)) as connection:
         connection.start()
-        wait_for_broker(connection)
+        _wait_for_broker(connection)
         yield connection
 
 
-def wait_for_broker(connection: Connection) -> None:
-    """Wait until the broker has acknowledged everything. Raises UserError."""
+def _wait_for_broker(connection: Connection) -> None:
     if connection.flush(PATIENCE_S):
-        return
-    state = connection.state
-    if state in (CONNECTED, CONNECTING):
-        raise UserError("The broker did not answer", "Check [mqtt] host, port and tls, then try again.")
-    cause, _, remedy = state.partition(". ")
-    raise UserError(cause, remedy)
+        failure = connection.denial
+    elif (failure := connection.state) in (CONNECTED, CONNECTING):
+        failure = "The broker did not answer. Check [mqtt] host, port and tls, then try again."
+    if failure:
+        cause, _, remedy = failure.partition(". ")
+        raise UserError(cause, remedy)
+
+
+def clear(mqtt: MqttConfig, topics: Iterable[str]) -> None:
+    """Delete what is retained on these topics. Raises UserError if the broker is absent or denies it."""
+    with _visiting(mqtt) as connection:
+        for topic in topics:
+            connection.watch(topic)
+            connection.publish(topic, b"")
+        _wait_for_broker(connection)
 
 
 def try_broker(mqtt: MqttConfig, base_topic: str | None = None) -> None:
-    """Log in and, given a base topic, ask whether it may be published to. Raises UserError."""
-    with visiting(mqtt):
-        pass
+    """Log in and, given a base topic, publish an empty message under it. Raises UserError."""
+    clear(mqtt, [f"{base_topic}/check"] if base_topic else [])
 
 
 def listen(mqtt: MqttConfig, topic: str, seconds: float, enough: int = 20) -> list[Heard]:
@@ -58,7 +64,7 @@ def listen(mqtt: MqttConfig, topic: str, seconds: float, enough: int = 20) -> li
         if len(heard) >= enough:
             done.set()
 
-    with visiting(mqtt) as connection:
+    with _visiting(mqtt) as connection:
         connection.subscribe(topic, keep)
         done.wait(seconds)
     return heard

@@ -17,6 +17,8 @@ class DayScore:
     forecast_kwh: float
     p10_kwh: float
     p90_kwh: float
+    estimated_kwh: float = 0.0
+    """What limited slots and silent sources would have added. The day is scored without those slots."""
 
 
 @dataclass(frozen=True)

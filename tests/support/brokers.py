@@ -88,24 +88,32 @@ class Broker:
 
 
 class Mosquitto(Broker):
-    """`tls_settings`, lines of mosquitto.conf, add a second listener on `tls_port`."""
+    """`tls_settings`, lines of mosquitto.conf, add a second listener on `tls_port`. `acl` is an access list."""
 
-    def __init__(self, folder, *, login=None, tls_settings=""):
+    def __init__(self, folder, *, login=None, tls_settings="", acl=None):
         self._program = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
         if not self._program:
             pytest.skip("Mosquitto is not installed")
         super().__init__(folder, login=login)
         self.tls_port = free_port()
         self._tls_settings = tls_settings
+        self._acl = acl
+
+    def change_acl(self, acl):
+        (self.folder / "acl").write_text(f"{acl}\n")
+        self._process.send_signal(signal.SIGHUP)
 
     def _command(self):
         # As root it would otherwise become a user that cannot read the test's folder.
-        lines = ["user root", "set_tcp_nodelay true", "max_queued_messages 0"]
+        lines = ["user root", "set_tcp_nodelay true", "max_queued_messages 1000000"]
         lines.append(f"allow_anonymous {'false' if self.login else 'true'}")
         if self.login:
             passwords = self.folder / "passwords"
             subprocess.run(["mosquitto_passwd", "-c", "-b", passwords, *self.login], check=True)
             lines.append(f"password_file {passwords}")
+        if self._acl is not None:
+            (self.folder / "acl").write_text(f"{self._acl}\n")
+            lines.append(f"acl_file {self.folder / 'acl'}")
         if self._tls_settings:
             lines += [f"listener {self.tls_port} 127.0.0.1", self._tls_settings]
         lines.append(f"listener {self.port} 127.0.0.1")

@@ -1,4 +1,4 @@
-"""paho's client, held to a single connection whose end is always reported."""
+"""paho's client, held to a single connection whose end is always reported, and to a bounded memory."""
 
 import socket
 from collections.abc import Callable
@@ -6,6 +6,12 @@ from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+
+MAX_MESSAGE_BYTES = 2**20
+"""Ten times a fortnight's forecast. A longer payload arrives cut short, but still longer than this."""
+_MAX_HEAD_BYTES = 2**16 + 4
+"""A topic with its length, and the message's id."""
+_READ_BYTES = 2**16
 
 
 class OneConnectionClient(Client):
@@ -27,6 +33,12 @@ class OneConnectionClient(Client):
             if connection := self.socket():
                 connection.close()
             self._on_end()
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        # paho would gather all of a packet, up to 256 MB, and copy it twice. MQTT 3.1.1 cannot ask for
+        # less, and hanging up would meet a retained message again at each return.
+        del self._in_packet["packet"][MAX_MESSAGE_BYTES + _MAX_HEAD_BYTES :]
+        return super()._sock_recv(min(bufsize, _READ_BYTES))
 
 
 def _send_without_delay(_client: Client, _userdata: object, connection: Any) -> None:

@@ -4,19 +4,23 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5, topic_matches_sub
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge.config.outputs import MqttConfig
 from edge.errors import ConfigError
-from edge.publish.broker.client import OneConnectionClient
+from edge.publish.broker._denials import Denials, Verdict, ask
+from edge.publish.broker.client import MAX_MESSAGE_BYTES, OneConnectionClient
 from edge.publish.broker.login import (
     DROPPED,
     NO_GREETING,
     explain,
+    explain_denial,
+    explain_no_echo,
     explain_refusal,
     read_password,
     tls_context,
@@ -36,6 +40,8 @@ STABLE_S = 60.0
 """A connection this old ends an outage: the next failure is logged again and retried at once."""
 GOODBYE_S = 3.0
 MAX_IN_FLIGHT = 10
+OVERSIZE_SHOWN_S = 3600.0
+"""How long a dropped message counts as a problem, unless a sound one follows it."""
 
 
 @dataclass
@@ -46,10 +52,18 @@ class _Session:
     failure: str = ""
     in_flight: int = 0
     subscribed: int = 0
+    denials: Denials = field(default_factory=Denials)
+
+    @property
+    def is_open(self) -> bool:
+        return self.accepted_s is not None and not self.failure
 
 
 class Connection:
-    """Publishes retained at QoS 1. Only `flush` and `close` wait for the network."""
+    """Publishes retained at QoS 1. Only `flush` and `close` wait for the network.
+
+    On the status topic, and on any other that is both published and subscribed to, a denial is noticed.
+    """
 
     def __init__(
         self, config: MqttConfig, client_id: str, status_topic: str | None = None, *, quiet: bool = False
@@ -66,6 +80,9 @@ class Connection:
         self._outbox = Outbox()
         self._session = _Session()
         self._subscriptions: list[tuple[str, Callback]] = []
+        if status_topic:
+            self.watch(status_topic)
+        self._oversize: dict[str, float] = {}
         self._resend_at_s: float | None = None
         self._logged: set[str] = set()
         self._quiet = quiet
@@ -78,7 +95,7 @@ class Connection:
     def publish(self, topic: str, payload: bytes, *, keep: bool = False) -> None:
         """Send now or at the next connection. With `keep`, a slow broker gets it even once superseded."""
         with self._changed:
-            sending = self.state in (CONNECTING, CONNECTED) and not self._closing
+            sending = (self.state == CONNECTING or self._session.is_open) and not self._closing
             self._outbox.put(Message(topic, payload, keep), send=sending)
             if sending:
                 self._changed.notify_all()
@@ -88,6 +105,32 @@ class Connection:
         with self._changed:
             self._subscriptions.append((topic, callback))
             self._changed.notify_all()
+
+    def watch(self, topic: str) -> None:
+        """Notice if the broker denies what is published on this topic."""
+        self.subscribe(topic, lambda _payload, _retained: None)
+
+    @property
+    def denial(self) -> str:
+        """The watched topics that the broker denies, and the remedy; empty if there are none."""
+        with self._changed:
+            topics = self._session.denials.topics(Verdict.DENIED)
+        return f"{self._broker} {explain_denial(topics)}" if topics else ""
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What is wrong although `state` is `CONNECTED`."""
+        with self._changed:
+            if self.state != CONNECTED:
+                return ()
+            silent = self._session.denials.topics(Verdict.UNKNOWN)
+            found = [self.denial, f"{self._broker} {explain_no_echo(silent)}" if silent else ""]
+            found += [
+                f"A message of over {MAX_MESSAGE_BYTES >> 20} MiB on {topic} was dropped. Check its sender."
+                for topic, until_s in self._oversize.items()
+                if time.monotonic() < until_s
+            ]
+        return tuple(filter(None, found))
 
     def resend(self, after_s: float) -> None:
         """Publish every topic again after this many real seconds."""
@@ -99,9 +142,9 @@ class Connection:
         """Wait until the broker has acknowledged everything. False at once while it is known to be down."""
         with self._changed:
             self._changed.wait_for(
-                lambda: self._drained() or self.state not in (CONNECTING, CONNECTED), timeout_s
+                lambda: self._delivered() or self.state not in (CONNECTING, CONNECTED), timeout_s
             )
-            return self._drained()
+            return self._delivered()
 
     def close(self) -> None:
         """Send what is waiting and `offline`, then disconnect; gives up after a few seconds."""
@@ -115,7 +158,10 @@ class Connection:
         self._thread.join(GOODBYE_S)
 
     def _drained(self) -> bool:
-        return self.state == CONNECTED and not self._outbox.waiting and not self._session.in_flight
+        return not self._outbox.waiting and not self._session.in_flight
+
+    def _delivered(self) -> bool:
+        return self.state == CONNECTED and self._drained() and self._session.denials.is_settled
 
     def _queue_status(self, payload: bytes) -> None:
         if self._status_topic:
@@ -160,37 +206,89 @@ class Connection:
         while (step := self._next_step(session)) is not None:
             if isinstance(step, str):
                 client.subscribe(step, qos=1)
-            else:
+            elif isinstance(step, Message):
                 client.publish(step.topic, step.payload, qos=1, retain=True)
+            else:
+                self._ask_about(step, session)
         client.disconnect()
         client.loop_stop()
         return f"{self._broker} {session.failure}"
 
-    def _next_step(self, session: _Session) -> Message | str | None:
-        """Wait for a message to send or a topic to subscribe to; None ends the session."""
+    def _next_step(self, session: _Session) -> Message | str | list[Message] | None:
+        """Wait for a message to send, a topic to subscribe to or messages to ask about; None to end."""
         with self._changed:
             while not session.failure:
                 if self._closing and (session.accepted_s is None or self._drained()):
                     break
                 if self._resend_at_s and time.monotonic() >= self._resend_at_s:
                     self._queue_everything()
+                alarms_s = [self._resend_at_s]
                 if session.accepted_s is not None:
                     if session.subscribed < len(self._subscriptions):
                         session.subscribed += 1
                         return self._subscriptions[session.subscribed - 1][0]
                     if self._outbox.waiting and session.in_flight < MAX_IN_FLIGHT:
-                        session.in_flight += 1
-                        return self._outbox.waiting.popleft()
-                self._changed.wait(self._resend_at_s and self._resend_at_s - time.monotonic())
+                        return self._next_message(session)
+                    if self._drained():
+                        if overdue := session.denials.overdue():
+                            return overdue
+                        alarms_s.append(session.denials.due_s)
+                alarm_s = min(filter(None, alarms_s), default=None)
+                self._changed.wait(alarm_s and alarm_s - time.monotonic())
         return None
 
-    def _client(self, session: _Session) -> Client:
-        client = OneConnectionClient(self._client_id, session, on_end=lambda: self._on_end(session))
+    def _next_message(self, session: _Session) -> Message:
+        message = self._outbox.waiting.popleft()
+        session.in_flight += 1
+        if any(topic == message.topic for topic, _ in self._subscriptions):
+            session.denials.expect(message)
+        return message
+
+    def _ask_about(self, messages: list[Message], session: _Session) -> None:
+        client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5, reconnect_on_failure=False)
+        try:
+            verdicts = ask(self._with_login(client), self._config.host, self._config.port, messages)
+        except ConfigError:
+            verdicts = {}
+        self._judge(session, {m.topic: verdicts.get(m.topic, Verdict.UNKNOWN) for m in messages})
+
+    def _judge(self, session: _Session, verdicts: dict[str, Verdict]) -> None:
+        with self._changed:
+            before = dict(session.denials.verdicts)
+            for topic, verdict in verdicts.items():
+                if session.denials.judge(topic, verdict):
+                    self._queue_everything()
+            if session.denials.verdicts != before:
+                self._update_state(session)
+
+    def _update_state(self, session: _Session) -> None:
+        """Being let in is not yet being connected: the status topic and its siblings must work."""
+        verdicts, status = session.denials.verdicts, self._status_topic
+        own_topics = status and status.rpartition("/")[0] + "/"
+        if own_topics and any(t.startswith(own_topics) for t in session.denials.topics(Verdict.DENIED)):
+            self.state = self.denial
+            self._log_once(logging.WARNING, self.state)
+        elif status and status not in verdicts:
+            self.state = CONNECTING
+        elif self.state != CONNECTED:
+            self.state = CONNECTED
+            self._log_once(logging.INFO, f"{self._broker} is connected.")
+        for problem in self.problems:
+            self._log_once(logging.WARNING, problem)
+        self._changed.notify_all()
+
+    def _with_login(self, client: Client) -> Client:
         if self._config.username:
             # Read for each attempt, so that a corrected file needs no restart.
             client.username_pw_set(self._config.username, read_password(self._config))  # type: ignore[arg-type]
         if self._tls:
             client.tls_set_context(self._tls)
+        return client
+
+    def _client(self, session: _Session) -> Client:
+        client = self._with_login(
+            OneConnectionClient(self._client_id, session, lambda: self._on_end(session))
+        )
         if self._status_topic:
             client.will_set(self._status_topic, b"offline", qos=1, retain=True)
         client.on_connect = self._on_connect
@@ -201,12 +299,10 @@ class Connection:
     def _on_connect(
         self, _client: Client, session: _Session, _flags: Any, reason: ReasonCode, _: Any
     ) -> None:
-        if not reason.is_failure:
-            self._log_once(logging.INFO, f"{self._broker} is connected.")
         with self._changed:
             if not reason.is_failure:
                 session.accepted_s = time.monotonic()
-                self.state = CONNECTED
+                self._update_state(session)
                 self._queue_everything()
             else:
                 session.failure = explain_refusal(reason)
@@ -222,13 +318,25 @@ class Connection:
             session.in_flight -= 1
             self._changed.notify_all()
 
-    def _on_message(self, _client: Client, _session: _Session, message: MQTTMessage) -> None:
+    def _on_message(self, _client: Client, session: _Session, message: MQTTMessage) -> None:
         for topic, callback in tuple(self._subscriptions):
             try:
-                if topic_matches_sub(topic, message.topic):
+                if topic_matches_sub(topic, message.topic) and self._admit(topic, message, session):
                     callback(bytes(message.payload), bool(message.retain))
             except Exception as error:  # noqa: BLE001 - it would end the network thread
                 self._log_once(logging.ERROR, f"A message on {topic} was dropped: {type(error).__name__}.")
+
+    def _admit(self, subscription: str, message: MQTTMessage, session: _Session) -> bool:
+        """Note a message's arrival, and return whether it is whole."""
+        with self._changed:
+            if len(message.payload) > MAX_MESSAGE_BYTES:
+                self._oversize[subscription] = time.monotonic() + OVERSIZE_SHOWN_S
+                self._update_state(session)
+                return False
+            self._oversize.pop(subscription, None)
+            if not message.retain:
+                self._judge(session, {message.topic: Verdict.PASSED_ON})
+        return True
 
     @property
     def _broker(self) -> str:

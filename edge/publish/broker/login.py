@@ -12,10 +12,18 @@ from edge.config.outputs import MqttConfig
 from edge.errors import ConfigError
 
 MAX_PASSWORD_BYTES = 4096
+_STRICT_ONLY_ERRORS = frozenset(range(78, 95)) - {79}
+"""OpenSSL's codes for a certificate that breaks only the letter of RFC 5280, such as a missing key usage.
 
-# These, and what `explain` and `explain_refusal` return, follow the words "The broker at …".
+79 is an authority that is none.
+"""
+
+# These, and what the `explain` functions return, follow the words "The broker at …".
 NO_GREETING = "hung up or did not answer in MQTT. Check [mqtt] port, tls, username and the password."
-DROPPED = "dropped the connection. If it recurs, check that no other daemon has this base_topic."
+DROPPED = (
+    "dropped the connection. If it recurs, check that no other daemon has this base_topic, "
+    "and that the broker's access list (ACL) lets this user publish."
+)
 
 
 def read_password(config: MqttConfig) -> bytes | None:
@@ -64,11 +72,21 @@ def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
             f"[mqtt] {key} cannot be used ({path}: {reason})",
             "Name a readable PEM file; a key must match its certificate and have no passphrase.",
         ) from None
+    if config.strict_certificates:
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+    elif config.strict_certificates is not None:
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context
 
 
 def explain(error: OSError, config: MqttConfig) -> str:
     """Return why a connection failed and what to try."""
+    if isinstance(error, ssl.SSLCertVerificationError) and error.verify_code in _STRICT_ONLY_ERRORS:
+        return (
+            f"has a certificate that fails the strict checks of Python 3.13 ({error.verify_message}). "
+            "Set [mqtt] strict_certificates = false, which still verifies signature, name and dates, "
+            "or make the certificates again with keyUsage and key identifiers."
+        )
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"has a certificate that is not trusted ({error.verify_message.rstrip('.')}). "
@@ -78,7 +96,10 @@ def explain(error: OSError, config: MqttConfig) -> str:
         return "has a name that cannot be looked up. Check [mqtt] host and the network."
     if config.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
         return "did not complete a TLS handshake. Check that [mqtt] port is its TLS port, usually 8883."
-    return f"cannot be reached ({error.strerror or 'no answer'}). Start it, or check [mqtt] host and port."
+    remedy = "Start it, or check [mqtt] host and port."
+    if isinstance(error, ConnectionRefusedError) and config.host not in ("localhost", "127.0.0.1", "::1"):
+        remedy += f" Mosquitto answers other machines only with `listener {config.port}` in its config."
+    return f"cannot be reached ({error.strerror or 'no answer'}). {remedy}"
 
 
 def explain_refusal(reason: ReasonCode) -> str:
@@ -86,3 +107,19 @@ def explain_refusal(reason: ReasonCode) -> str:
     if reason in ("Bad user name or password", "Not authorized"):
         return "refused the login. Check [mqtt] username and the password."
     return f"refused the connection ({reason}). See the broker's log."
+
+
+def explain_denial(topics: list[str]) -> str:
+    """Return that the broker throws messages on these topics away, and what to try."""
+    return (
+        f"accepts the login but denies publishing to {', '.join(topics)}. "
+        "In its access list (ACL), let this user write under the base topic and the discovery prefix."
+    )
+
+
+def explain_no_echo(topics: list[str]) -> str:
+    """Return that messages on these topics may be lost, and what to try."""
+    return (
+        f"does not pass on {', '.join(topics)}, and may be denying what is published. "
+        "In its access list (ACL), let this user read and write there."
+    )
