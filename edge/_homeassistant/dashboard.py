@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from edge._homeassistant.client import Client
 from edge.config.inverter import SourceConfig
@@ -19,7 +20,7 @@ class Solar:
     """The config entries that are ticked on it."""
 
     def feeds(self, source: SourceConfig) -> bool:
-        return source.entity is not None and source.entity in (self.counter, self.power)
+        return bool({source.entity, source.statistic} & ({self.counter, self.power} - {None}))
 
 
 def solar_sources(client: Client) -> list[Solar]:
@@ -42,16 +43,17 @@ def of_this_site(solar: list[Solar], sources: Sequence[SourceConfig]) -> list[So
     return solar
 
 
+def registry_entries(client: Client, ids: Iterable[str | None]) -> dict[str, dict[str, Any]]:
+    """Return what the registry holds on each of these that is an entity, which may be nothing."""
+    entities = sorted({each for each in ids if each and ":" not in each})
+    found = client.ask_or({}, "config/entity_registry/get_entries", entity_ids=entities) if entities else {}
+    return {entity: found.get(entity) or {} for entity in entities}
+
+
 def our_own(client: Client, ids: Iterable[str | None]) -> set[str]:
     """Return those that a morrowatt daemon publishes. The registry knows them even when renamed."""
-    entities = sorted({each for each in ids if each and ":" not in each})
-    registry = (
-        client.ask_or({}, "config/entity_registry/get_entries", entity_ids=entities) if entities else {}
-    )
     return {
         entity
-        for entity in entities
-        if str((registry.get(entity) or {}).get("unique_id", entity.partition(".")[2])).startswith(
-            f"{OUR_DOMAIN}_"
-        )
+        for entity, entry in registry_entries(client, ids).items()
+        if str(entry.get("unique_id", entity.partition(".")[2])).startswith(f"{OUR_DOMAIN}_")
     }

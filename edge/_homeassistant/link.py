@@ -13,13 +13,15 @@ import numpy as np
 from edge._homeassistant.client import Client, RefusedError, TokenError
 from edge._homeassistant.dashboard import our_own
 from edge._homeassistant.forecasts import providers, read_forecasts
+from edge._homeassistant.gaps import fill_gaps
 from edge._homeassistant.login import Login
 from edge._homeassistant.source import EntitySource
 from edge._homeassistant.states import Picture
 from edge.clock import Clock
 from edge.config import Config
 from edge.config.inverter import SourceConfig
-from edge.errors import UserError
+from edge.daemon.memory import release_freed
+from edge.errors import HistoryError, UserError
 from edge.series import SlotSeries
 from edge.sources.reading import PowerSource
 from edge.times import HOUR_S
@@ -34,6 +36,7 @@ RETRY_S = (1.0, 2.0, 4.0, 8.0, 15.0)
 REFUSED_RETRY_S = (30.0, HOUR_S, math.inf)
 """Home Assistant may ban a machine after five failed logins. A new token is tried at once."""
 FORECASTS_S = 600
+GAPS_S = 1800
 SETTLING_S, WHILE_SETTLING_S = 300, 20
 """After a restart integrations load one by one, so at first their forecasts are asked for more often."""
 
@@ -52,6 +55,7 @@ class Link:
         self._picture = Picture()
         self._forecasts: dict[str, SlotSeries] = {}
         self._chore_problems: dict[str, str] = {}
+        self._has_caught_up = False
         self._client: Client | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="homeassistant", daemon=True)
@@ -60,7 +64,11 @@ class Link:
     def problem(self) -> str:
         """Cause and remedy, for all but the power entities: their readings tell of those."""
         picture = self._picture
-        problems = (picture.problem, *map(picture.lack, self._signals), *self._chore_problems.values())
+        problems = (
+            picture.problem,
+            *map(picture.fault_of_signal, self._signals),
+            *self._chore_problems.values(),
+        )
         return next(filter(None, problems), "")
 
     def source(self, source: SourceConfig) -> PowerSource:
@@ -121,27 +129,35 @@ class Link:
         else:  # An empty list would subscribe to the whole house.
             self._picture = Picture({}, own=own)
         connected, pinged = self._clock.monotonic(), time.monotonic()
-        forecasts_due = -math.inf
+        forecasts_due = gaps_due = -math.inf
         while not self._closing.is_set():
             now = self._clock.monotonic()
             if self._config.homeassistant.forecasts and now >= forecasts_due:
                 forecasts_due = now + (WHILE_SETTLING_S if now - connected < SETTLING_S else FORECASTS_S)
                 self._do("forecasts", self._pass_on_forecasts, client)
             client.listen(LISTEN_S)
+            if now >= gaps_due:
+                gaps_due = now + (GAPS_S if self._do("gaps", self._fill_gaps, client) else SETTLING_S)
             if time.monotonic() - pinged >= PING_S:
                 client.ask("ping", within_s=PING_S)
                 pinged = time.monotonic()
 
-    def _do(self, name: str, chore: Callable[[Client], None], client: Client) -> None:
-        """Keep a chore that fails from costing the live readings."""
+    def _do(self, name: str, chore: Callable[[Client], None], client: Client) -> bool:
+        """Return whether the chore worked. One that fails must not cost the live readings."""
         problem = ""
         try:
             chore(client)
-        except RefusedError as error:
+        except (RefusedError, HistoryError) as error:
             problem = str(error)
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             problem = _not_understood(error)
         self._chore_problems = self._chore_problems | {name: problem}
+        return not problem
+
+    def _fill_gaps(self, client: Client) -> None:
+        fill_gaps(client, self._config, self._clock.time(), since_last_run=not self._has_caught_up)
+        self._has_caught_up = True
+        release_freed()
 
     def _take_event(self, event: Any) -> None:
         self._picture = self._picture.after(event, self._clock)

@@ -88,7 +88,9 @@ class EntitySource:
             else:
                 if power_w is None:
                     return Reading(None, "waiting")
-                return Reading(power_w, "producing") if power_w > 0 else Reading(0.0, "waiting")
+                if power_w > 0:
+                    return Reading(power_w, "producing")
+                return Reading(0.0, "waiting", reported_w=power_w or None)
         self._counter.forget()
         return without_measurement(daylight, problem, normal_at_night=is_normal_at_night)
 

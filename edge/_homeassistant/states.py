@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from edge._homeassistant.units import WATTS, spelt_right
+from edge._homeassistant.units import WATT_HOURS, WATTS, spelt_right
 from edge.clock import Clock
 
 _YES_OR_NO = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
@@ -34,6 +34,8 @@ class State:
     @property
     def signal(self) -> float | None:
         """Watts for a power, 1 or 0 for a switch, and any other number as it stands."""
+        if self.unit in WATT_HOURS:
+            return None
         number = self.number
         return _YES_OR_NO.get(self.text.lower()) if number is None else number * WATTS.get(self.unit, 1)
 
@@ -71,6 +73,17 @@ class Picture:
         if self.states is not None and entity not in self.states:
             return f"Home Assistant has no entity {entity}. Unless it is still starting, check the id."
         return ""
+
+    def fault_of_signal(self, entity: str) -> str:
+        """Return what is wrong with a battery, grid or yes/no entity. Being unavailable is not."""
+        state = (self.states or {}).get(entity)
+        if state and state.has_value and state.signal is None:
+            return (
+                f"{entity} is neither a number nor on or off, so it cannot mark limited slots. Name another."
+            )
+        if state and state.unit in WATT_HOURS:
+            return f"{entity} counts energy, so it cannot mark limited slots. Name a sensor of W or %."
+        return self.lack(entity)
 
 
 def _unit(fields: dict[str, Any], otherwise: str) -> str:
