@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -12,7 +13,13 @@ from edge.cli.options import config_option
 
 @click.command()
 @config_option
-def run(config_path: Path | None) -> None:
+@click.option(
+    "--retrain",
+    is_flag=True,
+    envvar="MORROWATT_RETRAIN",
+    help="Also retrain each night, in a child process: for where no systemd timer does.",
+)
+def run(config_path: Path | None, retrain: bool = False) -> None:
     """Poll the inverter, keep the history and publish forecasts, until stopped.
 
     It starts and keeps going with the inverter or the broker absent, and picks up a new model by itself.
@@ -23,7 +30,7 @@ def run(config_path: Path | None) -> None:
     share_one_heap()
 
     from edge.clock import SystemClock
-    from edge.config import load_config
+    from edge.config import find_config, load_config
     from edge.daemon.loop import Daemon
 
     config = load_config(config_path)
@@ -35,4 +42,9 @@ def run(config_path: Path | None) -> None:
     daemon = Daemon(config, SystemClock())
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: daemon.stop())
-    daemon.run()
+    with ExitStack() as helpers:
+        if retrain:
+            from edge.daemon._retrainer import Retrainer, retrain_command
+
+            helpers.enter_context(Retrainer(retrain_command(find_config(config_path)), config.site.zone))
+        daemon.run()

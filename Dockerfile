@@ -1,0 +1,30 @@
+# BASE needs Python 3.11 or later with venv, and glibc: onnxruntime has no wheels for Alpine.
+ARG BASE=docker.io/library/python:3.13-slim-trixie
+FROM ${BASE}
+
+COPY . /usr/src/morrowatt
+RUN python3 -m venv /opt/morrowatt \
+    && /opt/morrowatt/bin/pip install --quiet --no-cache-dir "/usr/src/morrowatt[train]" \
+    && useradd --uid 1000 --user-group --groups dialout --home-dir /data morrowatt \
+    && install -d -o morrowatt -g morrowatt /data
+
+ENV PATH=/opt/morrowatt/bin:$PATH \
+    STATE_DIRECTORY=/data/state \
+    MORROWATT_RETRAIN=1 \
+    MPLCONFIGDIR=/tmp/matplotlib \
+    ORT_DISABLE_TELEMETRY=1 \
+    PYTHONSAFEPATH=1 \
+    PYTHONUNBUFFERED=1
+WORKDIR /data
+VOLUME /data
+
+# Only Home Assistant's Supervisor passes these. It hands an app a volume that root owns, so there the
+# entry point starts as root, takes the volume over, and becomes morrowatt before it does anything else.
+ARG BUILD_ARCH BUILD_VERSION
+ARG APP_USER=${BUILD_ARCH:+root}
+LABEL io.hass.type=app io.hass.arch="${BUILD_ARCH}" io.hass.version="${BUILD_VERSION}"
+USER ${APP_USER:-morrowatt}
+
+HEALTHCHECK --interval=60s --timeout=30s --start-period=15m CMD ["python", "-m", "edge._container.health"]
+ENTRYPOINT ["python", "-m", "edge._container"]
+CMD ["run"]

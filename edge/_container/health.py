@@ -1,0 +1,33 @@
+"""The image's health check. An absent inverter or broker is not ill health: a restart would not mend it."""
+
+import sys
+import time
+from pathlib import Path
+
+from edge.config import load_config
+from edge.errors import UserError
+from edge.store.checkpoint import read_checkpoint
+from edge.store.lock import daemon_is_running
+from edge.times import parse_time
+
+STUCK_AFTER_S = 1260
+"""The loop saves its state at least every ten minutes, at the slowest polling."""
+
+
+def fault(now_s: float, config_path: Path | None = None) -> str:
+    """Return why the daemon is not well, or nothing."""
+    try:
+        config = load_config(config_path)
+        if not daemon_is_running(config.storage.directory):
+            return "The daemon is not running."
+        checkpoint = read_checkpoint(config.storage.directory)
+    except (UserError, OSError) as error:
+        return str(error)
+    updated = checkpoint and checkpoint.status.get("updated")
+    if not updated or now_s - parse_time(updated, config.site.zone) > STUCK_AFTER_S:
+        return "The daemon has not saved its state lately: it is stuck, or the volume is full."
+    return ""
+
+
+if __name__ == "__main__":
+    sys.exit(fault(time.time()) or 0)

@@ -1,0 +1,35 @@
+# How Home Assistant OS labels the app's options.
+configuration:
+  weather:
+    name: Use weather forecasts
+    description: About a third less error a day ahead. This sends your location to Open-Meteo.
+  name:
+    name: Site name
+    description: Names the device and its sensors. The default is "roof".
+  capacity_w:
+    name: Capacity in watts
+    description: The most that the site can deliver. By default it is estimated from the history.
+  port:
+    name: USB adapter
+    description: Read a Growatt inverter through this adapter, in place of a sensor.
+  entity:
+    name: Power sensor
+    description: The roof's live power, if the one that the log names is wrong.
+  source:
+    name: Which solar source
+    description: With several, the one that the adapter or the power sensor belongs to. The log names them.
+  battery_entity:
+    name: Battery charge sensor
+    description: In percent. Set it only if the inverter holds the panels back when the battery is full.
+  grid_entity:
+    name: Grid power sensor
+    description: Positive while the home draws. Set it only if your export is limited.
+  limited_entity:
+    name: Held-back sensor
+    description: An entity that is on while the inverter holds the panels back.
+  export_limit_w:
+    name: Export limit in watts
+    description: The default, 0, is zero export.
+  advanced:
+    name: Further settings
+    description: Any sections of morrowatt's config file, as TOML. They win over what the app finds.
