@@ -48,6 +48,8 @@ class Outside(Mapping[str, SlotSeries]):
             for run in (part.runs if isinstance(part, Outside) else [Run(UNNAMED, None, part)])
         )
 
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
     def __bool__(self) -> bool:
         return bool(self.runs)
 

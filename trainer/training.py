@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from edge._outside import IRRADIANCE, POWER, Outside
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import Bands, typical_bands
 from edge.forecasting.bundle import Bundle
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.manifest import MANIFEST_FILE, Manifest, ModelEntry
+from edge.forecasting.roof.prior import TYPICAL_ROOF
 from edge.forecasting.swap import HISTORY_ONLY_FOLDER, install_bundle
 from edge.series import SlotSeries, Weather
 from edge.sun import elevation_deg
@@ -47,10 +49,10 @@ class TrainedBundle:
     fitted: tuple[Fitted, ...]
     """In the order of `manifest.models`."""
 
-    def forecaster(self, *, check_band: bool = True) -> Forecaster:
+    def forecaster(self, *, check_band: bool = True, days: int = 2) -> Forecaster:
         """Return a forecaster that runs the exported graphs, as the daemon would."""
         bundle = Bundle.from_files(self.manifest, self._graphs())
-        return Forecaster(self.manifest.site, bundle, check_band=check_band)
+        return Forecaster(self.manifest.site, bundle, check_band=check_band, days=days)
 
     def files(self) -> dict[str, bytes]:
         """Return every file of the bundle by its relative path."""
@@ -90,7 +92,7 @@ def train_bundle(
     If `validate`, the manifest also gets the score of a trial model on the last days, held out from it.
     """
     history = history.trimmed()
-    weather = weather if weather and METHODS[options.method].can_use_weather else None
+    weather = _to_train_with(site, history, weather, options.method)
     require_enough(site, history, weather, options.method)
     with threadpool_limits(1):  # The matrices are small, and more threads would round differently.
         main = _fit(site, history, weather, options)
@@ -100,6 +102,15 @@ def train_bundle(
         bundle = _assemble(site, history, weather, options, main, trial)
     validation = _validation(trial) if validate and trial else {}
     return replace(bundle, manifest=replace(bundle.manifest, validation=validation))
+
+
+def _to_train_with(site: Site, history: SlotSeries, weather: Weather | None, name: str) -> Outside | None:
+    """Return the outside forecasts to learn from. Other PV forecasts that have only just begun are none."""
+    if not weather or not METHODS[name].can_use_weather:
+        return None
+    outside = Outside.of(weather)
+    is_new = round(weather_days(site, history, outside)) < METHODS[name].min_days
+    return None if is_new and all(POWER in run.columns for run in outside.runs) else outside
 
 
 def require_enough(site: Site, history: SlotSeries, weather: Weather | None, name: str) -> None:
@@ -126,9 +137,13 @@ def require_enough(site: Site, history: SlotSeries, weather: Weather | None, nam
 
 
 def weather_days(site: Site, history: SlotSeries, weather: Weather) -> float:
-    """Return how many days' worth of daylight slots hold both power and irradiance."""
-    ghi_wm2 = weather["ghi_wm2"].between(history.start_s, history.end_s).values
-    return measured_days(site, SlotSeries(history.start_s, history.values + ghi_wm2))
+    """Return how many days' worth of daylight slots hold both power and an outside forecast."""
+    is_forecast = np.zeros(len(history), dtype=bool)
+    for run in Outside.of(weather).runs:
+        given = run.columns.get(POWER) or run.columns.get(IRRADIANCE, SlotSeries.empty())
+        slots = (given.starts_s[np.isfinite(given.values)] - history.start_s) // SLOT_S
+        is_forecast[slots[(slots >= 0) & (slots < len(history))]] = True
+    return measured_days(site, SlotSeries(history.start_s, np.where(is_forecast, history.values, np.nan)))
 
 
 def _fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
@@ -162,10 +177,8 @@ def _assemble(
 
 
 def _entry(method: str, folder: str, fitted: Fitted, bands: Bands, uses_weather: bool) -> ModelEntry:
-    inputs = list(fitted.inputs)
-    return ModelEntry(
-        method, folder, len(fitted.networks), uses_weather, inputs, fitted.settings, asdict(bands)
-    )
+    inputs, settings = list(fitted.inputs), {"roof_prior": asdict(TYPICAL_ROOF)} | fitted.settings
+    return ModelEntry(method, folder, len(fitted.networks), uses_weather, inputs, settings, asdict(bands))
 
 
 def _bands(fitted: Fitted, trial: Replay | None, days: float, with_weather: bool) -> Bands:

@@ -7,12 +7,15 @@ from datetime import timedelta
 import numpy as np
 
 from edge._history.series import History
+from edge._outside import Outside
 from edge.config import Site
+from edge.forecasting._providers import Providers
 from edge.forecasting.forecast import Forecast
+from edge.forecasting.roof.window import solar_midnight
 from edge.forecasting.situation import LOOKBACK_S
 from edge.series import Floats, SlotSeries, Weather
 from edge.sun import HIGH_SUN_DEG, elevation_deg
-from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, day_span, local_date
+from edge.times import SLOT_S, SLOTS_PER_DAY, day_span, local_date, slot_start
 
 CHECKED_DAYS = 28
 COVERAGE = 0.8
@@ -33,7 +36,7 @@ class BandCheck:
     def __init__(self, site: Site, issue: Issue) -> None:
         self._site = site
         self._issue = issue
-        self._remembered: dict[tuple[int, ...], Floats] = {}
+        self._remembered: dict[tuple[int, int, int], Floats] = {}
 
     def adjusted(self, forecast: Forecast, history: SlotSeries, weather: Weather) -> Forecast:
         """Return the forecast with both distances scaled so that they would have held `COVERAGE`."""
@@ -52,12 +55,15 @@ class BandCheck:
 
     def _last_days(self, issued_s: int, history: SlotSeries, weather: Weather) -> list[Floats]:
         today, days = local_date(issued_s, self._site.zone), {}
+        outside = Outside.of(weather)
+        providers = Providers.of(outside, solar_midnight(self._site, slot_start(issued_s)))
         for ago in range(CHECKED_DAYS, 0, -1):
             start_s, end_s = day_span(today - timedelta(days=ago), self._site.zone)
-            seen = history.between(start_s - LOOKBACK_S, end_s)
-            sky = {name: column.between(seen.start_s, end_s + DAY_S) for name, column in weather.items()}
-            key = (start_s, *(hash(series.values.tobytes()) for series in (seen, *sky.values())))
-            days[key] = self._remembered[key] if key in self._remembered else self._reach(start_s, seen, sky)
+            seen = SlotSeries.between(history, start_s - LOOKBACK_S, end_s)
+            key = (start_s, hash(seen.values.tobytes()), providers.fingerprint(seen.start_s, start_s))
+            if (found := self._remembered.get(key)) is None:
+                found = self._reach(start_s, history.between(seen.start_s, end_s), outside)
+            days[key] = found
         self._remembered = days
         return list(days.values())
 

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.forecasting.defaults import TYPICAL_ABOVE, TYPICAL_BELOW, TYPICAL_TOTAL_SHRINK
+from edge.forecasting.defaults import (
+    TYPICAL_ABOVE,
+    TYPICAL_BELOW,
+    TYPICAL_BY_DISAGREEMENT,
+    TYPICAL_TOTAL_SHRINK,
+)
 from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.situation import Situation
 from edge.series import Floats
@@ -18,6 +23,7 @@ NARROWEST = 0.01
 
 _USUAL_SPREAD = 0.25
 _NARROWING_BY_WEATHER = 0.8
+_WIDENING_RANGE = (0.7, 1.6)
 _UNKNOWN_ROOF = 0.2
 """Added to both distances while the ceiling is a guess."""
 _UNKNOWN_ROOF_FADE_DAYS = 4.0
@@ -25,7 +31,8 @@ _UNKNOWN_ROOF_FADE_DAYS = 4.0
 
 def conditions(outlook: Outlook) -> Floats:
     """Return the columns that the size of an error depends on, besides the forecast itself."""
-    return np.column_stack([outlook.lead, *(outlook.inputs[n] for n in ("spread", "flicker_2h", "low_sun"))])
+    inputs = (outlook.inputs[name] for name in ("spread", "flicker_2h", "low_sun"))
+    return np.column_stack([outlook.lead, *inputs, np.broadcast_to(outlook.disagreement, len(outlook.lead))])
 
 
 def band_terms(row_conditions: Floats, brightness: Floats) -> Floats:
@@ -34,10 +41,15 @@ def band_terms(row_conditions: Floats, brightness: Floats) -> Floats:
     They interpolate on a grid of lead and brightness, and adjust for how changeable the last weeks
     and the last hours were, and for a low sun.
     """
-    lead, spread, flicker, low_sun = row_conditions.T
+    lead, spread, flicker, low_sun = row_conditions.T[:4]
     by_lead, by_brightness = _hats(lead, LEAD_KNOTS), _hats(brightness, BRIGHTNESS_KNOTS)
     grid = [by_brightness * column[:, None] for column in by_lead.T]
     return np.column_stack([*grid, by_lead * (spread / _USUAL_SPREAD - 1)[:, None], flicker, low_sun])
+
+
+def widening(disagreement: Floats | float, by_disagreement: float) -> Floats:
+    """Return the factor on both distances."""
+    return np.asarray(np.clip(1 + by_disagreement * disagreement, *_WIDENING_RANGE))
 
 
 def _hats(values: Floats, knots: Sequence[float]) -> Floats:
@@ -52,14 +64,17 @@ class Bands:
     above: Sequence[float]
     total_shrink: Sequence[float]
     """See `Forecast.total_shrink`."""
+    by_disagreement: float = TYPICAL_BY_DISAGREEMENT
+    """Both distances grow by this share for each unit of `Outlook.disagreement`."""
 
     def around(self, power_w: Floats, situation: Situation) -> tuple[Floats, Floats]:
-        """Return P10 and P90 in watts for the 96 slots, not yet limited to 0…capacity."""
+        """Return P10 and P90 in watts for the situation's slots, not yet limited to 0…capacity."""
         rows = situation.outlook
         terms = band_terms(conditions(rows), power_w[rows.lead] / rows.ceiling_w)
         doubt = _UNKNOWN_ROOF * np.exp(-rows.days_known / _UNKNOWN_ROOF_FADE_DAYS)
+        unit_w = rows.ceiling_w * widening(rows.disagreement, self.by_disagreement)
         below_w, above_w = (
-            situation.spread((np.maximum(terms @ np.array(weights), NARROWEST) + doubt) * rows.ceiling_w)
+            situation.spread((np.maximum(terms @ np.array(weights), NARROWEST) + doubt) * unit_w)
             for weights in (self.below, self.above)
         )
         return power_w - below_w, power_w + above_w

@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from edge._outside import POWER, Outside
 from edge.config import Site
 from edge.errors import BundleError
 from edge.forecasting.bands import Bands
 from edge.forecasting.manifest import REPLACE_IT, Manifest, ModelEntry, read_manifest
 from edge.forecasting.methods import PREDICTORS
+from edge.forecasting.methods.phann import SUN_INPUTS
 from edge.forecasting.roof.prior import RoofPrior
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
@@ -32,7 +34,7 @@ class Model:
     bands: Bands
 
     def predict(self, situation: Situation) -> Floats:
-        """Return watts for the 96 slots: NaN where the weather that it needs is missing."""
+        """Return watts for 96 slots or more: NaN where the weather that it needs is missing."""
         return PREDICTORS[self.entry.method](situation, self.ensemble, self.entry)
 
 
@@ -44,25 +46,40 @@ class Bundle:
     models: tuple[Model, ...]
 
     def situation(
-        self, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None
+        self, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None, days: int = 2
     ) -> Situation:
         """Return what the models forecast from."""
+        situation = Situation.at(site, issued_s, history, weather if self._reads(weather) else None, days)
+        return replace(situation, prior=RoofPrior(**self.models[0].entry.settings.get("roof_prior", {})))
+
+    def _reads(self, weather: Weather | None) -> bool:
+        """Tell whether outside forecasts count: `mbb-sun` takes up those that came after its training.
+
+        Format 1 was released as blind to weather that it was not trained with, and stays so.
+        """
         main = self.models[0].entry
-        situation = Situation.at(site, issued_s, history, weather if main.uses_weather else None)
-        return replace(situation, prior=RoofPrior(**main.settings.get("roof_prior", {})))
+        if main.uses_weather or main.method != "mbb-sun":
+            return main.uses_weather
+        return self.manifest.format_version > 1 or any(
+            POWER in run.columns for run in Outside.of(weather).runs
+        )
 
     @classmethod
-    def from_files(cls, manifest: Manifest, files: Mapping[str, bytes]) -> "Bundle":
+    def from_files(
+        cls, manifest: Manifest, files: Mapping[str, bytes], runtime: str = "onnxruntime"
+    ) -> "Bundle":
         models = (
             Model(
-                entry, Ensemble(files[entry.ensemble_file]) if entry.members else None, Bands(**entry.bands)
+                entry,
+                Ensemble(files[entry.ensemble_file], runtime) if entry.members else None,
+                Bands(**entry.bands),
             )
             for entry in manifest.models
         )
         return cls(manifest, tuple(models))
 
 
-def load_bundle(directory: Path, site: Site) -> Bundle:
+def load_bundle(directory: Path, site: Site, runtime: str = "onnxruntime") -> Bundle:
     """Return the bundle in `directory`, or raise BundleError. One that loads is known to run."""
     manifest = read_manifest(directory)
     _require_same_site(manifest.site, site, directory)
@@ -73,17 +90,37 @@ def load_bundle(directory: Path, site: Site) -> Bundle:
         if name in graphs:  # The member files are checked, but never run.
             files[name] = content
     try:
-        bundle = Bundle.from_files(manifest, files)
+        bundle = Bundle.from_files(manifest, files, runtime)
         steady = SlotSeries(slot_start(manifest.history_end_s) - DAY_S, np.full(4 * SLOTS_PER_DAY, 50.0))
         trial = bundle.situation(site, manifest.history_end_s, steady, dict.fromkeys(WEATHER_COLUMNS, steady))
         for model in bundle.models:
             model.bands.around(model.predict(trial), trial)
+        unknown = _unknown_inputs(bundle, trial)
     except Exception as error:  # noqa: BLE001 - onnxruntime's errors share no narrower base
         raise BundleError(
             f"The bundle {directory} is damaged: it does not run ({type(error).__name__}: {error})",
             REPLACE_IT,
         ) from None
+    if unknown:
+        raise BundleError(
+            f"The bundle {directory} needs inputs that are unknown here ({', '.join(unknown[:3])})",
+            "Upgrade morrowatt here, or train again with this version.",
+        )
     return bundle
+
+
+def _unknown_inputs(bundle: Bundle, trial: Situation) -> list[str]:
+    """Return the inputs that are missing even with every weather column. Each would become its mean."""
+    known = {
+        "mbb-sun": trial.outlook.inputs.keys(),
+        "phann": {*SUN_INPUTS, *WEATHER_COLUMNS},
+    }
+    needed = {*trial.prior.baseline, *(trial.prior.weather_baseline if trial.weather else ())} - known[
+        "mbb-sun"
+    ]
+    for model in bundle.models:
+        needed |= {*model.entry.inputs} - known.get(model.entry.method, {*model.entry.inputs})
+    return sorted(needed)
 
 
 def _read_checked(directory: Path, name: str, digest: str) -> bytes:

@@ -38,6 +38,12 @@ WEATHER_BASELINE = {
     "miss_last_week": 0.128,
 }
 
+TRUST_BY_LEAD = (1.0, 0.9, 0.78, 0.64, 0.5, 0.37, 0.26, 0.17, 0.1, 0.06, 0.03, 0.0, 0.0, 0.0, 0.0)
+"""By days of lead, how much of a forecast's departure from the usual is still there on the eve.
+
+It is an assumption, not a fit: the roof's own archive outweighs it after about two weeks.
+"""
+
 # Weights of `bands.band_terms`: five rows of lead by five of brightness, five of spread, flicker, low sun.
 # fmt: off
 TYPICAL_BELOW = (
@@ -60,3 +66,4 @@ TYPICAL_ABOVE = (
 )
 # fmt: on
 TYPICAL_TOTAL_SHRINK = (0.84, 0.78)
+TYPICAL_BY_DISAGREEMENT = 2.0

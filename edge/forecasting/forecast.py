@@ -1,5 +1,6 @@
 """What a forecaster returns."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -11,6 +12,10 @@ from edge.series import Floats
 from edge.times import KWH_PER_SLOT_W, SLOT_S, iso, slot_start
 
 PAYLOAD_SCHEMA = 1
+PERCENTS = (1, 3, 10, 20, 30, 40, 50, 60, 70, 80, 90, 97, 99)
+"""The quantiles that are calibrated. Others are interpolated."""
+BELL_SHAPE = (-0.408, -0.234, 0.0, 0.172, 0.295, 0.401, 0.5, 0.599, 0.705, 0.828, 1.0, 1.234, 1.408)
+"""`Forecast.shape` of a normal distribution."""
 
 
 class Energy(NamedTuple):
@@ -37,28 +42,39 @@ class Forecast:
     total_shrink: tuple[float, float] = (0.7, 0.7)
     """A whole day's distance to its P10 and P90, as a share of the sum of its slots' distances."""
     usual_from_s: int | None = None
-    """From this slot on no outside forecast reaches, and the values are the season's usual."""
+    """From this time on no outside forecast reaches, and the values are the season's usual."""
+    shape: Floats | None = None
+    """For each of `PERCENTS` and each slot, where that quantile lies: 0 is P10 and 1 is P90."""
+    capacity_w: float = math.inf
+    step_s: int = SLOT_S
+    early_s: int = 0
+    """How long before the issue time's slot the first step starts, as an hour may."""
 
     @property
     def start_s(self) -> int:
-        return slot_start(self.issued_s)
+        return slot_start(self.issued_s) - self.early_s
 
     @property
     def end_s(self) -> int:
-        return self.start_s + len(self.power_w) * SLOT_S
+        return self.start_s + len(self.power_w) * self.step_s
 
     @property
     def median_w(self) -> Floats:
         return np.asarray(self.quantiles_w([50])[0])
 
     def quantiles_w(self, percents: Sequence[float]) -> Floats:
-        """Return one row for each of these quantiles. They never cross."""
-        knots = np.array([self.p10_w, self.power_w, self.p90_w]).T
-        return np.array([np.interp(percents, [10, 50, 90], slot) for slot in knots]).T
+        """Return one row for each of these quantiles, from 1 to 99. They never cross."""
+        shape = np.array(BELL_SHAPE)[:, None] if self.shape is None else self.shape
+        knots_w = np.clip(self.p10_w + shape * (self.p90_w - self.p10_w), 0, self.capacity_w)
+        position = np.interp(percents, PERCENTS, np.arange(len(PERCENTS)))
+        below = np.minimum(position.astype(int), len(PERCENTS) - 2)
+        return np.asarray(knots_w[below] + (position - below)[:, None] * np.diff(knots_w, axis=0)[below])
 
     def first(self, slots: int) -> "Forecast":
         """Return the same forecast, cut short."""
-        return replace(self, power_w=self.power_w[:slots], p10_w=self.p10_w[:slots], p90_w=self.p90_w[:slots])
+        power_w, p10_w, p90_w = (watts[:slots] for watts in (self.power_w, self.p10_w, self.p90_w))
+        shape = None if self.shape is None else self.shape[:, :slots]
+        return replace(self, power_w=power_w, p10_w=p10_w, p90_w=p90_w, shape=shape)
 
     def energy(self, start_s: float, end_s: float) -> Energy:
         """Return the energy of the part of this span that the forecast covers, pro rata within a slot.
@@ -66,8 +82,10 @@ class Forecast:
         Errors of different slots partly cancel, so the band of a total is narrower than the sum of
         its slots' bands: by `total_shrink` for a day, and not at all for a single slot.
         """
-        starts_s = self.start_s + SLOT_S * np.arange(len(self.power_w))
-        share = np.clip((np.minimum(starts_s + SLOT_S, end_s) - np.maximum(starts_s, start_s)) / SLOT_S, 0, 1)
+        edges_s = np.clip(
+            self.start_s + self.step_s * np.arange(len(self.power_w) + 1), start_s, max(start_s, end_s)
+        )
+        share = np.diff(edges_s) / SLOT_S
         kwh, low, high = (float(share @ w) * KWH_PER_SLOT_W for w in (self.power_w, self.p10_w, self.p90_w))
         lit_slots = float(share @ (self.p90_w > 0))
         day_likeness = min(np.log(max(lit_slots, 1.0)) / np.log(16), 1.0)
@@ -78,7 +96,7 @@ class Forecast:
         """Return one row for each slot, as it is published and written to files."""
         watts = np.round(np.array([self.power_w, self.p10_w, self.p90_w], dtype=np.float64), 1).T.tolist()
         return [
-            {"start": iso(self.start_s + i * SLOT_S, zone), "power_w": power, "p10_w": p10, "p90_w": p90}
+            {"start": iso(self.start_s + i * self.step_s, zone), "power_w": power, "p10_w": p10, "p90_w": p90}
             for i, (power, p10, p90) in enumerate(watts)
         ]
 

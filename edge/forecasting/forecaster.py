@@ -1,23 +1,28 @@
 """From history, weather and a bundle, or from whichever of them there is, to a forecast."""
 
 import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from edge._outside import Outside
 from edge.config import Site
+from edge.forecasting._snowfall import under_snow
 from edge.forecasting.band_check import CHECKED_DAYS, BandCheck
-from edge.forecasting.bands import Bands, typical_bands
-from edge.forecasting.bundle import Bundle
+from edge.forecasting.bands import typical_bands
+from edge.forecasting.bundle import Bundle, Model
 from edge.forecasting.forecast import Forecast
 from edge.forecasting.situation import LOOKBACK_S, Situation
-from edge.series import Floats, SlotSeries, Weather
-from edge.times import DAY_S
+from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
+from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY
 
 HISTORY_S = LOOKBACK_S + (CHECKED_DAYS + 2) * DAY_S
 """How much history and past weather a forecast reads."""
 
 SUN_ESTIMATE = "sun-estimate"
 SITE_ESTIMATE = "site-estimate"
+USUAL_BELOW_TRUST = 0.1
+"""With less trust than this, a day is labelled as the season's usual."""
 
 
 class Forecaster:
@@ -27,69 +32,122 @@ class Forecaster:
     """
 
     def __init__(self, site: Site, bundle: Bundle | None, *, check_band: bool = True, days: int = 2) -> None:
-        self._days = days
+        """Forecast `days` times 48 slots. The first of them are the same however many follow."""
         self._issue = functools.partial(_issue, site, bundle)
         self._check = BandCheck(site, self._issue) if check_band else None
+        self._days = days
 
     def forecast(self, issued_s: float, history: SlotSeries, weather: Weather | None = None) -> Forecast:
-        """Return the 96 slots from the one that holds `issued_s`. Later history is never read."""
-        forecast = self._issue(int(issued_s), history, weather or {})
-        if self._check is None:
-            return forecast
-        return self._check.adjusted(forecast, history, weather if weather and forecast.uses_weather else {})
+        """Return the slots from the one that holds `issued_s`. Nothing that came later is read."""
+        outside = Outside.of(weather)
+        forecast = self._issue(int(issued_s), history, outside, max(self._days, 2))
+        if self._check is not None:
+            forecast = self._check.adjusted(forecast, history, outside if forecast.uses_weather else {})
+        return forecast.first(self._days * SLOTS_PER_DAY)
 
 
 def _issue(
-    site: Site, bundle: Bundle | None, issued_s: int, history: SlotSeries, weather: Weather
+    site: Site, bundle: Bundle | None, issued_s: int, history: SlotSeries, weather: Weather, days: int = 2
 ) -> Forecast:
-    """Forecast with the band as training calibrated it."""
+    """Forecast with the band as training calibrated it.
+
+    One model knows the roof alone, and one takes outside forecasts to be fresh. Trust weighs the two.
+    """
     if bundle is None:
-        return _estimate(issued_s, Situation.at(site, issued_s, history, weather))
-    situation = bundle.situation(site, issued_s, history, weather)
-    model, history_only = bundle.models[0], bundle.models[-1]
-    slots = _with_band(model.predict(situation), model.bands, situation)
-    notes = []
-    if (lacks_weather := np.isnan(slots[0])).any():
-        fallback = _with_band(history_only.predict(situation), history_only.bands, situation)
-        slots = np.where(lacks_weather, fallback, slots)
-        if lacks_weather[situation.sun.daylight].all():
-            model = history_only
-            notes.append("No usable weather forecast: using the history-only model.")
-        else:
-            notes.append(
-                f"No usable weather for {lacks_weather.sum()} slots: using the history-only model there."
-            )
-    if situation.sun.daylight.any() and situation.outlook.days_known < 1:
-        notes.append("There are no readings from the last two months, so the band is wide.")
-    entry = model.entry
-    return _forecast(issued_s, entry.method, slots, model.bands, entry.uses_weather, " ".join(notes))
-
-
-def _estimate(issued_s: int, situation: Situation) -> Forecast:
-    """Forecast with no trained model: the outlook's baseline, which starts from a typical roof."""
-    outlook = situation.outlook
-    by_weather = outlook.baseline(with_weather=True)
-    has_weather = np.isfinite(by_weather)
-    brightness = np.where(has_weather, by_weather, outlook.baseline(with_weather=False))
-    bands = typical_bands(with_weather=bool(has_weather.all()))
-    slots = _with_band(situation.spread(brightness * outlook.ceiling_w), bands, situation)
-    if days := round(outlook.days_known):
-        method, source = SITE_ESTIMATE, f"{days} day{'s' * (days > 1)} of this roof's history"
+        situation, blind, informed = Situation.at(site, issued_s, history, weather, days), None, None
     else:
-        method, source = SUN_ESTIMATE, "sun position and capacity"
-    note = f"No trained model yet: this is an estimate from {source}."
-    return _forecast(issued_s, method, slots, bands, bool(has_weather.any()), note)
+        situation, blind = bundle.situation(site, issued_s, history, weather, days), bundle.models[-1]
+        informed = bundle.models[0] if bundle.models[0].entry.uses_weather else None
+    informed_w = _predict(informed, situation, with_weather=True)
+    trust = np.where(np.isnan(informed_w), 0, situation.spread(situation.outlook.trust))
+    power_w = _mixed(
+        lambda: _predict(blind, situation, with_weather=False), lambda: informed_w, trust, situation
+    )
+
+    blind_bands = blind.bands if blind else typical_bands()
+    informed_bands = informed.bands if informed else typical_bands(with_weather=True)
+    # The share of the variance that a forecast explains goes with the square of its trust.
+    p10_w, p90_w = _mixed(
+        lambda: np.array(blind_bands.around(power_w, situation)),
+        lambda: np.array(informed_bands.around(power_w, situation)),
+        trust**2,
+        situation,
+    )
+    power_w, p10_w, p90_w = under_snow(np.array([power_w, p10_w, p90_w]), situation, trust)
+
+    uses_weather = bool(trust[:HORIZON_SLOTS].any())
+    model = informed if informed and uses_weather else blind
+    bands = informed_bands if uses_weather else blind_bands
+    last_informed = int(np.flatnonzero(trust >= USUAL_BELOW_TRUST).max(initial=0))
+    usual = np.flatnonzero(
+        situation.sun.daylight & (np.arange(situation.slots) > max(last_informed, HORIZON_SLOTS - 1))
+    )
+    return Forecast(
+        issued_s,
+        model.entry.method
+        if model
+        else SITE_ESTIMATE
+        if round(situation.outlook.days_known)
+        else SUN_ESTIMATE,
+        power_w,
+        p10_w,
+        p90_w,
+        uses_weather,
+        " ".join(_notes(bundle, situation, trust)),
+        (bands.total_shrink[0], bands.total_shrink[1]),
+        usual_from_s=situation.start_s + int(usual[0]) * SLOT_S if len(usual) else None,
+        capacity_w=site.capacity_w,
+    )
 
 
-def _with_band(power_w: Floats, bands: Bands, situation: Situation) -> Floats:
-    """Return power, P10 and P90 as rows: within 0…capacity, and 0 while the sun is down."""
-    capacity_w = situation.site.capacity_w
-    power_w = np.where(situation.sun.daylight, np.clip(power_w, 0, capacity_w), 0.0)
-    return np.array([power_w, *bands.around(power_w, situation)]).clip(0, capacity_w)
+def _predict(model: Model | None, situation: Situation, *, with_weather: bool) -> Floats:
+    """Return a model's watts, and the baseline's where it does not reach or there is no model."""
+    if with_weather and not np.any(situation.outlook.trust):
+        return np.full(situation.slots, np.nan)
+    reached_w = model.predict(situation) if model else np.empty(0)
+    if len(reached_w) < situation.slots:
+        outlook = situation.outlook
+        baseline_w = situation.spread(outlook.baseline(with_weather) * outlook.ceiling_w)
+        reached_w = np.concatenate([reached_w, baseline_w[len(reached_w) :]])
+    return np.clip(reached_w, 0, situation.site.capacity_w)
 
 
-def _forecast(
-    issued_s: int, method: str, slots: Floats, bands: Bands, uses_weather: bool, note: str = ""
-) -> Forecast:
-    below, above = bands.total_shrink
-    return Forecast(issued_s, method, slots[0], slots[1], slots[2], uses_weather, note, (below, above))
+def _mixed(
+    blind: Callable[[], Floats], informed: Callable[[], Floats], share: Floats, situation: Situation
+) -> Floats:
+    """Return watts within 0…capacity, and 0 at night. A side that has no share is not worked out."""
+    daylight = situation.sun.daylight
+    watts = np.where(share > 0, informed(), 0) * share if share.any() else 0.0
+    if not share.any() or (share[daylight] < 1).any():
+        watts = watts + blind() * (1 - share)
+    return np.where(daylight, np.clip(watts, 0, situation.site.capacity_w), 0.0)
+
+
+def _notes(bundle: Bundle | None, situation: Situation, trust: Floats) -> Iterator[str]:
+    """Say why the next two days' forecast is less than the best on offer."""
+    outlook = situation.outlook
+    if bundle is None:
+        days = round(outlook.days_known)
+        source = (
+            f"{days} day{'s' * (days > 1)} of this roof's history" if days else "sun position and capacity"
+        )
+        yield f"No trained model yet: this is an estimate from {source}."
+        return
+    main = bundle.models[0].entry
+    if main.uses_weather:
+        lacking = int(((trust == 0) & (situation.sun.up > 0))[:HORIZON_SLOTS].sum())
+        absent = [name for name in WEATHER_COLUMNS if name in main.inputs and name not in _given(situation)]
+        if lacking and not trust[:HORIZON_SLOTS].any():
+            yield "No usable weather forecast: using the history-only model."
+        elif lacking:
+            yield f"No usable weather for {lacking} slots: using the history-only model there."
+        if absent and trust.any():
+            yield f"The model was trained with {', '.join(absent)}, which no forecast gives now."
+    if situation.sun.daylight.any() and outlook.days_known < 1:
+        yield "There are no readings from the last two months, so the band is wide."
+
+
+def _given(situation: Situation) -> list[str]:
+    """Return the weather columns that have a value for the next two days."""
+    span_s = (situation.start_s, situation.start_s + HORIZON_SLOTS * SLOT_S)
+    return [n for n, c in situation.outlook.weather.items() if np.isfinite(c.between(*span_s).values).any()]

@@ -8,9 +8,9 @@ from typing import Any
 
 from edge.config import Site
 from edge.errors import BundleError, ConfigError
-from edge.times import iso, parse_time
+from edge.times import HORIZON_SLOTS, iso, parse_time
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
 ENSEMBLE_FILE = "ensemble.onnx"
 MAX_MANIFEST_BYTES = 2_000_000
@@ -31,6 +31,8 @@ class ModelEntry:
     settings: dict[str, Any]
     """Whatever else the method needs to build its inputs."""
     bands: dict[str, Any]
+    horizon_slots: int = HORIZON_SLOTS
+    """How far ahead it was trained to forecast. Later slots come from the baseline in its `roof_prior`."""
 
     @property
     def ensemble_file(self) -> str:
@@ -53,6 +55,7 @@ class Manifest:
     """Scores on held-out days; empty if the history was too short to hold any out."""
     checksums: dict[str, str] = field(default_factory=dict)
     """The SHA-256 of every other file."""
+    format_version: int = FORMAT_VERSION
 
     @property
     def method(self) -> str:
@@ -60,7 +63,7 @@ class Manifest:
 
     def to_json(self) -> str:
         document = {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "method": self.method,
             "site": asdict(self.site),
             "inputs": self.models[0].inputs,
@@ -108,6 +111,7 @@ def _from_document(document: dict[str, Any]) -> Manifest:
         options=dict(document["options"]),
         validation=dict(document["validation"]),
         checksums=dict(document["checksums"]),
+        format_version=document["format_version"],
     )
     if manifest.models[-1].uses_weather:
         raise ValueError("no history-only model is listed")

@@ -11,7 +11,7 @@ from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
 from edge.series import Floats, SlotSeries, Weather
 from edge.sun import SlotSun, slot_sun
-from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, slot_start
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
 LOOKBACK_S = (LOOKBACK_DAYS + 1) * DAY_S
 """How far back a method looks."""
@@ -19,7 +19,7 @@ LOOKBACK_S = (LOOKBACK_DAYS + 1) * DAY_S
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """The 96 slots from `start_s`, and the history that ends there."""
+    """The slots of `days` days from `start_s`, and the history that ends there."""
 
     site: Site
     start_s: int
@@ -28,32 +28,42 @@ class Situation:
     weather: Weather
     """Empty when there is none."""
     prior: RoofPrior = TYPICAL_ROOF
+    days: int = 2
+    into_slot_s: int = 0
+    """How long after `start_s` the forecast is issued."""
 
     @classmethod
-    def at(cls, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None) -> "Situation":
+    def at(
+        cls, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None, days: int = 2
+    ) -> "Situation":
         start_s = slot_start(issued_s)
-        known = history.between(start_s - LOOKBACK_S, start_s)
+        known = SlotSeries.between(history, start_s - LOOKBACK_S, start_s)
         if _ends_within_an_hourly_value(known.values):
             known.values[-1] = np.nan
-        return cls(site, start_s, known, weather or {})
+        return cls(site, start_s, known, weather or {}, days=days, into_slot_s=int(issued_s) - start_s)
+
+    @property
+    def slots(self) -> int:
+        return self.days * SLOTS_PER_DAY
 
     @property
     def end_s(self) -> int:
-        return self.start_s + HORIZON_SLOTS * SLOT_S
+        return self.start_s + self.slots * SLOT_S
 
     @cached_property
     def sun(self) -> SlotSun:
-        """The sun in the 96 slots."""
-        return slot_sun(self.site, self.start_s, HORIZON_SLOTS)
+        """The sun in the coming slots."""
+        return slot_sun(self.site, self.start_s, self.slots)
 
     @cached_property
     def outlook(self) -> Outlook:
-        """What the roof's recent past says of each daylight slot."""
-        return Outlook.of(self.site, self.history, self.weather, np.array([self.start_s]), self.prior)
+        """What the roof's recent past and the outside forecasts say of each daylight slot."""
+        issues_s = np.array([self.start_s + self.into_slot_s])
+        return Outlook.of(self.site, self.history, self.weather, issues_s, self.prior, self.days)
 
-    def spread(self, per_row: Floats) -> Floats:
-        """Place one value for each row of the outlook in the 96 slots, with 0 at night."""
-        slots = np.zeros(HORIZON_SLOTS)
+    def spread(self, per_row: Floats | float) -> Floats:
+        """Place one value for each row of the outlook in the coming slots, with 0 at night."""
+        slots = np.zeros(self.slots)
         slots[self.outlook.lead] = per_row
         return slots
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.forecasting.bands import NARROWEST, Bands, band_terms
+from edge.forecasting.bands import NARROWEST, Bands, band_terms, widening
 from edge.series import Floats, Ints
 
 PRIOR_STIFFNESS = 60.0
@@ -36,6 +36,7 @@ def calibrate(errors: HeldOutErrors, typical: Bands, own_share: float = 1.0) -> 
     # Slots near sunrise have large errors against a tiny ceiling, and should not set the band at noon.
     importance = np.minimum(errors.ceiling_w / (0.2 * errors.ceiling_w.max(initial=1)), 1)
     some = slice(None, None, len(excess) // MAX_ROWS + 1)
+    excess /= widening(errors.conditions[:, 4:].sum(axis=1), typical.by_disagreement)
     terms = band_terms(errors.conditions[some], brightness[some])
     below, above = (
         prior + own_share * (_ninth_decile(terms, sign * excess[some], importance[some], prior) - prior)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from edge._history.series import History
 from edge.config import Site
 from edge.forecasting.bands import conditions
 from edge.forecasting.forecast import Forecast
@@ -28,7 +29,7 @@ def issue_times(site: Site, first_day: date, end_s: int, times_of_day: Iterable[
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Forecasts beside what happened. Arrays are shaped (issues, 96)."""
+    """Forecasts beside what happened. Arrays are shaped (issues, `slots`)."""
 
     site: Site
     history: SlotSeries
@@ -45,10 +46,15 @@ class Replay:
     ) -> "Replay":
         return cls(site, history, [forecaster.forecast(time_s, history, weather) for time_s in issues_s])
 
+    @property
+    def slots(self) -> int:
+        """How long each forecast is."""
+        return len(self.forecasts[0].power_w) if self.forecasts else HORIZON_SLOTS
+
     @cached_property
     def starts_s(self) -> Ints:
         first_s = np.array([forecast.start_s for forecast in self.forecasts], dtype=np.int64)
-        return first_s[:, None] + SLOT_S * np.arange(HORIZON_SLOTS)
+        return first_s[:, None] + SLOT_S * np.arange(self.slots)
 
     @cached_property
     def power_w(self) -> Floats:
@@ -64,15 +70,15 @@ class Replay:
 
     @cached_property
     def measured_w(self) -> Floats:
-        return self._stack(self.history.between(f.start_s, f.end_s).values for f in self.forecasts)
+        return self._stack(part.values for part in self._happened)
 
     @cached_property
     def baselines_w(self) -> dict[str, Floats]:
         """What `yesterday` and `mean30` said at the same issue times."""
         known = [self._situation(forecast).history.values for forecast in self.forecasts]
         return {
-            "yesterday": self._stack(map(baselines.yesterday, known)),
-            "mean30": self._stack(map(baselines.mean30, known)),
+            "yesterday": self._stack(np.resize(baselines.yesterday(w), self.slots) for w in known),
+            "mean30": self._stack(np.resize(baselines.mean30(w), self.slots) for w in known),
         }
 
     @cached_property
@@ -81,8 +87,14 @@ class Replay:
 
     @cached_property
     def scored(self) -> Bools:
-        """The slots that count: measured, with the sun above the horizon."""
-        return np.asarray((self.elevation_deg > 0) & np.isfinite(self.measured_w))
+        """The slots that count: measured and not estimated, with the sun above the horizon."""
+        estimated = np.array([part.estimated for part in self._happened], dtype=bool).reshape(-1, self.slots)
+        return np.asarray((self.elevation_deg > 0) & np.isfinite(self.measured_w) & ~estimated)
+
+    @cached_property
+    def _happened(self) -> list[History]:
+        history = History.of(self.history)
+        return [history.between(forecast.start_s, forecast.end_s) for forecast in self.forecasts]
 
     @cached_property
     def day_ahead_issues(self) -> dict[date, int]:
@@ -109,14 +121,14 @@ class Replay:
         for issue, forecast in enumerate(self.forecasts):
             outlook = self._situation(forecast).outlook
             is_whole_day = (outlook.lead < SLOTS_PER_DAY) & (self.elevation_deg[issue, 0] < 0)
-            watts = (self.power_w[issue, outlook.lead], self.measured_w[issue, outlook.lead])
+            watts = (self.power_w[issue, outlook.lead], self._happened[issue].plausible_w[outlook.lead])
             columns = (conditions(outlook), outlook.ceiling_w, *watts, np.where(is_whole_day, issue, -1))
-            parts.append([column[self.scored[issue, outlook.lead]] for column in columns])
+            counted = (self.elevation_deg[issue, outlook.lead] > 0) & np.isfinite(watts[1])
+            parts.append([column[counted] for column in columns])
         return HeldOutErrors(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def _situation(self, forecast: Forecast) -> Situation:
         return Situation.at(self.site, forecast.issued_s, self.history, None)
 
-    @staticmethod
-    def _stack(rows: Iterable[Floats]) -> Floats:
-        return np.array(list(rows)).reshape(-1, HORIZON_SLOTS)
+    def _stack(self, rows: Iterable[Floats]) -> Floats:
+        return np.array(list(rows)).reshape(-1, self.slots)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from edge._history.series import History
+from edge._outside import Outside
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import conditions
@@ -20,6 +21,8 @@ from trainer.networks.parallel import fit_members
 DAYS_PER_TASK = 50
 ISSUES_PER_DAY = 14
 MIN_ROWS = 200
+MIN_TRUST = 0.6
+"""The networks learn what a fresh forecast means. The forecaster fades a stale one out by itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +48,20 @@ def gather_examples(
 ) -> Examples:
     """Return rows from each day's midnight and from random issue times."""
     tasks = (history.end_s - solar_midnight(site, history.start_s)) // (DAYS_PER_TASK * DAY_S) + 1
-    task = functools.partial(_some_days, site, history, weather)
+    task = functools.partial(_some_days, site, history, weather and Outside.of(weather))
     days = [day for part in fit_members(task, tasks, seed=seed, jobs=jobs, label=None) for day in part]
     if sum(len(day.day) for day in days) < MIN_ROWS:
         raise HistoryError(
             f"The history has too few daylight readings{' with weather' * bool(weather)} to learn from",
             "Give a longer history, or one with fewer gaps.",
         )
-    columns = (np.concatenate([getattr(day, part.name) for day in days]) for part in fields(Examples)[1:])
-    return Examples(days[0].names, *columns)
+    # A provider that began late, or lapsed, leaves some days without its columns.
+    names = list(dict.fromkeys(name for day in days for name in day.names))
+    inputs = np.full((sum(len(day.day) for day in days), len(names)), np.nan, dtype=np.float32)
+    for day, end in zip(days, np.cumsum([len(day.day) for day in days]), strict=True):
+        inputs[end - len(day.day) : end, [names.index(name) for name in day.names]] = day.inputs
+    columns = (np.concatenate([getattr(day, part.name) for day in days]) for part in fields(Examples)[2:])
+    return Examples(names, inputs, *columns)
 
 
 def _some_days(
@@ -81,7 +89,7 @@ def _one_day(
     is_today = (outlook.start_s - outlook.lead * SLOT_S == issues_s[0]) & (slot < SLOTS_PER_DAY)
     # Short leads are few, yet each differs from the next; long leads are many and alike.
     wanted = is_today | (rng.random(len(slot)) < 0.08 + 2 * np.exp(-outlook.lead / 3))
-    keep = wanted & np.isfinite(measured[slot] + baseline)
+    keep = wanted & np.isfinite(measured[slot] + baseline) & (weather is None or outlook.trust >= MIN_TRUST)
     names = list(outlook.inputs)
     return Examples(
         names=names,

@@ -9,7 +9,7 @@ from edge.forecasting.situation import Situation
 from edge.series import Floats
 
 Predictor = Callable[[Situation, Ensemble | None, ModelEntry], Floats]
-"""Returns watts for the 96 slots, NaN where needed weather is missing. The caller applies the limits."""
+"""Returns watts for at least 96 slots, NaN where needed weather is missing. The caller applies the limits."""
 
 PREDICTORS: dict[str, Predictor] = {
     "mbb-sun": sun.predict,

@@ -23,9 +23,9 @@ def yesterday(history_w: Floats) -> Floats:
 
 def predict_mean30(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:
     """Forecast with `mean30`."""
-    return mean30(situation.history.values)
+    return np.resize(mean30(situation.history.values), situation.slots)
 
 
 def predict_yesterday(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:
     """Forecast with `yesterday`."""
-    return yesterday(situation.history.values)
+    return np.resize(yesterday(situation.history.values), situation.slots)

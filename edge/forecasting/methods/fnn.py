@@ -23,7 +23,7 @@ def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) 
     known = int(lags.max())
     paths_w = np.zeros((known + HORIZON_SLOTS, entry.members), dtype=np.float32)
     paths_w[:known] = recent_power_w(situation, known, np.array(entry.settings["mean_day_w"]))[:, None]
-    for slot in known + np.flatnonzero(situation.sun.daylight):
+    for slot in known + np.flatnonzero(situation.sun.daylight[:HORIZON_SLOTS]):
         power_w = ensemble.members(paths_w.take(slot - lags, axis=0).T[:, None])[:, 0]
         paths_w[slot] = np.minimum(np.maximum(power_w, 0), situation.site.capacity_w)
     return np.asarray(paths_w[known:].mean(axis=1, dtype=np.float64))

@@ -30,7 +30,7 @@ def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) 
     Inputs are held within the range that training saw: outside it a large network can give anything.
     """
     assert ensemble is not None
-    inputs = input_matrix(entry.inputs, situation.weather, situation.sun, situation.start_s)
+    inputs = input_matrix(entry.inputs, situation.outlook.weather, situation.sun, situation.start_s)
     has_irradiance = np.isfinite(inputs[:, entry.inputs.index("ghi_wm2")])
     inputs = np.where(np.isnan(inputs), entry.settings["means"], inputs)
     power_w = ensemble.mean(np.clip(inputs, entry.settings["lowest"], entry.settings["highest"]))

@@ -25,12 +25,13 @@ def within_training(inputs: Floats, settings: Mapping[str, Sequence[float]]) -> 
 
 
 def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:
-    """Forecast every daylight slot directly."""
+    """Forecast every daylight slot directly. Past the leads that were trained, the baseline stands alone."""
     assert ensemble is not None
     outlook = situation.outlook
     brightness = outlook.baseline(entry.uses_weather)
-    if len(outlook.lead):
-        correction = ensemble.mean(within_training(input_matrix(outlook, entry.inputs), entry.settings))
+    near = outlook.lead < entry.horizon_slots
+    if near.any():
+        inputs = within_training(input_matrix(outlook, entry.inputs)[near], entry.settings)
         # The networks have not seen inputs that rest on so little history.
-        brightness = brightness + correction * min(outlook.days_known / MIN_DAYS_KNOWN, 1)
+        brightness[near] += ensemble.mean(inputs) * min(outlook.days_known / MIN_DAYS_KNOWN, 1)
     return situation.spread(brightness * outlook.ceiling_w)

@@ -10,7 +10,7 @@ from edge.forecasting.roof.days import past_days, weighted_mean, weighted_profil
 from edge.forecasting.roof.rows import DIM, Rows
 from edge.forecasting.roof.window import PRIOR_WEIGHT, TODAY, Window
 from edge.series import Floats
-from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
+from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY
 
 _YEAR_S = 365.25 * DAY_S
 
@@ -65,6 +65,8 @@ def _recent(window: Window, rows: Rows) -> dict[str, Floats]:
     fourth_powers = window.ceiling * np.minimum(brightness, 1.5) ** 4
     last_slot, flicker = rows.last_slots(surprise, 1), rows.last_slots(steps, 4) * fade(3)
     peak, dark_peak = (np.maximum(rows.last_days(fourth_powers, days), 0) ** 0.25 for days in (1, 0.7))
+    # 1 for two days. After those, what the last days were like soon says nothing.
+    echo = np.exp(-np.maximum(rows.lead - HORIZON_SLOTS, 0) / HORIZON_SLOTS)
     return {
         "fade_2h": fade(1.5),
         "fade_6h": fade(6),
@@ -76,9 +78,10 @@ def _recent(window: Window, rows: Rows) -> dict[str, Floats]:
         "last_2h": rows.last_slots(surprise, 4) * fade(4),
         "last_eighth_day": rows.last_days(surprise, 0.12) * fade(20),
         "last_day": rows.last_days(surprise, 1) * fade(30),
-        "last_3_days": rows.last_days(surprise, 3),
+        "last_3_days": rows.last_days(surprise, 3) * echo,
         "last_week": rows.last_days(surprise, 7),
-        "same_time_last_day": rows.same_time_last_day(surprise) * np.where(rows.lead < SLOTS_PER_DAY, 1, 0.5),
+        "same_time_last_day": rows.same_time_last_day(surprise)
+        * np.where(rows.lead < SLOTS_PER_DAY, 1, 0.5 * echo),
         "last_ceiling_root": np.sqrt(window.ceiling[rows.newest_slot]) * fade(3),
         "flicker_2h": flicker,
         "last_slot_by_flicker": last_slot.clip(-1, 1) * fade(4) * flicker.clip(0, 1),

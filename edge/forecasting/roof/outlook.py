@@ -1,19 +1,21 @@
 """One row of inputs for each issue time and daylight slot, and a baseline forecast from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from edge._outside import Outside
 from edge.config import Site
-from edge.forecasting.defaults import BASELINE, WEATHER_BASELINE
+from edge.forecasting._providers import Providers
+from edge.forecasting.roof._blend import Opinion, blend
 from edge.forecasting.roof.history_inputs import history_inputs
 from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
 from edge.forecasting.roof.rows import Rows
 from edge.forecasting.roof.weather_inputs import weather_inputs
 from edge.forecasting.roof.window import Window
 from edge.series import Floats, Ints, SlotSeries, Weather
-from edge.times import SLOT_S
+from edge.times import SLOT_S, slot_start
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,12 @@ class Outlook:
     inputs: Mapping[str, Floats]
     days_known: float
     """How many days' worth of history it rests on."""
+    prior: RoofPrior = TYPICAL_ROOF
+    trust: Floats | float = 0.0
+    disagreement: Floats | float = 0.0
+    """Both as in `Blend`."""
+    weather: Weather = field(default_factory=dict)
+    """The outside forecasts as one, as they were known at the last issue time."""
 
     @classmethod
     def of(
@@ -36,15 +44,39 @@ class Outlook:
         weather: Weather | None,
         issues_s: Ints,
         prior: RoofPrior = TYPICAL_ROOF,
+        days: int = 2,
     ) -> "Outlook":
         """Return the rows of issue times that lie in one solar day. None looks past its own issue time."""
-        window = Window.around(site, history, int(issues_s[0]), prior)
+        window = Window.around(site, history, slot_start(issues_s[0]), prior, days)
         rows = Rows(window, issues_s)
-        inputs = history_inputs(window, rows) | (
-            weather_inputs(window, rows, weather, prior) if weather else {}
+        inputs = history_inputs(window, rows)
+        trust, disagreement, joint = rows.each(0.0), rows.each(0.0), None
+        providers = Providers.of(Outside.of(weather), window.start_s)
+        # Issue times that knew the same runs share one blend.
+        known = np.array([providers.runs_known(issued_s) for issued_s in issues_s])
+        for count in sorted(set(known.tolist()) - {0}):
+            first_s, last_s = int(issues_s[known == count].min()), int(issues_s[known == count].max())
+            mask = (rows.issued_s >= first_s) & (rows.issued_s <= last_s)
+            opinions = [
+                Opinion(provider, window, first_s, site.capacity_w, prior) for provider in providers.all
+            ]
+            if joint := blend(window, opinions, prior):
+                for name, values in weather_inputs(window, rows, joint.weather, prior).items():
+                    inputs[name] = np.where(mask, values, inputs.get(name, np.nan))
+                trust[mask], disagreement[mask] = (
+                    v[rows.slot[mask]] for v in (joint.trust, joint.disagreement)
+                )
+        return cls(
+            window.start_s + rows.slot * SLOT_S,
+            rows.lead,
+            window.ceiling[rows.slot] * site.capacity_w,
+            inputs,
+            window.days_known,
+            prior,
+            trust,
+            disagreement,
+            joint.weather if joint else {},
         )
-        ceiling_w = window.ceiling[rows.slot] * site.capacity_w
-        return cls(window.start_s + rows.slot * SLOT_S, rows.lead, ceiling_w, inputs, window.days_known)
 
     @property
     def usual(self) -> Floats:
@@ -57,5 +89,5 @@ class Outlook:
 
     def baseline(self, with_weather: bool) -> Floats:
         """Return the brightness to expect with no trained model; NaN where needed weather is missing."""
-        terms = WEATHER_BASELINE if with_weather else BASELINE
+        terms = self.prior.weather_baseline if with_weather else self.prior.baseline
         return np.asarray(self.usual + sum(factor * self.column(name) for name, factor in terms.items()))

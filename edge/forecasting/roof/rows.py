@@ -4,7 +4,7 @@ import numpy as np
 
 from edge.forecasting.roof.window import TODAY, Window
 from edge.series import Floats, Ints
-from edge.times import HORIZON_SLOTS, HOUR_S, SLOT_S, SLOTS_PER_DAY
+from edge.times import HOUR_S, SLOT_S, SLOTS_PER_DAY
 
 DIM = 0.02
 """Added to a ceiling before dividing by it, so that twilight says little."""
@@ -19,7 +19,9 @@ class Rows:
 
     def __init__(self, window: Window, issues_s: Ints) -> None:
         origins = (issues_s - window.start_s) // SLOT_S
-        self._issue, self.lead = np.nonzero(window.ceiling[origins[:, None] + np.arange(HORIZON_SLOTS)])
+        leads = np.arange(len(window.ceiling) - TODAY.stop)
+        self._issue, self.lead = np.nonzero(window.ceiling[origins[:, None] + leads])
+        self.issued_s: Ints = issues_s[self._issue]
         self._origin = origins[self._issue]
         self.slot: Ints = self._origin + self.lead
         self._window = window

@@ -5,20 +5,20 @@ import numpy as np
 from edge.forecasting.roof.days import past_days, recency, weighted_mean, weighted_profile
 from edge.forecasting.roof.prior import RoofPrior
 from edge.forecasting.roof.rows import Rows
-from edge.forecasting.roof.window import PRIOR_WEIGHT, WINDOW_DAYS, Window
+from edge.forecasting.roof.window import PRIOR_WEIGHT, Window
 from edge.series import WEATHER_COLUMNS, Bools, Floats, Weather
-from edge.times import DAY_S, SLOTS_PER_DAY
+from edge.times import SLOT_S, SLOTS_PER_DAY
 
 _MEMORY_DAYS = 30
 _TYPICAL_GAIN = 0.9
-_NEVER_DARK_WM2 = 150
+NEVER_DARK_WM2 = 150
 _BEFORE_DAWN = 8
 """The slot of 04:00 solar time."""
 
 
 def weather_inputs(window: Window, rows: Rows, weather: Weather, prior: RoofPrior) -> dict[str, Floats]:
     """Return each input by name: NaN where its column is missing."""
-    end_s = window.start_s + WINDOW_DAYS * DAY_S
+    end_s = window.start_s + len(window.ceiling) * SLOT_S
     columns = {
         name: weather[name].between(window.start_s, end_s).values
         for name in WEATHER_COLUMNS
@@ -37,7 +37,7 @@ def without_false_zeros(ghi_wm2: Floats, clear_wm2: Floats) -> Floats:
     Slots within three hours of such a zero go too, if they are zero: at dawn they look plausible.
     """
     is_zero = ghi_wm2 <= 0
-    return np.where(is_zero & (_around(is_zero & (clear_wm2 > _NEVER_DARK_WM2), 6) > 0), np.nan, ghi_wm2)
+    return np.where(is_zero & (_around(is_zero & (clear_wm2 > NEVER_DARK_WM2), 6) > 0), np.nan, ghi_wm2)
 
 
 def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: float) -> dict[str, Floats]:
@@ -45,15 +45,15 @@ def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: fl
     known, slot, fade = np.isfinite(ghi_wm2), rows.slot, rows.fade
     ghi, clear = np.where(known, ghi_wm2, 0.0), window.clear_wm2 * known
     sharp, clearness, wide = ((_around(ghi, n) + 18) / (_around(clear, n) + 30) for n in (0, 1, 5))
-    daily = (ghi.reshape(WINDOW_DAYS, -1).sum(axis=1) + 20) / (
-        clear.reshape(WINDOW_DAYS, -1).sum(axis=1) + 30
+    daily = (ghi.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + 20) / (
+        clear.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + 30
     )
 
     # Regress the last weeks' surprise in output on the surprise in clearness.
     weight = past_days(window.measured_ceiling * known)
     total = weight * past_days(clearness)
     mean = weighted_mean(total, weight, _MEMORY_DAYS, prior_clearness, PRIOR_WEIGHT)
-    unusual = clearness - np.tile(weighted_profile(total, weight, _MEMORY_DAYS, mean, 0.05), WINDOW_DAYS)
+    unusual = clearness - np.resize(weighted_profile(total, weight, _MEMORY_DAYS, mean, 0.05), len(ghi))
     covariance = past_days(unusual * window.surprise * known)
     gain = weighted_mean(covariance, past_days(unusual) ** 2 * weight, _MEMORY_DAYS, _TYPICAL_GAIN, 0.5)
     miss = (window.surprise - gain * unusual * window.ceiling) * known
@@ -91,7 +91,7 @@ def _other(name: str, values: Floats, rows: Rows) -> dict[str, Floats]:
     filled = np.where(known, values, 0.0)
     count = recency(10) @ past_days(known)
     usual = np.where(count > 0.5, recency(10) @ past_days(filled) / np.maximum(count, 0.5), np.nan)
-    unusual = values - np.tile(usual, WINDOW_DAYS)
+    unusual = values - np.resize(usual, len(values))
     inputs = {
         name: values[rows.slot],
         f"{name}_unusual": unusual[rows.slot],

@@ -12,7 +12,7 @@ from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
 from edge.forecasting.roof.reference import reference_output
 from edge.series import Bools, Floats, SlotSeries
 from edge.sun import slot_sun
-from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
+from edge.times import DAY_S, MAX_DAYS, SLOT_S, SLOTS_PER_DAY, slot_start
 
 WINDOW_DAYS = LOOKBACK_DAYS + 3
 TODAY = slice(LOOKBACK_DAYS * SLOTS_PER_DAY, (LOOKBACK_DAYS + 1) * SLOTS_PER_DAY)
@@ -29,7 +29,7 @@ _TYPICAL_ROOF_FADE_DAYS = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`LOOKBACK_DAYS`, today and two more days, slot by slot. Output is a share of capacity.
+    """`LOOKBACK_DAYS`, today and the days ahead, slot by slot. Output is a share of capacity.
 
     Brightness is output over ceiling. All but `output` and `measured` depend only on the days before
     today, so one window serves every issue time of the day.
@@ -50,28 +50,30 @@ class Window:
 
     @classmethod
     def around(
-        cls, site: Site, history: SlotSeries, time_s: int, prior: RoofPrior = TYPICAL_ROOF
+        cls, site: Site, history: SlotSeries, time_s: int, prior: RoofPrior = TYPICAL_ROOF, days: int = 2
     ) -> "Window":
+        """Return the window for forecasts of so many days from any time of one solar day."""
+        count = LOOKBACK_DAYS + 1 + days
         start_s = solar_midnight(site, time_s) - LOOKBACK_DAYS * DAY_S
-        sun = [_solar_day(site, start_s + day * DAY_S) for day in range(WINDOW_DAYS)]
+        sun = [_solar_day(site, start_s + day * DAY_S) for day in range(count)]
         sun_up, clear_wm2, reference = np.concatenate(sun, axis=1)
-        output = history.between(start_s, start_s + WINDOW_DAYS * DAY_S).values / site.capacity_w
+        output = history.between(start_s, start_s + count * DAY_S).values / site.capacity_w
         measured = np.isfinite(output) & (reference > 0)
         output = np.where(measured, np.maximum(output, 0), 0.0)
 
-        days = Days(past_days(output), past_days(measured), past_days(reference))
-        days = replace(days, output=days.output * level_factors(days)[:, None])
-        output[: TODAY.start] = days.output.ravel()
-        prior_days = 2 * np.exp(-days.count / _TYPICAL_ROOF_FADE_DAYS)
-        ratio = days.upper_ratio(CEILING_MEMORY_DAYS, np.array(prior.upper_ratio), prior_days)
+        past = Days(past_days(output), past_days(measured), past_days(reference))
+        past = replace(past, output=past.output * level_factors(past)[:, None])
+        output[: TODAY.start] = past.output.ravel()
+        prior_days = 2 * np.exp(-past.count / _TYPICAL_ROOF_FADE_DAYS)
+        ratio = past.upper_ratio(CEILING_MEMORY_DAYS, np.array(prior.upper_ratio), prior_days)
         ratio = np.maximum(_CEILING_OVER_UPPER_RATIO * ratio, 0.03)
-        ceiling = np.where(reference > 0, np.tile(ratio, WINDOW_DAYS) * reference + 0.003, 0.0)
+        ceiling = np.where(reference > 0, np.tile(ratio, count) * reference + 0.003, 0.0)
 
         weight = past_days(ceiling * measured)
-        mean = weighted_mean(days.output, weight, BRIGHTNESS_MEMORY_DAYS, TYPICAL_BRIGHTNESS, PRIOR_WEIGHT)
-        usual = weighted_profile(days.output, weight, BRIGHTNESS_MEMORY_DAYS, mean, PRIOR_WEIGHT / 10)
-        usual = np.tile(usual, WINDOW_DAYS)
-        return cls(start_s, sun_up, clear_wm2, output, measured, ceiling, usual, mean, days.count)
+        mean = weighted_mean(past.output, weight, BRIGHTNESS_MEMORY_DAYS, TYPICAL_BRIGHTNESS, PRIOR_WEIGHT)
+        usual = weighted_profile(past.output, weight, BRIGHTNESS_MEMORY_DAYS, mean, PRIOR_WEIGHT / 10)
+        usual = np.tile(usual, count)
+        return cls(start_s, sun_up, clear_wm2, output, measured, ceiling, usual, mean, past.count)
 
     @functools.cached_property
     def measured_ceiling(self) -> Floats:
@@ -99,7 +101,7 @@ def last_upper_ratio(site: Site, history: SlotSeries) -> Floats:
     return np.where(reference > 0.1, ratio, overall)
 
 
-@functools.lru_cache(maxsize=WINDOW_DAYS + 4)
+@functools.lru_cache(maxsize=WINDOW_DAYS + MAX_DAYS + 2)
 def _solar_day(site: Site, start_s: int) -> Floats:
     sun = slot_sun(site, start_s, SLOTS_PER_DAY)
     return np.array([sun.up, sun.clear_wm2, reference_output(site, sun)])

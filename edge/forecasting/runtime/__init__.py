@@ -1,4 +1,4 @@
-"""Run a fused ensemble: with onnxruntime, or with numpy where that has no wheels."""
+"""Run a fused ensemble: with onnxruntime, or with numpy, on request or where that has no wheels."""
 
 from typing import Protocol
 
@@ -23,8 +23,8 @@ class Ensemble:
     feeds on its own output, they have the shape (members, rows, features).
     """
 
-    def __init__(self, graph: bytes) -> None:
-        self._session = _open_session(graph)
+    def __init__(self, graph: bytes, runtime: str = "onnxruntime") -> None:
+        self._session = NumpyGraph(graph) if runtime == "numpy" else _open_session(graph)
 
     def mean(self, inputs: Floats) -> Floats:
         """Return the members' average for each row."""

@@ -36,7 +36,7 @@ DAMAGE = {
     "ensemble.onnx fails its checksum": lambda d: (d / "ensemble.onnx").write_bytes(b""),
     "members/002.onnx cannot be read": lambda d: (d / "members" / "002.onnx").unlink(),
     "does not run": garble_with_a_matching_checksum,
-    "Upgrade morrowatt": lambda d: edit_manifest(d, lambda m: m.update(format_version=2, models=None)),
+    "Upgrade morrowatt": lambda d: edit_manifest(d, lambda m: m.update(format_version=99, models=None)),
     "another site": lambda d: edit_manifest(d, lambda m: m["site"].update(latitude=-22.9)),
     "outside the bundle": lambda d: edit_manifest(d, lambda m: m["checksums"].update({"../x": ""})),
     "no-such-method": lambda d: edit_manifest(d, lambda m: m["models"][0].update(method="no-such-method")),
