@@ -19,7 +19,7 @@ from tests.support.sample import write_config
         ('topic = "pv/#"', "wildcard"),
         ("address = 0", "address"),
         ("baud = 960", "9600"),
-        ('unit = "kw"', "unit"),
+        ('unit = "kWh"', "unit"),
         ("scale = 0", "scale"),
         ("poll_seconds = 0", "poll_seconds"),
     ],
