@@ -17,6 +17,7 @@ FROZEN_AFTER_S = 1800
 CLIPPED_FOR_S = 8 * HOUR_S
 _CLIPPING_SHARE = 0.6
 """An inverter at its ceiling does stand still. That is the most it has given, and this share of capacity."""
+_FIRST_RATE_S = 60
 _SHORTEST_STEP_S = 300
 _LONGEST_STEP_S = HOUR_S
 _STRETCH = 1.25
@@ -37,26 +38,35 @@ class CounterRate:
     def forget(self) -> None:
         """Start anew: what was made during a gap does not belong to the time after it."""
         self._last_wh: float | None = None
+        self._first_step: tuple[float, float] | None = None
         self._stepped = self._polled = self._owed_wh = 0.0
         self._rate_w: float | None = None
 
     def power_w(self, wh: float, changed: float, now: float) -> float | None:
-        """Return None until the counter has moved, or has stood still for long enough to mean 0."""
+        """Return None until steps have shown the rate, or a long standstill has shown that it is 0."""
         if self._last_wh is None:
             self._last_wh, self._stepped, self._polled = wh, changed, now
         self._owed_wh = max(self._owed_wh - (self._rate_w or 0) * (now - self._polled) / HOUR_S, 0)
         self._polled = now
-        if step_wh := wh - self._last_wh:
-            took_s = min(max(now - self._stepped, _SHORTEST_STEP_S), _LONGEST_STEP_S)
-            self._last_wh, self._stepped = wh, now
-            if 0 < step_wh * HOUR_S / took_s <= 2 * CEILING * self._capacity_w:
-                self._owed_wh += step_wh
-                self._rate_w = self._owed_wh * HOUR_S / (_STRETCH * took_s)
-            elif step_wh > 0 or not self._owed_wh:  # Catching up, or a reset.
-                self._rate_w = None
-        if self._rate_w is None and now - self._stepped < FROZEN_AFTER_S:
-            return None
-        return (self._rate_w or 0.0) if self._owed_wh else 0.0
+        if wh != self._last_wh:
+            self._step(wh, wh - self._last_wh, now)
+        if self._rate_w is None and now - self._stepped > _STRETCH * _LONGEST_STEP_S:
+            self._rate_w = 0.0
+        return self._rate_w if self._owed_wh or self._rate_w is None else 0.0
+
+    def _step(self, wh: float, step_wh: float, now: float) -> None:
+        took_s = min(max(now - self._stepped, _SHORTEST_STEP_S), _LONGEST_STEP_S)
+        self._last_wh, self._stepped = wh, now
+        if not 0 < step_wh * HOUR_S / took_s <= 2 * CEILING * self._capacity_w:  # A reset, or catching up.
+            self._rate_w, self._owed_wh, self._first_step = None, 0.0, None
+        elif self._rate_w is not None:
+            self._owed_wh += step_wh
+            self._rate_w = self._owed_wh * HOUR_S / (_STRETCH * took_s)
+        elif self._first_step is None:
+            self._first_step = (wh, now)
+        elif (since_s := now - self._first_step[1]) >= _FIRST_RATE_S:
+            self._rate_w = (wh - self._first_step[0]) * HOUR_S / since_s
+            self._owed_wh = self._rate_w * _STRETCH * took_s / HOUR_S
 
 
 class EntitySource:
