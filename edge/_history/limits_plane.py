@@ -20,13 +20,13 @@ FIT_DAYS = 45
 _MEMORY_DAYS = 20.0
 _EVIDENCE = 0.25
 """Neighbouring slots share their clouds, so each counts as this much of an independent one."""
-_FULL_WEIGHT_UP = 0.25
+_FULL_WEIGHT_UP = 0.2
 """Below this sine of elevation a slot says more about the horizon than about the plane, and counts less."""
 
 _PLANES = [(0, 0), *((tilt, turn) for tilt in (15, 30, 45) for turn in (0, -20, 20, -45, 45, -90, 90))]
 _PLANES += [(tilt, turn) for tilt in (60, 85) for turn in (0, -30, 30, -80, 80)] + [(20, 180)]
 """Tilt, and degrees clockwise from facing the equator."""
-_USUAL_TILT, _TILT_SPREAD, _TURN_SPREAD = 28.0, 15.0, 40.0
+_USUAL_TILT, _TILT_SPREAD, _TURN_SPREAD = 28.0, 15.0, 25.0
 _CONFIGURED_PLANE_LOG_ODDS = 3.0
 
 _STEP = 0.02
@@ -34,7 +34,7 @@ _STEP = 0.02
 _SIZE_STEPS = np.arange(-80, 25, 3)
 _SIZES = np.exp(_STEP * _SIZE_STEPS)
 """Output of cool panels at 1 kW/m², as a share of capacity: from a fifth to 1.6."""
-_USUAL_SIZE, _SIZE_SPREAD = 1.0, 0.12
+_USUAL_SIZE, _SIZE_SPREAD = 0.9, 0.12
 _BRIGHTNESS_STEPS = np.arange(-250, 150)
 _BRIGHTEST = 1.5
 """Beyond this a reading is unexplained, and counts the same against every roof."""
@@ -43,9 +43,9 @@ _DIFFUSE = 0.2
 """A clear sky's scattered light on a flat plane, as a share of the beam."""
 _GLASS = 0.05
 """The factor of ASHRAE's loss by reflection."""
-_HEAT_LOSS = 0.2
+_HEAT_LOSS = 0.1
 """The share of output that 1 kW/m² costs by heating the panels. Without it, mornings overstate noon."""
-_TWILIGHT = 0.01
+_TWILIGHT = 0.005
 """Added to irradiance and to output, so that both have a logarithm."""
 
 
