@@ -1,12 +1,14 @@
 """Put history into the store, from wherever it was read, unless it is plainly another source's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from edge.config import Config
 from edge.errors import HistoryError
 from edge.series import Bools, SlotSeries
-from edge.store._imports import ImportCounts, Replace, require_storable, store_import, stored_beside
-from edge.store._records import Records, Rows, imported_rows
+from edge.store._imports import Batch, ImportCounts, Replace, require_storable, store_import, stored_beside
+from edge.store._records import Rows
 from edge.store._tables import Tables
 from edge.store.history import Store
 from edge.store.schema import Flag
@@ -31,18 +33,17 @@ def import_slots(
     label: str | None,
     timeout_s: float = 30,
 ) -> ImportCounts:
-    """Store one source's series. See `import_records`."""
-    records = {source: imported_rows(series, limited)}
-    stated = 0 if limited is None else int(Flag.LIMITED)
+    """Store one source's series. See `import_batches`."""
     store = Store.of(config, timeout_s=timeout_s)
-    return import_records(store, records, stated_flags=stated, replace=replace, insist=insist, label=label)
+    return import_batches(
+        store, [Batch.of(source, series, limited)], replace=replace, insist=insist, label=label
+    )
 
 
-def import_records(
+def import_batches(
     store: Store,
-    records: Records,
+    batches: Sequence[Batch],
     *,
-    stated_flags: int = 0,
     replace: Replace = "imported",
     insist: bool = False,
     label: str | None,
@@ -51,19 +52,18 @@ def import_records(
 
     `label` is what `history undo` calls it; it passes over an import that has none.
     """
-    records = {name: rows for name, rows in records.items() if len(rows)}
-    if not records:
+    if not any(len(batch.rows) for batch in batches):
         return ImportCounts(0, 0, 0, 0)
-    require_storable(records)
+    require_storable(batch.rows for batch in batches)
     with store.changing() as tables:
         if not insist:
-            require_agreement(tables, records)
-        return store_import(tables, records, replace=replace, stated_flags=stated_flags, label=label)
+            require_agreement(tables, batches)
+        return store_import(tables, batches, replace=replace, label=label)
 
 
-def require_agreement(tables: Tables, records: Records) -> None:
+def require_agreement(tables: Tables, batches: Sequence[Batch]) -> None:
     """Raise if the rows and the stored ones of the same slots cannot be records of one source."""
-    for name, rows in records.items():
+    for name, rows, _ in batches:
         if difference := _difference(rows, *stored_beside(tables, name, rows)):
             whose = f' of "{name}"' if name else ""
             raise HistoryError(

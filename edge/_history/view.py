@@ -13,18 +13,22 @@ from edge._history import limits, silence
 from edge._history.series import History
 from edge.config import Config, Site
 from edge.config.inverter import SourceConfig
-from edge.series import SlotSeries
+from edge.forecasting.roof.window import solar_midnight
+from edge.series import Bools, SlotSeries
 from edge.store._records import HIDDEN, NO_ROWS, Records, Rows, on_grid, span_of, total, without
 from edge.store.history import Store
 from edge.store.schema import Flag
+from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
-LOOKBACK_S = limits.LOOKBACK_S + silence.LOOKBACK_S
+LOOKBACK_S = silence.LOOKBACK_S + limits.LOOKBACK_S + 2 * DAY_S
 """With records from this long before a span, its view is the same as with all of them."""
 STRAY_GAP_S = 7 * DAY_S
 """Less than a day of slots this long after all others was probably recorded under a wrong date."""
 UNSOUND = ~int(Flag.LIMITED)
 """Every flag that makes a slot say nothing about the roof, those of later versions included."""
+TWILIGHT_DEG = 4.0
+"""Silence was stored as 0 W with the sun under 2°. A slot with a higher middle was really measured."""
 _SMALLEST_SITE_W = 50
 
 
@@ -41,18 +45,21 @@ def view(config: Config, records: Records, start_s: int | None = None, end_s: in
     on nothing later than itself, with one exception: before a source's first days, its share of the total
     is what those days show. Such slots are `estimated`, so nothing is scored on them.
     """
-    sources = config.all_sources
-    shown = [without(records.get(source.name, NO_ROWS), HIDDEN) for source in sources]
+    shown = [without(records.get(source.name, NO_ROWS), HIDDEN) for source in config.all_sources]
     first_s, last_s = span_of(shown)
     if first_s == last_s and (start_s is None or end_s is None):
         return History.of(SlotSeries.empty())
     start_s = first_s if start_s is None else slot_start(start_s)
     end_s = believable_end_s(shown, time.time()) if end_s is None else -slot_start(-end_s)
     span = min(max(first_s, start_s - LOOKBACK_S), start_s), max(end_s, start_s)
-    parts = [source_view(source_site(config, s), rows, *span) for s, rows in zip(sources, shown, strict=True)]
-    if len(parts) > 1:
-        parts = silence.filled(config.site, parts, [source.capacity_w for source in sources])
-    return _added(parts, *span).between(start_s, end_s)
+    return _added(source_views(config, records, *span), *span).between(start_s, end_s)
+
+
+def source_views(config: Config, records: Records, start_s: int, end_s: int) -> list[History]:
+    """Return each source's part of the view, from the rows of this span alone."""
+    sources = config.all_sources
+    parts = [_own(source_site(config, s), records.get(s.name, NO_ROWS), start_s, end_s) for s in sources]
+    return silence.filled(config.site, parts, [s.capacity_w for s in sources]) if len(parts) > 1 else parts
 
 
 def source_site(config: Config, source: SourceConfig) -> Site:
@@ -61,15 +68,6 @@ def source_site(config: Config, source: SourceConfig) -> Site:
         return config.site
     capacity_w = max(source.capacity_w, _SMALLEST_SITE_W)
     return dataclasses.replace(config.site, capacity_w=capacity_w, tilt=None, azimuth=None)
-
-
-def source_view(site: Site, rows: Rows, start_s: int, end_s: int) -> History:
-    """Return one source's history. During a fault it has `measured_w` and no `values`."""
-    sound = without(rows, UNSOUND)
-    limited = on_grid(sound, start_s, end_s, "flags").values > 0
-    series = on_grid(sound, start_s, end_s)
-    history = limits.lift_limited(site, series, limited) if limited.any() else History.of(series)
-    return dataclasses.replace(history, measured_w=on_grid(without(rows, HIDDEN), start_s, end_s).values)
 
 
 def believable_end_s(tables: list[Rows], now_s: float) -> int:
@@ -87,6 +85,30 @@ def believable_end_s(tables: list[Rows], now_s: float) -> int:
             break
         count = int(first)
     return int(starts_s[count - 1]) + SLOT_S
+
+
+def _own(site: Site, rows: Rows, start_s: int, end_s: int) -> History:
+    """Return one source's history. During a fault it has `measured_w` and no `values`."""
+    sound = without(rows[~_is_presumed_zero(site, rows)], UNSOUND)
+    series = on_grid(sound, start_s, end_s)
+    history = limits.lift_limited(site, series, on_grid(sound, start_s, end_s, "flags").values > 0)
+    return dataclasses.replace(history, measured_w=on_grid(without(rows, HIDDEN), start_s, end_s).values)
+
+
+def _is_presumed_zero(site: Site, rows: Rows) -> Bools:
+    """Find the twilight that earlier versions stored as 0 W while the link to the inverter was dead.
+
+    These are measured zeros under a low sun, with no sign of life since the last noon. Where the sun stays
+    low all day, such zeros may be all there is to measure.
+    """
+    starts_s = rows["start_s"]
+    sun_deg = elevation_deg(site, starts_s + SLOT_S // 2)
+    is_alive = (rows["power_w"] != 0) | (sun_deg > TWILIGHT_DEG) | ~rows["measured"]
+    alive_s = np.maximum.accumulate(np.where(is_alive, starts_s, 0))
+    noon_s = starts_s - (starts_s - solar_midnight(site, 0) - DAY_S // 2) % DAY_S
+    is_presumed = (alive_s < noon_s - DAY_S // 4) & (sun_deg > -TWILIGHT_DEG)
+    is_presumed[is_presumed] = elevation_deg(site, noon_s[is_presumed]) > TWILIGHT_DEG + 1
+    return np.asarray(is_presumed)
 
 
 def _added(parts: list[History], start_s: int, end_s: int) -> History:

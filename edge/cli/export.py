@@ -2,54 +2,59 @@
 
 import math
 import sys
-from datetime import tzinfo
 from pathlib import Path
 
 import click
 
+from edge.cli._arguments import FROM_HELP, TO_HELP, require_source, slot_edge_s
 from edge.cli.options import config_option, note
-from edge.errors import UserError
 from edge.store.schema import LAST_S
-from edge.times import iso, parse_time
+from edge.times import iso
 
 
 @click.command()
 @config_option
+@click.option("--from", "first", metavar="TIME", help=FROM_HELP)
+@click.option("--to", "stop", metavar="TIME", help=TO_HELP)
+@click.option("--source", metavar="NAME", help="This source alone. [default: the site's total]")
 @click.option(
-    "--from",
-    "first",
-    metavar="TIME",
-    help="The first slot: an ISO date or time, local unless it has an offset.",
+    "--full", is_flag=True, help="Each source's slots with their flags and origins: `import` loses nothing."
 )
-@click.option("--to", "stop", metavar="TIME", help="Stop before this date or time.")
-def export(config_path: Path | None, first: str | None, stop: str | None) -> None:
+def export(
+    config_path: Path | None,
+    first: str | None,
+    stop: str | None,
+    source: str | None = None,
+    full: bool = False,
+) -> None:
     """Print the stored history as time,power_w for each 30-minute slot. Gaps are empty."""
+    from edge._history.backup import write_backup
+    from edge._history.totals import plain_export
     from edge.config import load_config
-    from edge.store.history import read_history
+    from edge.store._records import between
+    from edge.store.history import Store
 
     config = load_config(config_path)
     zone = config.site.zone
-    start_s, end_s = _time_s("--from", first, zone), _time_s("--to", stop, zone)
-    series = read_history(config.storage.directory, start_s, end_s).trimmed()
-    sys.stdout.write("time,power_w\n")
-    for slot_s, power_w in zip(series.starts_s.tolist(), series.values.tolist(), strict=True):
-        sys.stdout.write(f"{iso(slot_s, zone)},{'' if math.isnan(power_w) else round(power_w, 2)}\n")
+    start_s = 0 if first is None else slot_edge_s("--from", first, zone)
+    end_s = LAST_S if stop is None else slot_edge_s("--to", stop, zone)
+    records = Store.of(config).records()
+    if source is not None:
+        require_source(source, [*(s.name for s in config.all_sources), *records])
+    chosen = {name: between(rows, start_s, end_s) for name, rows in records.items() if source in (None, name)}
+    notes: list[str] = []
+    if full:
+        write_backup(sys.stdout, chosen, zone)
+    else:
+        series, notes = plain_export(config, records, source, start_s, end_s)
+        sys.stdout.write("time,power_w\n")
+        for slot_s, power_w in zip(series.starts_s.tolist(), series.values.tolist(), strict=True):
+            sys.stdout.write(f"{iso(slot_s, zone)},{'' if math.isnan(power_w) else round(power_w, 2)}\n")
     sys.stdout.flush()
-    if not len(series):
-        span = " for that span" if first or stop else ""
-        note(f"{config.storage.directory} holds no history{span}. `morrowatt run` and `import` add to it.")
-
-
-def _time_s(option: str, text: str | None, zone: tzinfo) -> int | None:
-    if text is None:
-        return None
-    try:
-        time_s = parse_time(text, zone)
-    except (ValueError, OverflowError):
-        time_s = -1
-    if not 0 <= time_s <= LAST_S:
-        raise UserError(
-            f'{option} "{text}" is not a date from 1970 to 2199',
-            "Write it like 2026-06-21 or 2026-06-21T12:00.",
-        )
-    return time_s
+    if not any(map(len, chosen.values())):
+        which = f' of "{source}"' * bool(source) + " for that span" * bool(first or stop)
+        notes = [
+            f"{config.storage.directory} holds no history{which}. `morrowatt run` and `import` add to it."
+        ]
+    for line in notes:
+        note(line)

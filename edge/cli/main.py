@@ -15,6 +15,7 @@ ENTRY_POINT_GROUP = "morrowatt.commands"
 
 _BUILT_IN = {
     "export": "edge.cli.export:export",
+    "history": "edge.cli._history:history",
     "init": "edge.cli.init:init",
     "install-service": "edge.cli.install_service:install_service",
     "probe": "edge.cli.probe:probe",
@@ -83,4 +84,4 @@ def _missing_extra(error: ModuleNotFoundError, command: str | None) -> Exception
 @click.version_option(__version__)
 @config_option
 def main(config_path: Path | None) -> None:
-    """Forecast what a solar roof will produce over the next 48 hours."""
+    """Forecast what a solar roof will produce in the next hours and days."""

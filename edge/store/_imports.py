@@ -1,21 +1,35 @@
 """Lay imported rows over the stored ones, and take an import back."""
 
 import time
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from edge.errors import HistoryError
-from edge.series import Bools
-from edge.store._records import HIDDEN, NO_ROWS, ROW, VOID, Records, Rows, span_of
+from edge.series import Bools, SlotSeries
+from edge.store._records import HIDDEN, NO_ROWS, ROW, VOID, Rows, imported_rows, span_of
 from edge.store._tables import Tables
-from edge.store.schema import LAST_S
+from edge.store.schema import LAST_S, Flag
 
 SAME_W = 0.0051
 """Values this close are equal, so importing an export, which has two decimals, changes nothing."""
 
 Replace = Literal["nothing", "imported", "measured"]
 """How far an import goes: it fills gaps, also replaces imported slots, or also measured ones."""
+
+
+class Batch(NamedTuple):
+    """One source's part of an import."""
+
+    source: str
+    rows: Rows
+    stated_flags: int
+    """The bits that the rows speak for. A stored slot of equal value keeps its other flags."""
+
+    @classmethod
+    def of(cls, source: str, series: SlotSeries, limited: Bools | None = None) -> "Batch":
+        return cls(source, imported_rows(series, limited), 0 if limited is None else int(Flag.LIMITED))
 
 
 class ImportCounts(NamedTuple):
@@ -44,10 +58,9 @@ class Undone(NamedTuple):
     restored: int
 
 
-def require_storable(records: Records) -> None:
+def require_storable(parts: Iterable[Rows]) -> None:
     """Raise for rows that the table's constraints would refuse."""
-    start_s, end_s = span_of(records.values())
-    if start_s < 0 or end_s > LAST_S or any(np.any(abs(r["power_w"]) > 1e12) for r in records.values()):
+    if any(np.any((r["start_s"] < 0) | (r["start_s"] >= LAST_S) | (abs(r["power_w"]) > 1e12)) for r in parts):
         raise HistoryError(
             "The history has times outside 1970 to 2199, or power above a terawatt",
             "Remove those rows. Nothing was stored.",
@@ -65,15 +78,12 @@ def stored_beside(tables: Tables, name: str, rows: Rows) -> tuple[Rows, Bools]:
 
 
 def store_import(
-    tables: Tables, records: Records, *, replace: Replace, stated_flags: int, label: str | None
+    tables: Tables, batches: Sequence[Batch], *, replace: Replace, label: str | None
 ) -> ImportCounts:
-    """Store the rows, and shelve those that they replace. With no `label` it is not an import to undo.
-
-    `stated_flags` are the bits that the rows speak for: an equal value keeps its other flags.
-    """
+    """Store the rows, and shelve those that they replace. With no `label` it is not an import to undo."""
     counts = np.zeros(len(ImportCounts._fields), dtype=int)
     import_id = None
-    for name, rows in records.items():
+    for name, rows, stated_flags in batches:
         old, exists = stored_beside(tables, name, rows)
         is_same_w = exists & (np.abs(old["power_w"] - rows["power_w"]) <= SAME_W)
         is_same = is_same_w & ((old["flags"] ^ rows["flags"]) & stated_flags == 0)
@@ -100,6 +110,16 @@ def past_imports(tables: Tables) -> list[PastImport]:
         "SELECT id, time_s, label FROM imports WHERE NOT undone ORDER BY id DESC"
     )
     return [PastImport(*row) for row in rows]
+
+
+def last_import(tables: Tables) -> PastImport:
+    """Return the import that `undo_import` is for, or raise."""
+    for past in past_imports(tables):
+        return past
+    raise HistoryError(
+        "There is no import to take back",
+        "For slots that the daemon or an earlier version stored, use `morrowatt history ignore`.",
+    )
 
 
 def undo_import(tables: Tables, past: PastImport) -> Undone:

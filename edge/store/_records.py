@@ -57,6 +57,11 @@ def without(rows: Rows, flags: int) -> Rows:
     return np.compress(rows["flags"] & flags == 0, rows)
 
 
+def between(rows: Rows, start_s: int, end_s: int) -> Rows:
+    """Return the rows that start in this span."""
+    return rows[slice(*np.searchsorted(rows["start_s"], (start_s, end_s)))]
+
+
 def span_of(tables: Iterable[Rows]) -> tuple[int, int]:
     """Return the start of the first row and the end of the last; two zeros if there is none."""
     ends = [(int(rows["start_s"][0]), int(rows["start_s"][-1]) + SLOT_S) for rows in tables if len(rows)]
@@ -65,9 +70,9 @@ def span_of(tables: Iterable[Rows]) -> tuple[int, int]:
 
 def on_grid(rows: Rows, start_s: int, end_s: int, column: str = "power_w") -> SlotSeries:
     """Return a column for exactly these slots, with NaN where there is no row."""
-    first, last = np.searchsorted(rows["start_s"], (start_s, end_s))
+    rows = between(rows, start_s, end_s)
     values = np.full(max((end_s - start_s) // SLOT_S, 0), np.nan)
-    values[(rows["start_s"][first:last] - start_s) // SLOT_S] = rows[column][first:last]
+    values[(rows["start_s"] - start_s) // SLOT_S] = rows[column]
     return SlotSeries(start_s, values)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from edge.config import Config
 from edge.series import SlotSeries
 from edge.store._imports import SAME_W as SAME_W
+from edge.store._imports import Batch, Replace, require_storable, store_import
 from edge.store._imports import ImportCounts as ImportCounts
-from edge.store._imports import Replace, require_storable, store_import
-from edge.store._records import HIDDEN, ROW, VOID, Records, imported_rows, on_grid, span_of, total, without
+from edge.store._records import HIDDEN, ROW, VOID, Records, on_grid, span_of, total, without
 from edge.store._tables import Tables
 from edge.store.database import check, reading, writing
 from edge.store.schema import FILE_NAME, IMPORTED, LAST_S, MEASURED, SCHEMA, Flag, Slot
@@ -97,13 +97,13 @@ class Store:
 
         A gap never overwrites, and a repeat changes nothing.
         """
-        records = {"": imported_rows(series)}
-        if not len(records[""]):
+        batch = Batch.of("", series)
+        if not len(batch.rows):
             return ImportCounts(0, 0, 0, 0)
-        require_storable(records)
+        require_storable([batch.rows])
         replace: Replace = "measured" if overwrite_measured else "imported"
         with self.changing() as tables:
-            return store_import(tables, records, replace=replace, stated_flags=0, label="a series")
+            return store_import(tables, [batch], replace=replace, label="a series")
 
     def add_measured(self, slots: Iterable[Slot], *, clock_is_right: bool = False, source: str = "") -> None:
         """Store the daemon's slots.

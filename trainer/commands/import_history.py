@@ -4,20 +4,28 @@ from pathlib import Path
 
 import click
 
+from edge.cli._arguments import require_source
 from edge.cli.options import config_option, note
 from trainer.commands.reading_options import reading_options
-from trainer.reading import ReadOptions, read_history
+from trainer.reading import ReadOptions
+
+_NAMED_FILES = 3
 
 
 @click.command("import")
-@click.argument("files", nargs=-1, required=True, metavar="FILE...", type=click.Path(path_type=Path))
+@click.argument("files", nargs=-1, metavar="FILE...", type=click.Path(path_type=Path))
 @config_option
+@click.option("--source", metavar="NAME", help="Which of [[sources]] the history is of.")
+@click.option("--home-assistant", is_flag=True, help="Read Home Assistant's statistics in place of files.")
 @click.option("--dry-run", is_flag=True, help="Say what was understood, and store nothing.")
+@click.option(
+    "--replace", "insist", is_flag=True, help="Store it even if it disagrees widely with the store."
+)
 @click.option(
     "--overwrite-measured",
     "--overwrite",
     is_flag=True,
-    help="Also replace slots that the daemon measured itself.",
+    help="As --replace, and also replace slots that the daemon measured itself.",
 )
 @reading_options
 def import_history(
@@ -26,28 +34,58 @@ def import_history(
     dry_run: bool,
     overwrite_measured: bool,
     read_options: ReadOptions,
+    source: str | None = None,
+    home_assistant: bool = False,
+    insist: bool = False,
 ) -> None:
-    """Store history from a portal's or a logger's files: CSV, xlsx, xls, JSON, gzip or zip.
+    """Store history from a portal's or a logger's files, from `export --full`, or from Home Assistant.
 
-    Either all files are stored or none. The daemon may keep running.
+    Either all of it is stored or none, and `morrowatt history undo` takes it back. The daemon may keep
+    running.
     """
+    from edge._history.importing import import_batches, require_agreement
     from edge.config import load_config
     from edge.store.history import Store
+    from trainer.commands._importing import from_files, from_home_assistant, remarks
 
+    if bool(files) == home_assistant:
+        raise click.UsageError("Give either FILE... or --home-assistant.")
+    if home_assistant and read_options != ReadOptions():
+        raise click.UsageError("The options for reading files do not apply to --home-assistant.")
     config = load_config(config_path)
-    result = read_history(files, config.site, read_options)
-    note("\n".join(result.summary))
+    if source is not None:
+        require_source(source, (s.name for s in config.sources))
+    if home_assistant:
+        batches, label = from_home_assistant(config, source), "Home Assistant's statistics"
+    else:
+        batches, more = from_files(config, files, source, read_options), len(files) - _NAMED_FILES
+        label = ", ".join(path.name for path in files[:_NAMED_FILES]) + f" and {more} more" * (more > 0)
+    insist |= overwrite_measured
+    store = Store.of(config)
     if dry_run:
+        if not insist:
+            with store.looking() as tables:
+                require_agreement(tables, batches)
         note("This was a dry run: nothing was stored.")
-        return
-    with Store(config.storage.directory) as store:
-        counts = store.import_series(result.series, overwrite_measured=overwrite_measured)
-    note(
-        f"Stored in {config.storage.directory}: {counts.added:,} slots added, "
-        f"{counts.replaced:,} replaced, {counts.unchanged:,} unchanged."
-    )
-    if counts.kept_measured:
-        note(
-            f"{counts.kept_measured:,} slots differ from what the daemon measured, and its values were kept. "
-            "--overwrite-measured replaces them."
+    else:
+        store.check()
+        counts = import_batches(
+            store,
+            batches,
+            replace="measured" if overwrite_measured else "imported",
+            insist=insist,
+            label=label,
         )
+        note(
+            f"Stored in {config.storage.directory}: {counts.added:,} slots added, "
+            f"{counts.replaced:,} replaced, {counts.unchanged:,} unchanged."
+            + " `morrowatt history undo` takes this back."
+            * (counts.replaced > 0)
+        )
+        if counts.kept_measured:
+            note(
+                f"{counts.kept_measured:,} slots differ from what the daemon measured, and its values were "
+                "kept. --overwrite-measured replaces them."
+            )
+    for line in remarks(config, store, batches, are_stored=not dry_run):
+        note(line)

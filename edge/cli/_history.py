@@ -1,0 +1,169 @@
+"""`morrowatt history`: see what is stored, and mend it in ways that can be taken back."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from edge.cli._arguments import FROM_HELP, TO_HELP, quoted_names, require_source, slot_edge_s
+from edge.cli.options import config_option
+from edge.errors import HistoryError, UserError
+from edge.times import iso
+
+if TYPE_CHECKING:
+    from edge.config import Config
+
+
+@click.group(invoke_without_command=True)
+@config_option
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.pass_context
+def history(context: click.Context, config_path: Path | None, as_json: bool) -> None:
+    """Show the energy by month, the gaps, what is set aside and what looks wrong.
+
+    The commands below mend the history. They delete nothing, and a running daemon follows at once.
+    """
+    if context.invoked_subcommand is not None:
+        return
+    from edge._history.overview import overview
+    from edge.cli._history_text import as_text
+    from edge.config import load_config
+
+    facts = overview(load_config(config_path), time.time())
+    click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
+
+
+def _span_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in (
+        click.option("--source", metavar="NAME", help="This source alone. [default: all]"),
+        click.option("--to", "stop", required=True, metavar="TIME", help=TO_HELP),
+        click.option("--from", "first", required=True, metavar="TIME", help=FROM_HELP),
+        config_option,
+    ):
+        command = option(command)
+    return command
+
+
+@history.command()
+@_span_options
+def ignore(config_path: Path | None, first: str, stop: str, source: str | None) -> None:
+    """Set the stored slots of a span aside: they read as gaps."""
+    from edge._history.spans import Span
+    from edge.config import load_config
+    from edge.store import _edits
+    from edge.store.history import Store
+
+    config = load_config(config_path)
+    names, start_s, end_s = _stored_span(config, first, stop, source)
+    with Store.of(config) as store, store.changing() as tables:
+        count = _edits.ignore(tables, names, start_s, end_s)
+    if not count:
+        click.echo("Those slots were set aside already.")
+        return
+    back = Span(source or "", start_s, end_s, count).command("restore", config.site.zone)
+    click.echo(f"{count:,} slots are set aside. `{back}` brings them back.{_model_advice(config)}")
+
+
+@history.command()
+@_span_options
+def restore(config_path: Path | None, first: str, stop: str, source: str | None) -> None:
+    """Bring back slots that you set aside, or that the daemon did for a wrong clock or unit."""
+    from edge.config import load_config
+    from edge.store import _edits
+    from edge.store.history import Store
+
+    config = load_config(config_path)
+    names, start_s, end_s = _stored_span(config, first, stop, source)
+    with Store.of(config) as store, store.changing() as tables:
+        counts = _edits.restore(tables, names, start_s, end_s)
+    whys = ("you had set aside", "the daemon had set aside for a wrong clock or unit")
+    restored = " and ".join(f"{n:,} slots that {why}" for n, why in zip(counts, whys, strict=True) if n)
+    click.echo(f"Restored {restored}." if restored else "No slot of that span was hidden.")
+
+
+@history.command()
+@config_option
+def undo(config_path: Path | None) -> None:
+    """Take back the last import. Run it again for the one before."""
+    from edge.config import load_config
+    from edge.store._imports import last_import, undo_import
+    from edge.store.history import Store
+
+    config = load_config(config_path)
+    with Store.of(config) as store:
+        with store.looking() as tables:
+            last_import(tables)  # So that a refusal neither creates nor upgrades the file.
+        with store.changing() as tables:
+            past, removed, restored = undo_import(tables, last_import(tables))
+    click.echo(
+        f"Took back the import of {past.label} at {iso(past.time_s, config.site.zone)}: {removed:,} slots, "
+        f"of which {restored:,} are as they were and the rest are gaps again.{_model_advice(config)}"
+    )
+
+
+@history.command()
+@click.argument("old")
+@click.argument("new")
+@config_option
+def rename(config_path: Path | None, old: str, new: str) -> None:
+    """Hand the history of OLD to NEW, after renaming a source in the config."""
+    from edge._history.findings import RENAME_OVERLAP_S
+    from edge.config import load_config
+    from edge.store import _edits
+    from edge.store._records import NO_ROWS
+    from edge.store.history import Store
+    from edge.times import SLOT_S
+
+    config = load_config(config_path)
+    names = [source.name for source in config.sources]
+    with Store.of(config) as store:
+        records = store.records()
+        unnamed = [name for name in records if name not in names]
+        if old not in unnamed or new not in names:
+            raise UserError(
+                f'"{old}" cannot be renamed to "{new}"',
+                "Rename it in the config first. OLD is a name that only the store has "
+                f"({quoted_names(unnamed) or 'there is none'}), and NEW one of [[sources]].",
+            )
+        both = set(records[old]["start_s"].tolist()) & set(records.get(new, NO_ROWS)["start_s"].tolist())
+        if len(both) * SLOT_S > RENAME_OVERLAP_S:
+            raise HistoryError(
+                f'"{old}" and "{new}" have {len(both):,} slots in common, so they seem to be two sources',
+                "If an import put them there, take it back with `morrowatt history undo` first.",
+            )
+        with store.changing() as tables:
+            _edits.rename(tables, old, new)
+    click.echo(f'The {len(records[old]):,} slots of "{old}" now belong to "{new}".')
+
+
+def _stored_span(config: "Config", first: str, stop: str, source: str | None) -> tuple[list[str], int, int]:
+    """Return the chosen sources that have slots in the span, and its ends."""
+    from edge.store._records import between
+    from edge.store.history import Store
+
+    zone = config.site.zone
+    start_s, end_s = slot_edge_s("--from", first, zone), slot_edge_s("--to", stop, zone)
+    if start_s >= end_s:
+        raise UserError(
+            f"--to {stop} is not after --from {first}",
+            "The span stops before --to: for one day, give the next.",
+        )
+    records = Store.of(config).records()
+    if source is not None:
+        require_source(source, [*(s.name for s in config.sources), *records])
+    names = [n for n, rows in records.items() if source in (None, n) and len(between(rows, start_s, end_s))]
+    if not names:
+        raise HistoryError(
+            f"No slot is stored from {first} to {stop}",
+            "`morrowatt history` shows what is. Nothing was changed.",
+        )
+    return names, start_s, end_s
+
+
+def _model_advice(config: "Config") -> str:
+    if not config.storage.model_directory.is_dir():
+        return ""
+    return "\nIf the live model has learnt from them, `morrowatt train` replaces it."
