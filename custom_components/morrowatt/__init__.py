@@ -7,14 +7,14 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.exceptions import ConfigEntryNotReady
 
-from .const import CONF_BASE_TOPIC
+from .const import CONF_BASE_TOPIC, DAY_TOPICS
 from .days import Days
 
 _LOGGER = logging.getLogger(__name__)
 
 
 async def async_setup_entry(hass: HomeAssistant, entry: ConfigEntry[Days]) -> bool:
-    """Follow the site's `today` and `tomorrow` topics."""
+    """Follow the site's day topics."""
     if not await mqtt.async_wait_for_mqtt_client(hass):
         raise ConfigEntryNotReady("The MQTT integration is not set up")
     days = entry.runtime_data = Days()
@@ -22,11 +22,11 @@ async def async_setup_entry(hass: HomeAssistant, entry: ConfigEntry[Days]) -> bo
     @callback
     def receive(message: mqtt.ReceiveMessage) -> None:
         try:
-            days.read(message.payload)
+            days.read(message.payload, message.topic)
         except ValueError:
             _LOGGER.warning("%s does not hold a morrowatt forecast; check the base topic", message.topic)
 
-    for day in ("today", "tomorrow"):
+    for day in DAY_TOPICS:
         topic = f"{entry.data[CONF_BASE_TOPIC]}/{day}"
         entry.async_on_unload(await mqtt.async_subscribe(hass, topic, receive, qos=1))
     return True

@@ -3,7 +3,8 @@
 import json
 from datetime import date, datetime
 
-KEPT_DAYS = 8
+KEPT_DAYS = 14
+"""The week ahead, and the week before it."""
 WH_PER_SLOT_KW = 500
 
 
@@ -12,11 +13,15 @@ class Days:
 
     def __init__(self) -> None:
         self._days: dict[date, dict[str, float]] = {}
+        self._dates: dict[str, date] = {}
 
-    def read(self, payload: str | bytes | bytearray) -> None:
-        """Take a `today` or `tomorrow` payload; an empty one clears all. Raises ValueError."""
+    def read(self, payload: str | bytes | bytearray, topic: str = "today") -> None:
+        """Take a day's payload. An empty one clears that day, or all if it is today's. Raises ValueError."""
         if not payload:
-            self._days.clear()
+            if topic.endswith("today"):
+                self._days.clear()
+            elif topic in self._dates:
+                self._days.pop(self._dates.pop(topic), None)
             return
         try:
             content = json.loads(payload)
@@ -30,7 +35,7 @@ class Days:
         except (KeyError, TypeError) as error:
             raise ValueError("not a day payload") from error
         self._days.pop(day, None)
-        self._days[day] = periods
+        self._days[day], self._dates[topic] = periods, day
         if len(self._days) > KEPT_DAYS:
             del self._days[next(iter(self._days))]
 

@@ -8,7 +8,7 @@ from edge.errors import ConfigError
 from edge.publish.broker.connection import Callback, Connection
 from edge.publish.discovery import announce
 from edge.publish.names import Names, digest
-from edge.publish.payloads.feed import Feed
+from edge.publish.payloads.feed import DAY_TOPICS, Feed
 from edge.publish.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,8 @@ class MqttPublisher:
             client_id = f"morrowatt{digest(self.names.base_topic, 14)}"
             self._connection = Connection(config.mqtt, client_id, self.names.topic("status"))
             self._connection.watch(self.names.topic("power"))  # an access list may change at any time
+            for leaf in DAY_TOPICS[config.forecast.days :]:
+                _clear_if_retained(self._connection, self.names.topic(leaf))
             if config.homeassistant.discovery:
                 announce(config, self.names, self._connection)
 
@@ -78,3 +80,13 @@ class MqttPublisher:
         """Publish `offline` and stop the thread."""
         if self._connection:
             self._connection.close()
+
+
+def _clear_if_retained(connection: Connection, topic: str) -> None:
+    """Delete what a run with a longer forecast left, which would otherwise pass for fresh for ever."""
+
+    def on_message(payload: bytes, retained: bool) -> None:
+        if payload and retained:
+            connection.publish(topic, b"")
+
+    connection.subscribe(topic, on_message)

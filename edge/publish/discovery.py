@@ -7,7 +7,7 @@ from edge import __version__
 from edge.config import Config
 from edge.publish.broker.connection import Connection
 from edge.publish.names import Names, identifier
-from edge.publish.payloads.feed import encode
+from edge.publish.payloads.feed import DAY_TOPICS, encode
 from edge.sources.reading import InverterState
 
 BIRTH_DELAY_S = 2.0
@@ -19,6 +19,7 @@ _POWER = {"device_class": "power", "unit_of_measurement": "W", "suggested_displa
 _TIME = {"device_class": "timestamp"}
 _NOW = {"state_class": "measurement"}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
+_INVERTER = {"device_class": "enum", "options": get_args(InverterState)}
 _SCORE = {"unit_of_measurement": "%", "icon": "mdi:bullseye-arrow"} | _NOW | _DIAGNOSTIC
 
 # Entity, name, the field that it shows, options.
@@ -26,6 +27,9 @@ _SENSORS: tuple[tuple[str, str, str, dict[str, Any]], ...] = (
     ("today", "Energy today", "estimate", _ENERGY),
     ("today_p10", "Energy today P10", "today_p10_kwh", _ENERGY),
     ("today_p90", "Energy today P90", "today_p90_kwh", _ENERGY),
+    ("expected_today", "Expected energy today", "expected_today_kwh", _ENERGY),
+    ("expected_today_p10", "Expected energy today P10", "expected_today_p10_kwh", _ENERGY),
+    ("expected_today_p90", "Expected energy today P90", "expected_today_p90_kwh", _ENERGY),
     ("remaining", "Energy remaining today", "remaining_kwh", _ENERGY),
     ("remaining_p10", "Energy remaining today P10", "remaining_p10_kwh", _ENERGY),
     ("remaining_p90", "Energy remaining today P90", "remaining_p90_kwh", _ENERGY),
@@ -46,12 +50,13 @@ _SENSORS: tuple[tuple[str, str, str, dict[str, Any]], ...] = (
         "measured_today_kwh",
         _ENERGY | {"state_class": "total_increasing"},
     ),
+    ("unused_today", "Unused energy today", "unused_today_kwh", _ENERGY),
     ("issued", "Forecast issued", "issued", _TIME | _DIAGNOSTIC),
     ("error", "Recent forecast error", "error_pct", _SCORE),
     ("energy_error", "Recent day total error", "energy_error_pct", _SCORE),
     ("skill", "Recent skill against yesterday", "skill_pct", _SCORE),
     ("model", "Model", "method", {"icon": "mdi:chart-bell-curve"} | _DIAGNOSTIC),
-    ("inverter", "Inverter state", "inverter", {"device_class": "enum", "options": get_args(InverterState)}),
+    ("inverter", "Inverter state", "inverter", _INVERTER),
 )
 _UNDER_PRODUCING = {
     "platform": "binary_sensor",
@@ -64,12 +69,53 @@ _PROBLEMS = {
     "name": "Problems",
     "icon": "mdi:stethoscope",
     # A state of over 255 characters would become unknown.
-    "value_template": "{{ (value_json.problems or value_json.inverter_detail or 'OK')[:255] }}",
+    "value_template": "{{ (value_json.problems or value_json.inverter_detail"
+    " or value_json.under_producing and 'Output stays far below the forecast.' or 'OK')[:255] }}",
+} | _DIAGNOSTIC
+_SCOREBOARD = {
+    "platform": "sensor",
+    "name": "Scoreboard",
+    "icon": "mdi:podium",
+    "value_template": "{{ value_json.verdict[:255] or None }}",
 } | _DIAGNOSTIC
 
 
 def _sensor(name: str, field: str, options: dict[str, Any]) -> dict[str, Any]:
     return {"platform": "sensor", "name": name, "value_template": f"{{{{ value_json.{field} }}}}"} | options
+
+
+def _reading(topic: str) -> dict[str, str]:
+    """Return the options of a sensor that takes its state and its attributes from one message."""
+    return {"state_topic": topic, "json_attributes_topic": topic}
+
+
+def _week(config: Config, names: Names) -> dict[str, Any]:
+    """Return a sensor for each later day, since Home Assistant records at most 16 KiB of attributes."""
+    components = {
+        day: _sensor(f"Energy {day.replace('_', ' ')}", "estimate", _ENERGY | _reading(names.topic(day)))
+        for day in DAY_TOPICS[2 : config.forecast.days]
+    }
+    total, days = "days[:7] | sum(attribute='kwh') | round(3)", min(config.forecast.days, 7)
+    week = _sensor(f"Energy over {days} days", total, _ENERGY | _reading(names.topic("week")))
+    return components | {"week": week}
+
+
+def _sources(config: Config, names: Names) -> dict[str, Any]:
+    components, topic = {}, names.topic("sources")
+    for source in config.sources:
+        key = identifier(source.name)
+        # Until the first poll is published, the retained message may be one without this source.
+        field = f"sources.get('{key}', {{}}).get"
+        components[f"source_{key}_power"] = _sensor(
+            f"{source.name} power", f"{field}('power_w')", _POWER | _NOW | {"state_topic": topic}
+        )
+        detail = {
+            "json_attributes_template": f"{{{{ {{'detail': value_json.{field}('detail')}} | tojson }}}}"
+        }
+        components[f"source_{key}_state"] = _sensor(
+            f"{source.name} state", f"{field}('state')", _INVERTER | _reading(topic) | detail
+        )
+    return components
 
 
 def device(config: Config, names: Names) -> dict[str, Any]:
@@ -78,7 +124,9 @@ def device(config: Config, names: Names) -> dict[str, Any]:
     components["measured_power"]["state_topic"] = names.topic("power")
     for day in ("today", "tomorrow"):
         # State and rows come from one message, because Predbat divides one by the other.
-        components[day] |= {"state_topic": names.topic(day), "json_attributes_topic": names.topic(day)}
+        components[day] |= _reading(names.topic(day))
+    components |= _week(config, names) | _sources(config, names)
+    components["scoreboard"] = _SCOREBOARD | _reading(names.topic("scoreboard"))
     components |= {"under_production": dict(_UNDER_PRODUCING), "problems": dict(_PROBLEMS)}
     for appliance in config.appliances:
         key = f"best_start_{identifier(appliance.name)}"

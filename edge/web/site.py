@@ -8,7 +8,7 @@ from string import Template
 from typing import Any
 
 from edge.config import Config
-from edge.publish.payloads.feed import TOPICS, encode
+from edge.publish.payloads.feed import ALL_TOPICS, encode
 from edge.publish.snapshot import Snapshot
 from edge.web.overview import overview
 from edge.web.server import Response
@@ -21,7 +21,7 @@ _ASSETS = {
     "/charts.js": _SCRIPT,
     "/elements.js": _SCRIPT,
 }
-_TOPIC_PATHS = {f"/{topic}.json": topic for topic in TOPICS}
+_TOPIC_PATHS = {f"/{topic}.json": topic for topic in ALL_TOPICS}
 # `html.escape`, whose module would cost the daemon half a megabyte for its table of entities.
 _HTML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#x27;"})
 
@@ -51,9 +51,11 @@ class StatusSite:
             return Response.refusal(HTTPStatus.NOT_FOUND)
         if snapshot is None:
             return Response.refusal(HTTPStatus.SERVICE_UNAVAILABLE)
-        if path in _TOPIC_PATHS:
-            return Response(payloads[_TOPIC_PATHS[path]])
-        return Response(encode(self._overview(snapshot, payloads)))
+        if path == "/overview.json":
+            return Response(encode(self._overview(snapshot, payloads)))
+        if payload := payloads.get(_TOPIC_PATHS[path]):
+            return Response(payload)
+        return Response.refusal(HTTPStatus.NOT_FOUND, "The forecast ends earlier. Raise [forecast] days.")
 
     def _overview(self, snapshot: Snapshot, payloads: dict[str, bytes]) -> dict[str, Any]:
         return overview(self._config, snapshot, json.loads(payloads["state"]), self._broker_state())

@@ -30,9 +30,19 @@ def test_only_recent_days_are_kept_and_an_empty_message_clears_them():
     days = Days()
     for day in range(10, 30):
         days.read(today(f"2026-06-{day}T12:00"))
-    assert {start[8:10] for start in days.wh_hours()} == {str(day) for day in range(22, 30)}
+    assert {start[8:10] for start in days.wh_hours()} == {str(day) for day in range(16, 30)}
     days.read("")
     assert not days.wh_hours()
+
+
+def test_the_week_is_given_and_a_shortened_forecast_takes_only_its_last_day_away():
+    days, payloads = Days(), Feed(make_config(), SteppedClock(0)).update(make_snapshot(days=7))
+    for topic in runpy.run_path(str(COMPONENT / "const.py"))["DAY_TOPICS"]:
+        days.read(payloads[topic], f"morrowatt/roof/{topic}")
+    week_kwh = sum(day["kwh"] for day in json.loads(payloads["week"])["days"])
+    assert sum(days.wh_hours().values()) == pytest.approx(1000 * week_kwh, abs=7)
+    days.read("", "morrowatt/roof/day_7")
+    assert len(days.wh_hours()) == 6 * 48
 
 
 @pytest.mark.parametrize("payload", ["online", "[]", "{}", '{"date": "2026-06-01", "detailedForecast": [1]}'])

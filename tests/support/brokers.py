@@ -88,7 +88,7 @@ class Broker:
 
 
 class Mosquitto(Broker):
-    """`tls_settings`, lines of mosquitto.conf, add a second listener on `tls_port`. `acl` is an access list."""
+    """`tls_settings`, lines of mosquitto.conf, add a second listener on `tls_port`. `acl` is its ACL."""
 
     def __init__(self, folder, *, login=None, tls_settings="", acl=None):
         self._program = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}:/usr/sbin")

@@ -36,6 +36,7 @@ def gather(config: Config, now_s: float) -> dict[str, Any]:
         "pid": left.get("pid") if is_running else None,
         "updated": left.get("updated"),
         "reading": left.get("reading"),
+        "sources": left.get("sources", []),
         "measured": checkpoint and {"day": checkpoint.day, "energy_kwh": round(checkpoint.today_kwh, 3)},
         "broker": left.get("broker") if is_running else None,
         "forecast": left.get("forecast"),
@@ -76,9 +77,10 @@ def _model(manifest: Manifest, config: Config, now_s: float) -> dict[str, Any]:
 def _history(config: Config) -> dict[str, Any]:
     with reading(config.storage.directory / FILE_NAME, SCHEMA, timeout_s=5) as connection:
         slots, measured, flagged, first_s, last_s = connection.execute(
-            "SELECT count(*), total(origin = ?), total(flags > 0), min(start_s), max(start_s) FROM slots "
-            "WHERE NOT flags & ? AND start_s BETWEEN 0 AND ?",
-            (MEASURED, int(Flag.WRONG_TIME), LAST_S),
+            "SELECT count(*), total(measured), total(flagged), min(start_s), max(start_s) FROM ("
+            "SELECT start_s, max(origin = ?) AS measured, max(flags > 0) AS flagged FROM slots "
+            "WHERE NOT flags & ? AND start_s BETWEEN 0 AND ? GROUP BY start_s)",
+            (MEASURED, int(Flag.WRONG_TIME | Flag.WRONG_UNIT | Flag.IGNORED), LAST_S),
         ).fetchone()
     return {
         "slots": slots,

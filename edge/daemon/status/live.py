@@ -5,6 +5,10 @@ from datetime import timedelta
 from typing import Any
 
 from edge.config import Site
+from edge.publish.payloads import _standing
+from edge.publish.payloads._today import today
+from edge.publish.payloads.state import rounded
+from edge.publish.payloads.timeline import timeline
 from edge.publish.snapshot import Snapshot
 from edge.times import day_span, iso, local_date
 
@@ -14,6 +18,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
     zone, forecast, record = site.zone, snapshot.forecast, snapshot.track_record
     tomorrow = day_span(local_date(snapshot.time_s, zone) + timedelta(days=1), zone)
     known_s = snapshot.reading_time_s
+    scoreboard = _standing.scoreboard(record)
     return {
         "pid": os.getpid(),
         "updated": iso(snapshot.time_s, zone),
@@ -23,18 +28,23 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
             "state": snapshot.reading.state,
             "detail": snapshot.reading.detail,
         },
+        "sources": list(_standing.sources(snapshot, zone)["sources"].values()),
         "broker": broker_state,
         "forecast": {
             "issued": iso(forecast.issued_s, zone),
             "method": forecast.method,
             "note": forecast.note,
             "tomorrow_kwh": round(forecast.energy(*tomorrow).kwh, 2),
+            "expected_today_kwh": round(today(snapshot, timeline(snapshot, zone), zone).expected.kwh, 2),
+            "unused_today_kwh": rounded(snapshot.unused_today_kwh, 2),
         },
         "track_record": {
             "days": len(record.days),
             "error_pct": record.error_pct,
             "yesterday_error_pct": record.yesterday_error_pct,
             "under_producing": record.under_producing,
+            "scoreboard": scoreboard["rivals"],
+            "scoreboard_verdict": scoreboard["verdict"],
         },
         "problems": list(snapshot.problems),
     }

@@ -11,24 +11,32 @@ SILENT_S = 900
 
 def as_text(facts: dict[str, Any], now_s: float) -> str:
     """Return one labelled line for each subject."""
+    is_running, record = facts["running"], facts["track_record"] or {}
+    sources = facts.get("sources", ()) if is_running else ()
+    inverter = is_running and not sources and facts["reading"]
+    told = [part["detail"] for part in (inverter, *sources) if part and part["detail"]]
     lines = [
         ("Site", facts["site"]),
         ("Daemon", _daemon(facts, now_s)),
         ("Last reading", _reading(facts["reading"], now_s)),
-        ("Inverter", facts["running"] and facts["reading"] and _inverter(facts["reading"])),
+        ("Inverter", inverter and _inverter(inverter)),
+        *(("Source", _source(source, now_s)) for source in sources),
         ("Measured", facts["measured"] and "{energy_kwh:.2f} kWh on {day}".format(**facts["measured"])),
         (
             "Broker",
-            facts["broker"] or ("unknown" if facts["running"] else "no connection without the daemon"),
+            facts["broker"] or ("unknown" if is_running else "no connection without the daemon"),
         ),
         ("Model", _model(facts["model"], now_s)),
         ("Model score", facts["model"] and _score(facts["model"]["validation"])),
-        ("Forecast", facts["forecast"] and _forecast(facts["forecast"], facts["running"], now_s)),
-        ("Track record", facts["track_record"] and _track_record(facts["track_record"])),
+        ("Forecast", facts["forecast"] and _forecast(facts["forecast"], is_running, now_s)),
+        ("Today", is_running and facts["forecast"] and _today(facts["forecast"])),
+        ("Track record", record and _track_record(record)),
+        ("Scoreboard", record.get("scoreboard_verdict")),
+        *(("", _rival(rival)) for rival in record.get("scoreboard", ())),
         ("History", _history(facts["history"], facts["directory"])),
-        *(("Problem", problem) for problem in facts["problems"]),
+        *(("Problem", problem) for problem in facts["problems"] if problem not in told),
     ]
-    return "\n".join(f"{label + ':':<14}{text}" for label, text in lines if text)
+    return "\n".join(f"{label and label + ':':<14}{text}" for label, text in lines if text)
 
 
 def _when(moment: str, now_s: float) -> str:
@@ -67,6 +75,15 @@ def _inverter(reading: dict[str, Any]) -> str:
     return f"{state}. {reading['detail']}" if reading["detail"] else str(state)
 
 
+def _source(source: dict[str, Any], now_s: float) -> str:
+    text = f"{source['name']}: {source['state']}"
+    if source["power_w"] is not None:
+        text += f", {source['power_w']:.0f} W of {source['capacity_w']:.0f} W"
+    elif source["last_reading"]:
+        text += f", last known {_when(source['last_reading'], now_s)}"
+    return f"{text}. {source['detail']}" if source["detail"] else text
+
+
 def _model(model: dict[str, Any] | None, now_s: float) -> str:
     if not model:
         return "none. `morrowatt train` makes one from the history."
@@ -88,6 +105,22 @@ def _forecast(forecast: dict[str, Any], is_running: bool, now_s: float) -> str:
     if not is_running:
         return issue
     return f"{forecast['tomorrow_kwh']:.1f} kWh tomorrow ({issue}). {forecast['note']}".rstrip()
+
+
+def _today(forecast: dict[str, Any]) -> str:
+    if "expected_today_kwh" not in forecast:  # an older daemon is still running
+        return ""
+    text = f"{forecast['expected_today_kwh']:.1f} kWh expected"
+    if unused_kwh := forecast["unused_today_kwh"]:
+        text += f"; about {unused_kwh:.1f} kWh went unused while the panels were held back"
+    return text
+
+
+def _rival(rival: dict[str, Any]) -> str:
+    name = f"{rival['name']} (weather model)" if rival["is_weather"] else rival["name"]
+    return (
+        f"{name}: error {rival['error_pct']} %, ours {rival['our_error_pct']} %, over {_days(rival['days'])}"
+    )
 
 
 def _track_record(record: dict[str, Any]) -> str:

@@ -1,18 +1,28 @@
 """Turn the daemon's snapshots into payloads, as seldom as keeps them true."""
 
 import json
+from collections.abc import Iterator
+from datetime import date
+from itertools import zip_longest
 from typing import Any
 
 from edge.clock import Clock
 from edge.config import Config
 from edge.forecasting.forecast import Forecast
-from edge.publish.payloads import consumers, state
+from edge.publish.payloads import _standing, _week, consumers, state
 from edge.publish.payloads.appliances import planners
 from edge.publish.payloads.timeline import ONE_DAY, day_bounds, timeline
 from edge.publish.snapshot import Snapshot
-from edge.times import local_date, slot_start
+from edge.times import HORIZON_SLOTS, SLOTS_PER_DAY, local_date, slot_start
 
-TOPICS = ("power", "forecast", "today", "tomorrow", "evcc", "emhass", "state")
+TOPICS = (
+    *("power", "forecast", "today", "tomorrow", "evcc", "emhass", "state"),
+    *("week", "forecast_week", "emhass_week", "sources", "scoreboard"),
+)
+"""What every site publishes."""
+DAY_TOPICS = ("today", "tomorrow", "day_3", "day_4", "day_5", "day_6", "day_7")
+"""A site publishes as many of these as its forecast has days."""
+ALL_TOPICS = (*TOPICS, *DAY_TOPICS[2:])
 REFRESH_S = 60
 """How often running totals, and a power of 0 or null, are brought up to date."""
 
@@ -35,42 +45,67 @@ class Feed:
         self._days: dict[str, Any] = {}
         self._series_basis: object = None
         self._state_basis: object = None
+        self._readings: object = None
         self._power_w: float | None = None
         self._state_due_s = self._power_due_s = clock.monotonic()
 
     def update(self, snapshot: Snapshot) -> dict[str, bytes]:
         """Return the payloads that differ from the last ones, by topic."""
-        now_s, reading = self._clock.monotonic(), snapshot.reading
-        fresh: dict[str, Any] = {}
-        if reading.power_w or reading.power_w != self._power_w or now_s >= self._power_due_s:
-            fresh["power"] = state.power(snapshot, self._zone)
-            self._power_w, self._power_due_s = reading.power_w, now_s + REFRESH_S
+        now_s, zone = self._clock.monotonic(), self._zone
+        fresh: dict[str, bytes] = {}
+        readings = (snapshot.reading, *(source.reading for source in snapshot.sources))
+        power_w = snapshot.reading.power_w
+        if power_w or power_w != self._power_w or now_s >= self._power_due_s:
+            fresh["power"] = encode(state.power(snapshot, zone))
+            self._power_w, self._power_due_s = power_w, now_s + REFRESH_S
+        if fresh or readings != self._readings:
+            fresh["sources"] = encode(_standing.sources(snapshot, zone))
 
-        today = local_date(snapshot.time_s, self._zone)
+        today = local_date(snapshot.time_s, zone)
         series_basis = (snapshot.forecast, snapshot.past_forecast, today, slot_start(snapshot.time_s))
         if self._line is None or series_basis != self._series_basis:
-            self._line = timeline(snapshot, self._zone)
-            fresh |= self._series(snapshot, self._line)
+            days = max(len(snapshot.forecast.power_w) // SLOTS_PER_DAY, 2)
+            self._line = timeline(snapshot, zone, days)
+            dates = [today + offset * ONE_DAY for offset in range(days)]
+            for topic, payload in self._series(snapshot.forecast, self._line, dates):
+                fresh[topic] = encode(payload)
 
-        health = (reading.state, reading.detail, snapshot.problems, snapshot.model_trained_s)
+        health = (
+            snapshot.reading.state,
+            snapshot.reading.detail,
+            snapshot.problems,
+            snapshot.model_trained_s,
+        )
         state_basis = (series_basis, health, snapshot.track_record)
         if state_basis != self._state_basis or now_s >= self._state_due_s:
             for planner in self.planners:
-                planner.update(snapshot.forecast, snapshot.time_s)
-            fresh["state"] = state.state(snapshot, self._line, self._days, self.planners, self._zone)
+                planner.update(snapshot.forecast.first(HORIZON_SLOTS), snapshot.time_s)
+            fresh["scoreboard"] = encode(_standing.scoreboard(snapshot.track_record))
+            fresh["state"] = encode(state.state(snapshot, self._line, self._days, self.planners, zone))
             self._state_due_s = now_s + REFRESH_S
 
-        encoded = {topic: encode(payload) for topic, payload in fresh.items()}
-        changed = {topic: data for topic, data in encoded.items() if data != self.payloads.get(topic)}
-        self._series_basis, self._state_basis = series_basis, state_basis
+        changed = {topic: data for topic, data in fresh.items() if data != self.payloads.get(topic)}
+        self._series_basis, self._state_basis, self._readings = series_basis, state_basis, readings
         self.payloads = self.payloads | changed
         return changed
 
-    def _series(self, snapshot: Snapshot, line: Forecast) -> dict[str, Any]:
-        zone, forecast = self._zone, snapshot.forecast
-        today = local_date(snapshot.time_s, zone)
-        series: dict[str, Any] = {"forecast": forecast.payload(zone)}
-        for name, day in (("today", today), ("tomorrow", today + ONE_DAY)):
-            series[name] = consumers.solcast_day(line, day, zone, is_today=day == today)
-            self._days |= state.day_fields(name, series[name], line, day_bounds(day, zone), zone)
-        return series | {"evcc": consumers.evcc(forecast), "emhass": consumers.emhass(forecast)}
+    def _series(self, forecast: Forecast, line: Forecast, dates: list[date]) -> Iterator[tuple[str, Any]]:
+        """Yield what changes with each forecast, one topic at a time so that little is held at once."""
+        zone, two_days = self._zone, forecast.first(HORIZON_SLOTS)
+        yield "forecast", two_days.payload(zone)
+        week = []
+        for topic, day in zip_longest(DAY_TOPICS[: len(dates)], dates):
+            start_s, end_s = day_bounds(day, zone)
+            # The forecast knows the band of its own totals best. The timeline has the days at its edges.
+            basis = forecast if forecast.start_s <= start_s and end_s <= forecast.end_s else line
+            payload = consumers.solcast_day(basis, day, zone, is_today=day == dates[0])
+            week.append(_week.week_day(payload, forecast, zone))
+            if topic in DAY_TOPICS[:2]:
+                self._days |= state.day_fields(topic, payload, line, (start_s, end_s), zone)
+            if topic:
+                yield topic, payload
+        yield "week", _week.week(week, forecast)
+        yield "forecast_week", _week.forecast_week(forecast, zone)
+        yield "evcc", consumers.evcc(two_days)
+        yield "emhass", consumers.emhass(two_days)
+        yield "emhass_week", _week.emhass_week(forecast)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from edge.forecasting.forecast import PAYLOAD_SCHEMA, Energy, Forecast
+from edge.publish.names import identifier
+from edge.publish.payloads._today import today
 from edge.publish.payloads.appliances import Planner
-from edge.publish.payloads.timeline import ONE_DAY, day_bounds
 from edge.publish.snapshot import Snapshot
-from edge.times import HOUR_S, SLOT_S, iso, local_date
+from edge.times import HOUR_S, SLOT_S, iso
 
 
 def rounded(value: float | None, digits: int) -> float | None:
@@ -51,17 +52,20 @@ def state(
     now_s, forecast, record = snapshot.time_s, snapshot.forecast, snapshot.track_record
     local = datetime.fromtimestamp(int(now_s), zone)
     hour_s = int(now_s) - local.minute * 60 - local.second
-    midnight_s = day_bounds(local_date(now_s, zone) + ONE_DAY, zone)[0]
+    guess = today(snapshot, line, zone)
     measuring = snapshot.reading.state != "none"
     fields = {
         "schema": PAYLOAD_SCHEMA,
         "issued": iso(forecast.issued_s, zone),
         **days,
-        **_band("remaining", line.energy(now_s, midnight_s)),
+        **_band("remaining", guess.remaining),
+        **_band("expected_today", guess.expected),
         "this_hour_kwh": round(line.energy(hour_s, hour_s + HOUR_S).kwh, 3),
         "next_hour_kwh": round(line.energy(hour_s + HOUR_S, hour_s + 2 * HOUR_S).kwh, 3),
         "forecast_now_w": round(float(line.power_w[int(now_s - line.start_s) // SLOT_S])),
         "measured_today_kwh": rounded(snapshot.measured_today_kwh, 3) if measuring else None,
+        "unmeasured_today_kwh": round(guess.unmeasured_kwh, 3),
+        "unused_today_kwh": rounded(snapshot.unused_today_kwh, 3),
         "method": forecast.method,
         "weather": forecast.uses_weather,
         "note": forecast.note,
@@ -72,11 +76,16 @@ def state(
         "skill_pct": rounded(record.skill_pct, 1),
         "energy_error_pct": rounded(record.energy_error_pct, 1),
         "coverage_pct": rounded(record.coverage_pct, 1),
+        "scoreboard": record.scoreboard_verdict,
         "under_producing": bool(record.under_producing),
         "inverter": snapshot.reading.state,
         "inverter_detail": snapshot.reading.detail,
         "problems": " ".join(snapshot.problems),
     }
+    for rival in record.scoreboard:
+        key = f"{'weather' if rival.is_weather else 'provider'}_{identifier(rival.name)}"
+        fields[f"{key}_error_pct"] = rounded(rival.error_pct, 1)
+        fields[f"{key}_our_error_pct"] = rounded(rival.our_error_pct, 1)
     for planner in planners:
         start = planner.start
         fields[f"best_start_{planner.id}"] = iso(start.time_s, zone) if start else None

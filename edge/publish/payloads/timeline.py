@@ -17,16 +17,16 @@ def day_bounds(day: date, zone: tzinfo) -> tuple[int, int]:
     return local_time_s(day, time(), zone), local_time_s(day + ONE_DAY, time(), zone)
 
 
-def timeline(snapshot: Snapshot, zone: tzinfo) -> Forecast:
-    """Return one forecast without gaps, from the start of yesterday to just past the end of tomorrow."""
+def timeline(snapshot: Snapshot, zone: tzinfo, days: int = 2) -> Forecast:
+    """Return one forecast without gaps, from the start of yesterday to just past `days` days from today's."""
     today = local_date(snapshot.time_s, zone)
-    start_s, end_s = day_span(today - ONE_DAY, zone)[0], day_span(today + ONE_DAY, zone)[1] + SLOT_S
+    start_s, end_s = day_span(today - ONE_DAY, zone)[0], day_span(today + days * ONE_DAY, zone)[0] + SLOT_S
     present, past = snapshot.forecast, snapshot.past_forecast
 
     def join(earlier: SlotSeries, later_w: Floats) -> Floats:
         values = SlotSeries(present.start_s, later_w).between(start_s, end_s).values
         values = np.where(np.isnan(values), earlier.between(start_s, end_s).values, values)
-        # Around a 25-hour day, tomorrow can end an hour past the horizon: repeat the day before.
+        # Around a 25-hour day, the last day can end an hour past the horizon: repeat the day before.
         for shift in (SLOTS_PER_DAY, -SLOTS_PER_DAY):
             neighbour = SlotSeries(start_s + shift * SLOT_S, values).between(start_s, end_s).values
             values = np.where(np.isnan(values), neighbour, values)

@@ -14,10 +14,10 @@ from edge.clock import SteppedClock
 from edge.config.outputs import Appliance, MqttConfig
 from edge.publish.discovery import device
 from edge.publish.names import Names, identifier
-from edge.publish.payloads.feed import Feed
+from edge.publish.payloads.feed import DAY_TOPICS, Feed
 from edge.publish.snapshot import TrackRecord
 from edge.sources.reading import Reading
-from tests.support.snapshots import make_config, make_snapshot
+from tests.support.snapshots import OUTSCORED, SOURCES, make_config, make_snapshot, with_sources
 from trainer.sample import SITE
 
 NAMES = st.text(st.sampled_from(" #+/%_-aAéü屋<>\0") | st.integers(0, 0xD7FF).map(chr), min_size=1).filter(
@@ -30,22 +30,26 @@ def names_of(name, base_topic=None):
     return Names.of(make_config(site=site, mqtt=MqttConfig(enabled=False, base_topic=base_topic)))
 
 
-def shown(snapshot):
-    config = make_config(appliances=(Appliance("{{ 1 }} Wäsche", 900, 60),))
+def shown(snapshot, template="value_template"):
+    config = make_config(appliances=(Appliance("{{ 1 }} Wäsche", 900, 60),), sources=SOURCES)
     names, feed = Names.of(config), Feed(config, SteppedClock(0))
     retained = {names.topic(leaf): json.loads(data) for leaf, data in feed.update(snapshot).items()}
     message = device(config, names)
     render = jinja2.Environment(undefined=jinja2.StrictUndefined).from_string
     return {
-        key: render(part["value_template"]).render(
+        key: render(part[template]).render(
             value_json=retained[part.get("state_topic", message["state_topic"])]
         )
         for key, part in message["components"].items()
+        if template in part
     }
 
 
 def test_every_template_finds_a_value():
-    values = shown(make_snapshot())
+    snapshot = make_snapshot(days=7, track_record=OUTSCORED, unused_today_kwh=0.0)
+    values = shown(with_sources(snapshot, Reading(900, "producing"), Reading(0, "fault", 'Code "7".')))
+    assert (values["source_roof_power"], values["scoreboard"]) == ("900.0", OUTSCORED.scoreboard_verdict)
+    assert float(values["week"]) == pytest.approx(sum(float(values[day]) for day in DAY_TOPICS))
     assert "None" not in values.values()
     assert [values[key] for key in ("model", "error", "under_production", "problems")] == [
         "mbb-sun",
@@ -58,6 +62,7 @@ def test_every_template_finds_a_value():
 def test_the_unknown_is_none_and_a_long_problem_is_cut():
     values = shown(
         make_snapshot(
+            days=7,
             reading=Reading(None, "unreachable"),
             track_record=TrackRecord(under_producing=True),
             problems=("Trouble. " * 50,),
@@ -65,6 +70,16 @@ def test_the_unknown_is_none_and_a_long_problem_is_cut():
     )
     assert (values["measured_power"], values["error"], values["under_production"]) == ("None", "None", "ON")
     assert len(values["problems"]) == 255
+
+
+def test_an_ailing_source_shows_its_cause_and_a_weak_roof_is_not_ok():
+    snapshot = make_snapshot(days=7, track_record=TrackRecord(under_producing=True))
+    snapshot = with_sources(snapshot, Reading(None, "unreachable", 'No "reply".'), Reading(5, "producing"))
+    values = shown(snapshot)
+    assert (values["source_roof_power"], values["source_roof_state"]) == ("None", "unreachable")
+    assert "below the forecast" in values["problems"]
+    attributes = shown(snapshot, "json_attributes_template")
+    assert json.loads(attributes["source_roof_state"]) == {"detail": 'No "reply".'}
 
 
 def test_the_root_holds_no_key_that_would_void_the_message():

@@ -11,6 +11,7 @@ import pytest
 import trustme
 
 from edge.clock import SteppedClock
+from edge.config._forecast import ForecastConfig
 from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig
 from edge.errors import ConfigError
 from edge.publish import discovery
@@ -21,7 +22,7 @@ from edge.sources.reading import Reading
 from edge.times import SLOT_S, iso
 from tests.support.brokers import BROKERS, PATIENCE_S, Mosquitto, Subscriber, free_port, wait_until
 from tests.support.sample import at, morrowatt, write_config
-from tests.support.snapshots import make_config, make_snapshot
+from tests.support.snapshots import SOURCES, make_config, make_snapshot
 from trainer.sample import SITE
 
 BASE = "morrowatt/golden"
@@ -286,6 +287,20 @@ def test_the_sensor_of_a_dropped_appliance_is_deleted(mosquitto):
         )
         delivered(outputs)
     assert "best_start_kiln" not in retained(mosquitto)[DEVICE].json["components"]
+
+
+def test_a_removed_source_and_a_shortened_forecast_leave_nothing_behind(mosquitto):
+    with running(make_config(mosquitto, sources=SOURCES)) as outputs:
+        outputs.update(make_snapshot(days=7))
+        delivered(outputs)
+    assert f"{BASE}/day_7" in retained(mosquitto)
+    with Subscriber(mosquitto) as subscriber, running(make_config(mosquitto, forecast=ForecastConfig(2))):
+        farewell = subscriber.wait_for(
+            DEVICE, lambda m: {"platform": "sensor"} in m.json["components"].values()
+        )
+        wait_until(lambda: set(retained(mosquitto)) == EVERYTHING)
+    gone = {key for key, part in farewell.json["components"].items() if len(part) == 1}
+    assert {"source_roof_power", "source_roof_state", "day_3", "day_7"} <= gone
 
 
 def test_sites_with_awkward_and_nearly_equal_names_share_a_broker(broker):

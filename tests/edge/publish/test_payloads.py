@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from edge.clock import SteppedClock
 from edge.config import Site
 from edge.config.outputs import Appliance
-from edge.publish.payloads.feed import TOPICS, Feed
+from edge.publish.payloads.feed import DAY_TOPICS, TOPICS, Feed
 from edge.publish.snapshot import PastForecast, TrackRecord
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
@@ -35,6 +35,11 @@ SITES = [
 def payloads(snapshot, site=SITE):
     feed = Feed(make_config(site=site, appliances=(Appliance("Wäsche #1", 900, 100),)), SteppedClock(0))
     return {topic: json.loads(data) for topic, data in feed.update(snapshot).items()}
+
+
+def check_schema(topic, payload):
+    name = "day" if topic in DAY_TOPICS else topic
+    jsonschema.validate(payload, json.loads((SCHEMAS / f"{name}.json").read_text()))
 
 
 def column(day, name="pv_estimate"):
@@ -68,8 +73,7 @@ def test_every_payload_follows_its_schema(snapshot):
     published = payloads(snapshot)
     assert set(published) == set(TOPICS)
     for topic, payload in published.items():
-        name = "day" if topic in ("today", "tomorrow") else topic
-        jsonschema.validate(payload, json.loads((SCHEMAS / f"{name}.json").read_text()))
+        check_schema(topic, payload)
 
 
 def test_one_slot_in_each_consumers_unit():
