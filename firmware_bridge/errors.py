@@ -45,6 +45,9 @@ class DormantError(BridgeError):
 class UnknownModelError(BridgeError):
     """The identity registers match no register map."""
 
+    likely_families: tuple[str, ...] = ()
+    """What the owner may try, the likeliest first."""
+
 
 class UnsupportedModelError(BridgeError):
     """The model is known, and has no generation that can be read."""

@@ -135,6 +135,11 @@ class SourceConfig(InverterConfig):
     def section(self) -> str:
         return f'[[sources]] "{self.name}"' if self.name else super().section
 
+    @property
+    def capacity_key(self) -> str:
+        """Where its capacity is set."""
+        return f"{self.section if self.name else '[site]'} capacity_w"
+
 
 def _check_port(key: str, port: str) -> None:
     try:

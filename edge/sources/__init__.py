@@ -1,1 +1,1 @@
-"""Where measured power comes from: an inverter on Modbus, or an MQTT topic."""
+"""Where measured power comes from: inverters on Modbus and MQTT topics, one or several."""

@@ -13,7 +13,7 @@ from firmware_bridge.errors import (
 
 _PORT_ADVICE = {
     "missing": "The serial port {port} does not exist. "
-    "Plug the adapter in, and give its stable name under /dev/serial/ as [inverter] port.",
+    "Plug the adapter in, and give its stable name under /dev/serial/ as {section} port.",
     "forbidden": "Permission to open {port} is denied. "
     "Join its group with `sudo usermod -aG dialout $USER`, then log in again.",
     "busy": "The serial port {port} is busy: another program has it open. "
@@ -33,12 +33,13 @@ STILL_SILENT = (
 
 def explain(error: BridgeError, config: InverterConfig) -> str:
     """Return the cause and the remedy, in words that stay the same for as long as the cause does."""
+    section = config.section
     match error:
         case PortError():
-            return _PORT_ADVICE[error.problem].format(port=config.port)
+            return _PORT_ADVICE[error.problem].format(port=config.port, section=section)
         case NoReplyError():
             return (
-                f"No reply from the inverter on {config.port}. Check the cable and [inverter] address, "
+                f"No reply from the inverter on {config.port}. Check the cable and {section} address, "
                 "and try without a Shine stick; `morrowatt probe` lists more to try."
             )
         case BadReplyError():
@@ -49,17 +50,27 @@ def explain(error: BridgeError, config: InverterConfig) -> str:
         case RefusedError():
             return (
                 f"The inverter refuses the request ({error}). "
-                "Check [inverter] family, or try max_registers = 20."
+                f"Check {section} family, or try max_registers = 20."
             )
         case DormantError():
             return (
                 "The inverter answers, but every register is blank. "
-                "It may be dormant; if the sun is on the panels, check [inverter] family."
+                f"It may be dormant; if the sun is on the panels, check {section} family."
             )
         case UnknownModelError():
             return (
                 f"The inverter answers, but its model is not known ({error}). "
-                f"Set [inverter] family to one of {', '.join(FAMILIES[1:])} (see docs/inverters.md)."
+                f"{_family_advice(error.likely_families, section)}"
             )
         case _:
-            return f"The inverter is {error}. Take power from an MQTT topic instead, with [inverter] topic."
+            return f"The inverter is {error}. Take power from an MQTT topic instead, with {section} topic."
+
+
+def _family_advice(likely: tuple[str, ...], section: str) -> str:
+    if not likely:
+        return f"Set {section} family to one of {', '.join(FAMILIES[1:])}."
+    others = f" (or else {' or '.join(likely[1:])})" if likely[1:] else ""
+    return (
+        f'It is probably of the family "{likely[0]}"{others}: compare `morrowatt probe --family {likely[0]}` '
+        f"with its display, and then set {section} family."
+    )

@@ -7,7 +7,7 @@ from firmware_bridge.growatt.fields import Registers
 from firmware_bridge.growatt.inverter import Measurement
 
 CEILING = 1.5
-"""Of the site's capacity. Cloud edges and a hybrid's DC side exceed the rating, but not by this much."""
+"""Of the source's capacity. Cloud edges and a hybrid's DC side exceed the rating, but not by this much."""
 HIGH_WORD_W = 6553.6
 FROZEN_AFTER_S = 600
 _READS_TO_ACCEPT_A_LOWER_TOTAL = 10
@@ -18,9 +18,11 @@ class ImplausibleError(Exception):
 
 
 def check_range(power_w: float, capacity_w: float, remedy: str) -> None:
-    """Refuse a power far beyond the site's capacity, in either direction."""
+    """Refuse a power far beyond the capacity, in either direction."""
     if not abs(power_w) <= CEILING * capacity_w:
-        raise ImplausibleError(f"The reported power is far beyond the site's {capacity_w:,.0f} W. {remedy}")
+        raise ImplausibleError(
+            f"The reported power is far beyond the capacity of {capacity_w:,.0f} W. {remedy}"
+        )
 
 
 class JumpCheck:
@@ -68,7 +70,7 @@ class TotalCheck:
             if self._lower_reads < _READS_TO_ACCEPT_A_LOWER_TOTAL:
                 raise ImplausibleError(
                     "The inverter's lifetime energy has fallen, so its readings are not trusted. "
-                    "If this lasts, check [inverter] family with `morrowatt probe`."
+                    "If this lasts, check its `family` with `morrowatt probe`."
                 )
         self._lower_reads = 0
         self._recent_kwh.append(total_kwh)

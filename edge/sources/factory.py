@@ -2,6 +2,7 @@
 
 from edge.clock import Clock
 from edge.config import Config
+from edge.config.inverter import SourceConfig
 from edge.sources.inverter import InverterSource
 from edge.sources.reading import PowerSource, Reading
 from edge.sources.topic import Subscribe, TopicSource
@@ -17,12 +18,18 @@ class NoSource:
         """There is nothing to release."""
 
 
-def open_source(config: Config, clock: Clock, subscribe: Subscribe) -> PowerSource:
-    """Return the source at once, whether or not the inverter or the broker is there yet."""
-    if config.inverter.port is not None:
-        return InverterSource(config, clock)
-    if config.inverter.topic is not None:
-        source = TopicSource(config, clock)
-        subscribe(config.inverter.topic, source.receive)
-        return source
+def open_source(
+    config: Config, clock: Clock, subscribe: Subscribe, *, source: SourceConfig | None = None
+) -> PowerSource:
+    """Return a port or a topic at once, whether or not the inverter or the broker is there yet.
+
+    `source` is the site's first unless it is given.
+    """
+    source = source or config.all_sources[0]
+    if source.port is not None:
+        return InverterSource(config, clock, source=source)
+    if source.topic is not None:
+        listener = TopicSource(config, clock, source=source)
+        subscribe(source.topic, listener.receive)
+        return listener
     return NoSource()

@@ -2,7 +2,8 @@
 
 from edge.clock import Clock
 from edge.config import Config
-from edge.config.inverter import InverterConfig
+from edge.config.inverter import InverterConfig, SourceConfig
+from edge.sources._limits import GrowattLimits, battery_pct
 from edge.sources.advice import STILL_SILENT, explain
 from edge.sources.checks import FrozenCheck, ImplausibleError, JumpCheck, TotalCheck, check_range
 from edge.sources.reading import Reading
@@ -29,14 +30,26 @@ def connect(config: InverterConfig, clock: Clock, transport: Transport | None = 
 
 
 class InverterSource:
-    """Polls for ever, and turns each outcome into a reading. `transport` replaces the configured port."""
+    """Polls for ever, and turns each outcome into a reading.
 
-    def __init__(self, config: Config, clock: Clock, transport: Transport | None = None) -> None:
+    `transport` replaces the configured port. `source` is the site's first unless it is given.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        transport: Transport | None = None,
+        *,
+        source: SourceConfig | None = None,
+    ) -> None:
         self._site = config.site
-        self._config = config.inverter
+        self._config = source = source or config.all_sources[0]
         self._clock = clock
-        self._inverter = connect(config.inverter, clock, transport)
-        self._jumps = JumpCheck(config.site.capacity_w)
+        self._inverter = connect(source, clock, transport)
+        self._limits = GrowattLimits(source, self._inverter, clock)
+        self._range_remedy = f"Check {source.capacity_key} and {source.section} family."
+        self._jumps = JumpCheck(source.capacity_w)
         self._totals = TotalCheck()
         self._frozen = FrozenCheck()
         self._failing_since_s: float | None = None
@@ -58,7 +71,7 @@ class InverterSource:
         except (BridgeError, ImplausibleError) as error:
             return self._failed(error, daylight, now_s)
         self._failing_since_s = None
-        return _reading(measurement)
+        return self._reading(measurement)
 
     def close(self) -> None:
         self._inverter.close()
@@ -68,7 +81,7 @@ class InverterSource:
             measurement = self._inverter.measure(daylight=daylight)
             if self._frozen.may_be_replayed(measurement):
                 measurement = self._inverter.measure(daylight=daylight)
-            check_range(measurement.generation_w, self._site.capacity_w, RANGE_REMEDY)
+            check_range(measurement.generation_w, self._config.capacity_w, self._range_remedy)
             self._totals.check(measurement)
             self._frozen.check(measurement, self._clock.monotonic())
         except (BridgeError, ImplausibleError) as error:
@@ -92,13 +105,15 @@ class InverterSource:
             self._resting = None if daylight else (now_s + NIGHT_RETRY_S, reading)
         return reading
 
-
-def _reading(measurement: Measurement) -> Reading:
-    power_w = max(measurement.generation_w, 0.0)
-    if measurement.fault:
-        code = measurement.values.get("fault_code")
-        named = f" (code {code:.0f})" if code else ""
-        return Reading(power_w, "fault", f"The inverter reports a fault{named}. See its display and manual.")
-    if measurement.limited:
-        return Reading(power_w, "limited")
-    return Reading(power_w, "producing" if power_w > 0 else "waiting")
+    def _reading(self, measurement: Measurement) -> Reading:
+        power_w = max(measurement.generation_w, 0.0)
+        if measurement.fault:
+            code = measurement.values.get("fault_code")
+            named = f" (code {code:.0f})" if code else ""
+            detail = f"The inverter reports a fault{named}. See its display and manual."
+            return Reading(power_w, "fault", detail)
+        if self._limits.holds_back(measurement):
+            return Reading(power_w, "limited")
+        return Reading(
+            power_w, "producing" if power_w > 0 else "waiting", battery_pct=battery_pct(measurement)
+        )

@@ -19,6 +19,8 @@ class Reading:
     """The cause and remedy when something is wrong. It stays the same while the cause does."""
     reported_w: float | None = field(default=None, compare=False, repr=False)
     """The negative power that a topic or an entity gave, where `power_w` says 0."""
+    battery_pct: float | None = field(default=None, compare=False, repr=False)
+    """The charge of the inverter's own battery, where it tells."""
 
 
 class PowerSource(Protocol):

@@ -1,12 +1,14 @@
 """Measured power from an MQTT topic, for other makes and for ports that a Shine stick has taken."""
 
-import json
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from edge.clock import Clock
 from edge.config import Config
+from edge.config.inverter import SourceConfig
+from edge.sources._payload import MAX_PAYLOAD_BYTES as MAX_PAYLOAD_BYTES
+from edge.sources._payload import NotOursError, ReplayError, as_number, read_value
 from edge.sources.checks import ImplausibleError, check_range
 from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
@@ -14,41 +16,10 @@ from edge.sources.silence import is_daylight, without_measurement
 Subscribe = Callable[[str, Callable[[bytes, bool], None]], None]
 """Takes a topic, and what to call with each payload and whether it was retained."""
 
-MAX_PAYLOAD_BYTES = 65_536
-_NO_VALUE = ("", "unavailable", "unknown", "none", "null", "nan", "offline")
-
 
 def parse_power(payload: bytes, field: str | None) -> float | None:
     """Return the number in a payload, or None where the sender says it has none. Raises ValueError."""
-    if len(payload) > MAX_PAYLOAD_BYTES:
-        raise ValueError("over 64 kB")
-    text = payload.decode("utf-8-sig").strip()
-    if text.lower() in _NO_VALUE:
-        return None
-    try:
-        value = text.strip('"') if field is None else _look_up(json.loads(text), field)
-    except RecursionError:
-        raise ValueError("nested too deeply") from None
-    if value is None or str(value).strip().lower() in _NO_VALUE:
-        return None
-    if type(value) not in (int, float, str) or "_" in str(value):
-        raise ValueError("not a number")
-    if not math.isfinite(number := float(str(value))):
-        raise ValueError("not a finite number")
-    return number
-
-
-def _look_up(value: object, path: str) -> object:
-    if isinstance(value, dict) and path in value:  # a key may itself hold dots
-        return value[path]
-    key, _, rest = path.partition(".")
-    if isinstance(value, dict) and key in value:
-        inner = value[key]
-    elif isinstance(value, list) and key.isdecimal() and int(key) < len(value):
-        inner = value[int(key)]
-    else:
-        raise ValueError("no such field")
-    return _look_up(inner, rest) if rest else inner
+    return as_number(read_value(payload, field).value)
 
 
 class _Message(NamedTuple):
@@ -58,45 +29,78 @@ class _Message(NamedTuple):
 
 
 class TopicSource:
-    """The latest live message stands for the present until it is `max_age_seconds` old."""
+    """The latest live message stands for the present until it is `max_age_seconds` old.
 
-    def __init__(self, config: Config, clock: Clock) -> None:
+    `source` is the site's first unless it is given.
+    """
+
+    def __init__(self, config: Config, clock: Clock, *, source: SourceConfig | None = None) -> None:
         self._site = config.site
-        self._config = config.inverter
+        self._config = source or config.all_sources[0]
         self._clock = clock
-        self._latest = _Message(-math.inf, None)
+        self._latest = self._passed_over = _Message(-math.inf, None)
+        self._devices: tuple[str | None, str | None] = (None, None)
+        self._mixed_until_s = -math.inf
 
     def receive(self, payload: bytes, retained: bool) -> None:
         """Take a message, from any thread. A retained one is of unknown age, and is ignored."""
         if retained:
             return
-        config, now_s = self._config, self._clock.monotonic()
+        now_s = self._clock.monotonic()
         try:
-            power_w = parse_power(payload, config.field)
-            if power_w is not None:
-                power_w *= config.scale * (1000 if config.unit == "kW" else 1)
-                check_range(power_w, self._site.capacity_w, "Check [inverter] unit and [site] capacity_w.")
+            self._latest = _Message(now_s, self._power_w(payload, now_s))
+        except ReplayError:
+            return
+        except NotOursError:
+            self._passed_over = _Message(now_s, None, self._unreadable())
         except ImplausibleError as error:
             self._latest = _Message(now_s, None, str(error))
         except ValueError:
-            wanted = f'JSON with a number at "{config.field}"' if config.field else "a plain number"
-            problem = f"The messages on {config.topic} are not {wanted}. Check [inverter] field."
-            self._latest = _Message(now_s, None, problem)
-        else:
-            self._latest = _Message(now_s, power_w)
+            self._latest = _Message(now_s, None, self._unreadable())
 
     def poll(self) -> Reading:
-        latest = self._latest
-        fresh = self._clock.monotonic() - latest.arrived_s <= self._config.max_age_seconds
-        if fresh and latest.power_w is not None:
-            return Reading(latest.power_w, "producing") if latest.power_w > 0 else Reading(0.0, "waiting")
+        config, latest = self._config, self._latest
+        oldest_s = self._clock.monotonic() - config.max_age_seconds
+        if latest.arrived_s >= oldest_s and latest.power_w is not None:
+            if latest.power_w > 0:
+                return Reading(latest.power_w, "producing")
+            return Reading(0.0, "waiting", reported_w=latest.power_w)
         silent = (
-            f"No fresh power has come on the topic {self._config.topic}; retained messages do not count. "
-            "Check the sender and [inverter] topic, or raise max_age_seconds."
+            f"No fresh power has come on the topic {config.topic}; retained messages do not count. "
+            f"Check the sender and {config.section} topic, or raise max_age_seconds."
         )
-        problem = latest.problem if fresh else ""
         daylight = is_daylight(self._site, self._clock.time())
+        # Others' messages point to a wrong field only if ours never came, though the inverter should be up.
+        telling = self._passed_over if daylight and latest.arrived_s == -math.inf else latest
+        problem = telling.problem if telling.arrived_s >= oldest_s else ""
         return without_measurement(daylight, problem or silent, normal_at_night=not problem)
 
     def close(self) -> None:
         """Leave the subscription to end with the broker connection."""
+
+    def _power_w(self, payload: bytes, now_s: float) -> float | None:
+        config = self._config
+        value, device = read_value(payload, config.field, config.device)
+        self._refuse_mixed_devices(device, now_s)
+        if (power_w := as_number(value)) is not None:
+            power_w *= config.scale * (1000 if config.unit == "kW" else 1)
+            check_range(power_w, config.capacity_w, f"Check {config.section} unit and {config.capacity_key}.")
+        return power_w
+
+    def _refuse_mixed_devices(self, device: str | None, now_s: float) -> None:
+        """Notice inverters that take turns on the topic. One that was replaced does not come back."""
+        if device is not None and device != self._devices[1]:
+            if self._devices[0] is not None:
+                self._mixed_until_s = now_s + 2 * self._config.max_age_seconds
+            self._devices = (self._devices[1], device)
+        if now_s < self._mixed_until_s:
+            raise ImplausibleError(
+                f"Several inverters send on {self._config.topic}. "
+                "List each under [[sources]], with the serial number in its messages as `device`."
+            )
+
+    def _unreadable(self) -> str:
+        config = self._config
+        wanted = f'JSON with a number at "{config.field}"' if config.field else "a plain number"
+        whose, key = (f" from {config.device}", " and device") if config.device else ("", "")
+        return f"The messages on {config.topic} are not {wanted}{whose}. Check {config.section} field{key}."

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from firmware_bridge.errors import (
+    BadReplyError,
     BridgeError,
     DormantError,
     RefusedError,
@@ -17,6 +18,7 @@ from firmware_bridge.growatt.fields import Field, Registers, decode, reads_for
 from firmware_bridge.growatt.identity import Identity
 from firmware_bridge.growatt.maps import (
     ALLOWED,
+    EXPORT_LIMIT_BLOCK,
     FAULT_STATUS,
     IDENTITY_BLOCKS,
     LEGACY,
@@ -31,9 +33,12 @@ from firmware_bridge.modbus.transports import Transport
 
 SIDE_EVERY_S = 60
 _RETRY_S = 600
+_SINGLY_FOR_S = 3600
+"""Then blocks are tried again, in case their refusal was a passing one."""
 _ESSENTIAL = ("status", "pv_power_w", "ac_power_w")
-_POLLED = (*_ESSENTIAL, "ac_energy_total_kwh", "derating", "fault_code")
 _BATTERY_SIGNS = ("soc_pct", "battery_charge_w", "battery_discharge_w")
+_LIMIT_SIGNS = ("derating", *_BATTERY_SIGNS, "battery_power_w", "grid_import_w", "grid_export_w")
+_POLLED = (*_ESSENTIAL, "ac_energy_total_kwh", "fault_code", *_LIMIT_SIGNS)
 
 
 @dataclass(frozen=True)
@@ -75,14 +80,40 @@ class Growatt:
         self._whole_due_s = float("-inf")
         self._fell_back = False
         self._battery_seen = False
-        self._side: Registers = {}
+        self._side: dict[int, int] = {}
         self._side_due_s = float("-inf")
+        self._limits: dict[str, float] = {}
+        self._limits_due_s = self._singly_until_s = float("-inf")
+        self._refused: Request | None = None
 
     def close(self) -> None:
         self._client.close()
 
     def measure(self, *, daylight: bool = True) -> Measurement:
         """Read the inverter. Raises a BridgeError; a failed read never becomes a value."""
+        self._refused = None
+        try:
+            return self._measure(daylight)
+        except (RefusedError, UnknownModelError, UnsupportedModelError):
+            if not self._serves_singly():
+                raise
+        self._singly_until_s = self._timer.monotonic() + _SINGLY_FOR_S
+        return self._measure(daylight)
+
+    def limit_settings(self) -> dict[str, float]:
+        """Return those of `identity.LIMIT_SETTINGS` that it serves, as read in the last ten minutes."""
+        if self.family and self._timer.monotonic() >= self._limits_due_s:
+            fields = identity.LIMIT_SETTINGS.get(self.family.name, {})
+            holding: dict[int, int] = {}
+            due_in_s = SIDE_EVERY_S
+            with suppress(BridgeError):
+                for block in (IDENTITY_BLOCKS[0], EXPORT_LIMIT_BLOCK):
+                    holding |= self._read_if_served(block, fields.values(), whole=False)
+                self._limits, due_in_s = decode(fields, holding), _RETRY_S
+            self._limits_due_s = self._timer.monotonic() + due_in_s
+        return self._limits
+
+    def _measure(self, daylight: bool) -> Measurement:
         family = self.family = self.family or self.detect()
         try:
             registers = self._read_main(family)
@@ -119,16 +150,46 @@ class Growatt:
             raise DormantError("every register is blank")
         raise UnknownModelError(f"type code {int(identity.TYPE_CODE.decode(holding) or 0) or 'absent'}")
 
+    @property
+    def _reads_singly(self) -> bool:
+        return self._max_registers == 1 or self._timer.monotonic() < self._singly_until_s
+
+    def _serves_singly(self) -> bool:
+        """Tell whether the first register of the last refused read is served when asked for alone."""
+        if self._refused is None:
+            return False
+        with suppress(RefusedError):
+            return bool(self._client.read(self._refused._replace(size=1)))
+        return False
+
     def _read(self, block: Request, fields: Iterable[Field], *, whole: bool = True) -> dict[int, int]:
-        fits = whole and block.size <= self._max_registers
+        most = 1 if self._reads_singly else self._max_registers
         registers: dict[int, int] = {}
-        for request in [block] if fits else reads_for(fields, block, self._max_registers):
-            registers |= self._client.read(request)
+        for request in [block] if whole and block.size <= most else reads_for(fields, block, most):
+            try:
+                registers |= self._client.read(request) if request.size <= most else self._read_pair(request)
+            except RefusedError as error:
+                if error.is_about_address and 1 < request.size <= most:
+                    self._refused = request
+                raise
         return registers
 
-    def _read_if_served(self, block: Request, fields: Iterable[Field]) -> dict[int, int]:
+    def _read_pair(self, pair: Request) -> dict[int, int]:
+        """Read a value word by word. A carry between the reads shows in the high word, read twice."""
+        high, low = (Request(pair.function, address, 1) for address in (pair.start, pair.start + 1))
+        before = self._client.read(high)
+        for _ in range(2):
+            words, after = self._client.read(low), self._client.read(high)
+            if after == before:
+                return after | words
+            before = after
+        raise BadReplyError("a value that kept changing between its two registers")
+
+    def _read_if_served(
+        self, block: Request, fields: Iterable[Field], *, whole: bool = True
+    ) -> dict[int, int]:
         try:
-            return self._read(block, fields)
+            return self._read(block, fields, whole=whole)
         except RefusedError as error:
             if error.is_about_address:
                 return {}
@@ -137,12 +198,13 @@ class Growatt:
     def _read_main(self, family: RegisterMap) -> Registers:
         """Read the main block or, from a unit that serves only part of it, status and power."""
         registers: Registers = {}
-        if self._timer.monotonic() >= self._whole_due_s:
-            polled = [family.fields[name] for name in _POLLED if name in family.fields]
-            registers = self._read_if_served(family.block, polled)
+        is_whole_due = not self._reads_singly and self._timer.monotonic() >= self._whole_due_s
+        if is_whole_due:
+            registers = self._read_if_served(family.block, _named(family, _POLLED))
         if not registers:
-            registers = self._read(family.block, [family.fields[name] for name in _ESSENTIAL], whole=False)
-            if self._timer.monotonic() >= self._whole_due_s:
+            names = _singly_polled(family) if self._reads_singly else _ESSENTIAL
+            registers = self._read(family.block, _named(family, names), whole=False)
+            if is_whole_due:
                 self._whole_due_s = self._timer.monotonic() + _RETRY_S
         if _is_blank(registers):
             raise DormantError("every register is blank")
@@ -158,12 +220,16 @@ class Growatt:
             raise first_error from None
 
     def _read_side(self, family: RegisterMap) -> Registers:
-        if family.side_block and self._timer.monotonic() >= self._side_due_s:
+        if (family.side_block or self._reads_singly) and self._timer.monotonic() >= self._side_due_s:
             self._side = {}
-            # Trimmed to its fields, it differs in length from the main block, so a late reply to
-            # one cannot pass for the other.
             with suppress(BridgeError):
-                self._side = self._read(family.side_block, family.fields.values(), whole=False)
+                if self._reads_singly:
+                    for block in filter(None, (family.block, family.side_block)):
+                        self._side |= self._read_if_served(block, _named(family, _LIMIT_SIGNS))
+                elif family.side_block:
+                    # Trimmed to its fields, it differs in length from the main block, so a late reply to
+                    # one cannot pass for the other.
+                    self._side = self._read(family.side_block, family.fields.values(), whole=False)
             self._side_due_s = self._timer.monotonic() + (SIDE_EVERY_S if self._side else _RETRY_S)
         return self._side
 
@@ -177,6 +243,16 @@ class Growatt:
         # Where the battery block is not served, a battery shows as AC far from what the panels give.
         pv_w, ac_w = values["pv_power_w"], values["ac_power_w"]
         return self._battery_seen or not 0.85 * pv_w - 50 <= ac_w <= 1.05 * pv_w + 20
+
+
+def _named(family: RegisterMap, names: Iterable[str]) -> list[Field]:
+    return [family.fields[name] for name in names if name in family.fields]
+
+
+def _singly_polled(family: RegisterMap) -> tuple[str, ...]:
+    """Return the least that a poll needs, at a second a register. The voltage tells idle from blank."""
+    both = family.battery != "never" or family is V2_BASE  # A TL-XH may be read as `v2_base`.
+    return (*(_ESSENTIAL if both else ("status", "ac_power_w")), "grid_v")
 
 
 def _is_blank(registers: Registers) -> bool:

@@ -80,6 +80,8 @@ V2_3000 = RegisterMap(
         "ac_power_w": power(3023),
         "grid_hz": word(3025, divisor=100),
         "grid_v": word(3026, divisor=10),
+        "grid_import_w": power(3041),
+        "grid_export_w": power(3043),
         "ac_energy_today_kwh": energy(3049),
         "ac_energy_total_kwh": energy(3051),
         "pv_energy_total_kwh": energy(3053),
@@ -106,6 +108,8 @@ SPH = RegisterMap(
         "battery_discharge_w": power(1009),
         "battery_charge_w": power(1011),
         "soc_pct": word(1014),
+        "grid_import_w": power(1021),
+        "grid_export_w": power(1029),
     },
 )
 
@@ -138,7 +142,11 @@ MAPS = {family.name: family for family in (LEGACY, V2_BASE, V2_3000, SPH, SPF)}
 IDENTITY_BLOCKS = (Request(HOLDING, 0, 45), Request(HOLDING, 45, 45))
 """Both obey every family's rules for a read, so they are safe before the family is known."""
 
+EXPORT_LIMIT_BLOCK = Request(HOLDING, 122, 2)
+"""Part of Protocol II's first block, and asked for only once the family is known to be of that protocol."""
+
 ALLOWED = (
     *IDENTITY_BLOCKS,
+    EXPORT_LIMIT_BLOCK,
     *(block for family in MAPS.values() for block in (family.block, family.side_block) if block),
 )
