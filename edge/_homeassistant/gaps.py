@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from edge._history.importing import MIN_OVERLAP, import_slots
+from edge._history.spans import taken_back
 from edge._homeassistant.client import Client
 from edge._homeassistant.statistics import EARLIEST_S, Reader, feeds_of
 from edge.config import Config
@@ -66,6 +67,9 @@ def _fill(client: Client, config: Config, source: SourceConfig, end_s: int, sinc
     if not is_named and len(feeds) > 1 and (stored_w > 0).sum() < MIN_OVERLAP:
         return
     found = Reader(client, config, source, (start_s, end_s)).read(feeds)
+    starts_s = found.series.starts_s
+    for from_s, to_s in taken_back(config):  # An import that the owner undid must not creep back.
+        found.series.values[(from_s <= starts_s) & (starts_s < to_s)] = np.nan
     counts = import_slots(
         config,
         found.series,

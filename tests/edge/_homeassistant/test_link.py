@@ -17,7 +17,7 @@ from edge.store.history import Store
 from edge.times import DAY_S, HOUR_S, iso
 from tests.support.brokers import wait_until
 from tests.support.homeassistant import hourly_w
-from tests.support.sample import at, golden
+from tests.support.sample import at, golden, morrowatt
 
 NOON = at("2012-06-20T12:00")
 PV = '[inverter]\nentity = "sensor.pv"\n'
@@ -158,6 +158,16 @@ def test_the_dashboard_fills_an_unnamed_source_only_if_it_is_the_same_roof(hass,
     with Client(Login.of(config.homeassistant)) as client:
         fill_gaps(client, config, NOON, since_last_run=True)
     assert (Store.of(config).series().end_s > known.end_s) == is_filled
+
+
+def test_an_undone_import_does_not_creep_back(hass, configure, tmp_path):
+    hass.record("sensor.pv", "W", hourly_w(golden().between(NOON - 9 * DAY_S, NOON)))
+    config = configure(PV)
+    Store.of(config).import_series(golden().between(NOON - 9 * DAY_S, NOON - DAY_S))
+    assert morrowatt("history", "undo", "--config", tmp_path / "morrowatt.toml").exit_code == 0
+    with Client(Login.of(config.homeassistant)) as client:
+        fill_gaps(client, config, NOON, since_last_run=True)
+    assert Store.of(config).series().start_s == NOON - DAY_S
 
 
 def test_doctors_check_names_each_fault_and_passes_a_sound_site(hass, configure):
