@@ -2,11 +2,17 @@
 ARG BASE=docker.io/library/python:3.13-slim-trixie
 FROM ${BASE}
 
-COPY . /usr/src/morrowatt
 RUN python3 -m venv /opt/morrowatt \
-    && /opt/morrowatt/bin/pip install --quiet --no-cache-dir "/usr/src/morrowatt[train]" \
     && useradd --uid 1000 --user-group --groups dialout --home-dir /data morrowatt \
     && install -d -o morrowatt -g morrowatt /data
+
+# The libraries first, around an empty package, so that an update of the code alone rebuilds in seconds.
+WORKDIR /usr/src/morrowatt
+COPY pyproject.toml .
+RUN mkdir edge systemd && touch README.md && echo '__version__ = "0"' >edge/__init__.py \
+    && /opt/morrowatt/bin/pip install --quiet --no-cache-dir ".[train]"
+COPY . .
+RUN /opt/morrowatt/bin/pip install --quiet --no-cache-dir --no-deps .
 
 ENV PATH=/opt/morrowatt/bin:$PATH \
     STATE_DIRECTORY=/data/state \
@@ -20,7 +26,8 @@ VOLUME /data
 
 # Only Home Assistant's Supervisor passes these. It hands an app a volume that root owns, so there the
 # entry point starts as root, takes the volume over, and becomes morrowatt before it does anything else.
-ARG BUILD_ARCH BUILD_VERSION
+ARG BUILD_ARCH=""
+ARG BUILD_VERSION=""
 ARG APP_USER=${BUILD_ARCH:+root}
 LABEL io.hass.type=app io.hass.arch="${BUILD_ARCH}" io.hass.version="${BUILD_VERSION}"
 USER ${APP_USER:-morrowatt}

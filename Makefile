@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-homeassistant
+.PHONY: demo test lint test-homeassistant test-container
 
 demo: $(VENV)/.demo
 	$(BIN)/morrowatt demo $(ARGS)
@@ -18,6 +18,9 @@ lint: $(VENV)/.dev
 
 test-homeassistant: $(VENV)/.dev
 	VENV=$(abspath $(VENV)) tests/homeassistant/run
+
+test-container: $(VENV)/.dev
+	VENV=$(abspath $(VENV)) tests/container/run
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -117,6 +117,11 @@ def _add_advanced(tables: Table, text: str) -> None:
     if isinstance(instance := advanced.get("homeassistant"), dict) and "url" in instance:
         del tables["homeassistant"]
     for name, value in advanced.items():
+        if not isinstance(value, dict | list):
+            raise ConfigError(
+                f"The option `advanced` sets {name} outside any section",
+                "Put a line such as [site] above it.",
+            )
         tables[name] = tables.get(name, {}) | value if isinstance(value, dict) else value
 
 
