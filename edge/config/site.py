@@ -1,12 +1,18 @@
 """The `[site]` and `[weather]` sections: where the roof is, and who forecasts its weather."""
 
 import difflib
+import re
 from dataclasses import dataclass
 from typing import Literal
+from urllib.parse import parse_qs
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from edge.config.schema import require_range
 from edge.errors import ConfigError
+
+DEFAULT_MODELS = ("ecmwf_ifs025", "icon_seamless", "gfs_seamless")
+MAX_MODELS = 6
+"""Each costs the daemon memory, and a back-fill weight."""
 
 
 def time_zone(name: str) -> ZoneInfo:
@@ -57,6 +63,8 @@ class WeatherConfig:
     url: str | None = None
     """Another server for live forecasts; also for past ones, unless `previous_runs_url` is set."""
     previous_runs_url: str | None = None
+    models: tuple[str, ...] = DEFAULT_MODELS
+    """As Open-Meteo names them."""
 
     def __post_init__(self) -> None:
         for key, url in (("url", self.url), ("previous_runs_url", self.previous_runs_url)):
@@ -64,3 +72,22 @@ class WeatherConfig:
                 raise ConfigError(
                     f"[weather] {key} is not a web address", "Start it with https:// or http://."
                 )
+        names = self.model_names
+        if not 0 < len(set(names)) == len(names) <= MAX_MODELS:
+            raise ConfigError(
+                "[weather] models is empty, too long or names a model twice",
+                f"List 1 to {MAX_MODELS} different models, or leave the key out.",
+            )
+        for name in names:
+            if not re.fullmatch(r"[a-z0-9_]{1,60}", name):
+                raise ConfigError(
+                    f"[weather] has the model {name[:60]!r}, which is not a name that Open-Meteo gives",
+                    'Write them like models = ["ecmwf_ifs025", "icon_seamless"].',
+                )
+
+    @property
+    def model_names(self) -> tuple[str, ...]:
+        """The models to ask for: `models` or, while that is the default, any that `url` names."""
+        in_url = ",".join(parse_qs((self.url or "").partition("?")[2]).get("models", ()))
+        named = tuple(dict.fromkeys(filter(None, in_url.lower().replace(" ", "").split(","))))
+        return named if named and self.models == DEFAULT_MODELS else self.models

@@ -1,12 +1,17 @@
-"""Weather forecasts as they were issued, so that training never sees hindsight."""
+"""The file of outside forecasts as they were issued, so that training never sees hindsight.
+
+Format 1 has one weather series, of no stated place, in `forecasts`. Format 2 leaves that table as it
+is, and adds `runs` by place, provider and issue time; `edge.weather._archive` reads the two as one.
+"""
 
 import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
-from edge.store import database
+from edge.store import _runs, database
 from edge.times import DAY_S, SLOT_S
 
 FILE_NAME = "weather.sqlite3"
@@ -24,12 +29,42 @@ SCHEMA = database.Schema(
             )""",
             "CREATE INDEX forecasts_by_end ON forecasts (end_s)",
         ),
+        (
+            """CREATE TABLE runs (
+                id INTEGER PRIMARY KEY,
+                latitude REAL NOT NULL,
+                longitude REAL NOT NULL,
+                provider TEXT NOT NULL,
+                is_weather INTEGER NOT NULL,
+                issued_s INTEGER NOT NULL,
+                start_s INTEGER NOT NULL,
+                end_s INTEGER NOT NULL,
+                setup INTEGER NOT NULL,  -- a checksum of the servers and models that were asked
+                ask_again_s INTEGER,  -- NULL: it is whole. Else when a back-fill may try for better
+                names TEXT NOT NULL,  -- of its columns, with commas between; empty if nothing was to be had
+                slots BLOB NOT NULL  -- zlib of little-endian float32: all first bytes, all second bytes, ...
+            )""",
+            "CREATE INDEX runs_by_issue ON runs (issued_s)",
+            """CREATE TABLE forecasts_place (  -- one row: where the site was when `forecasts` got a place
+                id INTEGER PRIMARY KEY,
+                latitude REAL NOT NULL,
+                longitude REAL NOT NULL
+            )""",
+            """CREATE TABLE requests (  -- the last day's back-fill, as the provider's limits count it
+                id INTEGER PRIMARY KEY,
+                asked_s REAL NOT NULL,
+                weight REAL NOT NULL
+            )""",
+        ),
     ),
 )
 
 
 class WeatherStore:
-    """Keeps the first forecast of each UTC day, and the newest. Methods raise StoreError."""
+    """The file as one weather series, whichever model gave a value. Methods raise StoreError.
+
+    Of what is added here, it keeps the first forecast of each UTC day, and the newest.
+    """
 
     def __init__(self, directory: Path) -> None:
         self.path = directory / FILE_NAME
@@ -37,11 +72,7 @@ class WeatherStore:
     def add(self, weather: Weather, issued_s: int | None) -> None:
         """Keep a live forecast or, with no issue time, a span from the previous-runs archive."""
         span = weather["ghi_wm2"].trimmed()
-        runs = [
-            weather.get(name, SlotSeries.empty()).between(span.start_s, span.end_s)
-            for name in WEATHER_COLUMNS
-        ]
-        blob = np.array([run.values for run in runs], dtype="<f4").tobytes()
+        blob = _table(weather, span.start_s, span.end_s).astype("<f4").tobytes()
         with database.writing(self.path, SCHEMA) as connection:
             if issued_s is not None:
                 _drop_superseded(connection)
@@ -57,29 +88,36 @@ class WeatherStore:
                 "SELECT issued_s, start_s, slots FROM forecasts "
                 "WHERE issued_s NOT NULL ORDER BY id DESC LIMIT 1"
             ).fetchone()
-        return row and (row[0], _weather(row[1], self._runs(row[2])))
+            for entry in _runs.latest_weather(connection)[-1:]:
+                if (not row or entry.issued_s >= row[0]) and (run := _runs.load(connection, entry)):
+                    return entry.issued_s, _weather(
+                        entry.start_s, _table(run.columns, entry.start_s, entry.end_s)
+                    )
+        return row and (row[0], _weather(row[1], self._unpacked(row[2])))
 
     def day_ahead(self, start_s: int, end_s: int) -> Weather:
         """Return, for each slot, the last forecast issued at least 24 hours before it."""
         joined = np.full((len(WEATHER_COLUMNS), (end_s - start_s) // SLOT_S), np.nan)
         with database.reading(self.path, SCHEMA) as connection:
-            for row_id, issued_s, first_s in connection.execute(
-                "SELECT id, issued_s, start_s FROM forecasts "
-                "WHERE end_s > ? AND start_s < ? ORDER BY issued_s, id",
-                (start_s, end_s),
-            ):
-                # One at a time: sorted with their rows, all blobs would be in memory at once.
-                [blob] = connection.execute("SELECT slots FROM forecasts WHERE id = ?", (row_id,)).fetchone()
-                runs = self._runs(blob)
+            for issued_s, first_s, runs in self._overlapping(connection, start_s, end_s):
                 times_s = first_s + SLOT_S * np.arange(runs.shape[1])
                 earliest_s = start_s if issued_s is None else max(start_s, issued_s + DAY_S)
                 usable = (times_s >= earliest_s) & (times_s < end_s) & np.isfinite(runs[0])
                 joined[:, (times_s[usable] - start_s) // SLOT_S] = runs[:, usable]
         return _weather(start_s, joined)
 
-    def _runs(self, blob: bytes) -> Floats:
+    def _overlapping(
+        self, connection: sqlite3.Connection, start_s: int, end_s: int
+    ) -> Iterator[tuple[int | None, int, Floats]]:
+        for issued_s, first_s, blob in _runs.format_1_rows(connection, start_s, end_s):
+            yield issued_s, first_s, self._unpacked(blob)
+        for entry in _runs.latest_weather(connection):
+            if entry.end_s > start_s and entry.start_s < end_s and (run := _runs.load(connection, entry)):
+                yield entry.issued_s, entry.start_s, _table(run.columns, entry.start_s, entry.end_s)
+
+    def _unpacked(self, blob: bytes) -> Floats:
         try:
-            return np.frombuffer(blob, "<f4").reshape(len(WEATHER_COLUMNS), -1).astype(np.float64)
+            return _runs.format_1_table(blob).astype(np.float64)
         except (ValueError, TypeError):
             raise database.damaged(self.path) from None
 
@@ -91,6 +129,12 @@ def _drop_superseded(connection: sqlite3.Connection) -> None:
     ).fetchall()
     if len(last) == 2 and last[0][1] == last[1][1]:
         connection.execute("DELETE FROM forecasts WHERE id = ?", (last[0][0],))
+
+
+def _table(weather: Weather, start_s: int, end_s: int) -> Floats:
+    return np.array(
+        [weather.get(n, SlotSeries.empty()).between(start_s, end_s).values for n in WEATHER_COLUMNS]
+    )
 
 
 def _weather(start_s: int, runs: Floats) -> Weather:

@@ -1,121 +1,186 @@
-"""Keep a fresh weather forecast at hand without ever making the daemon wait."""
+"""Keep every outside forecast at hand without ever making the daemon wait."""
 
 import logging
+import math
 import threading
-from contextlib import suppress
 
-import numpy as np
-
+from edge._outside import POWER, Outside
 from edge.clock import Clock
 from edge.config import Config
+from edge.daemon.memory import release_freed
+from edge.daemon.problems import Allowance
 from edge.forecasting.forecaster import HISTORY_S
-from edge.series import SlotSeries, Weather
-from edge.store.database import CorruptStoreError, StoreError
-from edge.store.repair import repair
-from edge.store.weather import SCHEMA, WeatherStore
-from edge.times import DAY_S, HOUR_S, slot_start
-from edge.weather.open_meteo import WeatherError, fetch_live
+from edge.series import SlotSeries
+from edge.store.database import StoreError
+from edge.times import DAY_S, HOUR_S, iso
+from edge.weather._archive import main_column
+from edge.weather._holdings import Holdings
+from edge.weather._keeping import nights
+from edge.weather._live import live_runs
+from edge.weather._others import Others, Subscribe
+from edge.weather._past import fill_past
+from edge.weather._replies import WeatherError
 
 REFRESH_S = 2 * HOUR_S
 STALE_S = 12 * HOUR_S
 FIRST_RETRY_S = 120
 LONGEST_RETRY_S = HOUR_S
 
+_DAYS_PER_REQUEST = 32
+"""Of a back-fill: a reply of 0.4 MB."""
+_STORE_BURST, _STORE_EVERY_S = 12, 1800
+"""However often other forecasts come, they are written no more often than this."""
+
 _log = logging.getLogger(__name__)
 
 
 class WeatherService:
-    """Fetches in a short-lived thread whenever `current` finds that a fetch is due."""
+    """Fetches and stores in a short-lived thread whenever `current` finds that one of them is due.
 
-    def __init__(self, config: Config, clock: Clock) -> None:
+    With `keep_stale`, a forecast over 12 hours old stays in use for as long as it reaches, as it does
+    in a backtest. It is named as a problem all the same.
+    """
+
+    def __init__(self, config: Config, clock: Clock, *, keep_stale: bool = False) -> None:
         self._config = config
         self._clock = clock
-        self._store = WeatherStore(config.storage.directory)
+        self._keeps_stale = keep_stale
+        self._holdings = Holdings(config)
+        self._others = Others(config, clock, self._holdings)
         self._is_on = config.weather.provider != "none"
+        self._closing = threading.Event()
         self._thread: threading.Thread | None = None
-        self._held: tuple[int, Weather] | None = None
+        self._has_started = False
+        self._stores = Allowance(_STORE_BURST, _STORE_EVERY_S)
         self._failure = ""
         self._retry_s = FIRST_RETRY_S
-        self._not_before = clock.monotonic()
+        self._not_before = self._fill_not_before = clock.monotonic()
+        self._fetched_s = -math.inf
 
-    def current(self) -> Weather | None:
-        """Return the newest forecast joined to the stored past ones; None when off or stale."""
-        is_due = self._age_s() >= REFRESH_S and self._clock.monotonic() >= self._not_before
-        if self._is_on and is_due and not (self._thread and self._thread.is_alive()):
-            self._thread = threading.Thread(target=self._refresh, name="weather", daemon=True)
-            self._thread.start()
-        return self._fresh()
+    def listen(self, subscribe: Subscribe) -> None:
+        """Subscribe to the topics of `[[other_forecasts]]`."""
+        self._others.listen(subscribe)
 
-    def wait(self) -> Weather | None:
+    def add_other(self, provider: str, issued_s: int, power: SlotSeries) -> None:
+        """Take another provider's PV forecast, from any thread."""
+        self._others.add(provider, issued_s, power)
+
+    def current(self) -> Outside | None:
+        """Return all providers' runs, the past ones included: the same object until they change.
+
+        It is None when there are none, or only stale weather.
+        """
+        if not self._has_started:
+            self._has_started = True
+            self._load()
+        if not self._closing.is_set() and not (self._thread and self._thread.is_alive()):
+            is_due = self._is_fetch_due()
+            if is_due or (self._holdings.has_unstored and self._stores.take(self._clock.monotonic())):
+                self._thread = threading.Thread(
+                    target=self._work, args=(is_due,), name="weather", daemon=True
+                )
+                self._thread.start()
+        return self._usable()
+
+    def wait(self) -> Outside | None:
         """Like `current`, but first let a fetch that is due finish."""
         self.current()
         if self._thread:
             self._thread.join()
-        return self._fresh()
+        return self._usable()
 
     @property
     def problem(self) -> str:
-        """Why there is no weather now; empty while a stored forecast is fresh enough."""
-        return f"No usable weather forecast. {self._failure}" if self._failure and not self._fresh() else ""
+        """What ails each outside forecast; nothing for the weather while a stored one is fresh enough."""
+        return " ".join(filter(None, [self._weather_problem(), *self._others.problems]))
 
     def close(self) -> None:
-        self._is_on = False
+        self._closing.set()
+        self._holdings.store()
+
+    def _weather_problem(self) -> str:
+        if not self._failure or self._age_s() < STALE_S:
+            return ""
+        now_s, outside = self._clock.time(), self._usable() or Outside()
+        reaching = (
+            run for run in outside.runs if POWER not in run.columns and main_column(run).end_s > now_s
+        )
+        if issued_s := max(
+            (run.issued_s or 0 for run in reaching if (run.issued_s or 0) <= now_s), default=0
+        ):
+            since = iso(issued_s, self._config.site.zone)[:16].replace("T", " at ")
+            return f"No new weather forecast since {since}; that one is still in use. {self._failure}"
+        return f"No usable weather forecast. {self._failure}"
+
+    def _usable(self) -> Outside | None:
+        outside = self._holdings.outside
+        is_usable = (
+            self._keeps_stale or self._age_s() < STALE_S or any(POWER in r.columns for r in outside.runs)
+        )
+        return outside if outside and is_usable else None
 
     def _age_s(self) -> float:
         # A forecast from the future, after the clock has jumped back, is as doubtful as an old one.
-        return abs(self._clock.time() - self._held[0]) if self._held else np.inf
+        age_s = self._clock.time() - self._fetched_s
+        return age_s if age_s >= -1 else math.inf
 
-    def _fresh(self) -> Weather | None:
-        return self._held[1] if self._held and self._age_s() < STALE_S else None
+    def _is_fetch_due(self) -> bool:
+        if not self._is_on or self._age_s() < REFRESH_S or self._clock.monotonic() < self._not_before:
+            return False
+        # Waiting from one midnight to the other makes one run the last before both, and halves what is held.
+        now_s = self._clock.time()
+        is_between = any(now_s <= later_s for _, later_s in nights(self._config.site, now_s - DAY_S, now_s))
+        return not is_between or self._age_s() >= STALE_S / 2
 
-    def _refresh(self) -> None:
-        if self._held is None:
-            with suppress(StoreError):
-                if stored := self._store.newest():
-                    self._hold(*stored)
-            if self._age_s() < REFRESH_S:
-                return
+    def _load(self) -> None:
+        now_s = int(self._clock.time())
+        self._holdings.load(now_s)
+        live = (run for run in self._holdings.outside.runs if POWER not in run.columns)
+        issues_s = [run.issued_s or 0 for run in live if (run.issued_s or 0) <= now_s]
+        self._fetched_s = max(issues_s, default=-math.inf)
+
+    def _work(self, is_fetch_due: bool) -> None:
+        if not self._holdings.is_loaded:
+            self._load()
+        is_fetched = is_fetch_due and self._fetch()
+        self._holdings.store()
+        if is_fetched and self._clock.monotonic() >= self._fill_not_before:
+            self._fill()
+        release_freed()
+
+    def _fetch(self) -> bool:
         try:
-            issued_s, weather = self._fetch()
+            runs = live_runs(self._config, self._clock)
         except WeatherError as error:
             self._not_before = self._clock.monotonic() + self._retry_s
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
             self._failure = str(error)
-            return
-        self._failure, self._retry_s = "", FIRST_RETRY_S
-        self._keep(issued_s, weather)
-        self._hold(issued_s, weather)
+            return False
+        self._holdings.add(runs, runs[0].issued_s or 0)
+        self._failure, self._retry_s, self._fetched_s = "", FIRST_RETRY_S, runs[0].issued_s or 0
+        return True
 
-    def _fetch(self) -> tuple[int, Weather]:
-        weather = fetch_live(self._config)
+    def _fill(self) -> None:
+        """Fetch the past from which the roof's watts per W/m² and each model's weight are learnt."""
         now_s = int(self._clock.time())
-        coming = weather["ghi_wm2"].between(slot_start(now_s), slot_start(now_s) + DAY_S)
-        if not np.isfinite(coming.values).any():
-            raise WeatherError(
-                "Open-Meteo's forecast does not cover the coming day; check this machine's clock."
-            )
-        return now_s, weather
-
-    def _keep(self, issued_s: int, weather: Weather) -> None:
-        """Store a forecast. Failing to only costs a later training one day of weather."""
+        failure: Exception | None
         try:
-            try:
-                self._store.add(weather, issued_s)
-            except CorruptStoreError:
-                repair(self._store.path, SCHEMA)
-                self._store.add(weather, issued_s)
+            failure = fill_past(
+                self._config,
+                now_s - HISTORY_S,
+                now_s,
+                now_s,
+                days_per_request=_DAYS_PER_REQUEST,
+                sleep=self._nap,
+            )
         except StoreError as error:
-            _log.debug("The weather forecast was not stored: %s", error)
+            failure = error
+        if failure:
+            _log.info("Past weather forecasts are incomplete. %s", failure)
+        if not (isinstance(failure, WeatherError) and failure.is_passing):
+            self._fill_not_before = self._clock.monotonic() + DAY_S
+        self._holdings.load(now_s)
 
-    def _hold(self, issued_s: int, live: Weather) -> None:
-        """Join a forecast to the past ones, from which the roof's watts per W/m² are learnt."""
-        start_s, end_s = slot_start(issued_s) - HISTORY_S, slot_start(issued_s) + 4 * DAY_S
-        past: Weather = {}
-        with suppress(StoreError):
-            past = self._store.day_ahead(start_s, slot_start(issued_s))
-        joined = {}
-        for name, series in live.items():
-            newer = series.between(start_s, end_s).values
-            older = past.get(name, SlotSeries.empty()).between(start_s, end_s).values
-            joined[name] = SlotSeries(start_s, np.where(np.isnan(newer), older, newer))
-        self._held = (issued_s, joined)
+    def _nap(self, seconds: float) -> None:
+        if self._closing.wait(seconds):
+            raise WeatherError("morrowatt is stopping.")

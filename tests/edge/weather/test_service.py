@@ -76,13 +76,11 @@ def test_backfill_asks_for_past_runs_once_and_stops_where_the_archive_does(serve
     span = at("2010-01-01"), slot_start(server.clock.time())
     weather, problem = backfill(config, *span, server.clock.time())
     assert (problem, len(server.queries)) == ("", 2)
-    assert all(
-        name.endswith("_previous_day1") for query in server.queries for name in query["hourly"].split(",")
-    )
+    assert all("_previous_day" in name for query in server.queries for name in query["hourly"].split(","))
     got, served = (
         w["ghi_wm2"].between(at("2012-03-02"), at("2012-06-20T08:00")) for w in (weather, server.weather)
     )
-    np.testing.assert_allclose(got.values[::2], served.values.reshape(-1, 2).mean(axis=1), atol=0.06)
+    np.testing.assert_allclose(*(w.values.reshape(-1, 2).mean(axis=1) for w in (got, served)), atol=0.1)
 
     backfill(config, at("2012-03-02"), at("2012-06-15"), server.clock.time())
     assert len(server.queries) == 2

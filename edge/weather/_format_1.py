@@ -1,0 +1,63 @@
+"""Read format 1's weather as runs.
+
+Its rows name no place. They are taken for the place that the site has when the file is first written
+in format 2, unless their own irradiance says otherwise, and for no other from then on.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+
+import numpy as np
+
+from edge._outside import IRRADIANCE, Run
+from edge.config import Site
+from edge.series import WEATHER_COLUMNS, SlotSeries
+from edge.store._runs import Columns, Place, format_1_rows, format_1_table
+from edge.sun import elevation_deg
+from edge.times import DAY_S, SLOT_S, slot_start
+from edge.weather._keeping import nights
+from edge.weather._previous import BEFORE_MIDNIGHT_S, PreviousDays
+from edge.weather._spreading import spread_by_sun
+
+PROVIDER = "best_match"
+"""Open-Meteo's own choice of model, which is what format 1 holds."""
+_DARK_DEG = -12.0
+"""Below this in the middle of a slot, the sun is down throughout the hour around it."""
+_MOST_IN_THE_DARK = 0.005
+"""Of a row's irradiance. With more it is another place's."""
+
+
+def bind(connection: sqlite3.Connection, place: Place) -> None:
+    """Give the rows a place, unless they have one."""
+    connection.execute("INSERT OR IGNORE INTO forecasts_place VALUES (1, ?, ?)", place)
+
+
+def format_1_runs(connection: sqlite3.Connection, site: Site, start_s: int, end_s: int) -> Iterator[Run]:
+    """Yield the runs of the rows that overlap a span."""
+    bound = connection.execute("SELECT latitude, longitude FROM forecasts_place").fetchone()
+    if bound and not Place(*bound).is_near(site.latitude, site.longitude):
+        return
+    for issued_s, first_s, blob in format_1_rows(connection, start_s, end_s):
+        try:
+            table = format_1_table(blob)
+        except (ValueError, TypeError):
+            continue
+        weather = {name: SlotSeries(first_s, row) for name, row in zip(WEATHER_COLUMNS, table, strict=True)}
+        span = weather[IRRADIANCE]
+        if not _follows_the_sun(site, span):
+            continue
+        if issued_s is None:
+            previous = PreviousDays(site, PROVIDER, [weather])
+            for midnight_s, _ in nights(site, max(span.start_s, start_s) - DAY_S, min(span.end_s, end_s)):
+                # Published a day ahead less some hours, a day's evening is not known until its morning.
+                for after_s in (-BEFORE_MIDNIGHT_S, DAY_S // 2):
+                    yield previous.run(midnight_s + after_s)
+        else:
+            weather[IRRADIANCE] = spread_by_sun(site, IRRADIANCE, span)
+            yield Run(PROVIDER, issued_s, Columns.of(weather, slot_start(issued_s), span.end_s))
+
+
+def _follows_the_sun(site: Site, ghi_wm2: SlotSeries) -> bool:
+    values = np.maximum(np.nan_to_num(ghi_wm2.values), 0)
+    dark = elevation_deg(site, ghi_wm2.starts_s + SLOT_S / 2) < _DARK_DEG
+    return bool(values.any() and values[dark].sum() <= _MOST_IN_THE_DARK * values.sum())
