@@ -43,6 +43,11 @@ class Site:
     def __post_init__(self) -> None:
         if not self.name.strip() or len(self.name) > 100:
             raise ConfigError("[site] name is empty or too long", "Give a name of 1 to 100 characters.")
+        if abs(self.longitude) <= 90 < abs(self.latitude) <= 180:
+            raise ConfigError(
+                f"[site] latitude is {self.latitude:g}",
+                f"The two seem swapped: set latitude = {self.longitude:g} and longitude = {self.latitude:g}.",
+            )
         require_range("[site] latitude", self.latitude, -90, 90)
         require_range("[site] longitude", self.longitude, -180, 180)
         require_range("[site] capacity_w (watts, not kW)", self.capacity_w, 50, 1e10)
