@@ -20,7 +20,8 @@ from edge.cli.options import config_option, note
 def install_service(config_path: Path | None, replace_config: bool, root: Path) -> None:
     """Install and start the systemd service and its retraining timer.
 
-    It needs sudo. The config is copied to /etc/morrowatt, with the MQTT password in a file of its own.
+    It needs sudo. The config is copied to /etc/morrowatt, with the MQTT password and Home Assistant's token
+    in files of their own.
     """
     from edge.service.install import Installer
 

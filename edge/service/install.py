@@ -1,4 +1,4 @@
-"""Put the user, the config, the password and the units in place. Running it again changes nothing."""
+"""Put the user, the config, the secrets and the units in place. Running it again changes nothing."""
 
 import dataclasses
 import importlib.util
@@ -8,13 +8,14 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
+from edge._homeassistant.login import read_token
 from edge.config import Config, load_config
 from edge.config.loader import SYSTEM_CONFIG
-from edge.config.outputs import MqttConfig
 from edge.config.storage import StorageConfig
 from edge.config.writer import keep_copy, render_config, write_file
 from edge.errors import UserError
 from edge.publish.broker.login import read_password
+from edge.service._ports import device_rules, swappable_ports
 from edge.service.templates import require_visible_program, template
 
 USER = "morrowatt"
@@ -23,6 +24,8 @@ CREDENTIAL = SYSTEM_CONFIG.with_name("mqtt")
 WRAPPER = Path("/usr/local/bin/morrowatt")
 SERVICE, TIMER = "morrowatt.service", "morrowatt-retrain.timer"
 UNITS = (SERVICE, "morrowatt-retrain.service", TIMER)
+_TOKEN = SYSTEM_CONFIG.with_name("homeassistant")
+_PORT_RULES = Path("/etc/systemd/system", f"{SERVICE}.d", "ports.conf")
 _WRAPPER_MARK = b"morrowatt install-service"
 
 
@@ -53,13 +56,15 @@ class Installer:
         else:
             self._write_settings(settings, config)
         if os.geteuid() == 0:
-            for path in {SYSTEM_CONFIG, *settings} - {CREDENTIAL}:
+            for path in {SYSTEM_CONFIG, *settings} - {CREDENTIAL, _TOKEN}:
                 os.chown(self._at(path), 0, group_id)
                 self._at(path).chmod(0o640)
-        if not self._at(CREDENTIAL).exists():  # LoadCredential= fails without its file
-            self._write(CREDENTIAL, b"", 0o600)
+        for secret in (CREDENTIAL, _TOKEN):
+            if not self._at(secret).exists():  # LoadCredential= fails without its file
+                self._write(secret, b"", 0o600)
         for name, text in units.items():
             self._write(Path("/etc/systemd/system", name), text.encode(), 0o644)
+        self._allow_ports(config)
         self._write_wrapper()
         self._enable()
 
@@ -95,6 +100,14 @@ class Installer:
                 "move its history over with `export` and `import`."
             )
 
+    def _allow_ports(self, config: Config) -> None:
+        if rules := device_rules(config):
+            self._write(_PORT_RULES, rules.encode(), 0o644)
+        else:
+            self._at(_PORT_RULES).unlink(missing_ok=True)
+        if warning := swappable_ports(config):
+            self._tell(f"Warning: {warning}")
+
     def _write_wrapper(self) -> None:
         path = self._at(WRAPPER)
         if path.is_symlink() or (path.exists() and _WRAPPER_MARK not in path.read_bytes()):
@@ -128,18 +141,38 @@ class Installer:
 
 
 def _service_settings(config: Config) -> dict[Path, bytes]:
-    """Return the files for /etc/morrowatt: the config, with its password and certificates moved out."""
+    """Return the files for /etc/morrowatt: the config, with its secrets and certificates moved out."""
     files = {}
-    if password := read_password(config.mqtt):
-        files[CREDENTIAL] = password + b"\n"
-    moved = {}
-    for key in ("ca_file", "cert_file", "key_file"):
+
+    def moved(source: Path | None, name: str) -> Path | None:
         # Those of the system stay where they are renewed; a key is copied for the service to read.
-        if (source := getattr(config.mqtt, key)) and not source.is_relative_to("/etc/ssl/certs"):
-            moved[key] = SYSTEM_CONFIG.with_name(f"mqtt-{key.removesuffix('_file')}.pem")
-            files[moved[key]] = source.read_bytes()
-    mqtt: MqttConfig = dataclasses.replace(config.mqtt, password=None, password_file=None, **moved)  # type: ignore[arg-type]
-    service = dataclasses.replace(config, mqtt=mqtt, storage=StorageConfig(STATE_DIRECTORY))
+        if source is None or source.is_relative_to("/etc/ssl/certs"):
+            return source
+        files[SYSTEM_CONFIG.with_name(name)] = source.read_bytes()
+        return SYSTEM_CONFIG.with_name(name)
+
+    mqtt, home = config.mqtt, config.homeassistant
+    if password := read_password(mqtt):
+        files[CREDENTIAL] = password + b"\n"
+    if home.url and home.token_file:
+        files[_TOKEN] = f"{read_token(home.token_file)}\n".encode()
+    service = dataclasses.replace(
+        config,
+        mqtt=dataclasses.replace(
+            mqtt,
+            password=None,
+            password_file=None,
+            ca_file=moved(mqtt.ca_file, "mqtt-ca.pem"),
+            cert_file=moved(mqtt.cert_file, "mqtt-cert.pem"),
+            key_file=moved(mqtt.key_file, "mqtt-key.pem"),
+        ),
+        homeassistant=dataclasses.replace(
+            home,
+            token_file=_TOKEN if home.url else None,
+            ca_file=moved(home.ca_file, "homeassistant-ca.pem"),
+        ),
+        storage=StorageConfig(STATE_DIRECTORY),
+    )
     return files | {SYSTEM_CONFIG: render_config(service, with_storage=True).encode()}
 
 

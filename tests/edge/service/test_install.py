@@ -123,3 +123,26 @@ def test_the_wrapper_runs_as_another_user_who_can_read_but_not_write_the_callers
         pytest.skip(f"this container withholds a capability: {result.stderr}")
     assert result.stdout.split() == ["65534", "/etc/morrowatt/config.toml", "history"]
     assert private.read_text() == "history"
+
+
+def test_the_token_ends_up_in_its_credential_and_nowhere_else(root):
+    (root.parent / "token").write_text("t0ken\r\n", encoding="utf-16")
+    result = install(root, '[homeassistant]\nurl = "http://127.0.0.1:1"\ntoken_file = "token"\n')
+    holders = [path for path, content in files_under(root).items() if b"t0ken" in content]
+    assert holders == [root / "etc/morrowatt/homeassistant"]
+    assert holders[0].stat().st_mode & 0o777 == 0o600
+    assert "t0ken" not in result.output
+    assert (
+        "homeassistant:/etc/morrowatt/homeassistant" in (root / "etc/systemd/system" / UNITS[0]).read_text()
+    )
+
+
+def test_every_port_is_allowed_and_those_that_can_swap_are_named(root):
+    ports = {"/dev/ttyUSB0": 1400, "/dev/ttyUSB1": 1000, "/dev/ttymxc2": 500, "tcp://gateway.lan": 500}
+    entries = (f'[[sources]]\nname = "{p[-4:]}"\nport = "{p}"\ncapacity_w = {w}\n' for p, w in ports.items())
+    assert "/dev/ttyUSB0 and /dev/ttyUSB1 can trade places" in install(root, "".join(entries)).stderr
+    assert [source.port for source in load_config(root / "etc/morrowatt/config.toml").sources] == list(ports)
+    rules = root / "etc/systemd/system/morrowatt.service.d/ports.conf"
+    assert rules.read_text() == "[Service]\nDeviceAllow=/dev/ttymxc2 rw\n"
+    assert "trade places" not in install(root, "", "--replace-config").stderr
+    assert not rules.exists()
