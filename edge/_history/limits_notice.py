@@ -43,8 +43,8 @@ def throttle_notice(site: Site, history: SlotSeries) -> str:
         return ""
     return (
         f"The roof looks throttled: on {held.sum()} of the last {bright.sum()} bright days its output "
-        "collapsed around midday, as when a full battery and an export limit hold the panels back. The "
-        "forecast is then far below what the roof can give. Give the source a battery_topic and grid_topic "
+        "collapsed around midday, as when a full battery and an export limit hold the panels back, so "
+        "the forecast is far below what the roof can give. Give the source a battery_topic and grid_topic "
         "(or battery_entity and grid_entity) or a limited_topic, and import its history again with a "
         "`limited` column, or with battery and export columns."
     )

@@ -1,29 +1,44 @@
 """`morrowatt init`."""
 
 import os
+import re
+import socket
+import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 import click
 
+from edge.cli._answers import coordinates
 from edge.cli.options import config_option, note
 from edge.config import Config
 from edge.config.inverter import FAMILIES
 from edge.config.schema import build
 from edge.config.writer import keep_copy, render_config, write_file
-from edge.errors import UserError
+from edge.errors import ConfigError, UserError
 
-_REQUIRED = ("latitude", "longitude", "capacity_w")
+if TYPE_CHECKING:
+    from edge.cli._init_home_assistant import Connected
+
+_PLACE = ("latitude", "longitude")
+_REQUIRED = (*_PLACE, "capacity_w")
 
 
 @click.command()
 @config_option
 @click.option("--name", "site__name", help="The site's name. [default: roof]")
-@click.option("--latitude", "site__latitude", type=float, help="Degrees; south is negative.")
-@click.option("--longitude", "site__longitude", type=float, help="Degrees; west is negative.")
+@click.option(
+    "--latitude", "site__latitude", metavar="DEGREES", help="Such as 52.52, 52°31'N or '52.52, 13.40'."
+)
+@click.option("--longitude", "site__longitude", metavar="DEGREES", help="West is negative, as south is.")
 @click.option("--timezone", "site__timezone", help="Such as Europe/Berlin. [default: this machine's]")
 @click.option(
-    "--capacity-w", "--capacity", "site__capacity_w", type=float, help="The most it delivers, in W."
+    "--capacity-w",
+    "--capacity",
+    "site__capacity_w",
+    type=float,
+    help="The most it delivers, in W: the lower of the panels' peak and the inverter's rating.",
 )
 @click.option("--tilt", "site__tilt", type=float, help="Degrees from horizontal.")
 @click.option("--azimuth", "site__azimuth", type=float, help="The panels' bearing: 180 is south.")
@@ -32,6 +47,15 @@ _REQUIRED = ("latitude", "longitude", "capacity_w")
 @click.option("--topic", "inverter__topic", help="Take power from this MQTT topic instead of a port.")
 @click.option("--field", "inverter__field", help="Where the power is in the topic's JSON.")
 @click.option("--unit", "inverter__unit", type=click.Choice(["W", "kW"]), help="The topic's unit.")
+@click.option(
+    "--home-assistant", "homeassistant__url", metavar="URL", help="Find place, sources and history there."
+)
+@click.option(
+    "--token-file", "homeassistant__token_file", type=click.Path(resolve_path=True), help="Its token."
+)
+@click.option(
+    "--ca-file", "homeassistant__ca_file", type=click.Path(resolve_path=True), help="Its authority."
+)
 @click.option("--mqtt-host", "mqtt__host", help="The broker. [default: localhost]")
 @click.option("--mqtt-port", "mqtt__port", type=int, help="[default: 1883]")
 @click.option("--mqtt-username", "mqtt__username")
@@ -40,31 +64,94 @@ _REQUIRED = ("latitude", "longitude", "capacity_w")
 @click.option("--web", "web__listen", metavar="[ADDRESS:]PORT", help="Serve the status page here.")
 @click.option("--directory", "storage__directory", type=click.Path(resolve_path=True), help="The store.")
 @click.option("--force", is_flag=True, help="Replace an existing config, keeping a copy of it.")
-def init(config_path: Path | None, force: bool, **flags: Any) -> None:
+@click.option("--yes", "-y", is_flag=True, help="Ask no questions.")
+def init(config_path: Path | None, force: bool, yes: bool = False, **flags: Any) -> None:
     """Write a commented config, by default ./morrowatt.toml.
 
-    It asks a few questions, unless --latitude, --longitude and --capacity-w are all given.
+    It asks a few questions, unless --latitude, --longitude and --capacity-w are all given. With
+    --home-assistant it finds those there, imports the history and trains.
     """
-    from edge.cli.questions import Interview, machine_zone
+    from edge._place import place_doubt
+    from edge.cli.questions import Interview, broker_accepts
 
     path = config_path or Path(os.environ.get("MORROWATT_CONFIG") or "morrowatt.toml")
     if path.is_dir():
         raise UserError(f"{path} is a folder", "Give --config the name of the file to write.")
     if path.exists() and not force:
         raise UserError(f"{path} exists already", "Edit it, or add --force to replace it and keep a copy.")
-    tables: dict[str, dict[str, Any]] = {"site": {}}
-    for name, value in flags.items():
-        if value is not None:
-            section, _, key = name.partition("__")
-            tables.setdefault(section, {})[key] = value
-    if not all(key in tables["site"] for key in _REQUIRED):
+    tables = _tables_of(flags)
+    names_a_broker, connected = "mqtt" in tables, None
+    if "homeassistant" in tables:
+        ask = not yes and sys.stdin.isatty()
+        connected = _from_home_assistant(tables, ask=ask)
+    elif ask := not yes and not all(key in tables["site"] for key in _REQUIRED):
         Interview(tables).run()
+    config = _completed(tables)
+    if names_a_broker and not ask:
+        broker_accepts(config.mqtt)
+    _write(path, config, with_storage="storage" in tables)
+    if doubt := place_doubt(config.site):
+        note(f"Warning: {doubt}")
+    if connected:
+        connected.finish(path)
+    note(
+        "Next: `morrowatt doctor` checks it all, and `morrowatt run` forecasts. "
+        "`morrowatt install-service` keeps it running."
+    )
+
+
+def _tables_of(flags: dict[str, Any]) -> dict[str, Any]:
+    tables: dict[str, Any] = {"site": {}}
+    for name, value in flags.items():
+        section, _, key = name.partition("__")
+        if value is not None and key not in _PLACE:
+            tables.setdefault(section, {})[key] = value
+    for key in _PLACE:
+        if (text := flags.get(f"site__{key}")) is not None:
+            try:
+                found = coordinates(text, key)
+            except ConfigError as error:
+                raise click.BadParameter(str(error), param_hint=f"--{key}") from None
+            tables["site"] = found | tables["site"] | {key: found[key]}
+    return tables
+
+
+def _from_home_assistant(tables: dict[str, Any], *, ask: bool) -> "Connected":
+    from edge.cli._init_home_assistant import connect
+    from edge.cli.questions import Interview
+
+    if "url" not in tables["homeassistant"]:
+        raise UserError("--token-file and --ca-file are Home Assistant's", "Add --home-assistant URL.")
+    connected = connect(tables, ask=ask)
+    host = urlsplit(tables["homeassistant"]["url"]).hostname or "localhost"  # where its own broker runs
+    if ask:
+        Interview(tables).run_for_services(host)
+    tables.setdefault("mqtt", {}).setdefault("host", host)
+    return connected
+
+
+def _completed(tables: dict[str, Any]) -> Config:
+    from edge.cli.questions import machine_zone
+
     if "timezone" not in tables["site"]:
         tables["site"]["timezone"] = machine_zone()
         note(f"Using this machine's time zone, {machine_zone()}; --timezone sets another.")
     tables["site"].setdefault("name", "roof")
-    config = build(Config, tables)
-    text = render_config(config, with_storage="storage" in tables)
+    tables.setdefault("web", {})["hosts"] = _machine_names()
+    return build(Config, tables)
+
+
+def _machine_names() -> list[str]:
+    """Return the names that a home network is likely to know this machine by."""
+    full = socket.gethostname().lower()
+    if not re.fullmatch(r"[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63})*", full):
+        return ["localhost"]
+    short = full.partition(".")[0]
+    return list(dict.fromkeys([short, f"{short}.local", f"{short}.lan", full]))
+
+
+def _write(path: Path, config: Config, *, with_storage: bool) -> None:
+    text = render_config(config, with_storage=with_storage)
     try:
         content = text.encode()
     except UnicodeEncodeError:
@@ -73,5 +160,3 @@ def init(config_path: Path | None, force: bool, **flags: Any) -> None:
         note(f"Kept the old config as {keep_copy(path)}")
     write_file(path, content, 0o600 if config.mqtt.password else 0o644)
     note(f"Wrote {path}")
-    check = "`morrowatt probe` checks the inverter, and " if config.inverter.port else ""
-    note(f"Next: {check}`morrowatt run` forecasts. `morrowatt install-service` keeps it running.")

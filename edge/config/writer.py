@@ -18,7 +18,7 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
         "latitude": (None, "degrees; south is negative"),
         "longitude": (None, "degrees; west is negative"),
         "timezone": (None, "where days begin and end"),
-        "capacity_w": (None, "the most the site can deliver, in watts"),
+        "capacity_w": (None, "the most it can deliver, in watts: the lower of panels and inverter"),
         "tilt": (30, "degrees from horizontal; shapes only the first days' estimate"),
         "azimuth": (180, "the bearing the panels face: 90 is east, 180 south"),
     },
@@ -28,9 +28,12 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
         "poll_seconds": (None, ""),
         "address": (None, "the Modbus unit id"),
         "baud": (None, ""),
-        "topic": ("solar/power", "in place of port: take power from this MQTT topic"),
+        "topic": ("solar/power", "in place of port; or entity, a sensor of Home Assistant"),
         "field": ("ENERGY.Power", "where the number is, if the topic carries JSON"),
         "unit": (None, "of the topic's number: W or kW"),
+        "battery_topic": ("battery/soc", "if a full battery holds the panels back: its charge in percent"),
+        "grid_topic": ("meter/power", "and the watts drawn from the grid, negative for export"),
+        "export_limit_w": (0, "the most that may be exported"),
     },
     "mqtt": {
         "host": (None, ""),
@@ -40,11 +43,37 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
         "password_file": ("mqtt-password", "the service reads /etc/morrowatt/mqtt instead"),
         "tls": (None, ""),
     },
-    "homeassistant": {"discovery": (None, "announce the sensors to Home Assistant")},
-    "web": {"listen": ("127.0.0.1:8080", "the status page; 0.0.0.0:8080 opens it to your network")},
-    "weather": {"provider": (None, '"open-meteo" improves the forecast, and is sent your location')},
+    "homeassistant": {
+        "discovery": (None, "announce the sensors to Home Assistant"),
+        "url": ("http://homeassistant.local:8123", "read sensors, history and other forecasts from it"),
+        "token_file": ("homeassistant-token", "holds a long-lived access token"),
+    },
+    "web": {
+        "listen": ("127.0.0.1:8080", "the status page; 0.0.0.0:8080 opens it to your network"),
+        "hosts": (None, "the names it answers to, beside IP addresses; with none, any"),
+    },
+    "weather": {
+        "provider": (None, '"open-meteo" improves the forecast, and is sent your location'),
+        "models": (None, "the roof's history decides their weights"),
+    },
+    "forecast": {
+        "days": (None, "2 to 14"),
+        "runtime": (None, '"numpy" gives the same forecasts in less memory'),
+    },
     "storage": {"directory": ("/var/lib/morrowatt", "the history and the model")},
 }
+# For each list of sections, what stands in its place while it is empty.
+_EXAMPLES: dict[str, tuple[str, dict[str, object]]] = {
+    "sources": (
+        "With several inverters, one of these for each replaces [inverter], and takes its keys.",
+        {"name": "garage", "capacity_w": 800, "topic": "tele/garage/power"},
+    ),
+    "other_forecasts": (
+        "Another provider's forecast for this roof, to be blended in and scored.",
+        {"name": "solcast", "topic": "solcast/forecast"},
+    ),
+}
+_LEADING_KEYS = ("name", "capacity_w")
 _COMMENT_COLUMN = 34
 
 
@@ -55,11 +84,26 @@ def render_config(config: Config, *, with_storage: bool) -> str:
         section = getattr(config, field.name)
         if isinstance(section, tuple):
             for entry in section:
-                lines += ["", f"[[{field.name}]]", *_keys(entry, {})]
-        else:
+                lines += ["", f"[[{field.name}]]", *_entry_keys(entry)]
+            if not section and field.name in _EXAMPLES:
+                lines += ["", *_example(field.name)]
+        elif field.name != "inverter" or not config.sources:
             left_out = field.name == "storage" and not with_storage
             lines += ["", f"[{field.name}]", *_keys(section, _GUIDE.get(field.name, {}), left_out)]
     return "\n".join([*lines, ""])
+
+
+def _entry_keys(entry: Any) -> list[str]:
+    return sorted(_keys(entry, {}), key=lambda line: not line.startswith(_LEADING_KEYS))
+
+
+def _example(name: str) -> list[str]:
+    purpose, keys = _EXAMPLES[name]
+    return [
+        f"# {purpose}",
+        f"#   [[{name}]]",
+        *(f"#   {key} = {_toml(value)}" for key, value in keys.items()),
+    ]
 
 
 def _keys(section: Any, guide: dict[str, tuple[object, str]], left_out: bool = False) -> list[str]:
