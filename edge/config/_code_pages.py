@@ -49,9 +49,9 @@ _PAGES = (
         "оаеинтсрвлкмдпуяыьгзбчйхжшіюцщэфъїєёјљњћђџґў",
     ),
     _Page("cp1253", 4, "Athens Nicosia", "αοιετσνηυρπκμλςίόάέήωγδύχθφώβξζψϊ"),
-    _Page("cp1255", 14, "Jerusalem", "יוהלארתבמשנםעדקחפסכגןצטזךףץ"),
+    _Page("cp1255", 8, "Jerusalem", "יוהלארתבמשנםעדקחפסכגןצטזךףץ"),
     _Page("cp1256", 14, "Riyadh Cairo Dubai Amman Baghdad Beirut Tehran", "اليمونرتبةعدسفهكقأحجشطصىخإضزذثغ"),
-    _Page("cp874", 14, "Bangkok", "านรอกเง่ม้ยัวีลดทิตสะบปคหแพขจไใชูุืำ็โึ์ผถซศ"),
+    _Page("cp874", 10, "Bangkok", "านรอกเง่ม้ยัวีลดทิตสะบปคหแพขจไใชูุืำ็โึ์ผถซศ"),
     _Page("gbk", 1, "Shanghai Urumqi Singapore", common=(0xB0A1, 0xD7F9)),
     _Page("cp950", 2, "Taipei Hong_Kong Macau", common=(0xA440, 0xC67E)),
     _Page("cp932", 1, "Tokyo", common=(0x829F, 0x9872)),
@@ -85,7 +85,7 @@ def _cost_as_utf8(character: str) -> float:
         return _MISPLACED
     # Chance seldom makes a valid sequence of three bytes, or one of two that is a letter in use.
     usual = character > "\u07ff" or any(character.lower() in page.letters + _SIGNS for page in _PAGES)
-    return 1 if usual else _FOREIGN
+    return 1 if usual else 2 * _FOREIGN
 
 
 def _cost(text: str, page: _Page) -> float:
@@ -109,7 +109,7 @@ def _character_cost(character: str, page: _Page) -> float:
 
 def _place_cost(before: str, character: str, after: str) -> float:
     """Accents stand among ASCII letters, other scripts stand apart from them, and capitals come first."""
-    if not character.isalpha():
+    if unicodedata.category(character)[0] not in "LM":
         return _SIGN * (before.isalpha() and after.isalpha() and character not in _SIGNS)
     neighbours = [neighbour for neighbour in (before, after) if neighbour.isalpha()]
     among_ascii = any(neighbour.isascii() for neighbour in neighbours)
