@@ -2,11 +2,15 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from edge._history.limits import unused_kwh
 from edge.clock import Clock, SystemClock
 from edge.config import Config
+from edge.daemon._outputs import Outputs
 from edge.daemon.issuing.issuer import Issuer
 from edge.daemon.issuing.model import LiveModel
 from edge.daemon.notify import Notifier
@@ -15,17 +19,20 @@ from edge.daemon.problems import Allowance, ProblemLog
 from edge.daemon.recording.archive import Archive
 from edge.daemon.recording.clock_watch import LastSync, timesyncd_last_sync
 from edge.daemon.recording.recorder import Recorder
-from edge.daemon.status.live import status_of
-from edge.publish.outputs import Outputs
-from edge.publish.snapshot import Snapshot
-from edge.sources.factory import open_source
+from edge.daemon.status.live import news_of, status_of
+from edge.publish.snapshot import Snapshot, SourceStatus
+from edge.sources._polling import Sources
+from edge.sources._total import total
 from edge.sources.reading import PowerSource, Reading
 from edge.store.lock import DaemonLock
-from edge.times import SLOT_S
+from edge.times import SLOT_S, day_span, local_date
 from edge.weather.service import WeatherService
 
+if TYPE_CHECKING:
+    from edge._homeassistant.link import Link
+
 NAP_S = 0.5
-"""How soon a stop, a new bundle or new weather is noticed between polls."""
+"""How soon a stop, a late reply, an import, a new bundle or new weather is noticed between polls."""
 FLUSH_S = 3.0
 LOST_POLL_S = 30
 _UNDER_PRODUCTION = "Output stays far below the forecast. Look for snow, shade or a dead string."
@@ -36,7 +43,8 @@ log = logging.getLogger(__name__)
 class Daemon:
     """One run on one store. Parts that are not given are made from the config; `run` closes all.
 
-    All work happens on the thread that calls `run`. On any clock but the system's it sleeps once a poll.
+    `source` stands in for the first source, and `sources` for any by name. On any clock but the system's,
+    all polling happens on the thread that calls `run`, which sleeps once a poll.
     """
 
     def __init__(
@@ -48,6 +56,7 @@ class Daemon:
         outputs: Publisher | None = None,
         weather: WeatherFeed | None = None,
         last_sync: LastSync | None = None,
+        sources: Mapping[str, PowerSource] | None = None,
     ) -> None:
         is_real_time = isinstance(clock, SystemClock)
         self._config = config
@@ -55,18 +64,32 @@ class Daemon:
         self._nap_s = NAP_S if is_real_time else math.inf
         self._last_sync = last_sync or (timesyncd_last_sync if is_real_time else lambda: None)
         self._outputs = outputs or Outputs(config, clock)
-        self._source = source or open_source(config, clock, self._outputs.subscribe)
         self._weather = weather or WeatherService(config, clock)
+        self._link = self._home_assistant()
+        given = {**({config.all_sources[0].name: source} if source else {}), **(sources or {})}
+        self._sources = Sources(config, clock, lambda *how: self._outputs.subscribe(*how), self._link, given)
         self._lock = DaemonLock(config.storage.directory)
-        self._archive = Archive(config.storage.directory, clock)
-        self._model = LiveModel(config.storage.model_directory, config.site, clock)
-        self._issuer = Issuer(config.site, self._archive)
+        self._archive = Archive(config.storage.directory, clock, config=config)
+        self._model = LiveModel(
+            config.storage.model_directory, config.site, clock, runtime=config.forecast.runtime
+        )
+        self._issuer = Issuer(config.site, self._archive, days=config.forecast.days)
         self._notifier = Notifier()
         self._problem_log = ProblemLog(clock)
-        self._early_saves = Allowance(burst=10, every_s=600)
-        has_source = source or config.inverter.port or config.inverter.topic
-        self._reading = Reading(None, "waiting" if has_source else "none")
+        # At a start, each source's first reading is news.
+        self._early_saves = Allowance(burst=8 + 2 * len(config.all_sources), every_s=600)
+        self._statuses = {
+            each.name: SourceStatus(
+                each.name,
+                each.capacity_w,
+                Reading(None, "waiting" if each.is_live or each.name in given else "none"),
+                None,
+            )
+            for each in config.all_sources
+        }
+        self._reading = self._total()
         self._reading_time_s: float | None = None
+        self._unused: tuple[object, float] = (None, 0.0)
         self._saved_state: tuple[object, ...] = ()
         self._stopping = False
         self.snapshot: Snapshot | None = None
@@ -80,13 +103,16 @@ class Daemon:
         with ExitStack() as cleanup:
             cleanup.callback(self._lock.release)
             cleanup.callback(self._weather.close)
-            cleanup.callback(self._source.close)
+            cleanup.callback(self._sources.close)
             self._lock.acquire()
             self._archive.refuse_foreign_file()
             self._recorder = Recorder(self._config, self._clock, self._archive, self._last_sync)
             self._outputs.start()
             cleanup.callback(self._outputs.close)
             cleanup.callback(self._outputs.flush, FLUSH_S)
+            if self._link:
+                self._link.start()
+                cleanup.callback(self._link.close)
             self._notifier.send("READY=1")
             log.info("Started for %s, storing in %s.", self._config.site.name, self._config.storage.directory)
             self._recorder.advance()
@@ -104,18 +130,34 @@ class Daemon:
         """Make `run` save everything and return. Safe from any thread and from a signal handler."""
         self._stopping = True
 
+    def _home_assistant(self) -> "Link | None":
+        if self._config.homeassistant.url is None:
+            return None
+        from edge._homeassistant.link import Link  # Only those who use it pay its memory.
+
+        return Link(self._config, self._clock, getattr(self._weather, "add_other", lambda *_: None))
+
     def _poll(self) -> None:
-        try:
-            reading = self._source.poll()
-        except Exception as error:  # noqa: BLE001 - forecasts go on, whatever a driver throws
-            reading = Reading(None, "unreachable", f"Polling failed ({type(error).__name__}: {error}).")
-        if reading.power_w is not None and not 0 <= reading.power_w < math.inf:
-            reading = Reading(None, "unreachable", "The source gave a power that cannot be.")
+        readings = self._sources.poll()
         self._recorder.advance()
-        self._recorder.add(reading)
-        self._reading = reading
-        if reading.power_w is not None:
-            self._reading_time_s = self._recorder.now_s
+        now_s = self._recorder.now_s
+        for name, polled in readings.items():
+            reading, status = self._recorder.add(polled, name), self._statuses[name]
+            known_s = status.reading_time_s if reading.power_w is None else now_s
+            self._statuses[name] = SourceStatus(name, status.capacity_w, reading, known_s)
+        self._reading = self._total()
+        if readings and self._reading.power_w is not None:
+            self._reading_time_s = now_s
+
+    def _total(self) -> Reading:
+        return total({name: status.reading for name, status in self._statuses.items()})
+
+    def _unused_today_kwh(self) -> float:
+        history, zone = self._archive.history, self._config.site.zone
+        if self._unused[0] is not history:
+            today = local_date(history.end_s + SLOT_S - 1, zone)
+            self._unused = (history, unused_kwh(history, *day_span(today, zone)))
+        return self._unused[1]
 
     def _publish(self) -> None:
         recorder, issuer = self._recorder, self._issuer
@@ -134,6 +176,8 @@ class Daemon:
             track_record=issuer.track_record,
             model_trained_s=self._model.bundle.manifest.trained_s if self._model.bundle else None,
             problems=self._problems(),
+            sources=tuple(self._statuses.values()) if self._config.sources else (),
+            unused_today_kwh=None if self._reading.state == "none" else self._unused_today_kwh(),
         )
         self._checkpoint(after_poll=True)
         self._outputs.update(self.snapshot)
@@ -147,29 +191,30 @@ class Daemon:
             "Clock": self._recorder.clock_problem,
             "Model": self._model.problem or self._issuer.problem,
             "Weather": self._weather.problem,
+            "Home Assistant": self._link.problem if self._link else "",
+            **{f"Signals {name}".strip(): problem for name, problem in self._sources.problems.items()},
         }
         for subject, problem in problems.items():
             self._problem_log.report(subject, problem)
-        # One lost poll is no news, but an inverter that has never answered is.
-        grace_s = 0 if self._reading_time_s is None else LOST_POLL_S
-        self._problem_log.report("Inverter", self._reading.detail, grace_s=grace_s)
+        for name, status in self._statuses.items():
+            # One lost poll is no news, but an inverter that has never answered is.
+            grace_s = 0 if status.reading_time_s is None else LOST_POLL_S
+            subject = f"Source {name}" if name else "Inverter"
+            self._problem_log.report(subject, status.reading.detail, grace_s=grace_s)
         self._problem_log.report(
             "Roof", _UNDER_PRODUCTION if self._issuer.track_record.under_producing else ""
         )
-        return tuple(filter(None, problems.values()))
+        # These are logged already: as a source's detail, and by the outputs themselves.
+        logged = (*self._recorder.unit_problems.values(), *getattr(self._outputs, "problems", ()))
+        return tuple(filter(None, (*problems.values(), *logged)))
 
     def _checkpoint(self, *, after_poll: bool) -> None:
         """Save on time, and early when `status` would otherwise tell of a state that has passed."""
         assert self.snapshot is not None
         reading, broker = self._reading, self._outputs.broker_state
-        state = (
-            reading.state,
-            reading.power_w is None,
-            broker,
-            self.snapshot.problems,
-            self.snapshot.forecast,
-        )
-        is_news = state != self._saved_state
+        state = news_of(self.snapshot, broker)
+        if is_news := state != self._saved_state:
+            self._recorder.save_soon()
         is_due = after_poll and self._recorder.save_is_due
         if not is_due and not (is_news and self._early_saves.take(self._clock.monotonic())):
             return
@@ -183,20 +228,20 @@ class Daemon:
     def _save_all(self) -> None:
         assert self.snapshot is not None
         self._recorder.close(status_of(self.snapshot, self._config.site, self._outputs.broker_state))
-        if self._archive.waiting:
-            log.warning("%d slots are not stored yet. %s", len(self._archive.waiting), self._archive.problem)
+        if count := self._archive.waiting_count:
+            log.warning("%d slots are not stored yet. %s", count, self._archive.problem)
 
     def _wait(self, end_s: float) -> None:
         """Sleep until the next poll, which lies on the wall clock's grid, or until there is news."""
         now_s = self._clock.time()
-        grids_s = (self._config.inverter.poll_seconds, SLOT_S)
-        # The millisecond keeps a clock that rounds from naming the same poll twice.
-        left_s = min(end_s, *(((now_s + 1e-3) // step_s + 1) * step_s for step_s in grids_s)) - now_s
+        left_s = min(end_s, self._sources.next_poll_s(now_s)) - now_s
         wake = self._clock.monotonic() + left_s
         while left_s > self._nap_s and not self._stopping:
             self._clock.sleep(self._nap_s)
             self._notifier.ping()
             self._model.look()
+            if self._sources.has_news or self._archive.was_edited:
+                return
             if self._issuer.is_outdated(self._model.bundle, self._weather.current()):
                 return
             self._checkpoint(after_poll=False)

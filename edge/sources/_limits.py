@@ -28,7 +28,7 @@ def is_at_ceiling(power_w: float, source: SourceConfig) -> bool:
 
 
 def battery_pct(measurement: Measurement) -> float | None:
-    """Return the charge, as 100 where charging has stopped short of it; NaN if unread, None with no battery."""
+    """Return the charge: 100 where charging has stopped early, NaN if unread, None with no battery."""
     if not measurement.from_pv:
         return None
     charge_pct = measurement.values.get("soc_pct", math.nan)

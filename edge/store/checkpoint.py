@@ -3,8 +3,12 @@
 It changes every minute, so it is one 4 KiB block that is overwritten in place. That costs the SD card a
 sixth of a database transaction, cannot be cut in two by `kill -9`, and still works on a full disk. A
 checksum tells when a power cut tore it. Reading it needs no numerical library.
+
+Each further source has a block of its own after the first. Every block stands alone, so a kill or a full
+disk between two of them spoils neither.
 """
 
+import errno
 import json
 import os
 import zlib
@@ -12,6 +16,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from edge.config._sources import MAX_SOURCES
 from edge.store.database import give_to_folder_owner
 from edge.store.schema import Slot
 
@@ -42,36 +47,78 @@ class Checkpoint:
     """Measured on the local date `day`."""
     unsaved: tuple[Slot, ...] = ()
     status: dict[str, Any] = field(default_factory=dict)
+    source: str = ""
+    """Whose `progress` and `unsaved` these are."""
+    proven: str | None = None
+    """A mark of the settings under which the source has given real power; empty if it has not yet."""
+    others: "tuple[Checkpoint, ...]" = ()
+    """The further sources. The day's energy and the status are the site's, and not repeated in these."""
 
 
 def write_checkpoint(directory: Path, checkpoint: Checkpoint) -> None:
-    """Overwrite the block, durably. Raises OSError."""
+    """Overwrite the blocks, durably. Raises OSError."""
+    blocks = b"".join(map(_block, _split(checkpoint)))
+    path = directory / FILE_NAME
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
+    try:
+        if (size := os.fstat(descriptor).st_size) == 0:
+            give_to_folder_owner(path)
+        written = os.write(descriptor, blocks)
+        if size > len(blocks):
+            os.ftruncate(descriptor, len(blocks))
+        getattr(os, "fdatasync", os.fsync)(descriptor)
+    finally:
+        os.close(descriptor)
+    if written < len(blocks):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+def read_checkpoint(directory: Path) -> Checkpoint | None:
+    """Return the checkpoint, without blocks that are torn or of another format. Raises OSError.
+
+    It is None if there is no such file, or no whole block in it.
+    """
+    for _ in range(3):  # A read can overlap the daemon's write.
+        try:
+            with (directory / FILE_NAME).open("rb") as file:
+                content = file.read(MAX_SOURCES * BLOCK_BYTES)
+        except FileNotFoundError:
+            return None
+        blocks = [_decode(content[at : at + BLOCK_BYTES]) for at in range(0, len(content), BLOCK_BYTES)]
+        if blocks and all(blocks):
+            break
+    whole = [block for block in blocks if block]
+    return _joined(whole) if whole else None
+
+
+def _split(checkpoint: Checkpoint) -> list[Checkpoint]:
+    """Give each source's entry in the status to its own block: the first has no room for them all."""
+    entries = checkpoint.status.get("sources")
+    if not checkpoint.others or not entries:
+        return [checkpoint, *checkpoint.others]
+    others = (
+        replace(other, status={"sources": entries[number : number + 1]})
+        for number, other in enumerate(checkpoint.others, 1)
+    )
+    return [replace(checkpoint, status=checkpoint.status | {"sources": entries[:1]}), *others]
+
+
+def _joined(blocks: list[Checkpoint]) -> Checkpoint:
+    first, *others = blocks
+    status = first.status if first.day else {}  # The site's own block was torn.
+    if "sources" in status and others:
+        status = status | {
+            "sources": [entry for block in blocks for entry in block.status.get("sources", ())]
+        }
+    return replace(first, status=status, others=tuple(replace(other, status={}) for other in others))
+
+
+def _block(checkpoint: Checkpoint) -> bytes:
     block, text_limit = _encode(checkpoint), 400
     while len(block) > BLOCK_BYTES:
         status = _shortened(checkpoint.status, text_limit) if text_limit else {}
         block, text_limit = _encode(replace(checkpoint, status=status)), text_limit // 2
-    path = directory / FILE_NAME
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
-    try:
-        if os.fstat(descriptor).st_size == 0:
-            give_to_folder_owner(path)
-        os.write(descriptor, block.ljust(BLOCK_BYTES - 1)[: BLOCK_BYTES - 1] + b"\n")
-        getattr(os, "fdatasync", os.fsync)(descriptor)
-    finally:
-        os.close(descriptor)
-
-
-def read_checkpoint(directory: Path) -> Checkpoint | None:
-    """Return the checkpoint; None if it is missing, torn or of another format. Raises OSError."""
-    for _ in range(3):  # A read can overlap the daemon's write.
-        try:
-            with (directory / FILE_NAME).open("rb") as file:
-                return _decode(file.read(BLOCK_BYTES))
-        except FileNotFoundError:
-            break
-        except (ValueError, LookupError, TypeError, RecursionError):
-            continue
-    return None
+    return block.ljust(BLOCK_BYTES - 1)[: BLOCK_BYTES - 1] + b"\n"
 
 
 def _encode(checkpoint: Checkpoint) -> bytes:
@@ -79,22 +126,28 @@ def _encode(checkpoint: Checkpoint) -> bytes:
         "progress": vars(checkpoint.progress),
         "unsaved": checkpoint.unsaved[-MAX_UNSAVED_SLOTS:],
     }
+    del content["others"]
     body = _compact(content)
     return b'{"format":%d,"crc32":%d,"content":%s}\n' % (FORMAT_VERSION, zlib.crc32(body), body)
 
 
-def _decode(block: bytes) -> Checkpoint:
-    document = json.loads(block)
-    content = document["content"]
-    if document["format"] != FORMAT_VERSION or document["crc32"] != zlib.crc32(_compact(content)):
-        raise ValueError("not a whole checkpoint")
-    return Checkpoint(
-        Progress(**content["progress"]),
-        content["day"],
-        content["today_kwh"],
-        tuple(Slot(*slot) for slot in content["unsaved"]),
-        content["status"],
-    )
+def _decode(block: bytes) -> Checkpoint | None:
+    try:
+        document = json.loads(block)
+        content = document["content"]
+        if document["format"] != FORMAT_VERSION or document["crc32"] != zlib.crc32(_compact(content)):
+            return None
+        return Checkpoint(
+            Progress(**content["progress"]),
+            content["day"],
+            content["today_kwh"],
+            tuple(Slot(*slot) for slot in content["unsaved"]),
+            content["status"],
+            content.get("source", ""),
+            content.get("proven"),
+        )
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
 
 
 def _compact(content: dict[str, Any]) -> bytes:

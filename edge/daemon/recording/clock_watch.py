@@ -6,9 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from edge.clock import Clock
+from edge.times import SLOT_S
 
 JUMP_S = 300
 """A smaller step is drift being corrected, and moves too little of a slot to matter."""
+HARMLESS_S = SLOT_S / 2
+"""Under a clock that is no further off, most of a slot was measured at the time that it claims."""
+_FASTEST_DRIFT = 2e-4
+"""Twice what a poor crystal in a hot loft loses: 17 s a day."""
+_HARMLESS_DRIFT_S = SLOT_S
+"""The forecast follows a shift that builds up over months, and would miss the newest weeks far more."""
 _MAX_STRETCHES = 16
 _SYNC_MARKER = "/run/systemd/timesync/synchronized"
 
@@ -33,6 +40,16 @@ class _Stretch:
     is_verified: bool = False
     starts_s: "array[int]" = field(default_factory=lambda: array("q"))
     """The slots recorded while it was not verified."""
+
+    def wrongly_timed(self, right_offset_s: float) -> list[int]:
+        """Return the slots whose time was too far off to be of use. Drift was small at first."""
+        error_s = abs(self.offset_s - right_offset_s)
+        if error_s <= HARMLESS_S or not self.starts_s:
+            return []
+        first_s, length_s = self.starts_s[0], self.starts_s[-1] - self.starts_s[0]
+        if error_s > _FASTEST_DRIFT * length_s:
+            return self.starts_s.tolist()
+        return [s for s in self.starts_s if error_s * (s - first_s) / length_s > _HARMLESS_DRIFT_S]
 
 
 class ClockWatch:
@@ -69,8 +86,11 @@ class ClockWatch:
         if not self.is_verified:
             self._stretches[-1].starts_s.append(start_s)
 
-    def settle(self) -> list[int]:
-        """Accept the last reading, and return the slots that it proves to have been wrongly timed."""
+    def settle(self, *, was_wrong: bool = False) -> list[int]:
+        """Accept the last reading, and return the slots that it proves to have been wrongly timed.
+
+        `was_wrong` is for a jump whose near side is known, by other means, to have been the wrong one.
+        """
         matches = [i for i, s in enumerate(self._stretches) if abs(s.offset_s - self._offset_s) <= JUMP_S]
         wrong = []
         if matches:
@@ -78,9 +98,10 @@ class ClockWatch:
             del self._stretches[matches[-1] + 1 :]
             self._stretches[-1].offset_s = self._offset_s
         else:
+            wrong = [self._stretches.pop()] if was_wrong else []
             self._stretches = [*self._stretches[-_MAX_STRETCHES:], _Stretch(self._offset_s)]
         if self._sync is not None and self._sync != self._seen_sync:
             self._seen_sync = self._sync
             wrong += self._stretches[:-1]
             self._stretches = [_Stretch(self._offset_s, is_verified=True)]
-        return [start_s for stretch in wrong for start_s in stretch.starts_s]
+        return [start_s for stretch in wrong for start_s in stretch.wrongly_timed(self._offset_s)]

@@ -6,12 +6,14 @@ from edge.store.schema import Flag, Slot
 from edge.times import SLOT_S
 
 MIN_COVERED_S = SLOT_S / 2
+_STALL_S = 60
+"""A busy line, or a unit that is read register by register, can take nearly this long over a poll."""
 _FLAGS = {"fault": int(Flag.FAULT), "limited": int(Flag.LIMITED)}
 
 
 def sample_weight_s(since_last_poll_s: float, poll_s: float) -> float:
     """Return how much time a sample stands for: that since the poll before, unless polling stalled."""
-    return max(since_last_poll_s, 0.0) if since_last_poll_s <= max(2 * poll_s, 30) else poll_s
+    return max(since_last_poll_s, 0.0) if since_last_poll_s <= max(2 * poll_s, _STALL_S) else poll_s
 
 
 def with_sample(progress: Progress, reading: Reading, time_s: float, weight_s: float) -> Progress:

@@ -3,15 +3,19 @@
 import logging
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from edge.clock import Clock
 from edge.config import Config
+from edge.daemon.recording._clock_doubt import BEHIND_FOR_AT_MOST_S as BEHIND_FOR_AT_MOST_S
+from edge.daemon.recording._clock_doubt import ClockDoubt
+from edge.daemon.recording._source_meter import SourceMeter
+from edge.daemon.recording._units import PROOF_SHARE, wiring
 from edge.daemon.recording.archive import Archive
-from edge.daemon.recording.clock_watch import ClockWatch, LastSync
-from edge.daemon.recording.meter import finished, sample_weight_s, with_sample
+from edge.daemon.recording.clock_watch import HARMLESS_S, ClockWatch, LastSync
 from edge.sources.reading import Reading
 from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint, write_checkpoint
 from edge.store.database import disk_is_full
@@ -24,10 +28,9 @@ IDLE_CHECKPOINT_S = 300
 """While samples add nothing, as at night, only the status has to be kept fresh."""
 EARLIEST_S = 946_684_800
 """The year 2000. An earlier clock was never set."""
-BEHIND_FOR_AT_MOST_S = 6 * HOUR_S
-"""After this long it is likelier that the store's newest slot is wrong than that the clock is."""
 DARK_DEG = -6.0
 DARK_OUTPUT_SHARE = 0.02
+_SUN_STEPS = 6
 _WS_PER_KWH = 3.6e6
 _SET_THE_CLOCK = "Check the date with `timedatectl`"
 
@@ -40,21 +43,26 @@ class Recorder:
     def __init__(self, config: Config, clock: Clock, archive: Archive, last_sync: LastSync) -> None:
         self._site = config.site
         self._directory = config.storage.directory
-        self._poll_s = config.inverter.poll_seconds
+        self._poll_s = min(source.poll_seconds for source in config.all_sources)
         self._clock = clock
         self._archive = archive
         self._watch = ClockWatch(clock, last_sync)
+        self._doubt = ClockDoubt(clock, archive)
         self.now_s = clock.time()
         self.today_kwh = 0.0
         """Measured today, as last saved: a restart can then never turn it back."""
         self.disk_problem = ""
-        self._progress = Progress(slot_start(self.now_s))
+        progress = Progress(slot_start(self.now_s))
+        self._meters = {source.name: SourceMeter(source, progress) for source in config.all_sources}
+        self._first_name = config.all_sources[0].name
+        self._unasked = set(self._meters)
+        """Sources of which only the store can tell whether they have worked before."""
         self._day, self._counted_kwh = "", 0.0
         self._status: dict[str, Any] = {}
-        self._last_poll: float | None = None
-        self._behind_since: float | None = None
+        self._while_behind: list[tuple[Slot, str]] = []
         self._saved = self._dark_output_until = -math.inf
         self._has_news = False
+        self._suns_deg = self._sun_in(progress.start_s)
         self._resume()
 
     @property
@@ -73,7 +81,12 @@ class Recorder:
     @property
     def doubts_clock(self) -> bool:
         """Whether the clock was never set, or runs through a time that was measured already."""
-        return not EARLIEST_S <= self.now_s < LAST_S or self._is_behind()
+        return not EARLIEST_S <= self.now_s < LAST_S or self._doubt.is_behind
+
+    @property
+    def unit_problems(self) -> dict[str, str]:
+        """For each source by name, why its numbers are not taken for watts; mostly nothing."""
+        return {name: meter.units.problem for name, meter in self._meters.items()}
 
     @property
     def save_is_due(self) -> bool:
@@ -83,55 +96,47 @@ class Recorder:
     def advance(self) -> None:
         """Read the clock, finish the slot if its time is over, and bring the archive up to date."""
         self.now_s, jump_s = self._watch.read()
-        slot_s = slot_start(self.now_s)
-        is_over = slot_s != self._progress.start_s
-        if is_over or jump_s:
-            if self._finish() and self._last_poll is not None:
-                self._watch.recorded(self._progress.start_s)
-            self._begin(Progress(slot_s))
-        if wrong := self._watch.settle():
-            log.warning("The clock was wrong: %d slots that were recorded under it are now gaps.", len(wrong))
-            self._archive.withdraw(wrong)
-        if jump_s:
-            self._dark_output_until = -math.inf
-            log.warning(
-                "The clock jumped by %+.1f hours, to %s.", jump_s / HOUR_S, iso(self.now_s, self._site.zone)
-            )
-        if is_over and self._archive.waiting:
+        slot_s, has_jumped = slot_start(self.now_s), abs(jump_s) > HARMLESS_S
+        over = [m for m in self._meters.values() if m.progress.start_s != slot_s or has_jumped]
+        if over:
+            self._finish(over)
+            for meter in over:
+                meter.begin(slot_s)
+            self._suns_deg = self._sun_in(slot_s)
+        self._settle_clock(jump_s, slot_s)
+        if over and self._archive.waiting_count:
             self.save(self._status)  # The database may be locked, and a finished slot must outlive a kill.
         history = self._archive.history
         self._archive.sync(slot_s, clock_is_right=self._watch.is_verified)
         if history is not self._archive.history:
-            self._recount_today()
-        if self._watch.is_verified or slot_s >= (self._archive.newest_measured_s or slot_s):
-            self._behind_since = None
-        elif self._behind_since is None:
-            self._behind_since = self._clock.monotonic()
+            self._recount_today(slot_s)
+            self._ask_store()
+        self._doubt.review(slot_s, has_jumped=bool(jump_s), is_verified=self._watch.is_verified)
 
-    def add(self, reading: Reading) -> None:
-        """Count a poll into the slot in progress."""
-        now = self._clock.monotonic()
-        if self._last_poll is None:  # Restarts in quick succession must not count the same seconds twice.
-            since_s = min(self.now_s - self._progress.last_sample_s, self._poll_s)
-        else:
-            since_s = now - self._last_poll
-        self._last_poll = now
-        before = self._progress
-        self._progress = with_sample(before, reading, self.now_s, sample_weight_s(since_s, self._poll_s))
-        self._counted_kwh += (self._progress.energy_ws - before.energy_ws) / _WS_PER_KWH
-        is_idle_night = self._sun_deg <= 0 and before.covered_s > 0 and self._progress.energy_ws == 0
+    def add(self, reading: Reading, source: str = "") -> Reading:
+        """Count a poll into the slot in progress, and return it as it is to be published."""
+        meter = self._meters[source or self._first_name]
+        before = meter.progress
+        sun_deg = self._suns_deg[round(self.now_s % SLOT_S / SLOT_S * _SUN_STEPS)]
+        shown = meter.add(reading, self.now_s, self._clock.monotonic(), sun_deg)
+        self._counted_kwh += max(meter.progress.energy_ws - before.energy_ws, 0) / _WS_PER_KWH
+        is_idle_night = max(self._suns_deg) <= 0 and before.covered_s > 0 and meter.progress.energy_ws == 0
         self._has_news |= reading.power_w is not None and not is_idle_night
+        return shown
+
+    def save_soon(self) -> None:
+        """Let the next save come within a minute, whether or not samples call for it."""
+        self._has_news = True
 
     def save(self, status: dict[str, Any]) -> None:
         """Write the checkpoint. Never raises."""
         self._status, self._saved, self._has_news = status, self._clock.monotonic(), False
         self.today_kwh = self._counted_kwh
-        unsaved = tuple(self._archive.waiting.values())
+        first, *others = map(self._part, self._meters.values())
+        whole = replace(first, day=self._day, today_kwh=self.today_kwh, status=status, others=tuple(others))
         cause = ""
         try:
-            write_checkpoint(
-                self._directory, Checkpoint(self._progress, self._day, self.today_kwh, unsaved, status)
-            )
+            write_checkpoint(self._directory, whole)
         except OSError as error:
             cause = (
                 f"{self._directory} cannot be written ({error.strerror}). Check its permissions and the disk."
@@ -142,48 +147,115 @@ class Recorder:
 
     def close(self, status: dict[str, Any]) -> None:
         """Store the slot as far as it got. A restart within it carries on, and stores it again."""
-        self._finish()
+        self._finish(list(self._meters.values()))
         self._archive.close(clock_is_right=self._watch.is_verified)
         self.save(status)
 
-    def _is_behind(self) -> bool:
-        since = self._behind_since
-        return since is not None and self._clock.monotonic() - since < BEHIND_FOR_AT_MOST_S
+    def _part(self, meter: SourceMeter) -> Checkpoint:
+        name = meter.source.name
+        unsaved = tuple(self._archive.waiting_by_source.get(name, {}).values())
+        proven = wiring(meter.source) if meter.units.is_proven else None if name in self._unasked else ""
+        return Checkpoint(meter.progress, "", 0.0, unsaved, source=name, proven=proven)
 
     def _resume(self) -> None:
         saved = None
         with suppress(OSError):
             saved = read_checkpoint(self._directory)
-        if saved is not None:
-            for slot in saved.unsaved:
-                self._archive.add(slot)
-            self._day, self._counted_kwh, self.today_kwh = saved.day, saved.today_kwh, saved.today_kwh
-        self._begin(saved.progress if saved else self._progress)
+        if saved is None:
+            return
+        self._day, self._counted_kwh, self.today_kwh = saved.day, saved.today_kwh, saved.today_kwh
+        for part in (saved, *saved.others):
+            # The site's first source is the same one under [inverter] and under [[sources]].
+            name = (
+                self._first_name if part is saved and "" in (part.source, self._first_name) else part.source
+            )
+            for slot in part.unsaved:
+                self._archive.add(slot, name)
+            if (meter := self._meters.get(name)) is None:
+                continue
+            if not part.progress.flags & Flag.WRONG_UNIT:  # Or a corrected unit would vouch for it.
+                meter.progress = part.progress
+            if part.proven is not None:
+                meter.units.is_proven |= part.proven == wiring(meter.source)
+                self._unasked.discard(name)
 
-    def _begin(self, progress: Progress) -> None:
-        self._progress = progress
-        self._sun_deg = float(elevation_deg(self._site, progress.start_s + np.linspace(0, SLOT_S, 7)).max())
+    def _ask_store(self) -> None:
+        """Take a source for proven if the daemon has measured real power from it. Imports prove nothing."""
+        if self._archive.records or not self._archive.problem:
+            for name in self._unasked:
+                meter, rows = self._meters[name], self._archive.rows(name)
+                highest_w = rows["power_w"][rows["measured"]].max(initial=0)
+                meter.units.is_proven |= bool(highest_w >= PROOF_SHARE * meter.source.capacity_w)
+            self._unasked.clear()
 
-    def _finish(self) -> bool:
-        """Hand the slot to the archive unless it is a gap, and tell whether its time was believed."""
-        slot = finished(self._progress, sun_is_down=self._sun_deg <= 0)
-        if slot is None or not EARLIEST_S <= slot.start_s < LAST_S:
+    def _sun_in(self, slot_s: int) -> list[float]:
+        times_s = slot_s + np.linspace(0, SLOT_S, _SUN_STEPS + 1)
+        return [float(each) for each in elevation_deg(self._site, times_s)]
+
+    def _settle_clock(self, jump_s: float, slot_s: int) -> None:
+        """Take back what a wrong clock recorded, and give back what was doubted under a right one."""
+        # No file holds the future. So a clock that ran through imported slots, and leaps on, was stale.
+        was_stale = jump_s > HARMLESS_S and self._doubt.has_slots_ahead and not self._watch.is_verified
+        was_verified = self._watch.is_verified
+        if wrong := self._watch.settle(was_wrong=was_stale):
+            log.warning(
+                "The clock was wrong: %d slots that were recorded under it are set aside.", len(wrong)
+            )
+            self._archive.withdraw(wrong)
+        if jump_s:
+            size = f"{jump_s / HOUR_S:+.1f} hours" if abs(jump_s) > HARMLESS_S else f"{jump_s:+.0f} s"
+            log.warning("The clock jumped by %s, to %s.", size, iso(self.now_s, self._site.zone))
+        if abs(jump_s) > HARMLESS_S:
+            self._dark_output_until = -math.inf
+            self._while_behind.clear()
+            for meter in self._meters.values():
+                meter.forget()
+        if self._watch.is_verified:
+            for slot, name in self._while_behind:
+                self._archive.add(slot, name)
+            self._while_behind.clear()
+        if was_verified and not jump_s and (strays_s := self._doubt.strays_s(slot_s)):
+            self._archive.withdraw(strays_s)
+
+    def _finish(self, meters: list[SourceMeter]) -> None:
+        """Hand the meters' slots to the archive, but for gaps."""
+        now, believed_s = self._clock.monotonic(), set()
+        for meter in meters:
+            sun_deg = max(self._sun_in(meter.progress.start_s))
+            slots = [(slot, False) for slot in meter.vouched(now)]
+            if slot := meter.finish(now, sun_is_down=sun_deg <= 0):
+                is_bright = slot.power_w > DARK_OUTPUT_SHARE * meter.source.capacity_w
+                slots.append((slot, is_bright and sun_deg < DARK_DEG))
+            for slot, is_dark_output in slots:
+                # Only what this run measured was measured under this run's clock.
+                if self._store(slot, meter.source.name, is_dark_output) and meter.last_poll is not None:
+                    believed_s.add(slot.start_s)
+        for start_s in sorted(believed_s):
+            self._watch.recorded(start_s)
+
+    def _store(self, slot: Slot, source: str, is_dark_output: bool) -> bool:
+        """Hand over one slot, and tell whether it will stand in the store on the strength of this clock."""
+        if not EARLIEST_S <= slot.start_s < LAST_S:
             return False
-        is_dark_output = self._sun_deg < DARK_DEG and slot.power_w > DARK_OUTPUT_SHARE * self._site.capacity_w
         if is_dark_output:
             self._dark_output_until = self._clock.monotonic() + DAY_S
-        if self._is_behind() or (is_dark_output and not self._watch.is_verified):
-            self._archive.add(Slot(*slot[:3], slot.flags | int(Flag.WRONG_TIME)))
+        if self._doubt.is_behind:
+            self._while_behind.append((slot, source))
+        if self._doubt.is_behind or (is_dark_output and not self._watch.is_verified):
+            self._archive.add(slot._replace(flags=slot.flags | int(Flag.WRONG_TIME)), source)
             return False
-        self._archive.add(slot)
-        return True
+        rows = self._archive.rows(source)
+        earlier = rows[rows["start_s"] == slot.start_s]
+        self._archive.add(slot, source)
+        return not (earlier["measured"] & (earlier["covered_s"] >= slot.covered_s)).any()
 
-    def _recount_today(self) -> None:
+    def _recount_today(self, slot_s: int) -> None:
         """Start a new day at 0, and take in slots that an import or an earlier run added."""
-        today = local_date(self._progress.start_s + SLOT_S - 1, self._site.zone)
+        today = local_date(slot_s + SLOT_S - 1, self._site.zone)
         if today.isoformat() != self._day:
             self._day, self._counted_kwh, self.today_kwh = today.isoformat(), 0.0, 0.0
-        stored = self._archive.history.between(day_span(today, self._site.zone)[0], self._progress.start_s)
-        total_kwh = float(np.nansum(stored.values)) * KWH_PER_SLOT_W + self._progress.energy_ws / _WS_PER_KWH
+        stored = self._archive.history.between(day_span(today, self._site.zone)[0], slot_s)
+        in_progress_ws = sum(meter.progress.energy_ws for meter in self._meters.values())
+        total_kwh = float(np.nansum(stored.measured_w)) * KWH_PER_SLOT_W + in_progress_ws / _WS_PER_KWH
         if total_kwh > self._counted_kwh:
             self._counted_kwh, self._saved = total_kwh, -math.inf

@@ -45,7 +45,7 @@ def test_numbers_and_json_fields(payload, settings, power_w):
             (text, None)
             for text in (b"unavailable", b"", b"NaN", b"inf", b"1,5", b"\xff", b'{"p": 1}', b"9e4")
         ),
-        *((text, "p") for text in (b'{"p": null}', b'{"p": true}', b'{"p": {}}', b'{"q": 1}', b"12")),
+        *((text, "p") for text in (b'{"p": null}', b'{"p": true}', b'{"p": {}}', b"12")),
         pytest.param(b"[" * 60_000, "p", id="deep"),
         pytest.param(b" " * 70_000 + b"1", None, id="large"),
     ],

@@ -1,0 +1,98 @@
+"""One source's slot in progress, and its finished slots that only what follows can vouch for."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+from edge._history.limits_signals import LIMITED_SHARE
+from edge.config.inverter import SourceConfig
+from edge.daemon.recording._units import UnitCheck
+from edge.daemon.recording.meter import finished, sample_weight_s, with_sample
+from edge.sources.reading import Reading
+from edge.store.checkpoint import Progress
+from edge.store.schema import Flag, Slot
+from edge.times import HOUR_S, SLOT_S
+
+LIMITED_FOR_S = LIMITED_SHARE * SLOT_S / 2
+"""Load and sun cross for a moment on any day. That makes no slot a lower bound."""
+AWAKE_WITHIN_S = 2 * HOUR_S
+"""Silence in twilight is an inverter asleep if it answers this soon before or after, and else a dead link."""
+_DOUBTED_SLOTS = 48
+
+
+class SourceMeter:
+    """Times that are called `now` are monotonic."""
+
+    def __init__(self, source: SourceConfig, progress: Progress) -> None:
+        self.source = source
+        self.progress = progress
+        self.units = UnitCheck(source)
+        self.last_poll: float | None = None
+        self._limited_s = 0.0
+        self._heard = -math.inf
+        self._has_assumed_zero = False
+        self._twilight: list[tuple[float, Slot]] = []
+        self._doubted: deque[Slot] = deque(maxlen=_DOUBTED_SLOTS)
+
+    def begin(self, start_s: int) -> None:
+        self.progress = Progress(start_s)
+        self._limited_s, self._has_assumed_zero = 0.0, False
+
+    def add(self, reading: Reading, time_s: float, now: float, sun_deg: float) -> Reading:
+        """Count a poll, and return it as it is to be published."""
+        poll_s = self.source.poll_seconds
+        if self.last_poll is None:  # Restarts in quick succession must not count the same seconds twice.
+            weight_s = sample_weight_s(min(time_s - self.progress.last_sample_s, poll_s), poll_s)
+        else:
+            weight_s = sample_weight_s(now - self.last_poll, poll_s)
+        self.last_poll = now
+        was_accused = bool(self.units.problem)
+        shown, is_doubted = self.units.judge(reading, sun_deg, weight_s)
+        if was_accused and self.units.is_proven:  # The sender was mended, and what it sent before is wrong.
+            self._doubted.clear()
+            self.begin(self.progress.start_s)
+        counted = reading if is_doubted else shown
+        if counted.state == "limited":
+            self._limited_s += weight_s
+            if self._limited_s < LIMITED_FOR_S:
+                counted = replace(counted, state="producing")
+        self.progress = with_sample(self.progress, counted, time_s, weight_s)
+        if is_doubted:
+            self.progress = replace(self.progress, flags=self.progress.flags | int(Flag.WRONG_UNIT))
+        if counted.state == "asleep":
+            self._has_assumed_zero = True
+        elif counted.power_w is not None:
+            self._heard = now
+        return shown
+
+    def finish(self, now: float, *, sun_is_down: bool) -> Slot | None:
+        """Return the slot as far as it got; None for a gap, which `vouched` may yet fill."""
+        slot = finished(self.progress, sun_is_down=sun_is_down)
+        if slot is None:
+            return None
+        if slot.flags & Flag.WRONG_UNIT:
+            if self.units.is_proven:
+                return _believed(slot)
+            self._doubted.append(slot)
+        elif self._has_assumed_zero and not sun_is_down and now - self._heard > AWAKE_WITHIN_S:
+            self._twilight.append((now, slot))
+            return None
+        return slot
+
+    def vouched(self, now: float) -> list[Slot]:
+        """Return, once, the earlier slots that the source has since shown to be sound."""
+        slots = [slot for ended, slot in self._twilight if ended <= self._heard <= ended + AWAKE_WITHIN_S]
+        self._twilight = [held for held in self._twilight if max(self._heard, now - AWAKE_WITHIN_S) < held[0]]
+        if self.units.is_proven:
+            slots += map(_believed, self._doubted)
+            self._doubted.clear()
+        return slots
+
+    def forget(self) -> None:
+        """Drop the slots that wait to be vouched for: the clock that dated them has jumped."""
+        self._twilight.clear()
+        self._doubted.clear()
+
+
+def _believed(slot: Slot) -> Slot:
+    return slot._replace(flags=slot.flags & ~int(Flag.WRONG_UNIT))
