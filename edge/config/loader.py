@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ class Config:
         if self.homeassistant.url is None:
             require_home_assistant(self.all_sources)
 
-    @property
+    @cached_property
     def all_sources(self) -> tuple[SourceConfig, ...]:
         """`[[sources]]`, or else `[inverter]` as the one source, whose name is empty."""
         keys = dataclasses.asdict(self.inverter)

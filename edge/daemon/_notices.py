@@ -11,7 +11,7 @@ LOOK_EVERY_S = 6 * HOUR_S
 _ZEROS_MATTER_S = 30 * DAY_S
 """Older zeros no longer reach the forecast's level. `history` and `train` still tell of them."""
 _OVER_SHARE, _OVER_SLOTS, _OVER_WITHIN_S = 1.1, 3, 3 * DAY_S
-"""No cold, bright hour lifts panels so far above their rating for so long: that needs no more days of proof."""
+"""No cold, bright spell lifts panels so far above their rating, so this need not wait for further days."""
 
 
 class Notices:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from edge._history.limits import unused_kwh
 from edge.clock import Clock, SystemClock
 from edge.config import Config
+from edge.daemon._notices import Notices
 from edge.daemon._outputs import Outputs
 from edge.daemon.issuing.issuer import Issuer
 from edge.daemon.issuing.model import LiveModel
@@ -64,16 +65,20 @@ class Daemon:
         self._nap_s = NAP_S if is_real_time else math.inf
         self._last_sync = last_sync or (timesyncd_last_sync if is_real_time else lambda: None)
         self._outputs = outputs or Outputs(config, clock)
-        self._weather = weather or WeatherService(config, clock)
+        if weather is None:
+            weather = WeatherService(config, clock)
+            weather.listen(self._subscribe)
+        self._weather = weather
         self._link = self._home_assistant()
         given = {**({config.all_sources[0].name: source} if source else {}), **(sources or {})}
-        self._sources = Sources(config, clock, lambda *how: self._outputs.subscribe(*how), self._link, given)
+        self._sources = Sources(config, clock, self._subscribe, self._link, given)
         self._lock = DaemonLock(config.storage.directory)
         self._archive = Archive(config.storage.directory, clock, config=config)
         self._model = LiveModel(
             config.storage.model_directory, config.site, clock, runtime=config.forecast.runtime
         )
         self._issuer = Issuer(config.site, self._archive, days=config.forecast.days)
+        self._notices = Notices(config, self._archive)
         self._notifier = Notifier()
         self._problem_log = ProblemLog(clock)
         # At a start, each source's first reading is news.
@@ -129,6 +134,9 @@ class Daemon:
     def stop(self) -> None:
         """Make `run` save everything and return. Safe from any thread and from a signal handler."""
         self._stopping = True
+
+    def _subscribe(self, topic: str, callback: Callable[[bytes, bool], None]) -> None:
+        self._outputs.subscribe(topic, callback)
 
     def _home_assistant(self) -> "Link | None":
         if self._config.homeassistant.url is None:
@@ -186,6 +194,7 @@ class Daemon:
     def _problems(self) -> tuple[str, ...]:
         """Log what changed, and return the problems that the snapshot has no other place for."""
         problems = {
+            **self._notices.current(),  # First, since a wrong place also looks like a wrong clock.
             "Store": self._archive.problem,
             "Disk": self._recorder.disk_problem,
             "Clock": self._recorder.clock_problem,
