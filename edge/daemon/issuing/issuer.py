@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from edge._outside import Outside
 from edge.config import Site
 from edge.daemon.issuing.track_record import track_record
 from edge.daemon.issuing.under_production import is_under_producing
@@ -55,6 +56,7 @@ class Issuer:
         history = self._archive.history
         is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
         is_revised = history is not self._history and not is_next_slot
+        is_revised |= weather is not self._weather and _providers(weather) != _providers(self._weather)
         if is_revised or bundle is not self._bundle:
             self._rebuilt.clear()
         if bundle is not self._bundle:
@@ -126,9 +128,14 @@ class Issuer:
         }
         record = self.track_record
         if rescore:
-            record = track_record(self._site, history, [issued[start_s] for start_s in sorted(issued)])
+            days = [issued[start_s] for start_s in sorted(issued)]
+            record = track_record(self._site, history, days, self._weather)
         known = issued | {day.start_s: day for day in last_days}
         is_low = is_under_producing(self._site, history, [known[start_s] for start_s in sorted(known)])
         record = dataclasses.replace(record, under_producing=is_low)
         if record != self.track_record:
             self.track_record = record
+
+
+def _providers(weather: Weather | None) -> set[str]:
+    return {run.provider for run in Outside.of(weather).runs}

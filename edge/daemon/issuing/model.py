@@ -62,7 +62,7 @@ class LiveModel:
 
     def _use(self, directory: Path) -> None:
         release_freed()  # Loading is the daemon's peak.
-        self.bundle = load_bundle(directory, self._site)
+        self.bundle = load_bundle(directory, self._site, self._runtime)
         manifest = self.bundle.manifest
         trained = iso(manifest.trained_s, self._site.zone)
         log.info("Loaded the model in %s: %s, trained %s.", directory, manifest.method, trained)

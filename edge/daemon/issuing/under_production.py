@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge._history.series import History
 from edge.config import Site
 from edge.forecasting.forecaster import SUN_ESTIMATE
 from edge.series import SlotSeries
@@ -30,15 +31,18 @@ MIN_PEAK_SHARE = 0.4
 def is_under_producing(site: Site, history: SlotSeries, forecasts: Sequence[DayForecast]) -> bool:
     """Tell whether every day since some day was dark, or at least five in a row were weak.
 
-    `forecasts` are those of recent days, oldest first, ending with today's.
+    `forecasts` are those of recent days, oldest first, ending with today's. A limited or estimated slot
+    never speaks against the roof, but its estimate can end a spell.
     """
+    history = History.of(history)
     most_kwh = peak_w = 0.0
     judged_days = 0
     for day in reversed(forecasts):
-        measured = history.between(day.start_s, day.end_s).values
-        known = ~np.isnan(measured)
-        share = float(day.power_w[known].sum() / max(day.power_w.sum(), 1e-9))
-        is_judged = share >= JUDGED_SHARE
+        past = history.between(day.start_s, day.end_s)
+        measured, known = past.values, ~np.isnan(past.values)
+        shares = day.power_w / max(day.power_w.sum(), 1e-9)
+        share = float(shares[known].sum())
+        is_judged = shares[known & ~past.estimated].sum() >= JUDGED_SHARE
         kwh = float(measured[known].sum()) * KWH_PER_SLOT_W
         most_kwh = max(most_kwh, kwh / share if is_judged else kwh)
         peak_w = max(peak_w, float(measured[known].max(initial=0)))
