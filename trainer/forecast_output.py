@@ -1,51 +1,90 @@
-"""Forecasts as CSV and as a table for the terminal."""
+"""Forecasts as CSV, as JSON and as a table for the terminal."""
 
-import csv
-from collections.abc import Iterable
+import functools
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, tzinfo
-from typing import TextIO
+from typing import Any, TextIO
+
+import numpy as np
 
 from edge.config import Site
 from edge.forecasting.forecast import Forecast
-from edge.times import SLOT_S, day_span, iso, local_date
+from edge.series import Floats
+from edge.times import day_span, iso, local_date
 
 _BAR_WIDTH = 30
+_ALWAYS = (10, 90)
 
 
-def write_forecasts(file: TextIO, forecasts: Iterable[Forecast], zone: tzinfo) -> None:
-    """Write `issued,start,power_w,p10_w,p90_w`."""
-    writer = csv.DictWriter(file, ["issued", "start", "power_w", "p10_w", "p90_w"], lineterminator="\n")
-    writer.writeheader()
+def write_forecasts(
+    file: TextIO, forecasts: Iterable[Forecast], zone: tzinfo, percents: Sequence[int] = ()
+) -> None:
+    """Write `issued,start,power_w,p10_w,p90_w`, and a column such as `p05_w` for each further quantile."""
+    names = _names(percents)
+    file.write(f"issued,start,{','.join(names)}\n")
+    # One format for a whole row, and none for the night's, is several times quicker than `csv`.
+    cells = ",%.1f" * len(names) + "\n"
+    night = cells % ((0,) * len(names))
+    stamp = functools.cache(lambda time_s: iso(time_s, zone))
     for forecast in forecasts:
-        issued = {"issued": iso(forecast.issued_s, zone)}
-        writer.writerows(issued | slot for slot in forecast.slots(zone))
+        watts = _watts(forecast, percents)
+        is_lit = np.count_nonzero(watts, axis=1) > 0
+        lit = iter(watts[is_lit].tolist())
+        issued, starts_s = stamp(forecast.issued_s), range(forecast.start_s, forecast.end_s, forecast.step_s)
+        file.writelines(
+            f"{issued},{stamp(start_s)}{cells % tuple(next(lit)) if has_light else night}"
+            for start_s, has_light in zip(starts_s, is_lit.tolist(), strict=True)
+        )
 
 
-def forecast_table(forecast: Forecast, site: Site) -> str:
+def forecast_payload(forecast: Forecast, zone: tzinfo, percents: Sequence[int]) -> dict[str, Any]:
+    """Return the `forecast` topic's payload, with these quantiles in each slot."""
+    payload, names = forecast.payload(zone), _names(percents)
+    for slot, watts in zip(payload["slots"], _watts(forecast, percents).tolist(), strict=True):
+        slot.update(zip(names, watts, strict=True))
+    return payload
+
+
+def forecast_table(forecast: Forecast, site: Site, percents: Sequence[int] = ()) -> str:
     """Return each local day's total and its daylight slots."""
     lines = [f"{site.name}: {forecast.method}, issued {iso(forecast.issued_s, site.zone)}"]
+    titles = ["power", *(f"P{percent}" for percent in (*_ALWAYS, *_further(percents)))]
+    header = "  start" + "".join(f" {title + ' W':>10}" for title in titles)
+    starts_s = range(forecast.start_s, forecast.end_s, forecast.step_s)
+    lit = {t: row for t, row in zip(starts_s, _watts(forecast, percents), strict=True) if row.any()}
     day = local_date(forecast.start_s, site.zone)
     while (span := day_span(day, site.zone))[0] < forecast.end_s:
         start_s, end_s = max(span[0], forecast.start_s), min(span[1], forecast.end_s)
-        rows = [_row(forecast, site, time_s) for time_s in range(start_s, end_s, SLOT_S)]
-        part = f" from {_clock(start_s, site)}" * (start_s > span[0]) + f" until {_clock(end_s, site)}" * (
-            end_s < span[1]
-        )
+        slots = {time_s: watts for time_s, watts in lit.items() if start_s <= time_s < end_s}
+        part = f" from {_clock(start_s, site)}" * (start_s > span[0])
+        part += f" until {_clock(end_s, site)}" * (end_s < span[1])
         kwh, p10, p90 = forecast.energy(start_s, end_s)
-        lines += ["", f"{day:%a %Y-%m-%d}{part}: {kwh:,.1f} kWh (P10 {p10:,.1f}, P90 {p90:,.1f})"]
-        if any(rows):
-            lines += [f"  start {'power W':>10} {'P10 W':>10} {'P90 W':>10}", *filter(None, rows)]
+        is_usual = forecast.usual_from_s is not None and forecast.usual_from_s <= sum(span) / 2
+        usual = ", the season's usual" * is_usual
+        lines += ["", f"{day:%a %Y-%m-%d}{part}: {kwh:,.1f} kWh (P10 {p10:,.1f}, P90 {p90:,.1f}){usual}"]
+        if slots:
+            lines += [header, *(_row(site, time_s, watts) for time_s, watts in slots.items())]
         day += timedelta(days=1)
     return "\n".join(lines)
 
 
-def _row(forecast: Forecast, site: Site, start_s: int) -> str:
-    slot = (start_s - forecast.start_s) // SLOT_S
-    power_w, p10_w, p90_w = forecast.power_w[slot], forecast.p10_w[slot], forecast.p90_w[slot]
-    if not p90_w:
-        return ""
-    bar = "#" * round(_BAR_WIDTH * power_w / site.capacity_w)
-    return f"  {_clock(start_s, site)} {power_w:10,.0f} {p10_w:10,.0f} {p90_w:10,.0f}  {bar}".rstrip()
+def _further(percents: Sequence[int]) -> list[int]:
+    return [percent for percent in percents if percent not in _ALWAYS]
+
+
+def _names(percents: Sequence[int]) -> list[str]:
+    return ["power_w", *(f"p{percent:02}_w" for percent in (*_ALWAYS, *_further(percents)))]
+
+
+def _watts(forecast: Forecast, percents: Sequence[int]) -> Floats:
+    """Return a row for each slot, with the columns of `_names`."""
+    further = forecast.quantiles_w(_further(percents)) if _further(percents) else ()
+    return np.array([forecast.power_w, forecast.p10_w, forecast.p90_w, *further], np.float64).T.round(1)
+
+
+def _row(site: Site, start_s: int, watts: Floats) -> str:
+    bar = "#" * round(_BAR_WIDTH * watts[0] / site.capacity_w)
+    return f"  {_clock(start_s, site)}{''.join(f' {w:10,.0f}' for w in watts)}  {bar}".rstrip()
 
 
 def _clock(time_s: int, site: Site) -> str:

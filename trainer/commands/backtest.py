@@ -1,6 +1,7 @@
 """`morrowatt backtest`."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, time
 from pathlib import Path
@@ -10,6 +11,7 @@ import click
 from edge.cli.options import config_option, note
 from edge.config import load_config
 from edge.errors import UserError
+from trainer.commands._forecast_options import days_option, other_forecasts_option, quantiles_option
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import history_argument, training_options, weather_option
 from trainer.options import DEFAULT_METHOD, METHODS, TrainOptions
@@ -32,6 +34,7 @@ def _times_of_day(context: click.Context, option: click.Parameter, value: str) -
 @history_argument
 @config_option
 @weather_option
+@other_forecasts_option
 @click.option(
     "--method",
     "methods",
@@ -55,6 +58,8 @@ def _times_of_day(context: click.Context, option: click.Parameter, value: str) -
     metavar="N",
     help="Fit anew N times over the test days.",
 )
+@days_option
+@quantiles_option
 @click.option("--forecasts", type=_FILE, metavar="CSV", help="Write the first method's forecasts.")
 @click.option("--report", type=_FILE, metavar="HTML", help="Write one self-contained page.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Keep the first method's bundle.")
@@ -73,37 +78,52 @@ def backtest(
     report: Path | None,
     out: Path | None,
     read_options: ReadOptions,
+    others_path: Path | None = None,
+    days: int = 2,
+    percents: Sequence[int] = (),
 ) -> None:
     """Score methods on days that training never saw."""
     from edge.forecasting.swap import require_replaceable
+    from trainer._gathering import gather, weather_of
+    from trainer._provenance import require_no_loss_of_weather, write_bundle
+    from trainer.evaluation._plain import paragraphs
+    from trainer.evaluation._summary import summary
     from trainer.evaluation.backtest import Plan, run_backtest
     from trainer.evaluation.diagnostics import diagnostic_tables
     from trainer.evaluation.tables import LEGEND, describe, score_tables
     from trainer.forecast_output import write_forecasts
-    from trainer.inputs import load_training_data
 
     config = load_config(config_path)
     for output in filter(None, (forecasts, report)):
-        require_writable(output, [*history_paths, *filter(None, [weather_path, config_path])])
+        require_writable(output, [*history_paths, *filter(None, [weather_path, others_path, config_path])])
     if out:
         require_replaceable(out)
-    history, weather = load_training_data(config, history_paths, weather_path, read_options)
-    plan = Plan(test_from.date() if test_from else None, issue_at, folds)
-    tests = [run_backtest(config.site, history, weather, replace(options, method=m), plan) for m in methods]
+    inputs = gather(config, history_paths, weather_path, others_path, read_options)
+    if out:
+        require_no_loss_of_weather(config, out, methods[0], inputs.weather_failure)
+    history, outside = inputs.history, inputs.outside or None
+    plan = Plan(test_from.date() if test_from else None, issue_at, folds, days)
+    tests = [run_backtest(config.site, history, outside, replace(options, method=m), plan) for m in methods]
 
-    tables = score_tables(tests) + diagnostic_tables(tests)
-    click.echo("\n\n".join([describe(tests[0]), *(table.text() for table in tables)]))
+    tables, verdict = score_tables(tests, percents) + diagnostic_tables(tests), summary(tests, inputs.doubts)
+    texts = [
+        describe(tests[0]),
+        *(table.text() for table in tables),
+        paragraphs(verdict.opening, verdict.points),
+    ]
+    click.echo("\n\n".join(texts))
     note("\n" + textwrap.fill(LEGEND, 110))
     if forecasts:
         with forecasts.open("w", encoding="utf-8", newline="") as file:
-            write_forecasts(file, tests[0].replay.forecasts, config.site.zone)
+            write_forecasts(file, tests[0].replay.forecasts, config.site.zone, percents)
     if report:
         from trainer.report.backtest import backtest_page
 
-        from_provider = weather is not None and weather_path is None
-        report.write_text(backtest_page(tests, tables, credit_open_meteo=from_provider), encoding="utf-8")
+        from_provider = weather_path is None and bool(weather_of(outside))
+        page = backtest_page(tests, tables, credit_open_meteo=from_provider, doubts=inputs.doubts)
+        report.write_text(page, encoding="utf-8")
     if out:
-        tests[0].bundle.write(out)
+        write_bundle(config, tests[0].bundle, inputs, out)
     for path in filter(None, (forecasts, report, out)):
         note(f"Wrote {path}")
 

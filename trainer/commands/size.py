@@ -107,7 +107,8 @@ def size(
 
     After an interruption, the same command resumes the sweep.
     """
-    from trainer.inputs import load_training_data
+    from trainer._gathering import gather
+    from trainer.evaluation._plain import NO_CLAIM, paragraphs
     from trainer.sizing import tables
     from trainer.sizing.bench import Bench
     from trainer.sizing.sweep import Layout, SweepPlan, run_sweep
@@ -131,7 +132,10 @@ def size(
     config = load_config(config_path)
     if report:
         require_writable(report, [*history_paths, *filter(None, [weather_path, config_path])])
-    history, weather = load_training_data(config, history_paths, weather_path, read_options)
+    inputs = gather(config, history_paths, weather_path, None, read_options)
+    if inputs.doubts:
+        note(paragraphs(NO_CLAIM, inputs.doubts))
+    history, weather = inputs.history, inputs.outside or None
     bench = Bench.of(config.site, history, weather, options, test_from.date() if test_from else None)
     plan, directory = SweepPlan(layouts, trials, members, repeats), config.storage.directory / "sizing"
     try:

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, time
+from functools import cached_property
 
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.publish.snapshot import RivalScore
 from edge.series import SlotSeries, Weather
 from edge.times import DAY_S, day_span, local_date
+from trainer.evaluation._rivalry import scoreboards
 from trainer.evaluation.replay import Replay, issue_times
 from trainer.options import TrainOptions
 from trainer.training import TrainedBundle, train_bundle
@@ -24,6 +27,8 @@ class Plan:
     issue_at: Sequence[time] = (time(0),)
     folds: int = 1
     """The test days are cut into this many spans, and the model is fitted anew before each."""
+    days: int = 2
+    """How far each forecast reaches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,12 @@ class Backtest:
     replay: Replay
     bundle: TrainedBundle
     """The model of the first fold."""
+    outside: Weather | None = None
+
+    @cached_property
+    def scoreboards(self) -> dict[str, tuple[RivalScore, ...]]:
+        """Each outside forecast beside this method, by lead."""
+        return scoreboards(self.replay, self.outside)
 
 
 def run_backtest(
@@ -52,9 +63,9 @@ def run_backtest(
         bundles.append(
             train_bundle(site, history.between(history.start_s, start_s), weather, options, validate=False)
         )
-        forecaster = bundles[-1].forecaster()
+        forecaster = bundles[-1].forecaster(days=plan.days)
         forecasts += [forecaster.forecast(t, history, weather) for t in issues_s if start_s <= t < end_s]
-    return Backtest(options.method, Replay(site, history, forecasts), bundles[0])
+    return Backtest(options.method, Replay(site, history, forecasts), bundles[0], weather)
 
 
 def first_test_day(site: Site, history: SlotSeries, plan: Plan) -> date:

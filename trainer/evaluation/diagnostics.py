@@ -23,7 +23,9 @@ def diagnostic_tables(tests: Sequence[Backtest]) -> list[Table]:
 
 def all_slots_rmse_w(test: Backtest) -> float:
     """Return the RMSE of hours 0-24 over every measured slot, night included, as the first paper takes it."""
-    error_w = (test.replay.power_w - test.replay.measured_w)[:, :SLOTS_PER_DAY]
+    replay = test.replay
+    counted = replay.scored | (replay.elevation_deg <= 0)
+    error_w = np.where(counted, replay.power_w - replay.measured_w, np.nan)[:, :SLOTS_PER_DAY]
     return float(np.sqrt(np.nanmean(error_w**2))) if np.isfinite(error_w).any() else np.nan
 
 

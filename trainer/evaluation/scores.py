@@ -1,12 +1,16 @@
 """Error measures of a replay. A measure with nothing to measure is NaN."""
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from edge._history.series import History
+from edge.forecasting.forecast import Energy
 from edge.series import Bools, Floats
 from edge.sun import HIGH_SUN_DEG
-from edge.times import HORIZON_SLOTS, KWH_PER_SLOT_W, SLOT_S, day_span
+from edge.times import HORIZON_SLOTS, HOUR_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, day_span
 from trainer.evaluation.replay import Replay
 
 MAPE_FLOOR = 0.05
@@ -57,8 +61,22 @@ def leads(first_h: float, last_h: float, slots: int = HORIZON_SLOTS) -> Bools:
     return np.asarray((hours >= first_h) & (hours < last_h))
 
 
+def lead_days(replay: Replay) -> dict[str, Bools]:
+    """Return the mask of each 24 hours of lead, by its name."""
+    days = range(replay.slots // SLOTS_PER_DAY)
+    return {f"day {day + 1}": leads(24 * day, 24 * (day + 1), replay.slots) for day in days}
+
+
+def day_ahead(replay: Replay) -> Bools:
+    """Return the mask of each local day's slots in the last forecast issued before it began."""
+    mask = np.zeros_like(replay.scored)
+    for day, issue in replay.day_ahead_issues.items():
+        mask[issue] = replay.in_day(issue, day)
+    return mask
+
+
 def slot_scores(replay: Replay, where: Bools) -> SlotScores:
-    """Score the slots of a mask that broadcasts to (issues, 96)."""
+    """Score the slots of a mask that broadcasts to (issues, slots)."""
     where = where & replay.scored
     measured_w, capacity_w = replay.measured_w[where], replay.site.capacity_w
     error_w = replay.power_w[where] - measured_w
@@ -83,16 +101,48 @@ def slot_scores(replay: Replay, where: Bools) -> SlotScores:
     )
 
 
+def pinball_losses(replay: Replay, percents: Sequence[int]) -> Floats:
+    """Return each slot's mean pinball loss over these quantiles, as a share of capacity.
+
+    It is NaN where the slot was not measured. The night counts.
+    """
+    levels = np.array(percents)[:, None] / 100
+    losses_w = np.empty_like(replay.measured_w)
+    for issue, forecast in enumerate(replay.forecasts):
+        excess_w = replay.measured_w[issue] - forecast.quantiles_w(percents)
+        losses_w[issue] = np.maximum(levels * excess_w, (levels - 1) * excess_w).mean(axis=0)
+    return np.where(replay.scored | (replay.elevation_deg <= 0), losses_w / replay.site.capacity_w, np.nan)
+
+
 def day_totals(replay: Replay) -> Floats:
-    """Return measured, forecast, P10 and P90 kWh as columns, for days with no gap in daylight."""
-    totals = []
-    for day, issue in replay.day_ahead_issues.items():
-        in_day = replay.in_day(issue, day)
-        daylight = in_day & (replay.elevation_deg[issue] > 0)
-        if daylight.any() and replay.scored[issue, daylight].all():
-            measured_kwh = np.nansum(replay.measured_w[issue, in_day]) * KWH_PER_SLOT_W
-            totals.append((measured_kwh, *replay.forecasts[issue].energy(*day_span(day, replay.site.zone))))
+    """Return measured, forecast, P10 and P90 kWh as columns, for days whose daylight was all measured."""
+    totals = [(_kwh(day.values), *energy) for day, energy, is_scored in _whole_days(replay) if is_scored]
     return np.array(totals).reshape(-1, 4)
+
+
+def estimated_day_totals(replay: Replay) -> Floats:
+    """Return measured kWh, the estimate of what the roof could give, and the forecast, for the other days."""
+    totals = [
+        (_kwh(day.measured_w), _kwh(day.values), energy.kwh)
+        for day, energy, is_scored in _whole_days(replay)
+        if not is_scored
+    ]
+    return np.array(totals).reshape(-1, 3)
+
+
+def _whole_days(replay: Replay) -> Iterator[tuple[History, Energy, bool]]:
+    """Yield each day with no gap in daylight, its day-ahead forecast, and whether none of it is estimated."""
+    history = History.of(replay.history)
+    for day, issue in replay.day_ahead_issues.items():
+        forecast, span = replay.forecasts[issue], day_span(day, replay.site.zone)
+        daylight = replay.in_day(issue, day) & (replay.elevation_deg[issue] > 0)
+        is_covered = forecast.end_s >= span[1] - HOUR_S  # 24 hours from midnight, when clocks go back
+        if is_covered and daylight.any() and np.isfinite(replay.measured_w[issue, daylight]).all():
+            yield history.between(*span), forecast.energy(*span), bool(replay.scored[issue, daylight].all())
+
+
+def _kwh(power_w: Floats) -> float:
+    return float(np.nansum(power_w)) * KWH_PER_SLOT_W
 
 
 def day_scores(replay: Replay) -> DayScores:
@@ -103,6 +153,24 @@ def day_scores(replay: Replay) -> DayScores:
     return DayScores(
         len(measured), error_kwh, _percent(error_kwh, _mean(measured)), _mean(measured), coverage_pct
     )
+
+
+def day_ahead_figures(replay: Replay, where: Bools) -> dict[str, float]:
+    """Return the scores that a verdict tells, on these slots. Those that cannot be measured are left out."""
+    slots, days = slot_scores(replay, where), day_scores(replay)
+    if not slots.slots:
+        return {}
+    figures = {
+        "days": int((replay.scored & where).any(axis=1).sum()),
+        "error_pct": slots.rmse_pct,
+        "mae_w": slots.mae_w,
+        "yesterday_error_pct": slots.yesterday_rmse_pct,
+        "mean30_error_pct": slots.mean30_rmse_pct,
+        "coverage_pct": slots.coverage_pct,
+        "day_error_kwh": days.error_kwh,
+        "day_mean_kwh": days.mean_kwh,
+    }
+    return {name: round(value, 2) for name, value in figures.items() if math.isfinite(value)}
 
 
 def _mean(values: Floats | Bools) -> float:

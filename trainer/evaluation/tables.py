@@ -4,9 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from edge.series import Floats
 from edge.times import local_date
+from trainer.evaluation._rivalry import DAY_AHEAD
 from trainer.evaluation.backtest import Backtest
-from trainer.evaluation.scores import day_scores, leads, slot_scores
+from trainer.evaluation.scores import (
+    day_scores,
+    estimated_day_totals,
+    lead_days,
+    leads,
+    pinball_losses,
+    slot_scores,
+)
 
 HORIZONS = {"Next 2 hours": (0, 2), "Hours 0-24": (0, 24), "Hours 24-48": (24, 48)}
 
@@ -31,7 +42,8 @@ _DAY_COLUMNS = {
 }
 
 LEGEND = (
-    "Slots count when they were measured and the sun was up. RMSE % and NMAE are shares of capacity. "
+    "Slots count when they were measured, not limited, and the sun was up. "
+    "RMSE % and NMAE are shares of capacity. "
     "MAPE is the mean relative error of slots above 5 % of capacity; WAPE is total error over total power. "
     "Skill is how much lower the RMSE is than that baseline's. Coverage is the share of measurements "
     "within P10-P90 with the sun above 10 degrees; the aim is 80 %."
@@ -53,23 +65,97 @@ class Table:
         return "\n".join([self.title, *map("  ".join, aligned)])
 
 
-def score_tables(backtests: Sequence[Backtest]) -> list[Table]:
-    """Return one table for each horizon that has slots to score, and one for day totals."""
-    tables = []
+def score_tables(backtests: Sequence[Backtest], percents: Sequence[int] = ()) -> list[Table]:
+    """Return the tables that have rows: by horizon, of day totals, the scoreboard, and of these quantiles."""
+    first, tables = backtests[0], []
     for title, hours in HORIZONS.items():
-        scores = {test.method: slot_scores(test.replay, leads(*hours)) for test in backtests}
-        if slots := scores[backtests[0].method].slots:
+        scores = {
+            test.method: slot_scores(test.replay, leads(*hours, test.replay.slots)) for test in backtests
+        }
+        if slots := scores[first.method].slots:
             tables.append(_table(f"{title} ({slots:,} slots)", scores, _SLOT_COLUMNS))
+    if len(masks := lead_days(first.replay)) > 2:
+        for test in backtests:
+            scores = {lead: slot_scores(test.replay, mask) for lead, mask in masks.items()}
+            tables.append(_table(f"{test.method} by day of lead", scores, _SLOT_COLUMNS, "lead"))
     days = {test.method: day_scores(test.replay) for test in backtests}
-    return [*tables, _table("Daily energy, forecast before the day began", days, _DAY_COLUMNS)]
-
-
-def _table(title: str, scores: Mapping[str, object], columns: dict[str, tuple[str, str]]) -> Table:
-    rows = [
-        [method, *(_figure(getattr(score, name), style) for name, style in columns.values())]
-        for method, score in scores.items()
+    tables += [
+        _table("Daily energy, forecast before the day began", days, _DAY_COLUMNS),
+        _estimated_days(backtests),
+        *_scoreboard(first),
+        _pinball(backtests if percents else (), percents),
     ]
-    return Table(title, ["method", *columns], rows)
+    return [table for table in tables if table.rows]
+
+
+def _estimated_days(backtests: Sequence[Backtest]) -> Table:
+    rows = [
+        [test.method, str(len(totals)), *(f"{kwh:,.2f}" for kwh in totals.mean(axis=0))]
+        for test in backtests
+        if len(totals := estimated_day_totals(test.replay))
+    ]
+    return Table(
+        "Days with limited or estimated slots, which no measurement can score (means)",
+        ["method", "days", "produced kWh", "could have given kWh (estimate)", "forecast kWh"],
+        rows,
+    )
+
+
+def _scoreboard(test: Backtest) -> list[Table]:
+    boards = dict(test.scoreboards)
+    rows = [
+        [
+            rival.name,
+            "weather model" if rival.is_weather else "PV forecast",
+            str(rival.days),
+            f"{rival.error_pct:.2f}",
+            f"{rival.our_error_pct:.2f}",
+        ]
+        for rival in boards.pop(DAY_AHEAD, ())
+    ]
+    cells = {
+        lead: {rival.name: f"{rival.error_pct:.2f} / {rival.our_error_pct:.2f}" for rival in scores}
+        for lead, scores in boards.items()
+    }
+    names = sorted({name for row in cells.values() for name in row})
+    return [
+        Table(
+            "Scoreboard a day ahead, on the slots that each provider forecast",
+            ["provider", "kind", "days", "its RMSE %", f"{test.method} RMSE %"],
+            rows,
+        ),
+        Table(
+            f"Scoreboard by lead: the provider's RMSE % / that of {test.method} on the same slots",
+            ["lead", *names],
+            [[lead, *(row.get(name, "-") for name in names)] for lead, row in cells.items()],
+        ),
+    ]
+
+
+def _pinball(backtests: Sequence[Backtest], percents: Sequence[int]) -> Table:
+    def mean(losses: Floats) -> str:
+        return f"{np.nanmean(losses):.5f}" if np.isfinite(losses).any() else "-"
+
+    rows = []
+    for test in backtests:
+        losses, scored = pinball_losses(test.replay, percents), test.replay.scored
+        for lead, mask in lead_days(test.replay).items():
+            rows.append([test.method, lead, mean(losses[scored & mask]), mean(losses[:, mask])])
+    return Table(
+        f"Pinball loss as a share of capacity, mean over {len(percents)} quantile{'s' * (len(percents) > 1)}",
+        ["method", "lead", "daylight", "all hours"],
+        rows,
+    )
+
+
+def _table(
+    title: str, scores: Mapping[str, object], columns: dict[str, tuple[str, str]], row_name: str = "method"
+) -> Table:
+    rows = [
+        [row, *(_figure(getattr(score, name), style) for name, style in columns.values())]
+        for row, score in scores.items()
+    ]
+    return Table(title, [row_name, *columns], rows)
 
 
 def _figure(value: float, style: str) -> str:

@@ -7,10 +7,10 @@ from pathlib import Path
 from edge.cli.options import note
 from edge.config import load_config
 from edge.errors import ConfigError, HistoryError, UserError
+from trainer._gathering import gather
 from trainer.fleet.jobs import SiteJob
-from trainer.inputs import provider_weather
 from trainer.options import TrainOptions
-from trainer.reading import ReadOptions, read_history, read_weather
+from trainer.reading import ReadOptions
 
 CONFIG_NAMES = ("site.toml", "config.toml", "morrowatt.toml")
 DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".xls", ".xlsx", ".gz", ".zip"}
@@ -42,27 +42,28 @@ def read_site(folder: Path, options: TrainOptions, read_options: ReadOptions, we
         and path.suffix.lower() in DATA_SUFFIXES
         and not path.name.lower().startswith(NOT_DATA)
     ]
-    weather_paths = [path for path in files if path.name.lower().startswith("weather")]
-    history_paths = [path for path in files if path not in weather_paths]
+    weather_path, others_path = (_only(folder, files, kind) for kind in ("weather", "other-forecasts"))
+    history_paths = [path for path in files if path not in (weather_path, others_path)]
     if not history_paths:
         raise HistoryError(f"There is no history in {folder}", "Add power.csv, or the inverter's exports.")
-    if len(weather_paths) > 1:
-        raise HistoryError(f"{folder} holds {len(weather_paths)} weather files", "Keep one.")
 
     def say(text: str) -> None:
         note(textwrap.indent(text, f"{folder.name}: "))
 
-    result = read_history(history_paths, config.site, read_options)
-    say("\n".join(result.summary))
-    history = result.series.trimmed()
-    if not len(history):
-        raise HistoryError(f"The files in {folder} hold no readings", "Export the history again.")
-    if weather_paths:
-        weather = read_weather(weather_paths[0], config.site, read_options, say)
-        return SiteJob(folder.name, config.site, history, weather, options)
     # Configs that name no storage all share the default one, where sites would mix their weather.
     own_store = replace(config, storage=replace(config.storage, directory=weather_cache / folder.name))
-    return SiteJob(folder.name, config.site, history, provider_weather(own_store, history), options)
+    inputs = gather(own_store, history_paths, weather_path, others_path, read_options, say)
+    for doubt in inputs.doubts:
+        say(doubt)
+    return SiteJob(folder.name, config.site, inputs.history, inputs.outside or None, options)
+
+
+def _only(folder: Path, files: list[Path], kind: str) -> Path | None:
+    """Return the file whose name begins with this kind, if there is one."""
+    found = [path for path in files if path.name.lower().replace("_", "-").startswith(kind)]
+    if len(found) > 1:
+        raise HistoryError(f"{folder} holds {len(found)} {kind} files", "Keep one.")
+    return found[0] if found else None
 
 
 def _config_path(folder: Path) -> Path:

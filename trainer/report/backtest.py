@@ -2,21 +2,27 @@
 
 from collections.abc import Sequence
 
+from trainer.evaluation._summary import summary
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.tables import LEGEND, Table, describe
 from trainer.report import backtest_plots as plots
 from trainer.report.diagnostics import diagnostic_sections
-from trainer.report.page import heading, page, paragraph, plot, table
+from trainer.report.page import heading, page, paragraph, plot, table, verdict_box
 
 _CREDIT = '<p>Weather data by <a href="https://open-meteo.com/">Open-Meteo</a> (CC BY 4.0).</p>'
 
 
 def backtest_page(
-    tests: Sequence[Backtest], tables: Sequence[Table], *, credit_open_meteo: bool = False
+    tests: Sequence[Backtest],
+    tables: Sequence[Table],
+    *,
+    credit_open_meteo: bool = False,
+    doubts: Sequence[str] = (),
 ) -> str:
-    """Return the page. Bands and calibration are those of the first method."""
-    first = tests[0]
+    """Return the page. The verdict, bands and calibration are those of the first method."""
+    first, verdict = tests[0], summary(tests, doubts)
     parts = [
+        verdict_box(verdict.opening, verdict.points, is_good=verdict.is_good),
         paragraph(describe(first)),
         heading("Scores"),
         *(table(t.title, t.header, t.rows) for t in tables),

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from edge._history.series import History
 from edge.series import Bools, Floats
 from edge.sun import HIGH_SUN_DEG
-from edge.times import SLOT_S, day_span, local_date
+from edge.times import HOUR_S, SLOT_S, day_span, local_date
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.replay import Replay
 from trainer.evaluation.scores import day_totals, leads, slot_scores
@@ -28,13 +29,22 @@ def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
     for axis, offset in zip(axes, np.linspace(0, max(len(days) - 8, 0), weeks).astype(int), strict=True):
         week = [days[offset] + timedelta(days=n) for n in range(7)]
         edges_s = [day_span(day, zone)[0] for day in [*week, week[-1] + timedelta(days=1)]]
-        measured = replay.history.between(edges_s[0], edges_s[-1])
+        measured = History.of(replay.history).between(edges_s[0], edges_s[-1])
         middles_s = measured.starts_s + SLOT_S / 2
         band_kw = [
             _day_ahead(replay, w, edges_s[0], len(measured)) / 1000 for w in (replay.p10_w, replay.p90_w)
         ]
         axis.fill_between(middles_s, *band_kw, color=COLOURS[0], alpha=0.2, linewidth=0, label="P10-P90")
-        axis.plot(middles_s, measured.values / 1000, color=MEASURED_COLOUR, linewidth=1, label="measured")
+        given_kw = measured.measured_w / 1000
+        axis.plot(middles_s, given_kw, color=MEASURED_COLOUR, linewidth=1.2, label="measured")
+        if History.of(replay.history).estimated.any():
+            style = {
+                "color": MEASURED_COLOUR,
+                "alpha": 0.25,
+                "linewidth": 0,
+                "label": "estimated, not scored",
+            }
+            axis.fill_between(middles_s, given_kw, measured.values / 1000, **style)
         for test, colour in zip(tests, COLOURS, strict=False):
             power_w = _day_ahead(test.replay, test.replay.power_w, edges_s[0], len(measured))
             axis.plot(middles_s, power_w / 1000, color=colour, linewidth=1.4, label=test.method)
@@ -58,12 +68,17 @@ def errors(tests: Sequence[Backtest]) -> Figure:
     """Plot RMSE by lead and by month, with the baselines behind."""
     replay = tests[0].replay
     figure, (by_lead, by_month) = new_figure(1, 2, height=3.4)
-    spans = list(pairwise(_LEAD_EDGES_H))
-    _rmse_lines(by_lead, tests, [sum(span) / 2 for span in spans], [leads(*span) for span in spans])
-    by_lead.set(xlabel="hours ahead", xlim=(0, 48), xticks=range(0, 49, 6))
+    last_h = replay.slots * SLOT_S // HOUR_S
+    is_long = last_h > _LEAD_EDGES_H[-1]
+    spans = list(pairwise(range(0, last_h + 1, 24) if is_long else (h for h in _LEAD_EDGES_H if h <= last_h)))
+    _rmse_lines(
+        by_lead, tests, [sum(span) / 2 for span in spans], [leads(*span, replay.slots) for span in spans]
+    )
+    by_lead.set(xlabel="hours ahead", xlim=(0, last_h), xticks=range(0, last_h + 1, 24 if is_long else 6))
     issued = np.array([f"{local_date(f.issued_s, replay.site.zone):%Y-%m}" for f in replay.forecasts])
     months = np.unique(issued)
-    _rmse_lines(by_month, tests, range(len(months)), [(issued == m)[:, None] & leads(0, 24) for m in months])
+    first_day = leads(0, 24, replay.slots)
+    _rmse_lines(by_month, tests, range(len(months)), [(issued == m)[:, None] & first_day for m in months])
     step = len(months) // 7 + 1
     by_month.set_xticks(range(0, len(months), step), months[::step])
     figure.legend(*by_lead.get_legend_handles_labels(), loc="outside upper left", ncols=8, frameon=False)
@@ -95,7 +110,7 @@ def calibration(test: Backtest) -> Figure:
     for offset, (label, missed) in zip((-0.2, 0.2), outside.items(), strict=True):
         shares = [100 * missed[high_sun][fifth].sum() / max(len(fifth), 1) for fifth in fifths]
         slots.bar(np.arange(1, 6) + offset, shares, 0.4, label=label)
-    slots.axhline(10, color=MEASURED_COLOUR, linestyle="--", linewidth=1, label="aim")
+    slots.axhline(10, color=MUTED_COLOUR, linestyle="--", linewidth=1, label="aim")
     slots.set(xlabel="fifths of slots, from the lowest forecast to the highest", ylabel="% of measurements")
     slots.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
 

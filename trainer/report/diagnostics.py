@@ -42,10 +42,11 @@ def _p_values(tests: Sequence[Backtest]) -> Figure:
     for test in tests:
         p_values = np.full(HORIZON_SLOTS, np.nan)
         for horizon in horizon_tests(test.replay):
-            p_values[horizon.lead] = horizon.p_value
+            if horizon.lead < HORIZON_SLOTS:
+                p_values[horizon.lead] = horizon.p_value
         hours = np.arange(HORIZON_SLOTS) * SLOT_S / HOUR_S
         axis.plot(hours, p_values, marker="o", markersize=3, linewidth=1, label=test.method, clip_on=False)
-    axis.axhline(SIGNIFICANCE, color=MEASURED_COLOUR, linestyle="--", linewidth=1)
+    axis.axhline(SIGNIFICANCE, color=MUTED_COLOUR, linestyle="--", linewidth=1)
     axis.set(xlabel="hours ahead", ylabel="p-value", xlim=(0, 48), xticks=range(0, 49, 6), ylim=(0, 1))
     figure.legend(loc="outside upper left", ncols=8, frameon=False)
     return figure
@@ -107,10 +108,10 @@ def _decomposition(bootstrap: Bootstrap, week: slice) -> Figure:
     figure, axes = new_figure(len(rows), 2, height=1.6)
     days = np.arange(len(whole)) / SLOTS_PER_DAY
     for (name, values), all_days, one_week in zip(rows.items(), axes[::2], axes[1::2], strict=True):
-        all_days.plot(days, values, color=COLOURS[1], linewidth=0.4)
+        all_days.plot(days, values, color=COLOURS[0], linewidth=0.4)
         all_days.axvspan(days[week][0], days[week][-1], color=MUTED_COLOUR, alpha=0.3, linewidth=0)
         all_days.set(ylabel=name)
-        one_week.plot(days[week], values[week], color=COLOURS[1], linewidth=1)
+        one_week.plot(days[week], values[week], color=COLOURS[0], linewidth=1)
     for axis in axes[-2:]:
         axis.set(xlabel="days from the start of training")
     return figure

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from trainer.report.page import (
     COLOURS,
-    MEASURED_COLOUR,
     MUTED_COLOUR,
+    PALETTE,
     heading,
     new_figure,
     page,
@@ -102,7 +102,7 @@ def _mark(axis: Any, points: Sequence[tuple[int, float]], choice: Choice) -> Non
         (choice.recommended, "s", 220, "recommended"),
     ):
         axis.scatter(
-            *points[index], size, "none", marker=marker, edgecolor=MEASURED_COLOUR, zorder=4, label=label
+            *points[index], size, "none", marker=marker, edgecolor=PALETTE["text"], zorder=4, label=label
         )
 
 

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from edge._history.series import History
+from edge._outside import Outside
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.manifest import ModelEntry
@@ -14,13 +16,13 @@ from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
 from edge.series import Floats, SlotSeries, Weather
-from edge.times import SLOTS_PER_DAY, day_span, local_date
+from edge.times import DAY_S, SLOTS_PER_DAY, day_span, local_date
 from trainer.evaluation.backtest import Plan, first_test_day
 from trainer.evaluation.replay import issue_times
 from trainer.methods import METHODS, phann
 from trainer.networks.export import fuse
 from trainer.options import TrainOptions
-from trainer.training import require_enough
+from trainer.training import _to_train_with, require_enough, weather_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +58,7 @@ class Bench:
         test_from: date | None,
     ) -> "Bench":
         """Test on the last 20 % of days, or from `test_from`; `phann` otherwise uses its own random 15 %."""
-        weather = weather if METHODS[options.method].can_use_weather else None
-        require_enough(site, history, weather, options.method)
+        weather = _if_learnable(site, history, weather, options.method)
         # Leaving out an unfinished day lets a sweep over the live store resume until midnight.
         history = history.between(
             history.start_s, day_span(local_date(history.end_s, site.zone), site.zone)[0]
@@ -71,7 +72,7 @@ class Bench:
             issues_s = issue_times(site, first_day, history.end_s, [time(0)])
             training = history.between(history.start_s, day_span(first_day, site.zone)[0]).trimmed()
             days = f"the {len(issues_s)} days from {first_day}, trained on the days before"
-            require_enough(site, training, weather, options.method)
+            weather = _if_learnable(site, training, weather, options.method)
         description = f"{site.name}: {options.method}{' with weather' * bool(weather)}, tested on {days}."
         bench = cls(site, history, weather, training, tuple(issues_s), description)
         bench._require_test_slots()
@@ -108,8 +109,13 @@ class Bench:
         """Differs between any two benches that could give different trials."""
         digest = hashlib.sha256(repr((self.site, self.issues_s, self.training.end_s)).encode())
         span = self.history.start_s, self.history.end_s
-        for name, series in sorted({"power_w": self.history, **(self.weather or {})}.items()):
-            digest.update(repr((name, span)).encode() + series.between(*span).values.tobytes())
+        digest.update(repr(span).encode() + self.history.values.tobytes())
+        for run in Outside.of(self.weather).runs:
+            for name, series in sorted(run.columns.items()):
+                known = series.between(series.start_s, min(series.end_s, span[1])).trimmed()
+                if len(known):
+                    key = (run.provider, run.issued_s, name, known.start_s)
+                    digest.update(repr(key).encode() + known.values.tobytes())
         return digest.hexdigest()
 
     def _error_w(self, forecast_w: Floats) -> Floats:
@@ -121,16 +127,28 @@ class Bench:
 
     @cached_property
     def _measured_w(self) -> Floats:
-        return self._test_days(self.history)
-
-    def _test_days(self, series: SlotSeries) -> Floats:
-        days = [series.between(s.start_s, s.end_s).values[:SLOTS_PER_DAY] for s in self._situations]
-        return np.array(days).reshape(-1, SLOTS_PER_DAY)
+        """NaN where a slot is estimated, so that no trial is scored on it."""
+        history = History.of(self.history)
+        days = [history.between(s.start_s, s.start_s + DAY_S) for s in self._situations]
+        return np.array([np.where(day.estimated, np.nan, day.values) for day in days]).reshape(
+            -1, SLOTS_PER_DAY
+        )
 
     def _require_test_slots(self) -> None:
-        ghi_wm2 = self._test_days(self.weather["ghi_wm2"]) if self.weather else 0.0
-        if not (np.isfinite(ghi_wm2) & (self._measured_w > 0)).any():
+        lit = [
+            SlotSeries(situation.start_s, np.where(measured_w > 0, measured_w, np.nan))
+            for situation, measured_w in zip(self._situations, self._measured_w, strict=True)
+            if (measured_w > 0).any()
+        ]
+        if not any(not self.weather or weather_days(self.site, day, self.weather) for day in lit):
             raise HistoryError(
                 f"The test days hold no measured output{' with a weather forecast' * bool(self.weather)}",
                 "Give an earlier --test-from, or files that cover the same dates.",
             )
+
+
+def _if_learnable(site: Site, history: SlotSeries, weather: Weather | None, method: str) -> Weather | None:
+    """Return what `train` would learn from, or raise the HistoryError that it would."""
+    weather = _to_train_with(site, history, weather, method)
+    require_enough(site, history, weather, method)
+    return weather

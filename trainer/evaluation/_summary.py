@@ -1,0 +1,51 @@
+"""What a backtest comes to, in plain words."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge._scoreboard import is_better, scoreboard_verdict
+from trainer.evaluation._plain import NO_CLAIM, score_sentences
+from trainer.evaluation._rivalry import DAY_AHEAD
+from trainer.evaluation.backtest import Backtest
+from trainer.evaluation.scores import day_ahead, day_ahead_figures, estimated_day_totals, slot_scores
+
+
+class Summary(NamedTuple):
+    """One sentence, and those that support it."""
+
+    opening: str
+    points: Sequence[str]
+    is_good: bool = False
+
+
+def summary(tests: Sequence[Backtest], doubts: Sequence[str] = ()) -> Summary:
+    """Judge the first method a day ahead. With `doubts` about the history, those are told instead."""
+    if doubts:
+        return Summary(NO_CLAIM, doubts)
+    test, replay = tests[0], tests[0].replay
+    figures = day_ahead_figures(replay, day_ahead(replay))
+    points = score_sentences(figures) if figures else []
+    if held_back := len(estimated_day_totals(replay)):
+        points.append(
+            f"On {held_back} day{'s' * (held_back > 1)} the inverter was limited or a source was silent. "
+            "Those slots are not scored, and since limits come with sun, the rest are duller than the usual."
+        )
+    if not figures:
+        return Summary("No test day has a measured slot that was forecast before the day began.", points)
+    rivals = test.scoreboards.get(DAY_AHEAD, ())
+    points += filter(None, [scoreboard_verdict(rivals, test.method)])
+    if len(tests) > 1:
+        errors = [slot_scores(t.replay, day_ahead(t.replay)).rmse_pct for t in tests]
+        best = int(np.nanargmin(errors))
+        points.append(f"Of the methods tested, {tests[best].method} did best (RMSE {errors[best]:.1f} %).")
+    simplest = min(figures["yesterday_error_pct"], figures["mean30_error_pct"])
+    gain = round(100 * (1 - figures["error_pct"] / simplest)) if simplest > 0 else 0
+    standing = "better than" if gain > 0 else "worse than" if gain < 0 else "no better than"
+    leader = next((rival.name for rival in rivals if is_better(rival)), None)
+    but = f", {'but' if gain > 0 else 'and'} {leader} was better" if leader else ""
+    opening = (
+        f"A day ahead, {test.method} was {standing} the best simple rule on {figures['days']:.0f} days{but}."
+    )
+    return Summary(opening, points, gain > 0 and leader is None)
