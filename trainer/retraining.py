@@ -1,110 +1,227 @@
 """Keep the live model learning: a new one replaces it only after a fair contest."""
 
-import math
-from contextlib import suppress
+import time
 from dataclasses import dataclass, fields, replace
-from datetime import time
 
+from edge._history.findings import findings
+from edge._history.series import History
+from edge._history.view import read_view
 from edge.config import Config, Site
-from edge.errors import BundleError
-from edge.forecasting.bundle import Bundle, load_bundle
+from edge.forecasting._shelf import Note, Shelf
+from edge.forecasting.bundle import Bundle
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.manifest import Manifest
-from edge.forecasting.swap import previous_directory
-from edge.series import SlotSeries, Weather
-from edge.store.history import read_history
-from edge.times import DAY_S, day_span, local_date
-from trainer.evaluation.replay import Replay, issue_times
-from trainer.evaluation.scores import leads, slot_scores
+from edge.times import DAY_S
+from edge.weather._archive import read_outside
+from edge.weather._past import fill_past
+from edge.weather._replies import WeatherError
+from trainer._contest import (
+    CONTEST_DAYS,
+    NO_WORSE,
+    REMEMBERED_DAYS,
+    SOUND,
+    Contest,
+    Day,
+    Days,
+    clearly_better,
+    contest_days,
+    sun_by_day,
+)
+from trainer._gathering import (
+    MIN_WEATHER_DAYS,
+    doubts_among,
+    others_of,
+    weather_of,
+)
+from trainer._provenance import changed_days, day_summaries, learnt_days, running_bundle, withdrawn_days
 from trainer.evaluation.verdict import verdict
-from trainer.inputs import MIN_WEATHER_DAYS, provider_weather
 from trainer.methods import METHODS
 from trainer.options import TrainOptions
-from trainer.training import measured_days, train_bundle, weather_days
+from trainer.training import TrainedBundle, measured_days, train_bundle, weather_days
 
-CONTEST_DAYS = 7
-"""Measured days that neither the live model nor the new one trains on."""
+__all__ = ["CONTEST_DAYS", "MIN_NEW_DAYS", "retrain_if_due"]
+
 MIN_NEW_DAYS = 5
-_CONTEST_ISSUES = (time(0), time(9), time(12), time(15))
+MUCH_MORE = 2
+"""A model knows much more than another if it learnt from this many times the days."""
+STALE_S = 30 * DAY_S
+"""After this long, a model that does without weather no longer waits for a provider that fails."""
+
+
+class _NotNowError(Exception):
+    """Its text says why nothing is trained tonight."""
 
 
 @dataclass(frozen=True)
-class _Contest:
-    site: Site
-    history: SlotSeries
-    weather: Weather | None
-    start_s: int
+class _Live:
+    """What the daemon runs: a bundle, or the estimate."""
 
-    def error_pct(self, forecaster: Forecaster) -> float:
-        first_day = local_date(self.start_s, self.site.zone)
-        issues_s = issue_times(self.site, first_day, self.history.end_s, _CONTEST_ISSUES)
-        replay = Replay.run(self.site, forecaster, self.history, self.weather, issues_s)
-        return slot_scores(replay, leads(0, 24)).rmse_pct
+    name: str
+    bundle: Bundle | None
+    note: Note
+    days: float = 0
+    """The days that it learnt from and that still stand."""
+    withdrawn: int = 0
+    """Those that the owner has since set aside or replaced."""
+    end_s: int | None = None
+    """Where its history ended; None if a wrong clock dated that."""
+
+    @property
+    def uses_weather(self) -> bool:
+        return self.bundle is not None and self.bundle.models[0].entry.uses_weather
 
 
 def retrain_if_due(config: Config, jobs: int | None) -> str:
     """Return what was done and why. The model that wins the contest is the very one that goes live."""
-    site, directory = config.site, config.storage.model_directory
-    history = read_history(config.storage.directory, for_training=True).trimmed()
-    live = _live_bundle(config)
-    options = _options_of(live.manifest if live else None, jobs)
-    start_s = _contest_start(site, history)
-    earlier = history.between(history.start_s, start_s)
-    if round(measured_days(site, earlier)) < METHODS[options.method].min_days:
-        needed = METHODS[options.method].min_days + CONTEST_DAYS
-        held = measured_days(site, history)
-        return f"Not training yet: the store holds {held:.0f} of the {needed} days needed."
-    if live and live.manifest.history_end_s + MIN_NEW_DAYS * DAY_S > start_s:
-        return (
-            f"Not training yet: a new model needs {MIN_NEW_DAYS} days that the live one has not seen, "
-            f"and {CONTEST_DAYS} more to test both on."
-        )
+    try:
+        return _retrain(config, jobs)
+    except _NotNowError as reason:
+        return str(reason)
 
-    weather = provider_weather(config, history)
-    if live and live.models[0].entry.uses_weather and not _covers(site, earlier, weather):
-        return (
-            "Not training: the live model uses weather, and too few past forecasts are at hand for a new one."
-        )
-    candidate = train_bundle(site, earlier, weather if _covers(site, earlier, weather) else None, options)
-    contest = _Contest(site, history, weather, start_s)
-    new_pct = contest.error_pct(candidate.forecaster(check_band=False))
-    live_pct = contest.error_pct(Forecaster(site, live, check_band=False))
-    scores = (
-        f"On the last {CONTEST_DAYS} measured days, which neither trained on, the new model's RMSE was "
-        f"{new_pct:.2f} % of capacity and the live {'model' if live else 'estimate'}'s {live_pct:.2f} %."
+
+def _retrain(config: Config, jobs: int | None) -> str:
+    site, shelf = config.site, Shelf(config.storage.model_directory)
+    history = read_view(config).trimmed()
+    live = _live(config, shelf, history)
+    options = _options_of(config, live.bundle.manifest if live.bundle else None, jobs)
+    method = METHODS[options.method]
+    days, earlier = _split(site, history, method.min_days)
+    # Days that were lost on a history which has been mended since say nothing about a new model.
+    is_mended = changed_days(site, live.note.contested_on, history) > 0
+    past = [] if is_mended else [Day(*day) for day in live.note.contests[-REMEMBERED_DAYS:]]
+    _require_new_days(live, past, earlier.end_s)
+    failure = fill_past(config, history.start_s, history.end_s, time.time())
+    outside = read_outside(config, history.start_s, history.end_s)
+    has_weather = weather_days(site, earlier, weather_of(outside)) >= MIN_WEATHER_DAYS - CONTEST_DAYS
+    lacks_weather = not has_weather and config.weather.provider != "none" and method.can_use_weather
+    if lacks_weather:
+        _require_no_wait_for_weather(live, failure, bool(others_of(outside)), earlier.end_s)
+
+    candidate = train_bundle(site, earlier, outside if has_weather else others_of(outside), options)
+    has_won, told = _judge(shelf, live, past, Contest(site, history, outside, days), candidate, earlier)
+    if not has_won:
+        return f"{told} Nothing was changed."
+    if running_bundle(config)[0] != live.name:
+        return f"{told} Another model was installed meanwhile. Nothing was changed."
+    awaits_weather = lacks_weather and failure is not None and failure.is_passing
+    note = Note(by_retraining=True, awaits_weather=awaits_weather, learnt=day_summaries(site, earlier))
+    shelf.install(candidate.files(), note)
+    is_owners = live.bundle is not None and not live.note.by_retraining
+    kept = f" `morrowatt restore-model {live.name}` brings yours back." * is_owners
+    scores = verdict(candidate.manifest, doubts_among(findings(config)))
+    return f"{told} The new model is live.{kept}\n{scores}"
+
+
+def _judge(
+    shelf: Shelf, live: _Live, past: list[Day], contest: Contest, candidate: TrainedBundle, earlier: History
+) -> tuple[bool, str]:
+    """Hold the contest and note it. Return whether the candidate won, and the account of it."""
+    site, new_days = contest.site, measured_days(contest.site, earlier)
+    knows_more = live.days > MUCH_MORE * new_days
+    is_spoilt = live.withdrawn > 0 and not knows_more
+    rival = None if is_spoilt else live.bundle
+    days, new_pct, rival_pct = contest.run(
+        candidate.forecaster(check_band=False), Forecaster(site, rival, check_band=False)
     )
-    if not (math.isfinite(new_pct) and new_pct <= live_pct):
-        return f"{scores} Nothing was changed."
-    candidate.write(directory)
-    return f"{scores} The new model is live.\n{verdict(candidate.manifest)}"
+    days = past + days
+    # Noted whoever wins, so that these days do not count again if the owner brings this bundle back.
+    contested_on = day_summaries(site, contest.history)
+    shelf.write_note(live.name, replace(live.note, contests=list(map(list, days)), contested_on=contested_on))
+    bar = clearly_better(days) if knows_more else SOUND if is_spoilt else NO_WORSE
+    has_won = bar.is_cleared(days)
+
+    rival_name = "live model" if rival else "untrained estimate" if is_spoilt else "live estimate"
+    told = []
+    if live.withdrawn:
+        told.append(
+            f"History that the live model learnt from is set aside or replaced (days: {live.withdrawn})."
+        )
+    told.append(
+        f"On the last {len(contest.days)} measured days, which it had not seen, the new model's RMSE was "
+        f"{new_pct:.2f} % of capacity and the {rival_name}'s {rival_pct:.2f} %."
+    )
+    if knows_more:
+        told.append(
+            f"The live model learnt from {live.days:.0f} days and the new one from {new_days:.0f}, so the "
+            f"new one must be {100 * (1 - bar.ratio):.0f} % better."
+        )
+    if not has_won and new_pct < rival_pct:
+        told.append("Its lead may be chance, and counts in the next contest.")
+    return has_won, " ".join(told)
 
 
-def _live_bundle(config: Config) -> Bundle | None:
-    """Return the bundle that the daemon runs: the live one or, if that does not load, the one before."""
-    directory = config.storage.model_directory
-    for place in (directory, previous_directory(directory)) if directory.exists() else ():
-        with suppress(BundleError):
-            return load_bundle(place, config.site)
-    return None
+def _live(config: Config, shelf: Shelf, history: History) -> _Live:
+    name, bundle = running_bundle(config)
+    note = shelf.note(name)
+    if bundle is None:
+        return _Live(name, None, note)
+    manifest = bundle.manifest
+    if note.learnt is None and abs(manifest.history_start_s - history.start_s) < DAY_S:
+        # It came with no note, and from this very history as far as can be told.
+        seen = history.between(history.start_s, min(manifest.history_end_s, history.end_s))
+        note.learnt = day_summaries(config.site, seen)
+        shelf.write_note(name, note)
+    is_misdated = manifest.history_end_s > min(
+        max(time.time(), history.end_s) + DAY_S, history.end_s + STALE_S
+    )
+    learnt = learnt_days(manifest, note, history.end_s if is_misdated else manifest.history_end_s)
+    withdrawn = withdrawn_days(config, manifest, note, history)
+    return _Live(
+        name, bundle, note, learnt - withdrawn, withdrawn, None if is_misdated else manifest.history_end_s
+    )
 
 
-def _options_of(live: Manifest | None, jobs: int | None) -> TrainOptions:
-    """Keep the method and sizes that the owner chose for the live model."""
+def _options_of(config: Config, live: Manifest | None, jobs: int | None) -> TrainOptions:
+    """Keep the method and sizes that the owner chose for the live model, if they can still be trained."""
     chosen = {f.name: live.options[f.name] for f in fields(TrainOptions) if live and f.name in live.options}
     options = TrainOptions(**chosen)
+    if METHODS[options.method].needs_weather and config.weather.provider == "none":
+        options = TrainOptions()
     return replace(options, hidden=options.hidden and tuple(options.hidden), jobs=jobs)
 
 
-def _contest_start(site: Site, history: SlotSeries) -> int:
-    """Return the last local midnight that leaves enough measured days after it."""
-    start_s = history.end_s
-    while (
-        start_s > history.start_s
-        and measured_days(site, history.between(start_s, history.end_s)) < CONTEST_DAYS - 0.5
-    ):
-        start_s = day_span(local_date(start_s - 1, site.zone), site.zone)[0]
-    return start_s
+def _split(site: Site, history: History, min_days: int) -> tuple[Days, History]:
+    """Return the contest's days, and the history before them."""
+    if round(held := measured_days(site, history)) < min_days + CONTEST_DAYS:
+        raise _NotNowError(
+            f"Not training yet: the store holds {held:.0f} of the {min_days + CONTEST_DAYS} days needed."
+        )
+    days = contest_days(site, history)
+    earlier = history.between(history.start_s, min(days, default=(history.start_s,))[0])
+    if round(measured_days(site, earlier)) < min_days or 2 * len(sun_by_day(site, earlier)) < min_days:
+        raise _NotNowError(
+            f"Not training yet: there was too little sun to train on {min_days} days and test on "
+            f"{CONTEST_DAYS} more. A test leaves out slots that were limited, or that a source missed."
+        )
+    return days, earlier
 
 
-def _covers(site: Site, history: SlotSeries, weather: Weather | None) -> bool:
-    return weather is not None and weather_days(site, history, weather) >= MIN_WEATHER_DAYS - CONTEST_DAYS
+def _require_new_days(live: _Live, past: list[Day], contest_start_s: int) -> None:
+    if past and past[-1].end_s > contest_start_s:
+        raise _NotNowError(
+            f"Not training yet: no day counts in two contests, and the next needs {CONTEST_DAYS} with sun."
+        )
+    if live.end_s is None or live.withdrawn or live.note.awaits_weather:
+        return  # The live model may have seen the contest's days, which can only favour it.
+    if live.end_s + MIN_NEW_DAYS * DAY_S > contest_start_s:
+        raise _NotNowError(
+            f"Not training yet: a new model needs {MIN_NEW_DAYS} days that the live one has not seen, "
+            f"and {CONTEST_DAYS} more with sun to test both on."
+        )
+
+
+def _require_no_wait_for_weather(
+    live: _Live, failure: WeatherError | None, has_others: bool, end_s: int
+) -> None:
+    """Stop a training that lacks the weather although it is on, if a later night may do better."""
+    if live.uses_weather and (failure or not has_others):
+        raise _NotNowError(
+            "Not training: the live model uses weather, and too few past forecasts are at hand for a "
+            f"new one. {failure or ''}".rstrip()
+        )
+    if failure is None or not failure.is_passing:
+        return
+    is_first_and_offline = live.bundle is None and not failure.status
+    is_stale = live.end_s is not None and end_s - live.end_s >= STALE_S
+    if not is_first_and_offline and not is_stale:
+        raise _NotNowError(f"Not training tonight, since the new model would lack the weather. {failure}")

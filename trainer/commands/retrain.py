@@ -12,7 +12,7 @@ from edge.config import load_config
 @config_option
 @click.option("--jobs", type=click.IntRange(1, 1024), default=1, metavar="N", help="Processes. [default: 1]")
 def retrain(config_path: Path | None, jobs: int) -> None:
-    """Train on the store, and go live only if no worse.
+    """Train on the store, and go live only after a fair contest.
 
     It does nothing until there is enough new history, so it is safe to run every day.
     """
