@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.config._forecast import ForecastConfig
-from edge.config._other_forecasts import OtherForecast
+from edge.config._other_forecasts import OtherForecast, check_other_forecasts
 from edge.config._sources import check_sources, require_home_assistant
 from edge.config._text import MAX_CONFIG_BYTES as MAX_CONFIG_BYTES
 from edge.config._text import read_toml
@@ -43,6 +43,7 @@ class Config:
             check_sources(self.sources, self.inverter, self.site)
         if self.homeassistant.url is None:
             require_home_assistant(self.all_sources)
+        check_other_forecasts(self.other_forecasts, self.site, self.mqtt, self.weather)
 
     @cached_property
     def all_sources(self) -> tuple[SourceConfig, ...]:

@@ -66,7 +66,7 @@ class Daemon:
         self._last_sync = last_sync or (timesyncd_last_sync if is_real_time else lambda: None)
         self._outputs = outputs or Outputs(config, clock)
         if weather is None:
-            weather = WeatherService(config, clock)
+            weather = WeatherService(config, clock, keep_stale=True)
             weather.listen(self._subscribe)
         self._weather = weather
         self._link = self._home_assistant()

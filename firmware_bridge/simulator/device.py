@@ -10,6 +10,7 @@ from firmware_bridge.growatt import identity
 from firmware_bridge.growatt.maps import FAULT_STATUS, IDENTITY_BLOCKS, LEGACY, MAPS, SPF, RegisterMap
 from firmware_bridge.modbus.client import Timer
 from firmware_bridge.modbus.frames import EXCEPTION_FLAG, HOLDING, INPUT, Framing, Request, unwrap
+from firmware_bridge.simulator._home import Flows, Home
 from firmware_bridge.simulator.faults import Fault
 
 _EFFICIENCY = 0.96
@@ -22,6 +23,7 @@ _IDENTITIES = {
     "spf": (3450, "067.02"),
 }
 _XH_TYPE_CODE = 5100
+_EXPORT_LIMIT_CODE = 13
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _DEVICE_FAILURE = 1, 2, 4
 
 
@@ -29,7 +31,8 @@ class SimulatedInverter:
     """Generates `power()` watts, and is silent while that is None.
 
     A hybrid feeds a steady load from its battery, so its AC output says nothing of the sun.
-    `battery` makes a `v2_3000` unit a TL-XH.
+    `battery` makes a `v2_3000` unit a TL-XH. In a `home`, `power()` is what the sun offers, and the panels
+    give only what that home can take.
     """
 
     def __init__(
@@ -40,8 +43,10 @@ class SimulatedInverter:
         battery: bool = False,
         unit: int = 1,
         timer: Timer = time,
+        home: Home | None = None,
     ) -> None:
         self.power = power
+        self.home = home
         self.family = MAPS[family]
         self.hybrid = self.family.battery == "always" or (battery and self.family.battery == "optional")
         self.in_fault = False
@@ -49,10 +54,14 @@ class SimulatedInverter:
         """The derating code; 7 is a commanded limit, and 13 an export limit on `v2_3000`."""
         self.total_kwh = 1000.0
         self.holding = _holding_registers(self.family, self.hybrid)
+        if home:
+            self.holding |= _limit_registers(self.family, home)
         self.inputs: dict[int, int] = {}
         """Input registers that are served as they are, whatever the power."""
         self.blocks = _served_blocks(self.family)
         """A read that does not lie within one of these is refused."""
+        self.serves_blocks = True
+        """Some old units refuse every read of more than one register."""
         self.requests: deque[tuple[float, Request]] = deque(maxlen=1000)
         """The latest requests, each with the timer's reading."""
         self._unit = unit
@@ -91,7 +100,7 @@ class SimulatedInverter:
 
     def _respond(self, request: Request, power_w: float, fault: Fault | None) -> bytes:
         function = request.function
-        if function not in (HOLDING, INPUT):
+        if function not in (HOLDING, INPUT) or (request.size > 1 and not self.serves_blocks):
             return bytes([function | EXCEPTION_FLAG, _ILLEGAL_FUNCTION])
         if fault is Fault.EXCEPTION or not any(block.covers(request) for block in self.blocks):
             return bytes([function | EXCEPTION_FLAG, _DEVICE_FAILURE if fault else _ILLEGAL_ADDRESS])
@@ -107,10 +116,13 @@ class SimulatedInverter:
 
     def _input_registers(self, power_w: float, fault: Fault | None) -> dict[int, int]:
         now_s = self._timer.monotonic()
+        flows = self.home.flows(power_w, now_s - self._counted_to_s) if self.home else None
+        power_w = flows.pv_w if flows else power_w
         self.total_kwh += max(power_w, 0) * (now_s - self._counted_to_s) / 3.6e6
         self._counted_to_s = now_s
         self._reads += 1
-        pv_w, ac_w = (power_w, _HOUSE_LOAD_W) if self.hybrid else (power_w / _EFFICIENCY, power_w)
+        load_w = power_w - flows.charge_w if flows else _HOUSE_LOAD_W
+        pv_w, ac_w = (power_w, load_w) if self.hybrid else (power_w / _EFFICIENCY, power_w)
         if fault is Fault.NEGATIVE:
             pv_w = ac_w = -2.5
         elif fault is Fault.SPIKE:
@@ -131,13 +143,21 @@ class SimulatedInverter:
             "derating": self.derating,
         }
         if self.hybrid:
-            values["soc_pct"] = 60
+            values["soc_pct"] = int(self.home.charge_pct) if self.home else 60
             values["battery_power_w"] = ac_w - pv_w
             values["battery_discharge_w" if ac_w > pv_w else "battery_charge_w"] = abs(ac_w - pv_w)
+        if flows:
+            values |= self._grid_values(flows)
         registers: dict[int, int] = {}
         for name in values.keys() & self.family.fields.keys():
             registers |= self.family.fields[name].encode(values[name])
         return registers | self.inputs
+
+    def _grid_values(self, flows: Flows) -> dict[str, float]:
+        values = {"grid_export_w": max(flows.export_w, 0), "grid_import_w": max(-flows.export_w, 0)}
+        if flows.is_held_back and _EXPORT_LIMIT_CODE in self.family.limit_codes:
+            values["derating"] = _EXPORT_LIMIT_CODE
+        return values
 
     def _status(self, power_w: float) -> int:
         if self.in_fault:
@@ -166,6 +186,17 @@ def _on_the_wire(reply: bytes, fault: Fault | None, framing: Framing) -> list[by
 def _served_blocks(family: RegisterMap) -> list[Request]:
     holding = IDENTITY_BLOCKS if family in (LEGACY, SPF) else (Request(HOLDING, 0, 125),)
     return [block for block in (*holding, family.block, family.side_block) if block]
+
+
+def _limit_registers(family: RegisterMap, home: Home) -> dict[int, int]:
+    settings = {
+        "power_limit_pct": 100,
+        "rated_va": home.rated_w,
+        "export_limit_mode": home.export_limit_w is not None,
+        "export_limit_pct": 100 * (home.export_limit_w or 0) / home.rated_w,
+    }
+    fields = identity.LIMIT_SETTINGS.get(family.name, {})
+    return {at: word for name, field in fields.items() for at, word in field.encode(settings[name]).items()}
 
 
 def _holding_registers(family: RegisterMap, hybrid: bool) -> dict[int, int]:

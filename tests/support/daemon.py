@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from edge.clock import SteppedClock
 from edge.config import Config
-from edge.config.inverter import InverterConfig
+from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.storage import StorageConfig
 from edge.daemon.loop import Daemon
 from edge.sources.reading import Reading
@@ -39,7 +39,10 @@ class Rig:
         self.snapshots = []
         self.sync = None
         self.weather = None
+        self.each_turn = lambda: None
         self._start_s = start_s
+        self._poll_s = poll_s
+        self._listeners = {}
         self._events = []
         self._daemon = None
 
@@ -76,6 +79,29 @@ class Rig:
         self.config = replace(self.config, **sections)
         return self
 
+    def with_sources(self, **keys):
+        """Split the site into `[[sources]]`: for each name its keys, with `share` for its capacity."""
+        poll_s, site_w = self._poll_s, self.config.site.capacity_w
+        sources = []
+        for name, own in keys.items():
+            own = {"poll_seconds": poll_s, "share": 1 / len(keys)} | own
+            sources.append(SourceConfig(name=name, capacity_w=site_w * own.pop("share"), **own))
+        return self.with_config(inverter=InverterConfig(), sources=tuple(sources))
+
+    def by_source(self, column="power_w"):
+        """Return each source's rows, hidden ones included."""
+        return {name: rows[column].tolist() for name, rows in Store.of(self.config).records().items()}
+
+    def run_configured(self, seconds, **parts):
+        """Run on the config's own sources. `each_turn` is called after every snapshot."""
+        parts = {"outputs": self, "weather": self} | parts
+        Daemon(self.config, self.clock, last_sync=lambda: self.sync, **parts).run(self.clock.time() + seconds)
+        return self
+
+    def send(self, topic, payload, retained=False):
+        for callback in self._listeners.get(topic, ()):
+            callback(str(payload).encode(), retained)
+
     def stored(self, **options):
         return self.store.series(**options).values.tolist()
 
@@ -92,7 +118,7 @@ class Rig:
         for event in [event for event in self._events if event[0] <= self.true_s]:
             self._events.remove(event)
             event[1]()
-        if self.true_s + self.config.inverter.poll_seconds >= self._end_s:
+        if self.true_s + self.config.all_sources[0].poll_seconds >= self._end_s:
             self._daemon.stop()
         value = self.roof(self.true_s)
         if isinstance(value, Reading):
@@ -101,6 +127,10 @@ class Rig:
 
     def update(self, snapshot):
         self.snapshots.append(snapshot)
+        self.each_turn()
+
+    def subscribe(self, topic, callback):
+        self._listeners.setdefault(topic, []).append(callback)
 
     def current(self):
         return self.weather

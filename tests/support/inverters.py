@@ -23,12 +23,20 @@ class Rig:
     """Set `power_w`, or spoil `inverter`, then `poll`. `settings` are keys of `[inverter]`."""
 
     def __init__(
-        self, kind="legacy", *, start_s=NOON_S, battery=False, site=SITE, capacity_w=None, **settings
+        self,
+        kind="legacy",
+        *,
+        start_s=NOON_S,
+        battery=False,
+        site=SITE,
+        capacity_w=None,
+        home=None,
+        **settings,
     ):
         self.power_w = 1500.0
         self.clock = SteppedClock(start_s)
         self.inverter = SimulatedInverter(
-            lambda: self.power_w, family=kind, battery=battery, timer=self.clock
+            lambda: self.power_w, family=kind, battery=battery, timer=self.clock, home=home
         )
         self.link = DirectLink(self.inverter)
         self._site = dataclasses.replace(site, capacity_w=capacity_w or site.capacity_w)

@@ -14,12 +14,13 @@ from edge.config import Site, load_config
 from edge.config.inverter import FAMILIES
 from edge.errors import HistoryError, UserError
 from edge.times import iso, parse_time
+from firmware_bridge.growatt.maps import MAPS
 from trainer.commands.reading_options import reading_options
 from trainer.reading import ReadOptions
 
 if TYPE_CHECKING:
     from edge.series import SlotSeries
-    from firmware_bridge.simulator import PtyServer, SimulatedInverter, TcpServer
+    from firmware_bridge.simulator import PtyServer, SharedLine, TcpServer
 
 
 @click.command()
@@ -32,6 +33,22 @@ if TYPE_CHECKING:
 @click.option("--start", metavar="TIME", help="Where in the history to begin. [default: this time of day]")
 @click.option("--speed", type=click.FloatRange(0, 1e6), default=1, help="History seconds per second.")
 @click.option("--sleep-at-night", is_flag=True, help="Fall silent at 0 W, as a unit with no battery does.")
+@click.option(
+    "--battery-kwh", type=click.FloatRange(0, 1e4), help="Serve a hybrid in a home with this battery."
+)
+@click.option(
+    "--export-limit-w", type=click.FloatRange(0, 1e9), help="Hold the panels back to export no more."
+)
+@click.option(
+    "--load-w", type=click.FloatRange(0, 1e9), default=450, show_default=True, help="That home's load."
+)
+@click.option(
+    "--units",
+    type=click.IntRange(1, 16),
+    default=1,
+    help="Share the power among unit ids 1 to N on one line.",
+)
+@click.option("--single-registers", is_flag=True, help="Refuse longer reads, as some old units do.")
 @reading_options
 def simulate(
     *,
@@ -45,27 +62,52 @@ def simulate(
     speed: float,
     sleep_at_night: bool,
     read_options: ReadOptions,
+    battery_kwh: float | None = None,
+    export_limit_w: float | None = None,
+    load_w: float = 450,
+    units: int = 1,
+    single_registers: bool = False,
 ) -> None:
     """Serve history files, or the store, as an inverter on a pseudo-terminal.
 
     It prints the port, and runs until it is interrupted. In the history's gaps it is silent.
     """
-    from firmware_bridge.simulator import SimulatedInverter
+    from firmware_bridge.simulator import Home, SharedLine, SimulatedInverter
     from trainer.playback import looping, matching_time
 
     if sample and history_paths:
         raise click.UsageError("Give HISTORY or --sample, not both.")
     if link and listen:
         raise click.UsageError("Give --link or --listen, not both.")
-    if math.isnan(speed):
-        raise click.UsageError("--speed is not a number.")
+    numbers = {"speed": speed, "battery-kwh": battery_kwh, "export-limit-w": export_limit_w, "load-w": load_w}
+    for option, number in numbers.items():
+        if math.isnan(number or 0):
+            raise click.UsageError(f"--{option} is not a number.")
+    if battery_kwh and MAPS[family].battery == "never":
+        raise click.UsageError(f"A {family} inverter has no battery. Give --family sph, spf or v2_3000.")
     site, history = _load(config_path, history_paths, sample, read_options)
     start_s = _start_time(start, site, history) if start else matching_time(history, time.time())
     began_s = time.monotonic()
     power = looping(history, lambda: start_s + speed * (time.monotonic() - began_s))
-    inverter = SimulatedInverter((lambda: power() or None) if sleep_at_night else power, family=family)
+
+    def share() -> float | None:
+        power_w = power()
+        return None if power_w is None or (sleep_at_night and not power_w) else power_w / units
+
+    inverters = []
+    for unit in range(1, units + 1):
+        home = None
+        if battery_kwh or export_limit_w is not None:
+            # The battery fills by the history's time.
+            size_kwh = (battery_kwh or 0) / units / (speed or 1)
+            limit_w = export_limit_w and export_limit_w / units
+            home = Home(lambda: load_w / units, size_kwh, limit_w, site.capacity_w / units)
+        inverters.append(
+            SimulatedInverter(share, family=family, battery=bool(battery_kwh), unit=unit, home=home)
+        )
+        inverters[-1].serves_blocks = not single_registers
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    server = _server(inverter, link, listen)
+    server = _server(SharedLine(*inverters), link, listen)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         try:
             stack.enter_context(server)
@@ -75,7 +117,8 @@ def simulate(
                 "Give --listen a free port on this machine, or --link a path in a folder you may write to.",
             ) from None
         click.echo(server.port)
-        note(f"Serving a {family} inverter from {iso(start_s, site.zone)}. Ctrl-C stops it.")
+        served = f"a {family} inverter" if units == 1 else f"{family} inverters 1 to {units}"
+        note(f"Serving {served} from {iso(start_s, site.zone)}. Ctrl-C stops it.")
         while True:
             time.sleep(3600)
 
@@ -109,7 +152,7 @@ def _start_time(text: str, site: Site, history: "SlotSeries") -> float:
     )
 
 
-def _server(inverter: "SimulatedInverter", link: Path | None, listen: str | None) -> "PtyServer | TcpServer":
+def _server(line: "SharedLine", link: Path | None, listen: str | None) -> "PtyServer | TcpServer":
     from firmware_bridge.modbus.address import parse_gateway
     from firmware_bridge.simulator import PtyServer, TcpServer
 
@@ -118,8 +161,8 @@ def _server(inverter: "SimulatedInverter", link: Path | None, listen: str | None
             link.unlink()
         if link and link.exists():
             raise UserError(f"{link} exists already", "Remove it, or give --link another path.")
-        return PtyServer(inverter, link and link.absolute())
+        return PtyServer(line, link and link.absolute())
     with suppress(ValueError):
         if gateway := parse_gateway(listen):
-            return TcpServer(inverter, transparent=gateway.transparent, host=gateway.host, port=gateway.port)
+            return TcpServer(line, transparent=gateway.transparent, host=gateway.host, port=gateway.port)
     raise UserError(f"--listen {listen} is not an address", "Give one such as tcp://127.0.0.1:5020.")
