@@ -84,14 +84,15 @@ class Growatt:
         self._side_due_s = float("-inf")
         self._limits: dict[str, float] = {}
         self._limits_due_s = self._singly_until_s = float("-inf")
-        self._refused: Request | None = None
+        self._refused: dict[int, Request] = {}
+        """By function, the first block that this measurement was refused."""
 
     def close(self) -> None:
         self._client.close()
 
     def measure(self, *, daylight: bool = True) -> Measurement:
         """Read the inverter. Raises a BridgeError; a failed read never becomes a value."""
-        self._refused = None
+        self._refused.clear()
         try:
             return self._measure(daylight)
         except (RefusedError, UnknownModelError, UnsupportedModelError):
@@ -155,11 +156,10 @@ class Growatt:
         return self._max_registers == 1 or self._timer.monotonic() < self._singly_until_s
 
     def _serves_singly(self) -> bool:
-        """Tell whether the first register of the last refused read is served when asked for alone."""
-        if self._refused is None:
-            return False
-        with suppress(RefusedError):
-            return bool(self._client.read(self._refused._replace(size=1)))
+        """Tell whether the first register of a refused block is served when asked for alone."""
+        for request in self._refused.values():
+            with suppress(RefusedError):
+                return bool(self._client.read(request._replace(size=1)))
         return False
 
     def _read(self, block: Request, fields: Iterable[Field], *, whole: bool = True) -> dict[int, int]:
@@ -170,7 +170,7 @@ class Growatt:
                 registers |= self._client.read(request) if request.size <= most else self._read_pair(request)
             except RefusedError as error:
                 if error.is_about_address and 1 < request.size <= most:
-                    self._refused = request
+                    self._refused.setdefault(request.function, request)
                 raise
         return registers
 

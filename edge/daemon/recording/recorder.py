@@ -245,9 +245,12 @@ class Recorder:
             self._archive.add(slot._replace(flags=slot.flags | int(Flag.WRONG_TIME)), source)
             return False
         rows = self._archive.rows(source)
-        earlier = rows[rows["start_s"] == slot.start_s]
+        earlier = rows[(rows["start_s"] == slot.start_s) & rows["measured"]]
+        # The store would refuse it too, unless the clock is set before the slot is written.
+        if not self._watch.is_verified and (earlier["covered_s"] >= slot.covered_s).any():
+            return False
         self._archive.add(slot, source)
-        return not (earlier["measured"] & (earlier["covered_s"] >= slot.covered_s)).any()
+        return True
 
     def _recount_today(self, slot_s: int) -> None:
         """Start a new day at 0, and take in slots that an import or an earlier run added."""

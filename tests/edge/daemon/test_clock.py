@@ -5,7 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edge.clock import SteppedClock
+from edge.daemon.recording.clock_watch import ClockWatch
+from edge.series import SlotSeries
 from edge.sources.reading import Reading
+from edge.store.schema import Slot
 from edge.times import DAY_S, HOUR_S, SLOT_S, parse_time, slot_start
 from tests.support.daemon import NOON, Rig, sample_roof
 from tests.support.sample import at
@@ -137,3 +141,73 @@ def test_the_midnight_sun_is_recorded_and_scored(tmp_path):
     assert rig.last.forecast.power_w.all()
     assert [day.measured_kwh for day in rig.last.track_record.days] == [12]
     assert rig.last.problems == ()
+
+
+def set_aside(days, error_s):
+    """Return how many slots a sync takes back from a clock that ran alone for this long."""
+    clock, sync = SteppedClock(MORNING), []
+    watch = ClockWatch(clock, lambda: len(sync) or None)
+    for start_s in range(MORNING, MORNING + int(days * DAY_S), SLOT_S):
+        watch.recorded(start_s)
+    clock.sleep(days * DAY_S)
+    clock.jump(error_s)
+    sync.append(1)
+    watch.read()
+    return len(watch.settle())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("days", "error_s", "slots"),
+    [(100, 350, 0), (1, 850, 0), (1, 950, 48), (400, 1400, 0), (800, 2400, 9600), (100, HOUR_S, 4800)],
+)
+def test_a_sync_takes_back_only_slots_that_were_far_off(days, error_s, slots, sign):
+    assert set_aside(days, sign * error_s) == slots
+
+
+@pytest.mark.parametrize("error_s", [-350, 350])
+def test_the_correction_of_drift_costs_no_slot(tmp_path, error_s):
+    rig = Rig(tmp_path, MORNING - error_s, poll_s=120)
+    rig.clock.jump(error_s)
+    rig.after(2700, rig.set_clock_from_network)
+    assert rig.run(3 * SLOT_S).stored() == [1000] * 3
+
+
+def test_a_slot_a_year_ahead_holds_up_no_restart_and_goes_once_the_clock_is_known(tmp_path):
+    Rig(tmp_path, MORNING + 365 * DAY_S).run(SLOT_S)
+    rig = Rig(tmp_path, MORNING, stamped).run(SLOT_S)
+    assert believed(rig).items() > truly(0).items()
+    assert not any(snapshot.problems for snapshot in rig.snapshots)
+    rig.set_clock_from_network()
+    assert believed(rig.run(SLOT_S)) == truly(0, 1)
+
+
+def test_a_boot_before_weeks_of_measurements_is_doubted_and_spoils_none(tmp_path):
+    rig = Rig(tmp_path, MORNING)
+    rig.store.add_measured(Slot(MORNING + 30 * DAY_S + i * SLOT_S, 5, 1800) for i in range(400))
+    assert rig.run(SLOT_S).stored() == [5] * 400
+    assert "clock is behind" in rig.last.problems[0]
+
+
+@pytest.mark.parametrize("has_time_service", [True, False])
+def test_a_stale_boot_leaves_imported_slots_as_they_were(tmp_path, has_time_service):
+    rig = Rig(tmp_path, MORNING + DAY_S)
+    rig.store.import_series(SlotSeries(MORNING, np.full(4, 777.0)))
+    rig.clock.jump(-DAY_S)
+    rig.after(HOUR_S, rig.set_clock_from_network if has_time_service else lambda: rig.clock.jump(DAY_S))
+    assert list(believed(rig.run(3 * SLOT_S)).values()) == [777] * 4 + [1000]
+
+
+def test_a_clock_that_stays_behind_never_voids_what_was_measured_before(tmp_path):
+    rig = Rig(tmp_path, MORNING - 3 * HOUR_S + DAY_S, poll_s=600)
+    rig.store.add_measured(Slot(MORNING + i * SLOT_S, 5, 1800) for i in range(-6, 12))
+    rig.clock.jump(-DAY_S)
+    rig.after(7 * HOUR_S, rig.set_clock_from_network)
+    assert rig.run(7 * HOUR_S + 1200).stored(end_s=MORNING + 12 * SLOT_S) == [5] * 18
+
+
+def test_slots_that_waited_for_a_clock_are_kept_once_it_proves_right(tmp_path):
+    Rig(tmp_path, MORNING + 4 * SLOT_S, stamped).run(SLOT_S)
+    rig = Rig(tmp_path, MORNING, stamped)
+    rig.after(SLOT_S + 600, rig.set_clock_from_network)
+    assert believed(rig.run(HOUR_S)) == truly(0, 1, 4)

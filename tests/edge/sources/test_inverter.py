@@ -309,3 +309,36 @@ def test_a_hung_adapter_is_left_for_the_one_that_now_has_its_name(tmp_path):
             link.unlink()
             link.symlink_to(new.port)
             assert wait_until(lambda: rig.poll().power_w) == 1500
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize("kind", MAPS)
+def test_a_unit_that_serves_only_single_registers_is_found_out(kind, named):
+    rig = Rig(kind, family=kind if named else "auto", capacity_w=10_000)
+    rig.inverter.serves_blocks = False
+    for rig.power_w in (1500, 7000, 0):
+        assert rig.poll().power_w == rig.power_w
+    rig.inverter.requests.clear()
+    rig.poll()
+    assert {request.size for request in rig.requests} == {1}
+
+
+def test_blocks_are_tried_again_in_time():
+    rig = Rig()
+    rig.inverter.serves_blocks = False
+    rig.poll()
+    rig.inverter.serves_blocks = True
+    rig.clock.sleep(3600)
+    assert rig.poll().power_w == 1500
+    assert rig.requests[-1].size > 1
+
+
+@pytest.mark.parametrize(
+    ("code", "family"), [(21303, "sph"), (5603, "sph"), (5300, "v2_3000"), (9999, "v2_3000")]
+)
+def test_an_unknown_type_code_hints_at_a_family_and_reads_nothing(code, family):
+    rig = Rig("sph")
+    rig.inverter.holding[43] = code
+    reading = rig.poll()
+    assert reading.power_w is None
+    assert f"probe --family {family}" in reading.detail

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -104,3 +106,37 @@ def test_a_retained_message_from_a_real_broker_is_not_fresh_but_a_live_one_is(tm
 
 def test_with_no_port_and_no_topic_power_is_unknown():
     assert open_source(Config(SITE), SteppedClock(MIDNIGHT_S), None).poll() == Reading(None, "none")
+
+
+def grott(power=None, device="INV1", buffered="no"):
+    values = {"pos_act_power": 70} if power is None else {"pvpowerout": power}
+    record = {"device": device, "time": "2012-06-21T12:00:00", "buffered": buffered, "values": values}
+    return json.dumps(record).encode()
+
+
+def heard(source, *payloads):
+    for payload in payloads:
+        source.receive(payload, False)
+    return source.poll()
+
+
+@pytest.mark.parametrize("other", [grott(device="METER"), grott(300, buffered="yes"), b"Online", b"[]"])
+def test_other_records_on_the_topic_neither_end_nor_prolong_the_last_value(other):
+    source, clock = topic_source(field="values.pvpowerout")
+    assert heard(source, grott(1500), other) == Reading(1500, "producing")
+    clock.sleep(361)
+    assert "No fresh power" in heard(source, other).detail
+
+
+@pytest.mark.parametrize(("start_s", "named"), [(NOON_S, True), (MIDNIGHT_S, False)])
+def test_a_field_that_never_comes_is_named_but_not_while_the_inverter_may_sleep(start_s, named):
+    source, _ = topic_source(start_s, field="values.pvpowerout")
+    assert ("[inverter] field" in heard(source, grott(device="METER")).detail) == named
+
+
+def test_inverters_that_share_a_topic_are_told_apart_by_device_and_never_mixed():
+    turns = grott(1500), grott(200, "INV2"), grott(1500), grott(200, "INV2")
+    assert heard(topic_source(field="values.pvpowerout", device="INV1")[0], *turns).power_w == 1500
+    mixed = heard(topic_source(field="values.pvpowerout")[0], *turns)
+    assert (mixed.power_w, "`device`" in mixed.detail) == (None, True)
+    assert heard(topic_source(field="values.pvpowerout")[0], *turns[:2]).power_w == 200  # It was replaced.

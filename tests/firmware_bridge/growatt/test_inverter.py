@@ -130,3 +130,10 @@ def test_a_tl_xh_with_no_battery_gives_ac_output():
     device, growatt = pair("v2_3000")
     device.holding[43] = 5100
     assert not growatt.measure().from_pv
+
+
+@pytest.mark.parametrize("turns_at", range(1, 6))
+def test_a_value_that_is_read_word_by_word_is_never_torn(turns_at):
+    device, growatt = pair("legacy", family="legacy", max_registers=1)
+    device.power = lambda: 6550 if len(device.requests) < turns_at else 6560  # Across 65,536 tenths.
+    assert growatt.measure().generation_w in (6550, 6560)
