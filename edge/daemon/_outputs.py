@@ -14,7 +14,7 @@ class Outputs(MqttPublisher):
 
     def __init__(self, config: Config, clock: Clock) -> None:
         super().__init__(config, clock)
-        self._site = StatusSite(config, lambda: self.broker_state)
+        self._site = StatusSite(config, lambda: self.broker_state, lambda: self.problems)
         address, access = config.web.address(), Access(config.web.hosts, config.web.clients)
         self._server = Server(address, self._site.respond, access) if address else None
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from edge._history.limits import unused_kwh
+from edge._history.series import History
 from edge.config import Config
 from edge.publish.names import identifier
 from edge.publish.payloads.state import rounded
@@ -17,12 +19,15 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
     """Return yesterday to tomorrow slot by slot, with `state`, the track record and the appliances."""
     zone = config.site.zone
     line = timeline(snapshot, zone)
-    measured_w = snapshot.measured.between(line.start_s, line.end_s).values
+    history = History.of(snapshot.measured).between(line.start_s, line.end_s)
+    measured_w, possible_w = history.measured_w, np.where(history.estimated, history.values, np.nan)
     slots = [
-        slot | {"measured_w": rounded(watts, 1)}
-        for slot, watts in zip(line.slots(zone), measured_w, strict=True)
+        slot | {"measured_w": rounded(watts, 1), "possible_w": rounded(possible, 1), "limited": bool(limited)}
+        for slot, watts, possible, limited in zip(
+            line.slots(zone), measured_w, possible_w, history.limited, strict=True
+        )
     ]
-    missed = np.isnan(measured_w) & (line.power_w > 0)
+    missed = (np.isnan(measured_w) | history.estimated & ~history.limited) & (line.power_w > 0)
     missed[max(snapshot.forecast.start_s - line.start_s, 0) // SLOT_S :] = False
     days = []
     for offset in (-1, 0, 1):
@@ -36,6 +41,7 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
                 "date": day.isoformat(),
                 **{field: round(kwh, 3) for field, kwh in line.energy(*span_s)._asdict().items()},
                 "measured_kwh": round(measured_kwh, 3) if known.any() else None,
+                "unused_kwh": round(unused_kwh(history, *span_s), 3),
                 "has_gaps": bool(missed[part].any()),
                 "slots": slots[part],
             }

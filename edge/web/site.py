@@ -1,6 +1,7 @@
 """The paths of the status page. Nothing is built until somebody asks for it."""
 
 import json
+import time
 from collections.abc import Callable
 from http import HTTPStatus
 from importlib.resources import files
@@ -13,12 +14,16 @@ from edge.publish.snapshot import Snapshot
 from edge.web.overview import overview
 from edge.web.server import Response
 
+_STALL_S = 120
+"""This long past two missed polls, the server's thread is all that still works."""
+_STALLED = "The daemon has stopped bringing this page up to date. See its log, and restart it."
 _SCRIPT = "text/javascript; charset=utf-8"
 _ASSETS = {
     "/style.css": "text/css; charset=utf-8",
     "/icon.svg": "image/svg+xml",
     "/page.js": _SCRIPT,
     "/charts.js": _SCRIPT,
+    "/health.js": _SCRIPT,
     "/elements.js": _SCRIPT,
 }
 _TOPIC_PATHS = {f"/{topic}.json": topic for topic in ALL_TOPICS}
@@ -33,13 +38,19 @@ def _asset(name: str) -> bytes:
 class StatusSite:
     """`show` is called by the polling thread, `respond` by the server's."""
 
-    def __init__(self, config: Config, broker_state: Callable[[], str]) -> None:
+    def __init__(
+        self, config: Config, broker_state: Callable[[], str], problems: Callable[[], tuple[str, ...]] = tuple
+    ) -> None:
+        """`problems` gives those that may be newer than the snapshot, or be why it is old."""
         self._config = config
         self._broker_state = broker_state
+        self._problems = problems
+        self._patience_s = 2 * max(source.poll_seconds for source in config.all_sources) + _STALL_S
+        self._shown_s = time.monotonic()
         self._shown: tuple[Snapshot | None, dict[str, bytes]] = (None, {})
 
     def show(self, snapshot: Snapshot, payloads: dict[str, bytes]) -> None:
-        self._shown = (snapshot, payloads)
+        self._shown, self._shown_s = (snapshot, payloads), time.monotonic()
 
     def respond(self, path: str) -> Response:
         snapshot, payloads = self._shown
@@ -58,11 +69,19 @@ class StatusSite:
         return Response.refusal(HTTPStatus.NOT_FOUND, "The forecast ends earlier. Raise [forecast] days.")
 
     def _overview(self, snapshot: Snapshot, payloads: dict[str, bytes]) -> dict[str, Any]:
-        return overview(self._config, snapshot, json.loads(payloads["state"]), self._broker_state())
+        data = overview(self._config, snapshot, json.loads(payloads["state"]), self._broker_state())
+        stalled = [_STALLED] if time.monotonic() - self._shown_s > self._patience_s else []
+        return data | {
+            "problems": list(dict.fromkeys([*stalled, *data["problems"], *self._problems()])),
+            "week": json.loads(payloads["week"])["days"],
+            "sources": list(json.loads(payloads["sources"])["sources"].values()),
+            "scoreboard": json.loads(payloads["scoreboard"]),
+        }
 
     def _page(self, data: dict[str, Any] | None) -> Response:
         page = Template(_asset("index.html").decode()).substitute(
             name=self._config.site.name.translate(_HTML_ESCAPES),
+            links="\n    ".join(f'<a href="{topic}.json">{topic}</a>' for topic in self._shown[1]),
             # Without a "<", no text in the data can end its element.
             overview=encode(data).decode().replace("<", "\\u003c"),
         )

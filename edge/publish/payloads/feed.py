@@ -8,16 +8,17 @@ from typing import Any
 
 from edge.clock import Clock
 from edge.config import Config
+from edge.forecasting._steps import stepped
 from edge.forecasting.forecast import Forecast
 from edge.publish.payloads import _standing, _week, consumers, state
 from edge.publish.payloads.appliances import planners
 from edge.publish.payloads.timeline import ONE_DAY, day_bounds, timeline
 from edge.publish.snapshot import Snapshot
-from edge.times import HORIZON_SLOTS, SLOTS_PER_DAY, local_date, slot_start
+from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, local_date, slot_start
 
 TOPICS = (
     *("power", "forecast", "today", "tomorrow", "evcc", "emhass", "state"),
-    *("week", "forecast_week", "emhass_week", "sources", "scoreboard"),
+    *("week", "forecast_15min", "forecast_week", "emhass_week", "sources", "scoreboard"),
 )
 """What every site publishes."""
 DAY_TOPICS = ("today", "tomorrow", "day_3", "day_4", "day_5", "day_6", "day_7")
@@ -38,7 +39,7 @@ class Feed:
     def __init__(self, config: Config, clock: Clock) -> None:
         self.payloads: dict[str, bytes] = {}
         """Replaced, never changed, so other threads may read it."""
-        self._zone = config.site.zone
+        self._site, self._zone = config.site, config.site.zone
         self._clock = clock
         self.planners = planners(config.appliances, self._zone)
         self._line: Forecast | None = None
@@ -105,6 +106,7 @@ class Feed:
             if topic:
                 yield topic, payload
         yield "week", _week.week(week, forecast)
+        yield "forecast_15min", stepped(self._site, two_days, SLOT_S // 2).payload(zone)
         yield "forecast_week", _week.forecast_week(forecast, zone)
         yield "evcc", consumers.evcc(two_days)
         yield "emhass", consumers.emhass(two_days)

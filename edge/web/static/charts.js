@@ -32,11 +32,20 @@ function slotScale(slots, { left, right }, nightWidth) {
   };
 }
 
-// Runs of measured slots; a gap stays a gap.
-function measuredRuns(slots, point) {
+// The indexes of each run of consecutive slots that pass the test; a gap stays a gap.
+function runsOf(slots, test) {
   const runs = [[]];
-  slots.forEach((slot, i) => (slot.measured_w === null ? runs.push([]) : runs.at(-1).push(point(i, slot.measured_w))));
+  slots.forEach((slot, i) => (test(slot) ? runs.at(-1).push(i) : runs.push([])));
   return runs.filter((run) => run.length);
+}
+
+// What the roof could have given, joined to the measured slots on either side.
+function possibleLines(slots, point) {
+  const watts = (i) => slots[i]?.possible_w ?? slots[i]?.measured_w ?? null;
+  return runsOf(slots, (slot) => slot.possible_w !== null).map((run) => {
+    const joined = [run[0] - 1, ...run, run.at(-1) + 1].filter((i) => watts(i) !== null);
+    return svg("path", { class: "possible", d: `M${through(joined.map((i) => point(i, watts(i))))}` });
+  });
 }
 
 function timeAxis(days, x, { top, bottom }, wide) {
@@ -59,8 +68,10 @@ function timeAxis(days, x, { top, bottom }, wide) {
 
 function describe(slot) {
   const measured = slot.measured_w === null ? "" : ` · measured ${power(slot.measured_w)}`;
+  const cause = slot.limited ? "held back" : "a source was silent";
+  const possible = slot.possible_w === null ? "" : `, ${cause}: about ${power(slot.possible_w)} possible`;
   const when = `${calendarDay(slot.start, { weekday: "short" })} ${clockTime(slot.start)}`;
-  return `${when}${measured} · forecast ${power(slot.power_w)} (${power(slot.p10_w)} to ${power(slot.p90_w)})`;
+  return `${when}${measured}${possible} · forecast ${power(slot.power_w)} (${power(slot.p10_w)} to ${power(slot.p90_w)})`;
 }
 
 export function drawPower(box, readout, data) {
@@ -69,13 +80,15 @@ export function drawPower(box, readout, data) {
   const wide = width > 600;
   const frame = { left: 32, right: width, top: 30, bottom: wide ? 280 : 210 };
   const capacity = data.site.capacity_w;
-  const highest = 1.05 * Math.max(capacity / 5, data.power_w, ...slots.flatMap((s) => [s.p90_w, s.measured_w]));
+  const values = slots.flatMap((slot) => [slot.p90_w, slot.measured_w, slot.possible_w]);
+  const highest = 1.05 * Math.max(capacity / 5, data.power_w, ...values);
   const [divisor, unit] = highest < 1e6 ? [1e3, "kW"] : [1e6, "MW"];
   const [y, grid] = valueAxis(highest / divisor, unit, frame);
   const x = slotScale(slots, frame, wide ? 1 : 0.3);
   const point = (i, watts) => [x(i + 0.5), y(watts / divisor)];
   const series = (field) => slots.map((slot, i) => point(i, slot[field]));
-  const runs = measuredRuns(slots, point);
+  const runs = runsOf(slots, (slot) => slot.measured_w !== null)
+    .map((run) => run.map((i) => point(i, slots[i].measured_w)));
   const now = (Date.parse(data.time) - Date.parse(slots[0].start)) / SLOT_MS;
   const cursor = svg("g", {});
 
@@ -83,6 +96,9 @@ export function drawPower(box, readout, data) {
     svg("svg", { class: "plot", height: frame.bottom + 22, "aria-hidden": "true" },
       svg("linearGradient", { id: "glow", gradientUnits: "userSpaceOnUse", x2: 0, y1: frame.top, y2: frame.bottom },
         svg("stop", { offset: 0, "stop-opacity": 0.85 }), svg("stop", { offset: 1, "stop-opacity": 0.35 })),
+      runsOf(slots, (slot) => slot.limited).map((run) => svg("rect", {
+        class: "limited", x: x(run[0]), y: frame.top, width: x(run.at(-1) + 1) - x(run[0]), height: frame.bottom - frame.top,
+      })),
       grid,
       timeAxis(data.days, x, frame, wide),
       svg("path", { class: "band", d: `M${through([...series("p90_w"), ...series("p10_w").reverse()])}Z` }),
@@ -91,6 +107,7 @@ export function drawPower(box, readout, data) {
       })),
       svg("path", { class: "forecast", d: `M${through(series("power_w"))}` }),
       runs.map((run) => svg("path", { class: "measured", d: `M${through([run[0], ...run])}` })),
+      possibleLines(slots, point),
       line("now", x(now), frame.top, x(now), frame.bottom),
       data.power_w !== null && svg("circle", { class: "live", cx: x(now), cy: y(data.power_w / divisor), r: 5.5 }),
       cursor),
@@ -119,7 +136,7 @@ export function drawPower(box, readout, data) {
 
 export function drawRecord(box, days) {
   const frame = { left: 32, right: box.clientWidth, top: 24, bottom: box.clientHeight - 20 };
-  const highest = 1.05 * Math.max(0.1, ...days.flatMap((day) => [day.measured_kwh, day.p90_kwh]));
+  const highest = 1.05 * Math.max(0.1, ...days.flatMap((day) => [day.measured_kwh + day.estimated_kwh, day.p90_kwh]));
   const [divisor, unit] = highest < 1e3 ? [1, "kWh"] : [1e3, "MWh"];
   const [scale, grid] = valueAxis(highest / divisor, unit, frame);
   const y = (kwh) => scale(kwh / divisor);
@@ -128,11 +145,14 @@ export function drawRecord(box, days) {
   const every = Math.ceil(64 / pitch);
   const marks = days.map((day, i) => {
     const x = frame.left + pitch * (i + 0.5);
-    const top = y(day.measured_kwh);
+    const bar = (kind, from, to) =>
+      svg("rect", { class: kind, x: x - width / 2, y: y(to), width, height: y(from) - y(to), rx: 2.5 });
     return svg("g", {},
       svg("title", {}, `${calendarDay(day.day)}: measured ${energy(day.measured_kwh)}, `
+        + (day.estimated_kwh ? `about ${energy(day.estimated_kwh)} more held back or not measured, ` : "")
         + `forecast ${energy(day.forecast_kwh)} (${energyRange(day)})`),
-      svg("rect", { class: "bar", x: x - width / 2, y: top, width, height: frame.bottom - top, rx: 2.5 }),
+      day.estimated_kwh && bar("estimated", day.measured_kwh, day.measured_kwh + day.estimated_kwh),
+      bar("bar", 0, day.measured_kwh),
       line("whisker", x, y(day.p10_kwh), x, y(day.p90_kwh)),
       svg("circle", { class: "point", cx: x, cy: y(day.forecast_kwh), r: Math.min(width / 2, 4) }),
       i % every === 0 && x < frame.right - 18 && label("", x, frame.bottom + 16, calendarDay(day.day)));
@@ -141,9 +161,28 @@ export function drawRecord(box, days) {
   box.replaceChildren(svg("svg", { class: "plot", height: box.clientHeight, role: "img", "aria-label": summary }, grid, marks));
 }
 
+const percentOf = (full) => (value) => `${Math.min((100 * value) / (full || 1), 100)}%`;
+
+// One day of the week: a column up to the expected energy, and a whisker over its range.
+export function dayColumn(full, day) {
+  const share = percentOf(full);
+  const y = (kwh) => share((full || 1) - kwh);
+  return svg("svg", { class: "plot", "aria-hidden": "true" },
+    svg("rect", { class: "column", y: y(day.kwh), width: "100%", height: share(day.kwh), rx: 4 }),
+    line("whisker", "50%", y(day.p10_kwh), "50%", y(day.p90_kwh)),
+    svg("circle", { class: "point", cx: "50%", cy: y(day.kwh), r: 4 }));
+}
+
+export function pairedBars(full, theirs, ours) {
+  const share = percentOf(full);
+  return svg("svg", { class: "pair", "aria-hidden": "true" },
+    svg("rect", { class: "theirs", width: share(theirs), height: 5, rx: 2.5 }),
+    svg("rect", { class: "ours", y: 7, width: share(ours), height: 5, rx: 2.5 }));
+}
+
 // A bar for what was measured, over the forecast's range, with a mark at the forecast.
 export function gauge(full, measured, low, expected, high) {
-  const share = (value) => `${Math.min((100 * value) / (full || 1), 100)}%`;
+  const share = percentOf(full);
   return svg("svg", { class: "gauge", "aria-hidden": "true" },
     svg("rect", { class: "track", y: 4, width: "100%", height: 6, rx: 3 }),
     svg("rect", { class: "range", x: share(low), y: 1, width: share(high - low), height: 12, rx: 4 }),

@@ -13,6 +13,10 @@ export const svg = (tag, attributes, ...children) =>
 
 export const find = (selector) => document.querySelector(selector);
 
+export const quiet = (text) => text && html("p", { class: "quiet" }, text);
+
+export const row = (name, value, ...notes) => html("li", {}, name, html("b", {}, value), ...notes);
+
 export const DAY_NAMES = ["Yesterday", "Today", "Tomorrow"];
 
 // Times arrive on the site's clock, and are shown so wherever the browser is.
@@ -22,6 +26,11 @@ export const calendarDay = (iso, options = {}) =>
   new Date(`${iso.slice(0, 10)}T12:00Z`).toLocaleDateString("en-GB", {
     day: "numeric", month: "short", timeZone: "UTC", ...options,
   });
+
+export function when(iso, days) {
+  const day = DAY_NAMES[days.findIndex(({ date }) => iso.startsWith(date))];
+  return `${day?.toLowerCase() ?? calendarDay(iso, { year: "numeric" })} ${clockTime(iso)}`;
+}
 
 export function powerParts(watts) {
   if (watts < 999.5) return [watts.toFixed(0), "W"];

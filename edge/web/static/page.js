@@ -1,58 +1,50 @@
 // Fills the page from overview.json and keeps it fresh.
 
-import { drawPower, drawRecord, gauge } from "./charts.js";
+import { dayColumn, drawPower, drawRecord, gauge, pairedBars } from "./charts.js";
 import {
-  DAY_NAMES, calendarDay, clockTime, energy, energyParts, energyRange, find, html, power, powerParts,
+  calendarDay, clockTime, energy, energyParts, energyRange, find, html, power, powerParts, quiet, row, when,
 } from "./elements.js";
+import { alerts, checks, verdict } from "./health.js";
 
 const REFRESH_MS = 10e3;
-const INVERTER = {
-  producing: ["good", "Producing"],
-  waiting: ["good", "Waiting for sun"],
-  asleep: ["good", "Asleep"],
-  limited: ["warn", "Export limited"],
-  fault: ["bad", "Fault"],
-  unreachable: ["bad", "Not answering"],
-  none: ["idle", "None set up"],
-};
-const BROKER = { connected: ["good", "Connected"], connecting: ["idle", "Connecting"], "turned off": ["idle", "Turned off"] };
+// Of a day's energy. Less than this, unmeasured or unused, is not worth a line.
+const NOTABLE_SHARE = 0.02;
 
 let data = JSON.parse(find("#overview").textContent);
 let answering = true;
 
-const quiet = (text) => text && html("p", { class: "quiet" }, text);
 const figure = ([value, unit]) => html("p", { class: "figure" }, value, " ", html("small", {}, unit));
 const tile = (title, parts, bar, ...notes) =>
   html("div", { class: "card" }, html("h2", {}, title), figure(parts), bar, notes.map(quiet));
-const row = (name, value, note) => html("li", {}, name, html("b", {}, value), quiet(note));
-
-function when(iso) {
-  const day = DAY_NAMES[data.days.findIndex(({ date }) => iso.startsWith(date))];
-  return `${day?.toLowerCase() ?? calendarDay(iso, { year: "numeric" })} ${clockTime(iso)}`;
-}
+const band = (name) => ({
+  kwh: data.state[`${name}_kwh`], p10_kwh: data.state[`${name}_p10_kwh`], p90_kwh: data.state[`${name}_p90_kwh`],
+});
+const range = (words, day) => [words, html("span", { class: "unbroken" }, energyRange(day))];
+const notable = (kwh, day) => kwh > NOTABLE_SHARE * day.kwh;
 
 function totals() {
   const { state, days: [yesterday] } = data;
-  const [today, tomorrow] = ["today", "tomorrow"].map((name) => ({
-    kwh: state[`${name}_kwh`], p10_kwh: state[`${name}_p10_kwh`], p90_kwh: state[`${name}_p90_kwh`],
-  }));
+  const [today, tomorrow] = [band("expected_today"), band("tomorrow")];
   const sofar = state.measured_today_kwh;
-  // What is already measured is no longer in doubt.
-  const underway = sofar > 0 && !data.days[1].has_gaps;
-  const outlook = underway
-    ? { kwh: today.kwh, p10_kwh: sofar + state.remaining_p10_kwh, p90_kwh: sofar + state.remaining_p90_kwh } : today;
-  const full = 1.05 * Math.max(
-    yesterday.measured_kwh, sofar, today.kwh, ...[yesterday, outlook, tomorrow].map((day) => day.p90_kwh));
+  const full = 1.05 * Math.max(yesterday.measured_kwh, ...[yesterday, today, tomorrow].map((day) => day.p90_kwh));
   const dayGauge = (day, measured) => gauge(full, measured, day.p10_kwh, day.kwh, day.p90_kwh);
   const slot = data.days.flatMap((day) => day.slots).findLast(({ start }) => Date.parse(start) <= Date.parse(data.time));
+  const reporting = data.sources.filter(({ power_w }) => power_w !== null);
+  const partial = data.power_w === null && reporting.length > 0;
+  const now_w = partial ? reporting.reduce((sum, { power_w }) => sum + power_w, 0) : data.power_w;
   return [
-    tile("Now", data.power_w === null ? ["–", "no reading"] : powerParts(data.power_w),
-      gauge(data.site.capacity_w, data.power_w, slot.p10_w, slot.power_w, slot.p90_w),
-      `Forecast ${power(slot.power_w)}`, `Next hour ${energy(state.next_hour_kwh)}`),
-    tile("Today’s forecast", energyParts(today.kwh), dayGauge(outlook, sofar),
-      state.remaining_kwh ? `${underway ? "Heading for" : "Likely"} ${energyRange(outlook)}` : "The sun is down",
-      sofar !== null && `Measured ${energy(sofar, today.kwh)}`),
-    tile("Tomorrow’s forecast", energyParts(tomorrow.kwh), dayGauge(tomorrow), `Likely ${energyRange(tomorrow)}`,
+    tile("Expected today", energyParts(today.kwh), dayGauge(today, sofar),
+      state.remaining_kwh ? range("Heading for ", today) : "The sun is down",
+      sofar !== null && `Measured ${energy(sofar, today.kwh)}`,
+      sofar !== null && notable(state.unmeasured_today_kwh, today)
+        && `About ${energy(state.unmeasured_today_kwh, today.kwh)} in gaps`,
+      notable(state.unused_today_kwh, today) && `About ${energy(state.unused_today_kwh, today.kwh)} unused`),
+    tile(partial ? "Now, at least" : "Now", now_w === null ? ["–", "no reading"] : powerParts(now_w),
+      gauge(data.site.capacity_w, now_w, slot.p10_w, slot.power_w, slot.p90_w),
+      `Forecast ${power(slot.power_w)}`, `Next hour ${energy(state.next_hour_kwh)}`,
+      partial && `From ${reporting.length} of ${data.sources.length} sources`,
+      state.inverter === "limited" && "The panels are held back"),
+    tile("Tomorrow’s forecast", energyParts(tomorrow.kwh), dayGauge(tomorrow), range("Likely ", tomorrow),
       state.peak_tomorrow_time && `Peak ${power(state.peak_tomorrow_w)} at ${clockTime(state.peak_tomorrow_time)}`),
     tile("Yesterday", yesterday.measured_kwh === null ? ["–", "not measured"] : energyParts(yesterday.measured_kwh),
       dayGauge(yesterday, yesterday.measured_kwh), `Forecast ${energy(yesterday.kwh)}`,
@@ -62,8 +54,40 @@ function totals() {
 
 function outcome(day) {
   if (day.has_gaps) return "Part of the day is missing";
+  if (notable(day.unused_kwh, day)) return `About ${energy(day.unused_kwh, day.kwh)} unused`;
   if (day.measured_kwh < day.p10_kwh) return "Below the likely range";
   return day.measured_kwh > day.p90_kwh ? "Above the likely range" : "Within the likely range";
+}
+
+// Today stands here as in its tile, so that the page has one number for it.
+function week() {
+  const days = data.week.map((day, i) => (i ? day : { ...day, ...band("expected_today") }));
+  const highest = Math.max(...days.map((day) => day.p90_kwh));
+  const number = (kwh) => energyParts(kwh, highest)[0];
+  return days.map((day, i) => html("li", { class: day.usual ? "usual" : "" },
+    html("h3", {}, i ? calendarDay(day.date, { weekday: "short", day: undefined, month: undefined }) : "Today"),
+    quiet(calendarDay(day.date)),
+    dayColumn(highest, day),
+    html("b", {}, number(day.kwh), html("small", {}, ` ${energyParts(0, highest)[1]}`)),
+    html("p", { class: "quiet range" }, `${number(day.p10_kwh)}–${number(day.p90_kwh)}`)));
+}
+
+function weekNote() {
+  const usual = data.week.find((day) => day.usual);
+  if (!usual) return "";
+  const first = calendarDay(usual.date, { weekday: "long", month: "long" });
+  return `No weather forecast reaches the days from ${first}, so they show the season’s usual.`;
+}
+
+function rivals() {
+  const { rivals } = data.scoreboard;
+  const highest = Math.max(...rivals.flatMap((rival) => [rival.error_pct, rival.our_error_pct]));
+  const percent = (value) => `${value?.toFixed(1) ?? "–"}\u00a0%`;
+  return rivals.map(({ name, is_weather, days, error_pct, our_error_pct }) =>
+    row(html("span", {}, html("bdi", {}, name), " ",
+      html("span", { class: "quiet" }, `${is_weather ? "weather model, " : ""}${days} day${days === 1 ? "" : "s"}`)),
+    [percent(error_pct), html("span", { class: "quiet" }, ` ours ${percent(our_error_pct)}`)],
+    pairedBars(highest, error_pct, our_error_pct)));
 }
 
 function scores() {
@@ -71,61 +95,54 @@ function scores() {
   return [
     [error, "error in day totals"],
     [skill, `${skill < 0 ? "more" : "less"} error than repeating the day before`],
-    [coverage, "of readings in the likely range (aim: 80 %)"],
+    [coverage, "of readings in the likely range (aim: 80\u00a0%)"],
   ].filter(([value]) => value !== null)
     .map(([value, text]) => html("div", {}, figure([Math.abs(value).toFixed(0), "%"]), quiet(text)));
 }
 
 function appliances() {
   return data.appliances.map(({ name, power_w, duration_minutes, start, solar_share_pct }) =>
-    row(html("bdi", {}, name), start ? when(start) : "no sun ahead",
-      `${power(power_w)} for ${duration_minutes} min${start ? `, ${solar_share_pct} % from the sun` : ""}`));
+    row(html("bdi", {}, name), start ? when(start, data.days) : "no sun ahead",
+      quiet(`${power(power_w)} for ${duration_minutes} min${start ? `, ${solar_share_pct} % from the sun` : ""}`)));
 }
 
-// Rows of [name, tone, value, note].
-function checks() {
-  const { state } = data;
-  const lastReading = data.power_w === null && data.last_reading ? ` Last reading: ${when(data.last_reading)}.` : "";
-  const trained = state.model_trained ? `, trained ${calendarDay(state.model_trained, { year: "numeric" })}` : "";
-  return [
-    ["Inverter", ...INVERTER[state.inverter], state.inverter_detail + lastReading],
-    ["MQTT broker", ...(BROKER[data.broker] ?? ["bad", "Not connected", data.broker])],
-    ["Model", state.model_trained ? "good" : "idle", state.method + (state.weather ? " with weather" : ""),
-      `Issued ${when(state.issued)}${trained}. ${state.note}`],
-  ];
-}
-
-function alerts() {
-  return [
-    !answering && ["bad", `The daemon is not answering. This is how things stood at ${clockTime(data.time)}.`],
-    data.state.under_producing && ["warn", "Output stays far below the forecast. Look for snow, shade or a dead string."],
-    ...data.problems.map((problem) => ["warn", problem]),
-  ].filter(Boolean);
-}
-
-function showVerdict(tones) {
-  const worst = ["bad", "warn"].find((tone) => tones.includes(tone));
-  Object.assign(find("#verdict"), {
-    hidden: false, className: worst ?? "good", textContent: !answering ? "Offline" : worst ? "Needs a look" : "All well",
-  });
+function showParts() {
+  const slots = data.days.flatMap((day) => day.slots);
+  const shown = {
+    main: true,
+    "#appliances": data.appliances.length,
+    "#scoreboard": data.scoreboard.rivals.length,
+    "#week": data.week.length > 2,
+    ".key-usual": data.week.some((day) => day.usual),
+    ".key-possible": slots.some((slot) => slot.possible_w !== null),
+    ".key-limited": slots.some((slot) => slot.limited),
+    ".key-estimated": data.record.some((day) => day.estimated_kwh),
+  };
+  for (const [selector, isShown] of Object.entries(shown)) find(selector).hidden = !isShown;
 }
 
 function draw() {
   if (!data) return;
-  const [health, warnings] = [checks(), alerts()];
-  find("main").hidden = false;
+  showParts();
   document.body.classList.toggle("stale", !answering);
   find("#clock").textContent = `${calendarDay(data.time, { weekday: "short", year: "numeric" })} · ${clockTime(data.time)}`;
-  showVerdict([...health.map((check) => check[1]), ...warnings.map(([tone]) => tone)]);
-  find("#alerts").replaceChildren(...warnings.map(([tone, text]) => html("p", { class: `alert ${tone}` }, text)));
+  const [className, textContent] = verdict(data, answering);
+  Object.assign(find("#verdict"), { hidden: false, className, textContent });
+  find("#alerts").replaceChildren(
+    ...alerts(data, answering).map(({ tone, text }) => html("p", { class: `alert ${tone}` }, text)));
   find("#totals").replaceChildren(...totals());
+  find("#week ol").replaceChildren(...week());
+  find("#week > p").textContent = weekNote();
   find("#scores").replaceChildren(...scores());
-  find("#appliances").hidden = !data.appliances.length;
+  find("#scoreboard > p").textContent = data.scoreboard.verdict;
+  find("#scoreboard .rows").replaceChildren(...rivals());
   find("#appliances ul").replaceChildren(...appliances());
-  find("#health ul").replaceChildren(
-    ...health.map(([name, tone, value, note]) => row(html("span", { class: `dot ${tone}` }, name), value, note)));
+  find("#health ul").replaceChildren(...checks(data).map(({ name, tone, value, note }) =>
+    row(html("span", { class: `dot ${tone}` }, html("bdi", {}, name)), value, quiet(note))));
+  // In a frame, such as Home Assistant's, the link must leave it.
   find("#credit").replaceChildren(...(data.state.weather
-    ? [html("a", { href: "https://open-meteo.com/" }, "Weather data by Open-Meteo.com"), ", CC BY 4.0"] : []));
+    ? [html("a", { href: "https://open-meteo.com/", target: "_blank" }, "Weather data by Open-Meteo.com"), ", CC BY 4.0"]
+    : []));
   drawPower(find("#chart"), find("#readout"), data);
   if (data.record.length) drawRecord(find("#record-chart"), data.record);
   else find("#record-chart").replaceChildren(quiet("The first score comes after a whole measured day."));
@@ -134,7 +151,9 @@ function draw() {
 async function refresh() {
   if (document.hidden) return;
   try {
-    data = await (await fetch("overview.json", { signal: AbortSignal.timeout(REFRESH_MS) })).json();
+    const reply = await fetch("overview.json", { signal: AbortSignal.timeout(REFRESH_MS) });
+    if (!reply.ok) throw new Error(reply.statusText); // a proxy may refuse in JSON
+    data = await reply.json();
     answering = true;
   } catch {
     answering = false;

@@ -66,6 +66,14 @@ def test_the_median_stands_beside_the_mean():
     assert [slot["power_w"] for slot in slots] == pytest.approx(snapshot.forecast.power_w, abs=0.06)
 
 
+def test_quarter_hours_keep_each_slots_energy_and_follow_the_sun():
+    published = payloads(make_snapshot("2026-06-01T07:20", days=7))
+    halves, quarters = ([s["power_w"] for s in published[t]["slots"]] for t in ("forecast", "forecast_15min"))
+    assert np.reshape(quarters, (96, 2)).mean(axis=1) == pytest.approx(halves, abs=0.11)
+    assert quarters[0] < halves[0] < quarters[1]
+    assert published["forecast_15min"]["slots"][1]["start"] == "2026-06-01T07:15:00-06:00"
+
+
 def test_emhass_gets_the_week_and_is_left_holding_zero():
     *_, last, closing = payloads(make_snapshot(days=7))["emhass_week"]["pv_power_forecast"].items()
     assert last[1] > 1000

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from edge.clock import SteppedClock
 from edge.config.outputs import WebConfig
+from edge.errors import ConfigError
 from edge.publish.outputs import Outputs
-from edge.publish.payloads.feed import TOPICS
+from edge.publish.payloads.feed import ALL_TOPICS
 from edge.web import server
 from tests.support.brokers import PATIENCE_S, Amqtt, Subscriber, wait_until
 from tests.support.snapshots import make_config, make_snapshot, serving
@@ -27,9 +28,9 @@ def connect(outputs):
     return socket.create_connection(("127.0.0.1", urlsplit(outputs.page_url).port), PATIENCE_S)
 
 
-def ask(outputs, path, method="GET"):
+def ask(outputs, path, method="GET", **headers):
     with contextlib.closing(http.client.HTTPConnection(urlsplit(outputs.page_url).netloc)) as client:
-        client.request(method, path)
+        client.request(method, path, headers=headers)
         reply = client.getresponse()
         return reply.status, reply.read()
 
@@ -38,9 +39,9 @@ def test_the_json_is_what_subscribers_get(tmp_path):
     with (
         Amqtt(tmp_path) as broker,
         Subscriber(broker) as subscriber,
-        serving(make_snapshot(), broker) as outputs,
+        serving(make_snapshot(days=7), broker) as outputs,
     ):
-        for topic in TOPICS:
+        for topic in ALL_TOPICS:
             assert ask(outputs, f"/{topic}.json?fresh=1") == (
                 200,
                 subscriber.wait_for(f"+/+/{topic}").payload,
@@ -66,9 +67,11 @@ def test_before_the_first_forecast_there_is_a_page_but_no_data():
         ("POST", "/state.json", 405),
         ("GET", "/../site.py", 404),
         ("GET", "/index.html", 404),
+        ("GET", "/day_3.json", 404),
+        ("GET", "//state.json", 200),
         ("GET", "/" + "a" * 100_000, 431),
     ],
-    ids=["head", "post", "outside", "template", "oversized"],
+    ids=["head", "post", "outside", "template", "past the horizon", "proxied", "oversized"],
 )
 def test_it_is_read_only_and_serves_only_its_own_paths(outputs, method, path, status):
     assert ask(outputs, path, method)[0] == status
@@ -113,7 +116,34 @@ def test_a_taken_port_is_logged_once_and_used_when_it_is_free(caplog, monkeypatc
         web = WebConfig(str(rival.getsockname()[1]))
         with serving(make_snapshot(), web=web) as outputs:
             assert outputs.page_url is None
+            assert f"cannot listen on 127.0.0.1:{web.listen}" in outputs.problems[0]
             rival.close()
             wait_until(lambda: outputs.page_url)
+            assert not outputs.problems
             assert ask(outputs, "/state.json")[0] == 200
     assert [record.levelname for record in caplog.records if "cannot listen" in record.message] == ["WARNING"]
+
+
+def test_with_a_list_of_hosts_a_foreign_name_gets_no_data(outputs):
+    assert ask(outputs, "/state.json", Host="any.example")[0] == 200
+    with serving(make_snapshot(), web=WebConfig("0", hosts=("Solar.local",))) as guarded:
+        for host in ("solar.local", "SOLAR.local.:8080", "localhost:1", "192.168.1.9:8080", "[::1]:8080"):
+            assert ask(guarded, "/state.json", Host=host)[0] == 200, host
+        for host in ("any.example", "solar.local.any.example", "127.0.0.1.example", "solar.local:80@x", ""):
+            for path in ("/", "/state.json"):
+                status, body = ask(guarded, path, Host=host)
+                assert (status, b"[web] hosts" in body) == (403, True), host
+
+
+@pytest.mark.parametrize(("clients", "status"), [(("172.30.32.2",), 403), (("::1", "127.0.0.0/8"), 200)])
+def test_with_a_list_of_clients_only_those_are_answered(clients, status):
+    with serving(make_snapshot(), web=WebConfig("0", clients=clients)) as guarded:
+        assert ask(guarded, "/", **{"X-Forwarded-For": "172.30.32.2"})[0] == status
+
+
+@pytest.mark.parametrize(
+    "keys", [{"hosts": ("http://solar.local",)}, {"hosts": ("solar:8080",)}, {"clients": ("solar.local",)}]
+)
+def test_a_list_that_could_never_match_is_refused(keys):
+    with pytest.raises(ConfigError, match=next(iter(keys))):
+        WebConfig("0", **keys)

@@ -1,0 +1,75 @@
+// What is well and what is not. The verdict is the worst of it.
+
+import { calendarDay, clockTime, power, when } from "./elements.js";
+
+// A forecast is issued every half hour.
+const OLD_FORECAST_MS = 3600e3;
+const INVERTER = {
+  producing: ["good", "Producing"],
+  waiting: ["good", "Waiting for sun"],
+  asleep: ["good", "Asleep"],
+  limited: ["good", "Held back"],
+  fault: ["bad", "Fault"],
+  unreachable: ["bad", "Not answering"],
+  none: ["idle", "None set up"],
+};
+const BROKER = {
+  connected: ["good", "Connected"],
+  connecting: ["pending", "Connecting"],
+  "turned off": ["idle", "Turned off"],
+};
+
+function source({ name, state, detail, power_w, capacity_w, last_reading }, days) {
+  let [tone, value] = INVERTER[state];
+  if (tone === "good" && power_w === null) [tone, value] = ["pending", "No reading yet"];
+  if (tone !== "bad" && detail && state !== "limited") tone = "warn";
+  const notes = [
+    capacity_w && power_w !== null && `${power(power_w)} of ${power(capacity_w)}.`,
+    detail,
+    power_w === null && last_reading && `Last reading: ${when(last_reading, days)}.`,
+  ];
+  return { name, tone, value, note: notes.filter(Boolean).join(" ") };
+}
+
+// The only source of a site with [inverter] is its total.
+const sourcesOf = ({ sources, state, power_w, last_reading }) => sources.length
+  ? sources : [{ name: "Inverter", state: state.inverter, detail: state.inverter_detail, power_w, last_reading }];
+
+export function checks(data) {
+  const { state, days } = data;
+  const [tone, value, note] = BROKER[data.broker] ?? ["bad", "Not publishing", data.broker];
+  const trained = state.model_trained ? `, trained ${calendarDay(state.model_trained, { year: "numeric" })}` : "";
+  return [
+    ...sourcesOf(data).map((each) => source(each, days)),
+    { name: "MQTT broker", tone, value, note },
+    {
+      name: "Model",
+      tone: state.model_trained ? "good" : "idle",
+      value: state.method + (state.weather ? " with weather" : ""),
+      note: `Issued ${when(state.issued, days)}${trained}. ${state.note}`,
+    },
+  ];
+}
+
+export function alerts(data, answering) {
+  const told = sourcesOf(data).map(({ detail }) => detail);
+  const isOld = Date.parse(data.time) - Date.parse(data.state.issued) > OLD_FORECAST_MS;
+  return [
+    !answering && ["bad", `The daemon is not answering. This is how things stood at ${clockTime(data.time)}.`],
+    ...checks(data).filter(({ tone }) => tone === "bad" || tone === "warn")
+      .map(({ name, tone, value }) => [tone, `${name}: ${tone === "bad" ? value.toLowerCase() : "needs a look"}. See Health, below.`]),
+    isOld && ["warn", `The forecast dates from ${when(data.state.issued, data.days)}. See the daemon’s log.`],
+    data.state.under_producing && ["warn", "Output stays far below the forecast. Look for snow, shade or a dead string."],
+    ...data.problems.filter((problem) => !told.includes(problem)).map((problem) => ["warn", problem]),
+  ].filter(Boolean).map(([tone, text]) => ({ tone, text }));
+}
+
+// Returns [tone, text].
+export function verdict(data, answering) {
+  const tones = [...checks(data), ...alerts(data, answering)].map(({ tone }) => tone);
+  if (!answering) return ["bad", "Offline"];
+  const worst = ["bad", "warn"].find((tone) => tones.includes(tone));
+  if (worst) return [worst, "Needs a look"];
+  if (tones.includes("pending")) return ["pending", "Starting"];
+  return data.state.inverter === "none" ? ["idle", "Not measuring"] : ["good", "All well"];
+}
