@@ -13,9 +13,10 @@ from edge.forecasting.roof.reference import reference_output
 from edge.forecasting.roof.window import solar_midnight
 from edge.series import Bools, Floats, SlotSeries
 from edge.sun import slot_sun
-from edge.times import DAY_S, SLOTS_PER_DAY
+from edge.times import DAY_S, SLOTS_PER_DAY, local_date
 
 JUDGED_DAYS = 42
+_SEARCHED_DAYS, _STRIDE_DAYS = 365, 14
 _MIN_DAYS = 20
 _NEARBY_DAYS = 14
 """Within so many days a shadow's edge moves by less than the hour that a witness has to outlast it."""
@@ -33,20 +34,33 @@ _SUSPECT_SHARE = 0.55
 
 
 def throttle_notice(site: Site, history: SlotSeries) -> str:
-    """Return cause and remedy if the last weeks look throttled though no slot is marked so, or else ""."""
-    end_s = solar_midnight(site, history.trimmed().end_s)
-    recent = History.of(history).between(end_s - JUDGED_DAYS * DAY_S, end_s)
-    if recent.limited.any():
+    """Return cause and remedy if the roof looks throttled since its last marked slot, or else "".
+
+    A whole year is searched: in winter a battery may never fill, and the summer still misleads a model.
+    """
+    known = History.of(history).trimmed()
+    suspect = []
+    last_s = solar_midnight(site, known.end_s)
+    for end_s in range(last_s, max(known.start_s, last_s - _SEARCHED_DAYS * DAY_S), -_STRIDE_DAYS * DAY_S):
+        weeks = known.between(end_s - JUDGED_DAYS * DAY_S, end_s)
+        if weeks.limited.any():
+            break
+        bright, held = (int(days.sum()) for days in _bright_and_held_days(site, weeks))
+        if held >= _SUSPECT_SHARE * max(bright, _MIN_DAYS):
+            suspect.append((weeks, held / bright))
+    if not suspect:
         return ""
-    bright, held = _bright_and_held_days(site, recent)
-    if held.sum() < _SUSPECT_SHARE * max(bright.sum(), _MIN_DAYS):
-        return ""
+    most = max(share for _, share in suspect)
+    first, last = (
+        local_date(time_s, site.zone) for time_s in (suspect[-1][0].trimmed().start_s, suspect[0][0].end_s)
+    )
     return (
-        f"The roof looks throttled: on {held.sum()} of the last {bright.sum()} bright days its output "
-        "collapsed around midday, as when a full battery and an export limit hold the panels back, so "
-        "the forecast is far below what the roof can give. Give the source a battery_topic and grid_topic "
-        "(or battery_entity and grid_entity) or a limited_topic, and import its history again with a "
-        "`limited` column, or with battery and export columns."
+        f"The roof looks throttled from {first} to {last}: on up to {100 * most:.0f} % of "
+        "bright days its output collapsed around midday, as when a full battery and an export limit hold the "
+        "panels back, so the forecast is far below what the roof can give. Give the source a battery_topic "
+        "and grid_topic (or battery_entity and grid_entity) or a limited_topic, and import its history again "
+        "with a `limited` column, or with battery and export columns. If the limit is gone, set those days "
+        "aside with `morrowatt history ignore`."
     )
 
 

@@ -13,11 +13,18 @@ from trainer.reading import read_history
 from trainer.sample import SITE
 
 
-def notices(site, series, every_days):
-    ends_s = range(series.start_s, series.end_s, every_days * DAY_S)
-    return [
-        text for end_s in ends_s if (text := throttle_notice(site, series.between(series.start_s, end_s)))
-    ]
+def notices(site, series):
+    years = (
+        series.between(series.start_s, end_s) for end_s in range(series.end_s, series.start_s, -365 * DAY_S)
+    )
+    return [text for year in years if (text := throttle_notice(site, year))]
+
+
+def test_a_throttled_summer_is_still_named_in_winter(golden):
+    year = golden.between(at("2012-01-01"), at("2013-01-01"))
+    in_summer = (year.starts_s >= at("2012-05-01")) & (year.starts_s < at("2012-09-01"))
+    values = np.where(in_summer, throttled(year)[0].values, year.values)
+    assert "from 2012-04-" in throttle_notice(SITE, SlotSeries(year.start_s, values))
 
 
 @pytest.mark.parametrize("end", ["2012-04-01", "2012-07-01", "2012-11-01"])
@@ -30,10 +37,10 @@ def test_a_throttled_roof_is_noticed_until_its_slots_are_marked(golden, end):
 @pytest.mark.parametrize("shaded_from_east", [-1, -0.3, 0, 0.2])
 def test_storms_and_afternoon_shade_are_no_throttling(golden, shaded_from_east):
     shaded = slot_sun(SITE, golden.start_s, len(golden)).east < shaded_from_east
-    assert notices(SITE, SlotSeries(golden.start_s, golden.values * np.where(shaded, 0.15, 1)), 20) == []
+    assert notices(SITE, SlotSeries(golden.start_s, golden.values * np.where(shaded, 0.15, 1))) == []
 
 
 @pytest.mark.parametrize("name", ["aargau", "bangkok", "gefcom1", "hebei7", "porsgrunn", "sydney"])
 def test_real_sites_raise_no_notice(shared, name):
     site = load_config(shared / "sites" / name / "site.toml").site
-    assert notices(site, read_history([shared / "sites" / name / "power.csv"], site).series, 14) == []
+    assert notices(site, read_history([shared / "sites" / name / "power.csv"], site).series) == []
