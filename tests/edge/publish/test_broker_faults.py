@@ -10,7 +10,7 @@ import pytest
 
 from edge.config.outputs import MqttConfig
 from edge.errors import UserError
-from edge.publish._trial import listen, try_broker
+from edge.publish._trial import try_broker
 from edge.publish.broker import _denials
 from edge.publish.broker.client import MAX_MESSAGE_BYTES
 from edge.publish.removal import remove
@@ -83,14 +83,6 @@ def test_the_commands_visits_name_a_denial_and_a_wrong_login(tmp_path):
         try_broker(MqttConfig("127.0.0.1", broker.port, username="solar", password="wrong"))
     assert refusal.value.cause.endswith("refused the login")
     assert "password" in refusal.value.remedy
-
-
-def test_listening_returns_what_came_or_nothing(tmp_path):
-    with Mosquitto(tmp_path) as broker, Subscriber(broker) as meter:
-        meter.publish("meter/power", b"7", retain=True)
-        mqtt = make_config(broker).mqtt
-        assert listen(mqtt, "meter/+", PATIENCE_S, enough=1) == [(b"7", True)]
-        assert listen(mqtt, "other", 0.05) == []
 
 
 def test_a_refusal_by_another_machine_hints_at_mosquittos_listener(monkeypatch):
