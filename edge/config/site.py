@@ -46,6 +46,7 @@ class Site:
         if abs(self.longitude) <= 90 < abs(self.latitude) <= 180:
             raise ConfigError(
                 f"[site] latitude is {self.latitude:g}",
+                "Give a value from -90 to 90. "
                 f"The two seem swapped: set latitude = {self.longitude:g} and longitude = {self.latitude:g}.",
             )
         require_range("[site] latitude", self.latitude, -90, 90)

@@ -73,6 +73,14 @@ class Columns(Mapping[str, SlotSeries]):
         values = np.concatenate([first, *(row[:slots] for row in rest)])
         return Columns(self._start_s, self._names, values, slots)
 
+    def is_same(self, other: object) -> bool:
+        """Tell whether another run's columns hold these very values."""
+        return (
+            isinstance(other, Columns)
+            and (other._start_s, other._names, other._others) == (self._start_s, self._names, self._others)
+            and np.array_equal(other._values, self._values, equal_nan=True)
+        )
+
     def __getitem__(self, name: str) -> SlotSeries:
         if name not in self._names:
             raise KeyError(name)

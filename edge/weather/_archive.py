@@ -65,13 +65,16 @@ class Archive:
     def runs(self, start_s: int, end_s: int) -> Iterator[Run]:
         """Yield one run at a time, each provider's oldest first."""
         with self._reading() as connection:
+            entries = [
+                entry
+                for entry in _runs.entries(connection, self._place, start_s - REACH_S, end_s)
+                if entry.end_s > entry.start_s and (not entry.is_weather or entry.provider in self._models)
+            ]
             if self._has_weather:
-                for old in _format_1.format_1_runs(connection, self._site, start_s, end_s + DAY_S):
-                    if (old.issued_s or 0) <= end_s and main_column(old).end_s > start_s:
-                        yield old
-            for entry in _runs.entries(connection, self._place, start_s - REACH_S, end_s):
-                is_wanted = entry.end_s > start_s and (not entry.is_weather or entry.provider in self._models)
-                if is_wanted and (run := _runs.load(connection, entry)):
+                placed_s = [entry.issued_s for entry in entries if entry.is_weather]
+                yield from _format_1.format_1_runs(connection, self._site, start_s, end_s, placed_s)
+            for entry in entries:
+                if entry.end_s > start_s and (run := _runs.load(connection, entry)):
                     yield run
 
     def weather_entries(self, since_s: int, until_s: int) -> list[Entry]:

@@ -1,11 +1,13 @@
 """Read format 1's weather as runs.
 
 Its rows name no place. They are taken for the place that the site has when the file is first written
-in format 2, unless their own irradiance says otherwise, and for no other from then on.
+in format 2, unless their own irradiance says otherwise, and for no other from then on. Since that is
+still a guess, they serve only on days for which the archive has no weather that is surely the site's.
 """
 
 import sqlite3
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -32,8 +34,24 @@ def bind(connection: sqlite3.Connection, place: Place) -> None:
     connection.execute("INSERT OR IGNORE INTO forecasts_place VALUES (1, ?, ?)", place)
 
 
-def format_1_runs(connection: sqlite3.Connection, site: Site, start_s: int, end_s: int) -> Iterator[Run]:
-    """Yield the runs of the rows that overlap a span."""
+def format_1_runs(
+    connection: sqlite3.Connection, site: Site, start_s: int, end_s: int, placed_s: list[int]
+) -> Iterator[Run]:
+    """Yield the runs issued by `end_s` that reach past `start_s`, but none in the day after a `placed_s`."""
+
+    def is_wanted(issued_s: int) -> bool:
+        return issued_s <= end_s and bisect_right(placed_s, issued_s - DAY_S) == bisect_right(
+            placed_s, issued_s
+        )
+
+    for run in _runs(connection, site, start_s, end_s + DAY_S, is_wanted):
+        if run.columns and run.columns[IRRADIANCE].end_s > start_s:
+            yield run
+
+
+def _runs(
+    connection: sqlite3.Connection, site: Site, start_s: int, end_s: int, is_wanted: Callable[[int], bool]
+) -> Iterator[Run]:
     bound = connection.execute("SELECT latitude, longitude FROM forecasts_place").fetchone()
     if bound and not Place(*bound).is_near(site.latitude, site.longitude):
         return
@@ -50,9 +68,9 @@ def format_1_runs(connection: sqlite3.Connection, site: Site, start_s: int, end_
             previous = PreviousDays(site, PROVIDER, [weather])
             for midnight_s, _ in nights(site, max(span.start_s, start_s) - DAY_S, min(span.end_s, end_s)):
                 # Published a day ahead less some hours, a day's evening is not known until its morning.
-                for after_s in (-BEFORE_MIDNIGHT_S, DAY_S // 2):
-                    yield previous.run(midnight_s + after_s)
-        else:
+                issues_s = midnight_s - BEFORE_MIDNIGHT_S, midnight_s + DAY_S // 2
+                yield from map(previous.run, filter(is_wanted, issues_s))
+        elif is_wanted(issued_s):
             weather[IRRADIANCE] = spread_by_sun(site, IRRADIANCE, span)
             yield Run(PROVIDER, issued_s, Columns.of(weather, slot_start(issued_s), span.end_s))
 

@@ -52,7 +52,16 @@ class Holdings:
             with suppress(StoreError):  # A file that cannot be written may still be read.
                 self._archive.upgrade()
             stored = self._archive.runs(now_s - HISTORY_S, now_s + REACH_S)
-            self.outside = Outside(self._thinned(chain(stored, self._unstored), now_s))
+            held = {(run.provider, run.issued_s): run for run in self.outside.runs}
+            # Each copy of a held run is dropped at once, so memory never has the archive twice.
+            runs = [
+                old
+                if (old := held.get((run.provider, run.issued_s))) and _columns(old).is_same(run.columns)
+                else run
+                for run in self._thinned(chain(stored, self._unstored), now_s)
+            ]
+            if set(runs) != set(self.outside.runs):
+                self.outside = Outside(runs)
             self.is_loaded = True
 
         with self._lock:
@@ -108,8 +117,13 @@ class Holdings:
             elif next_s > now_s - IN_FULL_S:
                 yield run
             elif is_held(self._site, issued_s, next_s):
-                assert isinstance(run.columns, Columns)
-                yield replace(run, columns=run.columns.shortened(OTHER_SLOTS))
+                shortened = _columns(run).shortened(OTHER_SLOTS)
+                yield run if shortened is run.columns else replace(run, columns=shortened)
+
+
+def _columns(run: Run) -> Columns:
+    assert isinstance(run.columns, Columns)
+    return run.columns
 
 
 def _issued_s(run: Run) -> int:

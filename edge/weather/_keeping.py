@@ -8,8 +8,8 @@ from edge.times import DAY_S, HOUR_S, day_span, local_date
 
 DAWN_S = 6 * HOUR_S
 """After solar midnight. The last run before it is the one that a provider is judged by."""
-IN_THE_DAY_S = (9 * HOUR_S, 13 * HOUR_S)
-"""After solar midnight. They let a backtest's forecasts in the day see fresh weather too."""
+IN_THE_DAY_S = 10 * HOUR_S
+"""After solar midnight. The last run before it lets a backtest see fresh weather in the day too."""
 
 
 def midnights(site: Site, day: date) -> tuple[int, int]:
@@ -26,6 +26,11 @@ def nights(site: Site, start_s: float, end_s: float) -> list[tuple[int, int]]:
     return [pair for pair in pairs if start_s <= pair[0] <= end_s]
 
 
+def is_between_midnights(site: Site, time_s: float) -> bool:
+    """Tell whether a run fetched now would be the last before one midnight, and not before the other."""
+    return any(time_s <= later_s for _, later_s in nights(site, time_s - DAY_S, time_s))
+
+
 def is_kept(site: Site, issued_s: int, next_s: int) -> bool:
     """Tell whether a run stays in the archive once its provider has issued the next."""
     return _was_newest(site, issued_s, next_s, IN_THE_DAY_S)
@@ -33,13 +38,13 @@ def is_kept(site: Site, issued_s: int, next_s: int) -> bool:
 
 def is_held(site: Site, issued_s: int, next_s: int) -> bool:
     """Tell whether a forecast still reads a kept run days later."""
-    return _was_newest(site, issued_s, next_s, (DAWN_S,))
+    return _was_newest(site, issued_s, next_s, DAWN_S)
 
 
-def _was_newest(site: Site, issued_s: int, next_s: int, after_solar_midnight_s: tuple[int, ...]) -> bool:
-    """Tell whether a run was the newest at local or solar midnight, or at one of these solar times."""
+def _was_newest(site: Site, issued_s: int, next_s: int, after_solar_midnight_s: int) -> bool:
+    """Tell whether a run was the newest at local or solar midnight, or at this solar time."""
     day = local_date(issued_s, site.zone)
     local_s = (day_span(day + timedelta(days=n), site.zone)[0] for n in range(3))
     solar_s = solar_midnight(site, issued_s)
-    waits_s = ((solar_s + after_s - issued_s) % DAY_S for after_s in (0, *after_solar_midnight_s))
+    waits_s = ((solar_s + after_s - issued_s) % DAY_S for after_s in (0, after_solar_midnight_s))
     return issued_s + min(waits_s) < next_s or any(issued_s <= time_s < next_s for time_s in local_s)

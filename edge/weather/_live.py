@@ -9,7 +9,7 @@ from edge.series import SlotSeries
 from edge.store._runs import Columns
 from edge.sun import slot_sun
 from edge.times import DAY_S, slot_start
-from edge.weather._client import cleaned_wm2, live_server, models_in, request
+from edge.weather._client import UNKNOWN_MODEL, cleaned_wm2, live_server, models_in, request
 from edge.weather._replies import VARIABLES, WeatherError
 from edge.weather._spreading import spread_by_sun
 
@@ -25,6 +25,21 @@ def live_weather(config: Config) -> dict[str, dict[str, SlotSeries]]:
     if found := {model: w for model, w in models.items() if np.isfinite(w[IRRADIANCE].values).any()}:
         return found
     raise WeatherError("Open-Meteo's reply holds no irradiance, only nulls.", is_passing=True, status=200)
+
+
+def check_weather(config: Config, clock: Clock) -> list[str]:
+    """Ask once, and return the cause and remedy of what is amiss. Nothing is stored."""
+    try:
+        found = {run.provider for run in live_runs(config, clock)}
+    except WeatherError as error:
+        return [str(error)]
+    asked = config.weather.model_names
+    # A reply that names no model has just one of them, or comes from a server that has no others.
+    missing = [] if UNKNOWN_MODEL in found else [model for model in asked if model not in found]
+    return [
+        f"Open-Meteo has no irradiance from {model} here. If that lasts, change [weather] models."
+        for model in missing
+    ]
 
 
 def live_runs(config: Config, clock: Clock) -> list[Run]:

@@ -63,7 +63,7 @@ def fill_past(
     """
     if config.weather.provider == "none":
         return None
-    midnights_s = nights(config.site, max(start_s - DAY_S, DAY_S), min(end_s, now_s))
+    midnights_s = nights(config.site, max(start_s - DAY_S + 1, DAY_S), min(end_s, now_s))
     issues_s = [midnight_s - BEFORE_MIDNIGHT_S for midnight_s, _ in midnights_s]
     days = days_per_request * 3 // max(len(config.weather.model_names), 3)
     try:

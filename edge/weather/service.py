@@ -15,7 +15,7 @@ from edge.store.database import StoreError
 from edge.times import DAY_S, HOUR_S, iso
 from edge.weather._archive import main_column
 from edge.weather._holdings import Holdings
-from edge.weather._keeping import nights
+from edge.weather._keeping import is_between_midnights
 from edge.weather._live import live_runs
 from edge.weather._others import Others, Subscribe
 from edge.weather._past import fill_past
@@ -30,6 +30,8 @@ _DAYS_PER_REQUEST = 32
 """Of a back-fill: a reply of 0.4 MB."""
 _STORE_BURST, _STORE_EVERY_S = 12, 1800
 """However often other forecasts come, they are written no more often than this."""
+_CHANGE_BURST, _CHANGE_EVERY_S = 30, 60
+"""Nor do they cause a new forecast more often than this."""
 
 _log = logging.getLogger(__name__)
 
@@ -50,7 +52,9 @@ class WeatherService:
         self._is_on = config.weather.provider != "none"
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None
-        self._has_started = False
+        self._loaded_epoch_s = math.inf
+        self._given = self._holdings.outside
+        self._changes = Allowance(_CHANGE_BURST, _CHANGE_EVERY_S)
         self._stores = Allowance(_STORE_BURST, _STORE_EVERY_S)
         self._failure = ""
         self._retry_s = FIRST_RETRY_S
@@ -70,8 +74,7 @@ class WeatherService:
 
         It is None when there are none, or only stale weather.
         """
-        if not self._has_started:
-            self._has_started = True
+        if abs(self._epoch_s() - self._loaded_epoch_s) > DAY_S:  # At the start, and after the clock leaps.
             self._load()
         if not self._closing.is_set() and not (self._thread and self._thread.is_alive()):
             is_due = self._is_fetch_due()
@@ -113,7 +116,9 @@ class WeatherService:
         return f"No usable weather forecast. {self._failure}"
 
     def _usable(self) -> Outside | None:
-        outside = self._holdings.outside
+        if self._given is not self._holdings.outside and self._changes.take(self._clock.monotonic()):
+            self._given = self._holdings.outside
+        outside = self._given
         is_usable = (
             self._keeps_stale or self._age_s() < STALE_S or any(POWER in r.columns for r in outside.runs)
         )
@@ -128,12 +133,13 @@ class WeatherService:
         if not self._is_on or self._age_s() < REFRESH_S or self._clock.monotonic() < self._not_before:
             return False
         # Waiting from one midnight to the other makes one run the last before both, and halves what is held.
-        now_s = self._clock.time()
-        is_between = any(now_s <= later_s for _, later_s in nights(self._config.site, now_s - DAY_S, now_s))
-        return not is_between or self._age_s() >= STALE_S / 2
+        return self._age_s() >= STALE_S / 2 or not is_between_midnights(self._config.site, self._clock.time())
+
+    def _epoch_s(self) -> float:
+        return self._clock.time() - self._clock.monotonic()
 
     def _load(self) -> None:
-        now_s = int(self._clock.time())
+        now_s, self._loaded_epoch_s = int(self._clock.time()), self._epoch_s()
         self._holdings.load(now_s)
         live = (run for run in self._holdings.outside.runs if POWER not in run.columns)
         issues_s = [run.issued_s or 0 for run in live if (run.issued_s or 0) <= now_s]

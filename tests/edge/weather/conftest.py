@@ -4,16 +4,34 @@ import pytest
 
 from edge.clock import SteppedClock
 from edge.config import load_config
+from edge.weather import _past
 from tests.support.sample import at, write_config
 from tests.support.weather import OpenMeteo, made_up_weather
 
 
+@pytest.fixture(scope="module")
+def synthetic(golden):
+    return made_up_weather(golden)
+
+
 @pytest.fixture
-def server(golden):
-    with closing(OpenMeteo(made_up_weather(golden), SteppedClock(at("2012-06-20T09:10")))) as running:
+def server(synthetic):
+    with closing(OpenMeteo(synthetic, SteppedClock(at("2012-06-20T09:10")))) as running:
         yield running
 
 
 @pytest.fixture
 def config(tmp_path, server):
     return load_config(write_config(tmp_path, server.section))
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting(monkeypatch):
+    monkeypatch.setattr(_past, "RETRIES_S", (0.001, 0.001))
+
+
+@pytest.fixture
+def short_past(monkeypatch):
+    """Have the daemon hold, and so back-fill, five days."""
+    for module in ("service", "_holdings"):
+        monkeypatch.setattr(f"edge.weather.{module}.HISTORY_S", 5 * 86400)

@@ -3,13 +3,25 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
+from edge.config.site import DEFAULT_MODELS, WeatherConfig
+from edge.errors import ConfigError
 from edge.series import SlotSeries
 from edge.store.weather import WeatherStore
 from edge.times import DAY_S, HOUR_S, slot_start
+from edge.weather._archive import read_outside
+from edge.weather._live import check_weather
 from edge.weather.backfill import backfill
 from edge.weather.service import WeatherService
 from tests.support.sample import at
+from tests.support.weather import STREAMING_FAILURE
+
+pytestmark = pytest.mark.usefixtures("short_past")
+
+
+def newest(outside):
+    return {run.provider: run for run in outside.runs if run.issued_s == outside.runs[-1].issued_s}
 
 
 def test_nothing_is_sent_unless_the_owner_turns_it_on(server, config):
@@ -84,3 +96,111 @@ def test_backfill_asks_for_past_runs_once_and_stops_where_the_archive_does(serve
 
     backfill(config, at("2012-03-02"), at("2012-06-15"), server.clock.time())
     assert len(server.queries) == 2
+
+
+def test_one_call_brings_every_model_for_the_whole_horizon_and_the_past_follows(server, config):
+    outside = WeatherService(config, server.clock).wait()
+    live, past = server.queries
+    assert (live["models"], "start_date" in past) == (",".join(DEFAULT_MODELS), True)
+    assert tuple(newest(outside)) == DEFAULT_MODELS
+    assert outside.runs[0].issued_s < server.clock.time() - 5 * DAY_S
+    ghi = newest(outside)["gfs_seamless"].columns["ghi_wm2"]
+    assert ghi.end_s > server.clock.time() + 8 * DAY_S
+    first, second = ghi.between(at("2012-06-21T07:00"), at("2012-06-21T08:00")).values
+    assert first < 0.9 * second
+
+
+@pytest.mark.parametrize(
+    ("dropped", "nulls", "left"),
+    [
+        ({"icon_seamless"}, None, ["ecmwf_ifs025", "gfs_seamless"]),
+        (set(), np.nan, ["icon_seamless", "gfs_seamless"]),
+        (set(), 0, ["icon_seamless", "gfs_seamless"]),
+        ({"icon_seamless", "gfs_seamless"}, None, ["open-meteo"]),
+    ],
+)
+def test_any_model_may_be_missing(server, config, dropped, nulls, left):
+    server.dropped = dropped
+    if nulls is not None:
+        server.edit = lambda model, *rest: rest[-1] * (nulls if model == "ecmwf_ifs025" else 1)
+    service = WeatherService(config, server.clock)
+    assert (list(newest(service.wait())), service.problem) == (left, "")
+    findings = check_weather(config, server.clock)
+    assert len(findings) == len(left) - 1
+    assert not any(model in text for model in left for text in findings)
+
+
+def test_nights_are_dark_and_snow_falls_in_the_hour_before_its_stamp(server, config):
+    def edit(model, variable, lead, stamps_s, values):
+        if variable == "snowfall":
+            return 1.5 * (stamps_s == at("2012-06-21T03:00"))
+        return np.where(values == 0, 22 * (-1) ** (stamps_s // HOUR_S), values)
+
+    server.edit = edit
+    columns = newest(WeatherService(config, server.clock).wait())["gfs_seamless"].columns
+    night = at("2012-06-21T01:00"), at("2012-06-21T04:00")
+    assert columns["ghi_wm2"].between(*night).values.tolist() == [0] * 6
+    assert columns["snow_cm"].between(*night).values.tolist() == [0, 0, 1.5, 1.5, 0, 0]
+    assert "wind_ms" not in columns
+
+
+@pytest.mark.parametrize(
+    ("query", "models", "used"),
+    [
+        ("models=gem_global,gfs_global&past_days=2", DEFAULT_MODELS, ["gem_global", "gfs_global"]),
+        ("models=gem_global", DEFAULT_MODELS, ["gem_global"]),
+        ("models=gem_global&models=gfs_global", ("icon_global",), ["icon_global"]),
+    ],
+)
+def test_models_in_the_url_serve_unless_the_key_names_others(server, config, query, models, used):
+    config = replace(config, weather=WeatherConfig("open-meteo", f"{server.url}?{query}", models=models))
+    outside = WeatherService(config, server.clock).wait()
+    assert list(newest(outside)) == used
+    assert len(outside.runs) > 5 * len(used)
+
+
+@pytest.mark.parametrize("models", [(), ("a", "a"), ("ICON seamless",), ("a,b",), tuple("abcdefg")])
+def test_models_are_checked(models):
+    with pytest.raises(ConfigError, match="model"):
+        WeatherConfig(models=models)
+
+
+def test_a_failure_sent_as_200_is_not_blamed_on_the_url(server, config):
+    server.mishaps = [STREAMING_FAILURE]
+    service = WeatherService(config, server.clock)
+    assert service.wait() is None
+    assert ("passes" in service.problem, "url" in service.problem) == (True, False)
+    server.clock.sleep(120)
+    assert service.wait() is not None
+
+
+def test_a_stale_forecast_can_stay_in_use_and_is_named(server, config):
+    service = WeatherService(config, server.clock, keep_stale=True)
+    first = service.wait()
+    server.canned = 503, b""
+    server.clock.sleep(2 * DAY_S)
+    assert service.wait() is first
+    assert service.problem.startswith("No new weather forecast since 2012-06-20 at 09:10")
+    server.clock.sleep(8 * DAY_S)
+    assert service.problem.startswith("No usable weather forecast")
+
+
+def test_a_backtest_gets_the_runs_that_the_daemon_had_at_midnight(server, config):
+    service, had = WeatherService(config, server.clock), {}
+    server.clock.sleep(at("2012-06-20T18:30") - server.clock.time())
+    while server.clock.time() < at("2012-06-22T04:00"):
+        had[server.clock.time()] = newest(service.wait())
+        server.clock.sleep(1800)
+    for midnight_s in (at("2012-06-21"), at("2012-06-22")):
+        stored = newest(read_outside(config, midnight_s, midnight_s))
+        assert all(stored[model].columns.is_same(had[midnight_s][model].columns) for model in DEFAULT_MODELS)
+        assert had[midnight_s + HOUR_S] == had[midnight_s]  # Nothing is fetched until solar midnight.
+    assert sum("start_date" in query for query in server.queries) == 1
+
+
+def test_a_corrected_place_does_not_start_on_the_old_ones_weather(server, config):
+    WeatherService(config, server.clock).wait()
+    server.canned = 503, b""
+    assert (
+        WeatherService(replace(config, site=replace(config.site, latitude=34.8)), server.clock).wait() is None
+    )
