@@ -19,7 +19,7 @@ from edge.config.site import DEFAULT_MODELS, WeatherConfig
 from edge.config.storage import StorageConfig
 from edge.forecasting.forecaster import HISTORY_S
 from edge.series import Floats, SlotSeries
-from edge.store._runs import Columns
+from edge.store._columns import as_stored
 from edge.sun import slot_sun
 from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY
 from edge.weather._archive import Archive
@@ -57,7 +57,7 @@ def made_up_run(provider: str, issued_s: int, days: int) -> Run:
             "snow_cm": 0.7 * falls,
         }
     series = {name: SlotSeries(issued_s, values) for name, values in columns.items()}
-    return Run(provider, issued_s, Columns.of(series, issued_s, issued_s + (days + 2) * DAY_S))
+    return Run(provider, issued_s, as_stored(series, issued_s, issued_s + (days + 2) * DAY_S))
 
 
 def main(days: int) -> None:
@@ -81,7 +81,7 @@ def main(days: int) -> None:
             tracemalloc.stop()
             print(
                 f"3 models and {len(others)} other providers, {days} days: {year_mb:.1f} MB a year. "
-                f"Held: {len(holdings.outside.runs)} runs in {held / 1e6:.1f} MB, {peak / 1e6:.1f} MB at the peak"
+                f"Held: {len(holdings.outside.runs)} runs in {held / 1e6:.1f} MB, peak {peak / 1e6:.1f}"
             )
 
 

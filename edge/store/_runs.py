@@ -1,26 +1,23 @@
-"""The rows of the weather database: how a run is packed, and which rows belong to a place."""
+"""The rows of the weather database: runs, and the place that they belong to."""
 
-import functools
 import math
 import sqlite3
 import sys
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from edge._outside import IRRADIANCE, POWER, Run
+from edge._outside import POWER, Run
 from edge.series import WEATHER_COLUMNS, Floats, SlotSeries
+from edge.store._columns import pack, unpack
 from edge.times import SLOT_S
 
 SAME_PLACE_KM = 10.0
 """A smaller correction stays within a global model's grid cell, and keeps its weather."""
 
 _KM_PER_DEG = 111.2
-_STEPS_PER_UNIT = {POWER: 1, IRRADIANCE: 16}
-_OTHER_STEPS_PER_UNIT = 128
-"""Values are rounded to binary fractions, finer than providers give them, so that they pack well."""
 
 
 class Place(NamedTuple):
@@ -45,56 +42,6 @@ class Entry(NamedTuple):
     ask_again_s: int | None
 
 
-class Columns(Mapping[str, SlotSeries]):
-    """A run's columns in one float32 array. As an array each, their headers would outweigh them."""
-
-    __slots__ = ("_names", "_others", "_start_s", "_values")
-
-    def __init__(self, start_s: int, names: tuple[str, ...], values: Floats, others: int) -> None:
-        """Take the first column followed by the rest, which have `others` slots each."""
-        self._start_s, self._names, self._values, self._others = start_s, names, values, others
-
-    @classmethod
-    def of(cls, columns: Mapping[str, SlotSeries], start_s: int, end_s: int) -> "Columns":
-        """Return these slots as they read once stored. Columns with no value in them are left out."""
-        main = POWER if POWER in columns else IRRADIANCE
-        span = columns[main].between(start_s, end_s).trimmed()
-        rows = {name: columns[name].between(span.start_s, span.end_s).values for name in (main, *columns)}
-        names = tuple(name for name, row in rows.items() if name == main or np.isfinite(row).any())
-        steps = np.array([[_STEPS_PER_UNIT.get(name, _OTHER_STEPS_PER_UNIT)] for name in names])
-        table = np.round(np.array([rows[name] for name in names]) * steps) / steps
-        return cls(span.start_s, names, table.astype(np.float32).ravel(), len(span))
-
-    def shortened(self, slots: int) -> "Columns":
-        """Return the same with only the first slots of all columns but the first."""
-        if len(self) == 1 or self._others <= slots:
-            return self
-        first, *rest = (series.values for series in self.values())
-        values = np.concatenate([first, *(row[:slots] for row in rest)])
-        return Columns(self._start_s, self._names, values, slots)
-
-    def is_same(self, other: object) -> bool:
-        """Tell whether another run's columns hold these very values."""
-        return (
-            isinstance(other, Columns)
-            and (other._start_s, other._names, other._others) == (self._start_s, self._names, self._others)
-            and np.array_equal(other._values, self._values, equal_nan=True)
-        )
-
-    def __getitem__(self, name: str) -> SlotSeries:
-        if name not in self._names:
-            raise KeyError(name)
-        index = self._names.index(name)
-        stop = len(self._values) - (len(self._names) - 1 - index) * self._others
-        return SlotSeries(self._start_s, self._values[stop - self._others if index else 0 : stop])
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
 def entries(connection: sqlite3.Connection, place: Place, since_s: float, until_s: float) -> list[Entry]:
     """Return a place's rows that were issued in this span, its ends included, oldest first."""
     rows = connection.execute(
@@ -117,12 +64,12 @@ def insert(
 ) -> None:
     """Store a run whose columns all have one span."""
     parts = list(run.columns.values())
-    planes = np.array([part.values for part in parts], dtype="<f4").reshape(-1, 1).view(np.uint8).T
+    blob = pack(np.array([part.values for part in parts]))
     span = parts[0] if parts else SlotSeries.empty()
     head = run.provider, POWER not in run.columns, run.issued_s, span.start_s, span.end_s
     connection.execute(
         "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*place, *head, setup, ask_again_s, ",".join(run.columns), zlib.compress(planes.tobytes())),
+        (*place, *head, setup, ask_again_s, ",".join(run.columns), blob),
     )
 
 
@@ -134,20 +81,12 @@ def load(connection: sqlite3.Connection, entry: Entry) -> Run | None:
     """Return a row's run, or None if it is empty or fails its checksum."""
     names, blob = connection.execute("SELECT names, slots FROM runs WHERE id = ?", (entry.id,)).fetchone()
     try:
-        planes = np.frombuffer(zlib.decompress(blob), np.uint8).reshape(4, -1)
-        names, slots = _split(names), (entry.end_s - entry.start_s) // SLOT_S
+        names, slots = [*map(sys.intern, names.split(","))], (entry.end_s - entry.start_s) // SLOT_S
+        table = unpack(blob).reshape(len(names), slots)
     except (zlib.error, ValueError, TypeError, AttributeError):
         return None
-    if not 0 < planes.shape[1] == len(names) * slots:
-        return None
-    values = np.frombuffer(planes.T.tobytes(), "<f4")
-    return Run(sys.intern(entry.provider), entry.issued_s, Columns(entry.start_s, names, values, slots))
-
-
-@functools.lru_cache(maxsize=32)
-def _split(names: str) -> tuple[str, ...]:
-    """Return one tuple for the hundreds of runs that have these names."""
-    return tuple(names.split(","))
+    columns = {name: SlotSeries(entry.start_s, row) for name, row in zip(names, table, strict=True)}
+    return Run(sys.intern(entry.provider), entry.issued_s, columns) if slots else None
 
 
 def format_1_rows(

@@ -14,7 +14,8 @@ import numpy as np
 from edge._outside import IRRADIANCE, Run
 from edge.config import Site
 from edge.series import WEATHER_COLUMNS, SlotSeries
-from edge.store._runs import Columns, Place, format_1_rows, format_1_table
+from edge.store._columns import as_stored
+from edge.store._runs import Place, format_1_rows, format_1_table
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, slot_start
 from edge.weather._keeping import nights
@@ -72,7 +73,7 @@ def _runs(
                 yield from map(previous.run, filter(is_wanted, issues_s))
         elif is_wanted(issued_s):
             weather[IRRADIANCE] = spread_by_sun(site, IRRADIANCE, span)
-            yield Run(PROVIDER, issued_s, Columns.of(weather, slot_start(issued_s), span.end_s))
+            yield Run(PROVIDER, issued_s, as_stored(weather, slot_start(issued_s), span.end_s))
 
 
 def _follows_the_sun(site: Site, ghi_wm2: SlotSeries) -> bool:

@@ -10,7 +10,7 @@ from itertools import chain
 from edge._outside import POWER, Outside, Run
 from edge.config import Config
 from edge.forecasting.forecaster import HISTORY_S
-from edge.store._runs import Columns
+from edge.store._columns import Packed, are_same
 from edge.store.database import CorruptStoreError, StoreError
 from edge.store.repair import repair
 from edge.store.weather import SCHEMA
@@ -56,7 +56,7 @@ class Holdings:
             # Each copy of a held run is dropped at once, so memory never has the archive twice.
             runs = [
                 old
-                if (old := held.get((run.provider, run.issued_s))) and _columns(old).is_same(run.columns)
+                if (old := held.get((run.provider, run.issued_s))) and are_same(old.columns, run.columns)
                 else run
                 for run in self._thinned(chain(stored, self._unstored), now_s)
             ]
@@ -117,13 +117,8 @@ class Holdings:
             elif next_s > now_s - IN_FULL_S:
                 yield run
             elif is_held(self._site, issued_s, next_s):
-                shortened = _columns(run).shortened(OTHER_SLOTS)
-                yield run if shortened is run.columns else replace(run, columns=shortened)
-
-
-def _columns(run: Run) -> Columns:
-    assert isinstance(run.columns, Columns)
-    return run.columns
+                is_packed = isinstance(run.columns, Packed)
+                yield run if is_packed else replace(run, columns=Packed(run.columns, OTHER_SLOTS))
 
 
 def _issued_s(run: Run) -> int:

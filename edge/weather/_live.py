@@ -6,7 +6,7 @@ from edge._outside import IRRADIANCE, Run
 from edge.clock import Clock
 from edge.config import Config
 from edge.series import SlotSeries
-from edge.store._runs import Columns
+from edge.store._columns import as_stored
 from edge.sun import slot_sun
 from edge.times import DAY_S, slot_start
 from edge.weather._client import UNKNOWN_MODEL, cleaned_wm2, live_server, models_in, request
@@ -56,7 +56,7 @@ def live_runs(config: Config, clock: Clock) -> list[Run]:
         coming = hourly.between(start_s, sent.end_s).values
         if np.any(coming > 0) or (np.isfinite(coming).any() and not np.isnan(coming).any()):
             spread = weather | {IRRADIANCE: spread_by_sun(site, IRRADIANCE, hourly)}
-            runs.append(Run(model, now_s, Columns.of(spread, start_s, sent.end_s)))
+            runs.append(Run(model, now_s, as_stored(spread, start_s, sent.end_s)))
     if not runs:
         raise WeatherError("Open-Meteo's forecast has only zeros and nulls for irradiance.", is_passing=True)
     return runs

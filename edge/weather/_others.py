@@ -11,7 +11,7 @@ from edge.clock import Clock
 from edge.config import Config
 from edge.config._other_forecasts import OtherForecast
 from edge.series import SlotSeries
-from edge.store._runs import Columns
+from edge.store._columns import as_stored
 from edge.times import DAY_S, HOUR_S, day_span, iso, local_date, slot_start
 from edge.weather._archive import REACH_S
 from edge.weather._holdings import Holdings
@@ -55,7 +55,7 @@ class Others:
                 self._holdings.load(issued_s)
             last = self._holdings.newest(provider, issued_s)
             old = (last.columns[POWER] if last else SlotSeries.empty()).between(start_s, end_s).values
-            joined = Columns.of(
+            joined = as_stored(
                 {POWER: SlotSeries(start_s, np.where(np.isnan(new), old, new))}, start_s, end_s
             )
             # A repeat, such as a retained message after a restart, is no fresher for having come again.

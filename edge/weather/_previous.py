@@ -12,7 +12,7 @@ import numpy as np
 from edge._outside import IRRADIANCE, Run
 from edge.config import Site
 from edge.series import Ints, SlotSeries, Weather
-from edge.store._runs import Columns
+from edge.store._columns import as_stored
 from edge.sun import slot_sun
 from edge.times import DAY_S, HOUR_S, SLOT_S, slot_start
 from edge.weather._client import cleaned_wm2
@@ -53,7 +53,7 @@ class PreviousDays:
         start_s, leads, slots = self._published(issued_s)
         columns = {name: SlotSeries(start_s, table[leads, slots]) for name, table in self._tables.items()}
         columns[IRRADIANCE] = spread_by_sun(self._site, IRRADIANCE, columns[IRRADIANCE])
-        packed = Columns.of(columns, slot_start(issued_s), self._end_s)
+        packed = as_stored(columns, slot_start(issued_s), self._end_s)
         return Run(self._provider, issued_s, packed if len(packed[IRRADIANCE]) else {})
 
     def has_false_zeros(self, issued_s: int) -> bool:

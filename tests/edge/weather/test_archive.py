@@ -11,7 +11,7 @@ import pytest
 
 from edge._outside import Run
 from edge.series import SlotSeries
-from edge.store._runs import Columns
+from edge.store._columns import as_stored
 from edge.store.weather import SCHEMA, WeatherStore
 from edge.sun import slot_sun
 from edge.times import DAY_S, HOUR_S, slot_start
@@ -101,7 +101,7 @@ def numbered(provider, column, issued_s):
     """Return a run of five days whose values say when it was issued."""
     series = SlotSeries(slot_start(issued_s), np.full(240, issued_s // 600 % 10_000))
     columns = {column: series} | ({"temp_c": series} if column == "ghi_wm2" else {})
-    return Run(provider, issued_s, Columns.of(columns, series.start_s, series.end_s))
+    return Run(provider, issued_s, as_stored(columns, series.start_s, series.end_s))
 
 
 def known(runs, time_s):

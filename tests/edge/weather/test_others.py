@@ -11,6 +11,7 @@ from edge.config import load_config
 from edge.errors import ConfigError
 from edge.forecasting.forecast import Forecast
 from edge.publish.payloads.consumers import evcc, solcast_day
+from edge.store._columns import are_same
 from edge.times import DAY_S, HOUR_S, SLOT_S, iso, local_date
 from edge.weather._archive import Archive, read_outside
 from edge.weather._payloads import PayloadError, parse_payload
@@ -111,7 +112,7 @@ def test_days_that_come_one_by_one_join_and_survive_a_restart(tmp_path):
 
     again = Rig(tmp_path, SteppedClock(NOW_S + HOUR_S))
     held = again.service.current()
-    assert held.runs[0].columns.is_same(run.columns)
+    assert are_same(held.runs[0].columns, run.columns)
     assert again.send(day(0), retained=True) is held
 
 

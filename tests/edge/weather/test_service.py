@@ -8,6 +8,7 @@ import pytest
 from edge.config.site import DEFAULT_MODELS, WeatherConfig
 from edge.errors import ConfigError
 from edge.series import SlotSeries
+from edge.store._columns import are_same
 from edge.store.weather import WeatherStore
 from edge.times import DAY_S, HOUR_S, slot_start
 from edge.weather._archive import read_outside
@@ -193,7 +194,9 @@ def test_a_backtest_gets_the_runs_that_the_daemon_had_at_midnight(server, config
         server.clock.sleep(1800)
     for midnight_s in (at("2012-06-21"), at("2012-06-22")):
         stored = newest(read_outside(config, midnight_s, midnight_s))
-        assert all(stored[model].columns.is_same(had[midnight_s][model].columns) for model in DEFAULT_MODELS)
+        assert all(
+            are_same(stored[model].columns, had[midnight_s][model].columns) for model in DEFAULT_MODELS
+        )
         assert had[midnight_s + HOUR_S] == had[midnight_s]  # Nothing is fetched until solar midnight.
     assert sum("start_date" in query for query in server.queries) == 1
 
