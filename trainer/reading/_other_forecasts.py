@@ -15,7 +15,7 @@ from trainer.reading._runs import Issues, counted, read_run_table
 from trainer.reading.cells.units import unit_in, unit_named
 from trainer.reading.cells.words import words
 from trainer.reading.errors import NoHistoryError, listed, quoted
-from trainer.reading.intervals import row_intervals, without_repeats
+from trainer.reading.intervals import row_intervals
 from trainer.reading.options import ReadOptions
 from trainer.reading.sun_check import dark_share
 from trainer.reading.tables.channels import Channel
@@ -53,7 +53,7 @@ def _read(table: TimedTable, issues: list[Issues], site: Site) -> tuple[list[Run
     runs: list[Run] = []
     notes = [*table.notes, *samples.notes]
     for one in issues:
-        own = without_repeats(one.own(replace(samples, notes=[])))
+        own = one.own(replace(samples, notes=[]))
         intervals = row_intervals(own, one.step(own.times_s), interval_end=bool(table.timing.interval_end))
         hours = intervals.lengths_s / HOUR_S if unit and unit.is_energy else 1
         watts = np.where(np.isfinite(own.values), np.maximum(own.values, 0), np.nan) / hours

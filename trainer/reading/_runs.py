@@ -24,7 +24,7 @@ from trainer.reading.cells.stamps import NONE
 from trainer.reading.cells.words import words
 from trainer.reading.errors import NoHistoryError, naming, quoted
 from trainer.reading.files.source import read_grids
-from trainer.reading.intervals import Intervals, Step, find_step
+from trainer.reading.intervals import Intervals, Step, find_step, without_repeats
 from trainer.reading.options import ReadOptions
 from trainer.reading.tables.channels import Samples, find_channels
 from trainer.reading.tables.row_times import RowTimes, read_row_times
@@ -61,9 +61,16 @@ class Issues:
     """How far each run lies after its true time."""
 
     def own(self, samples: Samples) -> Samples:
-        """Return this provider's part of a column."""
+        """Return this provider's part of a column, with one row for each time of a run."""
         first, stop = np.searchsorted(samples.times_s, self.edges_s[[0, -1]])
-        return replace(samples, times_s=samples.times_s[first:stop], values=samples.values[first:stop])
+        own = replace(samples, times_s=samples.times_s[first:stop], values=samples.values[first:stop])
+        try:
+            return without_repeats(own)
+        except HistoryError as error:
+            raise HistoryError(
+                error.cause,
+                "Tell forecasts of the same time apart in the columns issued and model or provider.",
+            ) from None
 
     def step(self, times_s: Ints) -> Step:
         """Return the step within runs or, where each holds only a row or two, between them."""

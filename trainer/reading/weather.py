@@ -121,7 +121,7 @@ def _read(
         if name == SNOWFALL and channel.heading.name != name and not np.any(loaded.values > 0):
             continue  # Downloads carry this column in every climate.
         for one, columns in models.items():
-            samples = without_repeats(one.own(loaded) if one else loaded)
+            samples = one.own(loaded) if one else without_repeats(loaded)
             step = one.step(samples.times_s) if one else find_step(samples.times_s)
             notes += samples.notes
             intervals = _intervals(name, channel, samples, step, timing, notes.append)

@@ -139,7 +139,7 @@ def test_a_provider_that_is_wrong_is_named_and_kept(tmp_path):
         (OTHER, lambda n, t: ("morning", t, "a", 5), "holds no times"),
         (OTHER, lambda n, t: (EVE_S if n % 3 else "", t, "a", 5), "Row 2 has no time"),
         (OTHER, lambda n, t: (EVE_S, t, f"p{n}", 5), "more than 50"),
-        (OTHER, lambda n, t: (EVE_S, NOON_S + n // 2 * 1800, "a", n), "more than once"),
+        (OTHER, lambda n, t: (EVE_S, NOON_S + n // 2 * 1800, "a", n), "more than once.*provider"),
         ("issued,start,provider,price", lambda n, t: (EVE_S, t, "a", 5), "No column holds power"),
     ],
 )
