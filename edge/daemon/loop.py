@@ -44,8 +44,8 @@ log = logging.getLogger(__name__)
 class Daemon:
     """One run on one store. Parts that are not given are made from the config; `run` closes all.
 
-    `source` stands in for the first source, and `sources` for any by name. On any clock but the system's,
-    all polling happens on the thread that calls `run`, which sleeps once a poll.
+    `source` stands in for the first source, and `sources` for any by name. On a stepped clock all polling
+    happens on the thread that calls `run`. On any clock but the system's, that sleeps once a poll.
     """
 
     def __init__(

@@ -10,25 +10,22 @@ from edge.config.inverter import SourceConfig
 from edge.sources.inverter import InverterSource
 from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
-from firmware_bridge.modbus.address import line_of
+from firmware_bridge.modbus.address import line_of, parse_gateway
 from firmware_bridge.modbus.client import GAP_S
-from firmware_bridge.modbus.transports import Transport, make_transport
+from firmware_bridge.modbus.transports import make_transport
 
 SILENT_RETRY_S = 60
 """Each try at a silent unit holds the line for a timeout, so beside a working one it is tried seldom."""
 _GIVE_WAY_S = 0.1
 
 
-def _transport(source: SourceConfig) -> Transport:
-    return make_transport(source.port or "", source.baud, source.timeout_seconds)
-
-
 class _Line:
-    """One port, opened by the path of the unit that came to it first."""
+    """One gateway, or one serial device under its own name: the paths to it may lead elsewhere later."""
 
-    def __init__(self, name: str, transport: Transport) -> None:
+    def __init__(self, name: str, source: SourceConfig) -> None:
         self.name = name
-        self.transport = transport
+        port = source.port if source.port and parse_gateway(source.port) else name
+        self.transport = make_transport(port, source.baud, source.timeout_seconds)
         self.in_use = threading.Lock()
         self.free_at_s = -math.inf
 
@@ -37,7 +34,7 @@ class _Tap:
     """A unit's transport: whichever line it is on now, with the gap after any unit's last reply."""
 
     def __init__(self, source: SourceConfig, clock: Clock) -> None:
-        self.line = _Line("", _transport(source))
+        self.line = _Line(line_of(source.port or ""), source)
         self.framing = self.line.transport.framing
         self.timeout_s = self.line.transport.timeout_s
         self._clock = clock
@@ -68,20 +65,20 @@ class Lines:
         self._changing = threading.Lock()
 
     def add(self, config: Config, source: SourceConfig, clock: Clock) -> "Unit":
-        self._units.append(Unit(config, source, clock, self))
-        return self._units[-1]
+        self._units.append(unit := Unit(config, source, clock, self))
+        self.join(unit)
+        return unit
 
     def join(self, unit: "Unit") -> "list[Unit]":
         """Put the unit on the line that its port leads to now, and return all on it in the config's order."""
-        name = line_of(unit.source.port or "")
         with self._changing:
-            left = unit.tap.line
-            if left.name != name:
-                found = (other.tap.line for other in self._units if other.tap.line.name == name)
-                unit.tap.line = next(found, None) or _Line(name, _transport(unit.source))
-                if not any(other.tap.line is left for other in self._units):
-                    left.transport.close()
-            return [other for other in self._units if other.tap.line is unit.tap.line]
+            name = line_of(unit.source.port or "")
+            sharers = [other for other in self._units if line_of(other.source.port or "") == name]
+            found = (other.tap.line for other in sharers if other.tap.line.name == name)
+            left, unit.tap.line = unit.tap.line, next(found, None) or _Line(name, unit.source)
+            if not any(other.tap.line is left for other in self._units):
+                left.transport.close()
+            return sharers
 
 
 class Unit:

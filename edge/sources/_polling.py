@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
-from edge.clock import Clock, SystemClock
+from edge.clock import Clock
 from edge.config import Config
 from edge.config.inverter import SourceConfig
 from edge.sources._lines import Lines
@@ -55,13 +55,13 @@ class _Poller:
         is_due, self._tick = tick != self._tick, tick
         return is_due
 
-    def begin(self, now_s: float) -> bool:
+    def begin(self) -> bool:
         """Poll, or start to; False if the last poll is still out."""
         if self.thread and self.thread.is_alive():
-            if now_s - self._began_s >= HUNG_AFTER_S:
+            if time.monotonic() - self._began_s >= HUNG_AFTER_S:
                 self.outcome = _HUNG
             return False
-        self._began_s = now_s
+        self._began_s = time.monotonic()
         if self._in_thread:
             self.thread = threading.Thread(target=self._poll, name=f"poll {self.config.name}", daemon=True)
             self.thread.start()
@@ -87,7 +87,7 @@ class _Poller:
 
 
 class Sources:
-    """`given` replaces sources by name. Only several sources, on the system's clock, need threads."""
+    """`given` replaces sources by name. Of several, those that may keep us waiting get threads."""
 
     def __init__(
         self,
@@ -111,7 +111,7 @@ class Sources:
             else:
                 source = open_source(config, clock, subscribe, source=each)
             may_wait = bool(each.port) or each.name in given
-            in_thread = may_wait and are_several and isinstance(clock, SystemClock)
+            in_thread = may_wait and are_several and _runs_by_itself(clock)
             signals = Signals(each, clock, subscribe, entity)
             self._pollers.append(_Poller(each, source, signals, in_thread=in_thread))
 
@@ -135,7 +135,7 @@ class Sources:
         now_s, pollers = self._clock.time(), self._pollers
         due = [poller for poller in pollers if poller.is_due(now_s) or len(pollers) == 1]
         due.sort(key=lambda poller: not poller.was_known)
-        begun = [poller for poller in due if poller.begin(self._clock.monotonic())]
+        begun = [poller for poller in due if poller.begin()]
         _join([poller for poller in begun if poller.was_known], _GATHER_S)
         return {poller.config.name: reading for poller in pollers if (reading := poller.take())}
 
@@ -143,6 +143,13 @@ class Sources:
         _join(self._pollers, _CLOSE_S)
         for poller in self._pollers:
             poller.source.close()
+
+
+def _runs_by_itself(clock: Clock) -> bool:
+    """On a stepped clock a wait for a reply costs no time, and a fixed order keeps a run repeatable."""
+    before_s = clock.monotonic()
+    time.sleep(_ROUNDING_S)
+    return clock.monotonic() != before_s
 
 
 def _join(pollers: list[_Poller], longest_s: float) -> None:

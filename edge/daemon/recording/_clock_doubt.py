@@ -22,6 +22,7 @@ class ClockDoubt:
         self._behind_since: float | None = None
         self._looked_at: object = None
         self._looks_behind = False
+        self._strays_s: list[int] = []
         self.has_slots_ahead = False
         """Whether anything, measured or imported, is stored for the coming day."""
 
@@ -44,10 +45,13 @@ class ClockDoubt:
         elif self._behind_since is None and now < self._unsettled_until:
             self._behind_since = now
 
-    def strays_s(self, slot_s: int) -> list[int]:
-        """Return the measured slots that cannot be right if the clock is."""
+    def new_strays_s(self, slot_s: int) -> list[int]:
+        """Return, once, the measured slots that cannot be right if the clock is."""
         ahead_s = self._archive.measured_ahead_s
-        return ahead_s if 0 < len(ahead_s) < MOST_STRAYS and ahead_s[-1] > slot_s + DAY_S else []
+        if not 0 < len(ahead_s) < MOST_STRAYS or ahead_s[-1] <= slot_s + DAY_S or ahead_s == self._strays_s:
+            return []
+        self._strays_s = ahead_s
+        return ahead_s
 
     def _look(self, slot_s: int) -> None:
         first_ahead_s, last_behind_s = math.inf, -math.inf

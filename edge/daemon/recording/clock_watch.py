@@ -38,18 +38,26 @@ class _Stretch:
     offset_s: float
     """Wall time less monotonic time."""
     is_verified: bool = False
-    starts_s: "array[int]" = field(default_factory=lambda: array("q"))
-    """The slots recorded while it was not verified."""
+    edges_s: "array[int]" = field(default_factory=lambda: array("q"))
+    """The start and the end of each run of slots that were recorded while it was not verified."""
+
+    def add(self, start_s: int) -> None:
+        if self.edges_s and self.edges_s[-1] == start_s:
+            self.edges_s[-1] += SLOT_S
+        elif not self.edges_s or not self.edges_s[-2] <= start_s < self.edges_s[-1]:
+            self.edges_s.extend((start_s, start_s + SLOT_S))
 
     def wrongly_timed(self, right_offset_s: float) -> list[int]:
         """Return the slots whose time was too far off to be of use. Drift was small at first."""
         error_s = abs(self.offset_s - right_offset_s)
-        if error_s <= HARMLESS_S or not self.starts_s:
+        if error_s <= HARMLESS_S or not self.edges_s:
             return []
-        first_s, length_s = self.starts_s[0], self.starts_s[-1] - self.starts_s[0]
+        runs = zip(self.edges_s[::2], self.edges_s[1::2], strict=True)
+        starts_s = [start_s for first_s, end_s in runs for start_s in range(first_s, end_s, SLOT_S)]
+        first_s, length_s = starts_s[0], starts_s[-1] - starts_s[0]
         if error_s > _FASTEST_DRIFT * length_s:
-            return self.starts_s.tolist()
-        return [s for s in self.starts_s if error_s * (s - first_s) / length_s > _HARMLESS_DRIFT_S]
+            return starts_s
+        return [s for s in starts_s if error_s * (s - first_s) / length_s > _HARMLESS_DRIFT_S]
 
 
 class ClockWatch:
@@ -84,7 +92,7 @@ class ClockWatch:
     def recorded(self, start_s: int) -> None:
         """Note a slot that was stored under the clock as it stood before any unsettled jump."""
         if not self.is_verified:
-            self._stretches[-1].starts_s.append(start_s)
+            self._stretches[-1].add(start_s)
 
     def settle(self, *, was_wrong: bool = False) -> list[int]:
         """Accept the last reading, and return the slots that it proves to have been wrongly timed.

@@ -178,6 +178,7 @@ class Recorder:
             if part.proven is not None:
                 meter.units.is_proven |= part.proven == wiring(meter.source)
                 self._unasked.discard(name)
+        self.save({})  # Or `status` would pass off what the last run said as the present.
 
     def _ask_store(self) -> None:
         """Take a source for proven if the daemon has measured real power from it. Imports prove nothing."""
@@ -214,7 +215,8 @@ class Recorder:
             for slot, name in self._while_behind:
                 self._archive.add(slot, name)
             self._while_behind.clear()
-        if was_verified and not jump_s and (strays_s := self._doubt.strays_s(slot_s)):
+        if was_verified and not jump_s and (strays_s := self._doubt.new_strays_s(slot_s)):
+            log.warning("%d slots that an earlier clock dated in the future are set aside.", len(strays_s))
             self._archive.withdraw(strays_s)
 
     def _finish(self, meters: list[SourceMeter]) -> None:

@@ -126,3 +126,10 @@ def test_status_follows_a_cause_that_changes_while_the_state_does_not(tmp_path):
     rig.after(30, lambda: told.append(read_checkpoint(tmp_path).status["reading"]["detail"]))
     rig.run(60)
     assert told == ["Wrong field."]
+
+
+def test_a_start_clears_the_last_runs_status_before_it_is_ready(tmp_path):
+    rig, told = Rig(tmp_path, roof=lambda _: None).run(300), []
+    rig.start = lambda: told.append(read_checkpoint(tmp_path).status)
+    rig.run(300)
+    assert told == [{}]

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import pairwise
@@ -11,13 +12,13 @@ import numpy as np
 import pytest
 
 from edge._history.view import read_view
-from edge.clock import SystemClock
-from edge.sources._polling import HUNG_AFTER_S, Sources
+from edge.clock import SteppedClock
+from edge.sources._polling import Sources
 from edge.sources.reading import Reading
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from firmware_bridge.modbus.client import GAP_S
 from firmware_bridge.simulator import DirectLink, PtyServer, SharedLine, SimulatedInverter, TcpServer
-from tests.support.brokers import wait_until
+from tests.support.brokers import PATIENCE_S, wait_until
 from tests.support.daemon import NOON, Rig
 
 
@@ -150,28 +151,35 @@ def test_a_silent_unit_seldom_holds_the_line_and_comes_back(tmp_path, monkeypatc
     assert seen[-1]["roof"] == 1200
 
 
-class HandClock(SystemClock):
-    """The system's clock as far as threads go, but moved by hand."""
+def test_two_adapters_that_swap_their_device_names_keep_their_inverters(tmp_path):
+    rig, paths = Rig(tmp_path), [tmp_path / "first", tmp_path / "second"]
+    watts = [1200, 300]
+    devices = [PtyServer(SimulatedInverter(lambda i=i: watts[i], timer=rig.clock)) for i in (0, 1)]
+    with devices[0], devices[1], on_ports(rig, *map(str, paths), address=1) as sources:
+        for order in (devices, devices[::-1]):
+            for path, device in zip(paths, order, strict=True):
+                path.unlink(missing_ok=True)
+                path.symlink_to(device.port)
+            for _ in range(2):
+                rig.clock.sleep(300)
+                readings = sources.poll()
+            assert powers(readings) == {"roof": 1200, "garage": 300}
+            watts.reverse()
 
-    now_s = float(NOON)
 
-    def time(self):
-        return self.now_s
-
-    monotonic = time
-
-
-def test_a_poll_that_hangs_holds_up_no_other_source_and_is_named(tmp_path):
-    clock, release = HandClock(), threading.Event()
+def test_a_poll_that_hangs_holds_up_no_other_source_and_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("edge.sources._polling.HUNG_AFTER_S", 0)
+    stepped, release = SteppedClock(NOON), threading.Event()
+    clock = SimpleNamespace(time=stepped.time, monotonic=time.monotonic)
     polls = {
-        "roof": lambda: release.wait() and Reading(5, "producing"),
+        "roof": lambda: release.wait(PATIENCE_S) and Reading(5, "producing"),
         "garage": lambda: Reading(300, "producing"),
     }
     given = {name: SimpleNamespace(poll=poll, close=lambda: None) for name, poll in polls.items()}
-    config = Rig(tmp_path, poll_s=HUNG_AFTER_S).with_sources(roof={}, garage={}).config
+    config = Rig(tmp_path).with_sources(roof={}, garage={}).config
     with closing(Sources(config, clock, None, None, given)) as sources:
         assert powers(wait_until(sources.poll)) == {"garage": 300}
-        clock.now_s += HUNG_AFTER_S
+        stepped.sleep(300)
         assert "hung" in sources.poll()["roof"].detail
         release.set()
         assert wait_until(lambda: sources.poll().get("roof")).power_w == 5
