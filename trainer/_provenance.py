@@ -20,12 +20,12 @@ from trainer._gathering import Inputs
 from trainer.methods import METHODS
 from trainer.training import TrainedBundle
 
-SAME_SLOTS = 0.25
-"""A day with this share more or fewer slots is not compared by its mean."""
+LOST_SHARE = 0.25
+"""A day that has lost more than this share of its slots is gone."""
 SAME_POWER = 0.1
-"""Two exports of one day differ by less than this share of its mean, and ..."""
+"""Two exports of one day differ by less than this share of its energy."""
 SAME_POWER_FLOOR = 0.01
-"""... on a dull day, by less than this share of capacity."""
+"""On a dull day, their means differ by less than this share of capacity."""
 
 
 def day_summaries(site: Site, history: SlotSeries) -> list[list[float]]:
@@ -43,11 +43,6 @@ def day_summaries(site: Site, history: SlotSeries) -> list[list[float]]:
 def changed_days(site: Site, summaries: list[list[float]], history: SlotSeries) -> int:
     """Count the summarised days that this history lacks, or holds otherwise."""
     return sum(map(len, _lost_and_replaced(site, summaries, history)))
-
-
-def learnt_days(manifest: Manifest, note: Note, end_s: int) -> float:
-    """Return how many days a bundle learnt from. With no note, that is its span up to `end_s`."""
-    return (end_s - manifest.history_start_s) / DAY_S if note.learnt is None else len(note.learnt)
 
 
 def withdrawn_days(config: Config, manifest: Manifest, note: Note, history: SlotSeries) -> int:
@@ -72,10 +67,11 @@ def _lost_and_replaced(
     lost, replaced = [], []
     for start_s, slots, mean_w in summaries:
         slots_now, mean_now_w = present.get(start_s, (0, 0.0))
-        tolerance_w = SAME_POWER * mean_w + SAME_POWER_FLOOR * site.capacity_w
-        if slots_now < (1 - SAME_SLOTS) * slots:
+        # A gap that was filled later, or the rest of a day in progress, is no other history.
+        explained_w = (abs(slots_now - slots) + SAME_POWER_FLOOR * slots) * site.capacity_w
+        if slots_now < (1 - LOST_SHARE) * slots:
             lost.append(start_s)
-        elif slots_now <= (1 + SAME_SLOTS) * slots and abs(mean_now_w - mean_w) > tolerance_w:
+        elif abs(mean_now_w * slots_now - mean_w * slots) > SAME_POWER * mean_w * slots + explained_w:
             replaced.append(start_s)
     return lost, replaced
 

@@ -27,13 +27,8 @@ from trainer._contest import (
     contest_days,
     sun_by_day,
 )
-from trainer._gathering import (
-    MIN_WEATHER_DAYS,
-    doubts_among,
-    others_of,
-    weather_of,
-)
-from trainer._provenance import changed_days, day_summaries, learnt_days, running_bundle, withdrawn_days
+from trainer._gathering import MIN_WEATHER_DAYS, doubts_among, others_of, weather_of
+from trainer._provenance import changed_days, day_summaries, running_bundle, withdrawn_days
 from trainer.evaluation.verdict import verdict
 from trainer.methods import METHODS
 from trainer.options import TrainOptions
@@ -64,7 +59,9 @@ class _Live:
     withdrawn: int = 0
     """Those that the owner has since set aside or replaced."""
     end_s: int | None = None
-    """Where its history ended; None if a wrong clock dated that."""
+    """Where its history ended; None if that lies so far ahead that waiting for it is no use."""
+    is_ahead: bool = False
+    """It knows months that the store does not."""
 
     @property
     def uses_weather(self) -> bool:
@@ -73,16 +70,18 @@ class _Live:
 
 def retrain_if_due(config: Config, jobs: int | None) -> str:
     """Return what was done and why. The model that wins the contest is the very one that goes live."""
-    try:
-        return _retrain(config, jobs)
-    except _NotNowError as reason:
-        return str(reason)
-
-
-def _retrain(config: Config, jobs: int | None) -> str:
-    site, shelf = config.site, Shelf(config.storage.model_directory)
-    history = read_view(config).trimmed()
+    shelf, history = Shelf(config.storage.model_directory), read_view(config).trimmed()
     live = _live(config, shelf, history)
+    try:
+        outcome = _retrain(config, jobs, shelf, history, live)
+    except _NotNowError as reason:
+        outcome = str(reason)
+    days = f"{live.withdrawn} day{'s' * (live.withdrawn > 1)}"
+    return f"The live model learnt from {days} since set aside or replaced. " * (live.withdrawn > 0) + outcome
+
+
+def _retrain(config: Config, jobs: int | None, shelf: Shelf, history: History, live: _Live) -> str:
+    site = config.site
     options = _options_of(config, live.bundle.manifest if live.bundle else None, jobs)
     method = METHODS[options.method]
     days, earlier = _split(site, history, method.min_days)
@@ -117,7 +116,7 @@ def _judge(
 ) -> tuple[bool, str]:
     """Hold the contest and note it. Return whether the candidate won, and the account of it."""
     site, new_days = contest.site, measured_days(contest.site, earlier)
-    knows_more = live.days > MUCH_MORE * new_days
+    knows_more = live.is_ahead or live.days > MUCH_MORE * new_days
     is_spoilt = live.withdrawn > 0 and not knows_more
     rival = None if is_spoilt else live.bundle
     days, new_pct, rival_pct = contest.run(
@@ -131,15 +130,10 @@ def _judge(
     has_won = bar.is_cleared(days)
 
     rival_name = "live model" if rival else "untrained estimate" if is_spoilt else "live estimate"
-    told = []
-    if live.withdrawn:
-        told.append(
-            f"History that the live model learnt from is set aside or replaced (days: {live.withdrawn})."
-        )
-    told.append(
+    told = [
         f"On the last {len(contest.days)} measured days, which it had not seen, the new model's RMSE was "
         f"{new_pct:.2f} % of capacity and the {rival_name}'s {rival_pct:.2f} %."
-    )
+    ]
     if knows_more:
         told.append(
             f"The live model learnt from {live.days:.0f} days and the new one from {new_days:.0f}, so the "
@@ -156,19 +150,20 @@ def _live(config: Config, shelf: Shelf, history: History) -> _Live:
     if bundle is None:
         return _Live(name, None, note)
     manifest = bundle.manifest
-    if note.learnt is None and abs(manifest.history_start_s - history.start_s) < DAY_S:
+    starts_alike = abs(manifest.history_start_s - history.start_s) < DAY_S
+    if note.learnt is None and starts_alike and manifest.history_end_s <= history.end_s + DAY_S:
         # It came with no note, and from this very history as far as can be told.
-        seen = history.between(history.start_s, min(manifest.history_end_s, history.end_s))
-        note.learnt = day_summaries(config.site, seen)
+        note.learnt = day_summaries(config.site, history.between(history.start_s, manifest.history_end_s))
         shelf.write_note(name, note)
-    is_misdated = manifest.history_end_s > min(
-        max(time.time(), history.end_s) + DAY_S, history.end_s + STALE_S
-    )
-    learnt = learnt_days(manifest, note, history.end_s if is_misdated else manifest.history_end_s)
+    end_s = manifest.history_end_s
+    is_misdated = end_s > max(time.time(), history.end_s) + DAY_S
+    is_ahead = not is_misdated and end_s > history.end_s + STALE_S
+    if is_misdated and manifest.history_start_s < history.end_s:
+        end_s = history.end_s
+    learnt = (end_s - manifest.history_start_s) / DAY_S if note.learnt is None else len(note.learnt)
     withdrawn = withdrawn_days(config, manifest, note, history)
-    return _Live(
-        name, bundle, note, learnt - withdrawn, withdrawn, None if is_misdated else manifest.history_end_s
-    )
+    seen_until_s = None if is_misdated or is_ahead else end_s
+    return _Live(name, bundle, note, learnt - withdrawn, withdrawn, seen_until_s, is_ahead and not withdrawn)
 
 
 def _options_of(config: Config, live: Manifest | None, jobs: int | None) -> TrainOptions:

@@ -36,16 +36,18 @@ def summary(tests: Sequence[Backtest], doubts: Sequence[str] = ()) -> Summary:
         return Summary("No test day has a measured slot that was forecast before the day began.", points)
     rivals = test.scoreboards.get(DAY_AHEAD, ())
     points += filter(None, [scoreboard_verdict(rivals, test.method)])
+    others = ((lead, scores[0]) for lead, scores in test.scoreboards.items() if lead != DAY_AHEAD)
+    if ahead := [f"{best.name} ({lead})" for lead, best in others if is_better(best)]:
+        points.append(f"By lead, these were better than {test.method}: {', '.join(ahead)}.")
     if len(tests) > 1:
         errors = [slot_scores(t.replay, day_ahead(t.replay)).rmse_pct for t in tests]
         best = int(np.nanargmin(errors))
         points.append(f"Of the methods tested, {tests[best].method} did best (RMSE {errors[best]:.1f} %).")
     simplest = min(figures["yesterday_error_pct"], figures["mean30_error_pct"])
     gain = round(100 * (1 - figures["error_pct"] / simplest)) if simplest > 0 else 0
-    standing = "better than" if gain > 0 else "worse than" if gain < 0 else "no better than"
+    standing = f"{abs(gain)} % {'better' if gain > 0 else 'worse'} than" if gain else "no better than"
     leader = next((rival.name for rival in rivals if is_better(rival)), None)
     but = f", {'but' if gain > 0 else 'and'} {leader} was better" if leader else ""
-    opening = (
-        f"A day ahead, {test.method} was {standing} the best simple rule on {figures['days']:.0f} days{but}."
-    )
+    days = f"{figures['days']:.0f} test day{'s' * (figures['days'] > 1)}"
+    opening = f"Over {days}, {test.method} was {standing} the best simple rule a day ahead{but}."
     return Summary(opening, points, gain > 0 and leader is None)

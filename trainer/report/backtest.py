@@ -24,15 +24,15 @@ def backtest_page(
     parts = [
         verdict_box(verdict.opening, verdict.points, is_good=verdict.is_good),
         paragraph(describe(first)),
-        heading("Scores"),
-        *(table(t.title, t.header, t.rows) for t in tables),
-        paragraph(LEGEND),
         heading("Sample weeks"),
         paragraph(
             "Weeks from the start, middle and end of the test. Each day shows the last forecast issued "
             f"before it began, with the P10-P90 band of {first.method}."
         ),
         plot(plots.sample_weeks(tests), "Measured and forecast power in sample weeks"),
+        heading("Scores"),
+        *(table(t.title, t.header, t.rows) for t in tables),
+        paragraph(LEGEND),
         heading("Error by lead and by month"),
         paragraph(
             "With few issue times, each lead falls at the same few times of day, so the curve also follows "

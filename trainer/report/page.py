@@ -43,7 +43,7 @@ img, .table, .verdict { box-sizing: border-box; width: 100%; margin: .8rem 0; pa
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 h3 { margin: 0 0 .3rem; font-size: 15px; position: sticky; left: 0 }
 th { color: var(--quiet); font-weight: 500 }
-th, td { padding: .25rem .7rem; text-align: right } td { border-top: 1px solid var(--rule) }
+th, td { padding: .25rem .55rem; text-align: right } td { border-top: 1px solid var(--rule) }
 td { white-space: nowrap } th:first-child, td:first-child { text-align: left; padding-left: 0 }
 """
 )
