@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.config import Config
+from edge.daemon.status._rows import with_named_rivals
 from edge.errors import BundleError
 from edge.forecasting.manifest import Manifest, read_manifest
 from edge.store.checkpoint import read_checkpoint
@@ -40,7 +41,7 @@ def gather(config: Config, now_s: float) -> dict[str, Any]:
         "measured": checkpoint and {"day": checkpoint.day, "energy_kwh": round(checkpoint.today_kwh, 3)},
         "broker": left.get("broker") if is_running else None,
         "forecast": left.get("forecast"),
-        "track_record": left.get("track_record"),
+        "track_record": left.get("track_record") and with_named_rivals(left["track_record"]),
         "model": None,
         "history": None,
     }

@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from edge.config import Site
+from edge.daemon.status._rows import RIVAL_KEYS
 from edge.publish.payloads import _standing
 from edge.publish.payloads._today import today
 from edge.publish.payloads.state import rounded
@@ -43,7 +44,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
             "error_pct": record.error_pct,
             "yesterday_error_pct": record.yesterday_error_pct,
             "under_producing": record.under_producing,
-            "scoreboard": scoreboard["rivals"],
+            "scoreboard": [[rival[key] for key in RIVAL_KEYS] for rival in scoreboard["rivals"]],
             "scoreboard_verdict": scoreboard["verdict"],
         },
         "problems": list(snapshot.problems),

@@ -34,8 +34,10 @@ class Verdict(enum.Enum):
 class Denials:
     """The verdicts of one connection. Not thread-safe."""
 
-    def __init__(self) -> None:
-        self.verdicts: dict[str, Verdict] = {}
+    def __init__(self, before: "Denials | None" = None) -> None:
+        """A write-only topic is not asked about again: some brokers allow a user only one connection."""
+        known = before.topics(Verdict.WRITE_ONLY) if before else ()
+        self.verdicts = dict.fromkeys(known, Verdict.WRITE_ONLY)
         self._unheard: dict[str, tuple[Message, float]] = {}
 
     def topics(self, verdict: Verdict) -> list[str]:
@@ -60,9 +62,9 @@ class Denials:
         return [message for message, due_s in self._unheard.values() if due_s <= time.monotonic()]
 
     def judge(self, topic: str, verdict: Verdict) -> bool:
-        """Record a verdict on a topic that awaits one. Return whether it ends a denial."""
+        """Record an awaited verdict, or a late echo. Return whether it ends a denial."""
         before, unheard = self.verdicts.get(topic), self._unheard.pop(topic, None)
-        if not unheard and not (before is Verdict.UNKNOWN and verdict is Verdict.PASSED_ON):
+        if not unheard and not (before and verdict is Verdict.PASSED_ON):
             return False
         if before is Verdict.DENIED and verdict is Verdict.UNKNOWN:  # this time it gave no answer
             verdict = before

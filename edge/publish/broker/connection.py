@@ -176,7 +176,7 @@ class Connection:
     def _run(self) -> None:
         delay_s = FIRST_RETRY_S
         while not self._closing:
-            session = self._session = _Session()
+            session = self._session = _Session(denials=Denials(self._session.denials))
             failure = self._attempt(session)
             if session.accepted_s is not None and time.monotonic() - session.accepted_s > STABLE_S:
                 delay_s = FIRST_RETRY_S

@@ -32,12 +32,14 @@ def today(snapshot: Snapshot, line: Forecast, zone: tzinfo) -> Today:
     silent = finished & history.estimated & ~history.limited
     silent_kwh = float(np.nansum((history.values - history.measured_w)[silent])) * KWH_PER_SLOT_W
 
-    missing = np.isnan(history.measured_w) & (finished | (snapshot.reading.state == "none"))
+    is_measuring = snapshot.reading.power_w is not None or (snapshot.reading_time_s or 0) >= present_s
+    missing = np.isnan(history.measured_w) & (finished | (not is_measuring))
     gaps = replace(
         line, power_w=line.power_w * missing, p10_w=line.p10_w * missing, p90_w=line.p90_w * missing
     )
-    # The running total also holds the slot in progress, and scraps of the slots that became gaps.
-    scraps_kwh = max(snapshot.measured_today_kwh - slots_kwh - line.energy(present_s, now_s).kwh, 0.0)
+    # Beside the slot in progress, the running total holds scraps of the slots that became gaps.
+    progress_kwh = line.energy(present_s, now_s).kwh if is_measuring else 0.0
+    scraps_kwh = max(snapshot.measured_today_kwh - slots_kwh - progress_kwh, 0.0)
     unmeasured = [silent_kwh + max(kwh - scraps_kwh, 0.0) for kwh in gaps.energy(start_s, now_s)]
 
     measured_kwh = max(snapshot.measured_today_kwh, slots_kwh)

@@ -7,13 +7,17 @@ import numpy as np
 
 from edge.forecasting.forecast import PAYLOAD_SCHEMA, Forecast
 from edge.publish.payloads.consumers import WEATHER_CREDIT, emhass
-from edge.publish.payloads.timeline import day_bounds
-from edge.times import iso
+from edge.publish.payloads.timeline import ONE_DAY, day_bounds
+from edge.times import iso, local_date
 
 
-def is_usual(forecast: Forecast, day: date, zone: tzinfo) -> bool:
-    """Tell whether most of a day is only the season's usual."""
-    return forecast.usual_from_s is not None and forecast.usual_from_s <= sum(day_bounds(day, zone)) / 2
+def _is_usual(forecast: Forecast, day: date, zone: tzinfo) -> bool:
+    """Tell whether most of a day is only the season's usual. Without weather, all past tomorrow are."""
+    if forecast.usual_from_s is None:
+        return False
+    if not forecast.uses_weather:
+        return day > local_date(forecast.issued_s, zone) + ONE_DAY
+    return forecast.usual_from_s <= sum(day_bounds(day, zone)) / 2
 
 
 def week_day(day: dict[str, Any], forecast: Forecast, zone: tzinfo) -> dict[str, Any]:
@@ -23,7 +27,7 @@ def week_day(day: dict[str, Any], forecast: Forecast, zone: tzinfo) -> dict[str,
         "kwh": day["estimate"],
         "p10_kwh": day["estimate10"],
         "p90_kwh": day["estimate90"],
-        "usual": is_usual(forecast, date.fromisoformat(day["date"]), zone),
+        "usual": _is_usual(forecast, date.fromisoformat(day["date"]), zone),
     }
 
 

@@ -76,7 +76,7 @@ function weekNote() {
   const usual = data.week.find((day) => day.usual);
   if (!usual) return "";
   const first = calendarDay(usual.date, { weekday: "long", month: "long" });
-  return `No weather forecast reaches the days from ${first}, so they show the season’s usual.`;
+  return `The days from ${first} show the season’s usual, for want of a weather forecast.`;
 }
 
 function rivals() {

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -6,10 +7,17 @@ import sys
 import pytest
 
 from edge.daemon.status.gather import gather
+from edge.daemon.status.live import status_of
 from edge.daemon.status.text import as_text
+from edge.publish.snapshot import RivalScore
+from edge.sources.reading import Reading
+from edge.store.checkpoint import MAX_UNSAVED_SLOTS, Checkpoint, Progress, write_checkpoint
+from edge.store.lock import DaemonLock
+from edge.store.schema import Slot
 from edge.times import HOUR_S, SLOT_S
 from tests.support.daemon import NOON, Rig, files_in
 from tests.support.sample import morrowatt, write_config
+from tests.support.snapshots import OUTSCORED, held_back, make_snapshot
 
 
 @pytest.fixture
@@ -55,6 +63,55 @@ def test_unknown_power_is_not_shown_as_the_last_value(rig):
     lines = seen_while_running(rig, NOON + SLOT_S)
     assert lines["Last reading"] == "power is unknown; last known 2012-06-20 12:00, 30 minutes ago"
     assert lines["Inverter"] == "unreachable. No reply."
+
+
+def test_a_new_cause_and_a_busy_port_show_at_the_next_poll(tmp_path):
+    def roof(time_s):
+        return Reading(None, "unreachable", "No message yet." if time_s < NOON + 20 else "No such field.")
+
+    rig, seen = Rig(tmp_path, roof=roof, poll_s=10), []
+    rig.problems = ("The status page cannot listen.",)
+    rig.after(30, lambda: seen.append(as_text(gather(rig.config, NOON + 30), NOON + 30)))
+    rig.run(60)
+    assert "unreachable. No such field." in seen[0]
+    assert "Problem:      The status page cannot listen." in seen[0]
+
+
+def test_each_source_has_a_line_and_a_shared_slot_counts_once(tmp_path):
+    rig, seen = Rig(tmp_path).with_sources(house={"topic": "house"}, garage={"topic": "garage"}), []
+
+    def each_turn():
+        rig.send("house", 900)
+        if rig.true_s < NOON + SLOT_S:
+            rig.send("garage", 300)
+        seen.append(gather(rig.config, rig.true_s))
+
+    rig.each_turn = each_turn
+    rig.run_configured(HOUR_S - 60)
+    text = as_text(seen[-1], rig.true_s)
+    assert "house: producing, 900 W of 1700 W" in text
+    assert "garage: unreachable, last known 2012-06-20 12:3" in text
+    assert seen[-1]["history"]["slots"] == 1
+
+
+def test_a_full_scoreboard_fits_beside_a_day_of_unsaved_slots(tmp_path):
+    rivals = tuple(RivalScore(f"forecast_number_{n}", n < 6, 30, 12.5 + n, 13.5) for n in range(14))
+    record = dataclasses.replace(OUTSCORED, scoreboard=rivals)
+    snapshot = held_back(make_snapshot(track_record=record, problems=("The disk is full. " * 10,)), 500)
+    config = Rig(tmp_path).config
+    unsaved = tuple(Slot(NOON + n * SLOT_S, 1234.5, SLOT_S) for n in range(MAX_UNSAVED_SLOTS))
+    status = status_of(snapshot, config.site, "connected")
+    write_checkpoint(tmp_path, Checkpoint(Progress(NOON), "2026-06-01", 1.0, unsaved, status))
+    lock = DaemonLock(tmp_path)
+    lock.acquire()
+    facts = gather(config, snapshot.time_s)
+    lock.release()
+    assert facts["track_record"]["scoreboard"] == [dataclasses.asdict(rival) for rival in rivals]
+    text = as_text(facts, snapshot.time_s)
+    assert f"Scoreboard:   {record.scoreboard_verdict}" in text
+    assert "forecast_number_0 (weather model): error 12.5 %, ours 13.5 %, over 30 days" in text
+    assert f"about {snapshot.unused_today_kwh:.1f} kWh went unused" in text
+    assert snapshot.problems[0] in text
 
 
 def test_a_stopped_daemon_has_no_broker_and_its_files_stay_as_they_are(rig, config):

@@ -14,6 +14,7 @@ from edge.publish._trial import try_broker
 from edge.publish.broker import _denials
 from edge.publish.broker.client import MAX_MESSAGE_BYTES
 from edge.publish.removal import remove
+from edge.sources.reading import Reading
 from tests.edge.publish.test_outputs import BASE, DEVICE, EVERYTHING, delivered, retained, running, with_mqtt
 from tests.support.brokers import PATIENCE_S, Amqtt, Mosquitto, Subscriber, free_port, wait_until
 from tests.support.snapshots import make_config, make_snapshot
@@ -60,6 +61,18 @@ def test_permission_to_write_is_enough(tmp_path):
     with Mosquitto(tmp_path, acl="topic write #") as broker, running(make_config(broker)) as outputs:
         delivered(outputs)
         assert (outputs.broker_state, outputs.problems) == ("connected", ())
+
+
+def test_asking_does_not_keep_ousting_a_user_who_may_have_one_connection(tmp_path):
+    login, acl = ("solar", "secret"), "user solar\ntopic write #"
+    with Mosquitto(tmp_path, login=login, acl=acl, tls_settings="use_username_as_clientid true") as broker:
+        config = with_mqtt(broker, port=broker.tls_port, username=login[0], password=login[1])
+        with running(config) as outputs:
+            wait_until(lambda: "closing old connection" in (broker.folder / "log").read_text())
+            for watts in range(900, 920):
+                outputs.update(make_snapshot(reading=Reading(watts, "producing")))
+                delivered(outputs)
+            assert (broker.folder / "log").read_text().count("(p5,") <= 3
 
 
 def test_a_broker_without_mqtt_5_that_passes_nothing_on_is_doubted(tmp_path, monkeypatch):

@@ -50,13 +50,20 @@ def test_the_days_are_whole_consecutive_and_small_enough_to_record(site, day, of
         assert len(json.dumps(day)) < 16384
 
 
-def test_days_that_no_outside_forecast_reaches_are_marked_as_usual():
-    snapshot = make_snapshot(days=5)
+@pytest.mark.parametrize(
+    ("uses_weather", "usual_from", "first_usual"),
+    [(False, "03T15:00", 2), (True, "04T10:00", 3), (True, "04T15:00", 4)],
+)
+def test_days_that_no_outside_forecast_reaches_are_marked_as_usual(uses_weather, usual_from, first_usual):
+    snapshot = make_snapshot("2026-06-01T15:00", days=5)
     assert not any(day["usual"] for day in payloads(snapshot)["week"]["days"])
-    forecast = dataclasses.replace(snapshot.forecast, usual_from_s=at("2026-06-03T10:00"))
-    published = payloads(dataclasses.replace(snapshot, forecast=forecast))
-    assert [day["usual"] for day in published["week"]["days"]] == [False, False, True, True, True]
-    assert published["forecast_week"]["usual_from"] == "2026-06-03T10:00:00-06:00"
+    changes = {"uses_weather": uses_weather, "usual_from_s": at(f"2026-06-{usual_from}")}
+    published = payloads(
+        dataclasses.replace(snapshot, forecast=dataclasses.replace(snapshot.forecast, **changes))
+    )
+    assert [day["usual"] for day in published["week"]["days"]] == [day >= first_usual for day in range(5)]
+    assert published["forecast_week"]["usual_from"] == f"2026-06-{usual_from}:00-06:00"
+    assert ("attribution" in published["week"]) == uses_weather
 
 
 def test_the_median_stands_beside_the_mean():
@@ -106,9 +113,10 @@ def test_an_unmeasured_morning_is_no_dark_one(scraps):
     assert state["expected_today_kwh"] == pytest.approx(sum(parts), abs=2e-3)
 
 
-def test_with_no_source_the_best_guess_is_the_forecast():
-    blank = {"measured": SlotSeries.empty(), "measured_today_kwh": 0, "reading": Reading(None, "none")}
-    state = payloads(make_snapshot("2026-06-01T13:25", **blank))["state"]
+@pytest.mark.parametrize("state", ["none", "unreachable"])
+def test_with_no_reading_the_best_guess_is_the_forecast(state):
+    blank = {"measured": SlotSeries.empty(), "measured_today_kwh": 0, "reading_time_s": None}
+    state = payloads(make_snapshot("2026-06-01T13:25", reading=Reading(None, state), **blank))["state"]
     assert state["expected_today_kwh"] == pytest.approx(state["today_kwh"], abs=0.01)
 
 

@@ -118,8 +118,8 @@ def test_the_headline_after_a_dark_morning_lies_in_its_range_and_heads_the_week(
         expected, low, high, measured = map(float, re.findall(r"[0-9.]+", tab.text("#totals .card")))
         assert measured < low < expected < high < 10
         assert tab.text("#week ol b").startswith(f"{expected} ")
-        assert (tab.count("#week ol li"), tab.count("#week .usual")) == (7, 4)
-        assert "Thursday 4 June, so they show the season" in tab.text("#week")
+        assert (tab.count("#week ol li"), tab.count("#week .usual")) == (7, 5)
+        assert "Wednesday 3 June show the season" in tab.text("#week")
         assert "Scoreboard" not in tab.text()
 
 
