@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 from site_folder import read_site, site_folders
 
-from edge.forecasting.bands import Bands
+from edge.forecasting.bands import SHAPE_KNOTS, Bands
 from edge.forecasting.defaults import BASELINE, WEATHER_BASELINE
+from edge.forecasting.forecast import BELL_SHAPE
 from edge.series import Floats
 from trainer.evaluation.calibration import HeldOutErrors, calibrate
 from trainer.methods.sun_examples import Examples, gather_examples
@@ -65,7 +66,7 @@ def rough_bands() -> Bands:
     by_lead = np.array([0.5, 0.75, 0.95, 1.0, 1.0])
     below = [*np.outer(by_lead, [0.02, 0.2, 0.4, 0.42, 0.35]).ravel(), *(0.2 * by_lead), 0.3, 0.0]
     above = [*np.outer(by_lead, [0.15, 0.38, 0.42, 0.22, 0.08]).ravel(), *(0.15 * by_lead), 0.3, 0.1]
-    return Bands(below, above, (0.8, 0.8))
+    return Bands(below, above, (0.8, 0.8), shape=[BELL_SHAPE] * len(SHAPE_KNOTS))
 
 
 def main(parent: Path) -> None:
@@ -87,8 +88,8 @@ def main(parent: Path) -> None:
         parts.append([column[first_days] for column in (examples.conditions, *watts, total)])
     errors = HeldOutErrors(*(np.concatenate(column) for column in zip(*parts, strict=True)))
     bands = calibrate(errors, rough_bands())
-    for name, values in vars(bands).items():
-        print(f"TYPICAL_{name.upper()} =", tuple(np.round(values, 2).tolist()))
+    for name in ("below", "above", "total_shrink", "shape"):
+        print(f"TYPICAL_{name.upper()} =", np.round(getattr(bands, name), 2).tolist())
 
 
 if __name__ == "__main__":

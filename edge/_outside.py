@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from edge.series import SlotSeries, Weather
+from edge.series import Bools, SlotSeries, Weather
 from edge.times import SLOT_S
 
 POWER = "power_w"
@@ -75,3 +75,13 @@ class Outside(Mapping[str, SlotSeries]):
                 np.copyto(values[first : first + len(part)], part.values, where=usable)
             plain[name] = SlotSeries(start_s, values)
         return plain
+
+
+def forecast_slots(weather: Weather, span: SlotSeries) -> Bools:
+    """Return which slots of a span some provider has forecast irradiance or power for."""
+    is_forecast = np.zeros(len(span), dtype=bool)
+    for run in Outside.of(weather).runs:
+        given = run.columns.get(POWER) or run.columns.get(IRRADIANCE, SlotSeries.empty())
+        slots = (given.starts_s[np.isfinite(given.values)] - span.start_s) // SLOT_S
+        is_forecast[slots[(slots >= 0) & (slots < len(span))]] = True
+    return is_forecast

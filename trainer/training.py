@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from edge._outside import IRRADIANCE, POWER, Outside
+from edge._outside import POWER, Outside, forecast_slots
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import Bands, typical_bands
 from edge.forecasting.bundle import Bundle
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.manifest import MANIFEST_FILE, Manifest, ModelEntry
-from edge.forecasting.roof.prior import TYPICAL_ROOF
+from edge.forecasting.roof.window import TYPICAL_ROOF
 from edge.forecasting.swap import HISTORY_ONLY_FOLDER, install_bundle
 from edge.series import SlotSeries, Weather
 from edge.sun import elevation_deg
@@ -39,6 +39,8 @@ MIN_HELD_OUT_DAYS = 3
 HALF_OWN_BANDS_DAYS = 150
 TRIAL_MEMBERS = 10
 """The held-out score comes from a smaller ensemble, so that the bundle can learn from every day."""
+_SLOTS_AT_ONCE = 20_000
+"""The sun's position takes a dozen arrays, which add up over decades."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,8 @@ class TrainedBundle:
 
 def measured_days(site: Site, series: SlotSeries) -> float:
     """Return how many days' worth of daylight slots hold a value."""
-    daylight = elevation_deg(site, series.starts_s + SLOT_S / 2) > 0
+    years = np.array_split(series.starts_s + SLOT_S / 2, len(series) // _SLOTS_AT_ONCE + 1)
+    daylight = np.concatenate([elevation_deg(site, times_s) > 0 for times_s in years])
     known_share = np.isfinite(series.values[daylight]).mean() if daylight.any() else 0.0
     return float(known_share) * len(series) * SLOT_S / DAY_S
 
@@ -138,11 +141,7 @@ def require_enough(site: Site, history: SlotSeries, weather: Weather | None, nam
 
 def weather_days(site: Site, history: SlotSeries, weather: Weather) -> float:
     """Return how many days' worth of daylight slots hold both power and an outside forecast."""
-    is_forecast = np.zeros(len(history), dtype=bool)
-    for run in Outside.of(weather).runs:
-        given = run.columns.get(POWER) or run.columns.get(IRRADIANCE, SlotSeries.empty())
-        slots = (given.starts_s[np.isfinite(given.values)] - history.start_s) // SLOT_S
-        is_forecast[slots[(slots >= 0) & (slots < len(history))]] = True
+    is_forecast = forecast_slots(weather, history)
     return measured_days(site, SlotSeries(history.start_s, np.where(is_forecast, history.values, np.nan)))
 
 

@@ -8,8 +8,7 @@ from edge._outside import Outside
 from edge.config import Site
 from edge.forecasting._providers import Providers
 from edge.forecasting.roof._blend import Opinion
-from edge.forecasting.roof.prior import TYPICAL_ROOF
-from edge.forecasting.roof.window import Window
+from edge.forecasting.roof.window import TYPICAL_ROOF, Window
 from edge.forecasting.situation import Situation
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import SLOT_S, SLOTS_PER_DAY
@@ -35,7 +34,7 @@ def rival_forecasts(
     rivals = {}
     for provider in Providers.of(Outside.of(outside), window.start_s).all:
         opinion = Opinion(provider, window, int(issued_s), site.capacity_w, TYPICAL_ROOF)
-        power_w = opinion.own_forecast_w(site.capacity_w, np.array(TYPICAL_ROOF.trust_by_lead))
+        power_w = opinion.own_forecast_w(np.array(TYPICAL_ROOF.trust_by_lead))
         power_w = power_w[first : first + days * SLOTS_PER_DAY]
         if np.isfinite(power_w).any():
             rivals[provider.name] = Rival(provider.is_weather, power_w)

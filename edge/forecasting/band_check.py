@@ -1,8 +1,10 @@
 """Widen or narrow the band by how it has held lately: a season can be calmer or wilder than training was."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +25,22 @@ FACTOR_RANGE = (0.6, 1.6)
 MIN_DAYS_BEFORE = 7
 """A forecast from less history has a band that is wide on purpose, and says nothing about later ones."""
 
+_TOTAL_STEP = 0.15
+"""Larger steps hold the coverage more tightly, but make the band jumpy and its pinball loss higher."""
+_TOTAL_FACTOR_RANGE = (0.4, 2.0)
+_MAX_TOTAL_SHRINK = 1.2
+"""Dull days come whole, so a total can fall outside the sum of its slots' bands. But not far."""
+_WHOLE_DAY_SHARE = 0.8
+"""A day's total counts if slots with this share of its forecast energy were measured."""
+
 Issue = Callable[[int, SlotSeries, Weather], Forecast]
+
+
+class _Reach(NamedTuple):
+    """How far from its forecast a day was measured: 1 is the edge of the band."""
+
+    slots: Floats
+    total: float
 
 
 class BandCheck:
@@ -36,24 +53,26 @@ class BandCheck:
     def __init__(self, site: Site, issue: Issue) -> None:
         self._site = site
         self._issue = issue
-        self._remembered: dict[tuple[int, int, int], Floats] = {}
+        self._remembered: dict[tuple[int, int, int], _Reach] = {}
 
     def adjusted(self, forecast: Forecast, history: SlotSeries, weather: Weather) -> Forecast:
-        """Return the forecast with both distances scaled so that they would have held `COVERAGE`."""
-        days = [reach for reach in self._last_days(forecast.issued_s, history, weather) if len(reach)]
+        """Return the forecast with its slots' and totals' bands scaled to what would have held `COVERAGE`."""
+        days = [day for day in self._last_days(forecast.issued_s, history, weather) if len(day.slots)]
         if not days:
             return forecast
         # `np.quantile` would import numpy.ma, and cost the daemon a megabyte.
-        reaches = np.sort(np.concatenate(days))
+        reaches = np.sort(np.concatenate([day.slots for day in days]))
         needed = np.clip(reaches[int(COVERAGE * len(reaches))], *FACTOR_RANGE)
         factor = needed ** (len(days) / CHECKED_DAYS)
         p10_w, p90_w = (
             np.clip(forecast.power_w + factor * (edge_w - forecast.power_w), 0, self._site.capacity_w)
             for edge_w in (forecast.p10_w, forecast.p90_w)
         )
-        return replace(forecast, p10_w=p10_w, p90_w=p90_w)
+        for_totals = _factor_for_totals(day.total for day in days) / float(factor)
+        below, above = (min(shrink * for_totals, _MAX_TOTAL_SHRINK) for shrink in forecast.total_shrink)
+        return replace(forecast, p10_w=p10_w, p90_w=p90_w, total_shrink=(below, above))
 
-    def _last_days(self, issued_s: int, history: SlotSeries, weather: Weather) -> list[Floats]:
+    def _last_days(self, issued_s: int, history: SlotSeries, weather: Weather) -> list[_Reach]:
         today, days = local_date(issued_s, self._site.zone), {}
         outside = Outside.of(weather)
         providers = Providers.of(outside, solar_midnight(self._site, slot_start(issued_s)))
@@ -67,18 +86,33 @@ class BandCheck:
         self._remembered = days
         return list(days.values())
 
-    def _reach(self, start_s: int, history: SlotSeries, weather: Weather) -> Floats:
-        """Return how far out each slot from `start_s` on was measured: 1 is the edge of the band."""
-        day = history.between(start_s, history.end_s)
-        high_sun = elevation_deg(self._site, day.starts_s + SLOT_S / 2) > HIGH_SUN_DEG
-        slots = np.flatnonzero(np.isfinite(day.values) & high_sun)
+    def _reach(self, start_s: int, history: SlotSeries, weather: Weather) -> _Reach:
+        """Forecast the day from `start_s` to the history's end, and return how far out it was measured."""
+        day = History.of(history).between(start_s, history.end_s)
+        sun_deg = elevation_deg(self._site, day.starts_s + SLOT_S / 2)
+        known = np.flatnonzero(np.isfinite(day.plausible_w))
+        counted = sun_deg[known] > HIGH_SUN_DEG
         before = history.between(start_s - LOOKBACK_S, start_s).values.reshape(-1, SLOTS_PER_DAY)
-        if not len(slots) or (before > 0).any(axis=1).sum() < MIN_DAYS_BEFORE:
-            return np.empty(0)
+        if not counted.any() or (before > 0).any(axis=1).sum() < MIN_DAYS_BEFORE:
+            return _Reach(np.empty(0), np.nan)
         forecast = self._issue(start_s, history, weather)
-        power_w, measured_w = (
-            forecast.power_w[slots],
-            History.of(day).plausible_w[slots].clip(0, self._site.capacity_w),
-        )
-        edge_w = np.where(measured_w > power_w, forecast.p90_w[slots], forecast.p10_w[slots])
-        return np.asarray(np.abs(measured_w - power_w) / np.maximum(np.abs(edge_w - power_w), 1e-6))
+        power_w = forecast.power_w[known]
+        excess_w = day.plausible_w[known].clip(0, self._site.capacity_w) - power_w
+        distances_w = np.array([power_w - forecast.p10_w[known], forecast.p90_w[known] - power_w])
+        slots = np.abs(excess_w) / np.maximum(np.where(excess_w > 0, distances_w[1], distances_w[0]), 1e-6)
+        side = int(excess_w.sum() > 0)
+        total = abs(excess_w.sum()) / max(forecast.total_shrink[side] * distances_w[side].sum(), 1e-6)
+        is_whole = power_w.sum() >= _WHOLE_DAY_SHARE * forecast.power_w[: len(day)].sum()
+        return _Reach(slots[counted], total if is_whole else np.nan)
+
+
+def _factor_for_totals(reaches: Iterable[float]) -> float:
+    """Widen after each day that fell outside, and narrow a little after each that did not.
+
+    Four weeks hold too few totals for a quantile.
+    """
+    factor = 1.0
+    for reach in filter(math.isfinite, reaches):
+        factor *= math.exp(_TOTAL_STEP * ((reach > factor) - (1 - COVERAGE)))
+        factor = min(max(factor, _TOTAL_FACTOR_RANGE[0]), _TOTAL_FACTOR_RANGE[1])
+    return factor

@@ -9,6 +9,7 @@ from edge.forecasting.defaults import (
     TYPICAL_ABOVE,
     TYPICAL_BELOW,
     TYPICAL_BY_DISAGREEMENT,
+    TYPICAL_SHAPE,
     TYPICAL_TOTAL_SHRINK,
 )
 from edge.forecasting.roof.outlook import Outlook
@@ -19,6 +20,8 @@ LEAD_KNOTS = (0, 2, 8, 32, 95)
 """Slots ahead."""
 BRIGHTNESS_KNOTS = (0.0, 0.3, 0.55, 0.8, 1.05)
 """The forecast as a share of the roof's ceiling. A bright forecast can fall far but hardly rise."""
+SHAPE_KNOTS = (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.9, 1.0)
+"""Brightness again: a dull forecast has a long tail upwards, and a bright one downwards."""
 NARROWEST = 0.01
 
 _USUAL_SPREAD = 0.25
@@ -47,6 +50,11 @@ def band_terms(row_conditions: Floats, brightness: Floats) -> Floats:
     return np.column_stack([*grid, by_lead * (spread / _USUAL_SPREAD - 1)[:, None], flicker, low_sun])
 
 
+def shape_terms(brightness: Floats) -> Floats:
+    """Return how much each of `SHAPE_KNOTS` counts for each row."""
+    return _hats(brightness, SHAPE_KNOTS)
+
+
 def widening(disagreement: Floats | float, by_disagreement: float) -> Floats:
     """Return the factor on both distances."""
     return np.asarray(np.clip(1 + by_disagreement * disagreement, *_WIDENING_RANGE))
@@ -66,6 +74,13 @@ class Bands:
     """See `Forecast.total_shrink`."""
     by_disagreement: float = TYPICAL_BY_DISAGREEMENT
     """Both distances grow by this share for each unit of `Outlook.disagreement`."""
+    shape: Sequence[Sequence[float]] = TYPICAL_SHAPE
+    """`Forecast.shape` at each of `SHAPE_KNOTS`."""
+
+    def shape_of(self, power_w: Floats, situation: Situation) -> Floats:
+        """Return `Forecast.shape` for the situation's slots."""
+        brightness = situation.spread(power_w[situation.outlook.lead] / situation.outlook.ceiling_w)
+        return np.asarray((shape_terms(brightness) @ np.array(self.shape)).T)
 
     def around(self, power_w: Floats, situation: Situation) -> tuple[Floats, Floats]:
         """Return P10 and P90 in watts for the situation's slots, not yet limited to 0…capacity."""

@@ -15,7 +15,7 @@ from edge.forecasting.bands import Bands
 from edge.forecasting.manifest import REPLACE_IT, Manifest, ModelEntry, read_manifest
 from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.methods.phann import SUN_INPUTS
-from edge.forecasting.roof.prior import RoofPrior
+from edge.forecasting.roof.window import RoofPrior
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
 from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather

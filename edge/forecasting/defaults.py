@@ -1,7 +1,7 @@
 """What holds on any roof.
 
 `benchmarks/fit_defaults.py` fitted these on seven sites' days before their tests. Networks learn what
-the baselines leave over, so the baselines are part of the bundle format.
+the baselines leave over, so a bundle carries its baselines. Format 1 bundles do not, and rely on these.
 """
 
 BASELINE = {
@@ -64,6 +64,18 @@ TYPICAL_ABOVE = (
     0.07, 0.15, 0.17, 0.19, 0.18,
     0.34, 0.11,
 )
+# A row for each of `bands.SHAPE_KNOTS`, and a column for each of `forecast.PERCENTS`.
+TYPICAL_SHAPE = (
+    (-0.34, -0.20, 0.00, 0.13, 0.25, 0.34, 0.44, 0.53, 0.63, 0.76, 1.00, 1.41, 1.80),
+    (-0.20, -0.11, 0.00, 0.08, 0.15, 0.22, 0.30, 0.38, 0.47, 0.62, 1.00, 1.60, 2.05),
+    (-0.15, -0.08, 0.00, 0.06, 0.13, 0.20, 0.30, 0.41, 0.53, 0.72, 1.00, 1.32, 1.63),
+    (-0.16, -0.09, 0.00, 0.11, 0.22, 0.33, 0.45, 0.58, 0.73, 0.88, 1.00, 1.15, 1.31),
+    (-0.26, -0.16, 0.00, 0.18, 0.35, 0.50, 0.65, 0.77, 0.86, 0.93, 1.00, 1.15, 1.29),
+    (-0.41, -0.27, 0.00, 0.28, 0.50, 0.68, 0.78, 0.84, 0.88, 0.93, 1.00, 1.12, 1.25),
+    (-0.73, -0.42, 0.00, 0.38, 0.56, 0.67, 0.73, 0.78, 0.84, 0.90, 1.00, 1.13, 1.32),
+    (-0.97, -0.61, 0.00, 0.38, 0.51, 0.59, 0.66, 0.72, 0.79, 0.88, 1.00, 1.35, 1.73),
+)
 # fmt: on
 TYPICAL_TOTAL_SHRINK = (0.84, 0.78)
-TYPICAL_BY_DISAGREEMENT = 2.0
+TYPICAL_BY_DISAGREEMENT = 2.5
+"""From the one site with several real providers: how its errors grew with their spread."""

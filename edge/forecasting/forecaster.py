@@ -96,6 +96,7 @@ def _issue(
         " ".join(_notes(bundle, situation, trust)),
         (bands.total_shrink[0], bands.total_shrink[1]),
         usual_from_s=situation.start_s + int(usual[0]) * SLOT_S if len(usual) else None,
+        shape=bands.shape_of(power_w, situation).astype(np.float32),
         capacity_w=site.capacity_w,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from edge.config import Site
 from edge.forecasting.roof.days import LOOKBACK_DAYS
 from edge.forecasting.roof.outlook import Outlook
-from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
+from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior
 from edge.series import Floats, SlotSeries, Weather
 from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start

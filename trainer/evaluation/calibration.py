@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.forecasting.bands import NARROWEST, Bands, band_terms, widening
+from edge.forecasting.bands import NARROWEST, Bands, band_terms, shape_terms, widening
+from edge.forecasting.forecast import BELL_SHAPE, PERCENTS
 from edge.series import Floats, Ints
 
 PRIOR_STIFFNESS = 60.0
 """How hard each weight is drawn towards the typical bands: as hard as a few dozen rows would."""
+SHAPE_PRIOR_WEIGHT = 50.0
+"""The typical shape counts as about a hundred rows at each brightness."""
 MIN_DAYS_FOR_TOTALS = 20
 MAX_ROWS = 30_000
 
@@ -43,6 +46,13 @@ def calibrate(errors: HeldOutErrors, typical: Bands, own_share: float = 1.0) -> 
         for sign, prior in ((-1, np.array(typical.below)), (1, np.array(typical.above)))
     )
 
+    fall, rise = np.maximum(terms @ below, NARROWEST), np.maximum(terms @ above, NARROWEST)
+    fall = np.minimum(fall, brightness[some])
+    position = (excess[some] + fall) / (fall + rise)
+    shape = _shape(
+        position, brightness[some], importance[some] * (fall + rise), np.array(typical.shape), own_share
+    )
+
     whole = errors.total >= 0
     numbers, days = np.unique(errors.total[whole], return_inverse=True)
     shrink = list(typical.total_shrink)
@@ -52,7 +62,29 @@ def calibrate(errors: HeldOutErrors, typical: Bands, own_share: float = 1.0) -> 
         shares = (excess[whole], np.minimum(fall, brightness[whole]), rise)
         excess_w, fall_w, rise_w = (np.bincount(days, share * ceiling_w).astype(float) for share in shares)
         shrink = [_shrink(-excess_w, fall_w), _shrink(excess_w, rise_w)]
-    return Bands(below.round(4).tolist(), above.round(4).tolist(), shrink)
+    return Bands(
+        below.round(4).tolist(),
+        above.round(4).tolist(),
+        shrink,
+        typical.by_disagreement,
+        shape.round(4).tolist(),
+    )
+
+
+def _shape(position: Floats, brightness: Floats, weight: Floats, typical: Floats, own_share: float) -> Floats:
+    """Return `Bands.shape`: the quantiles of where in their bands the errors lay, in like conditions."""
+    if not len(position):
+        return typical
+    order = np.argsort(position)
+    summed = np.cumsum(shape_terms(brightness[order]) * weight[order, None], axis=0) + 1e-9
+    own = np.array([np.interp(np.array(PERCENTS) / 100, s / s[-1], position[order]) for s in summed.T])
+    # P10 and P90 are given, and the other quantiles keep to their sides of them.
+    bell = np.array(BELL_SHAPE)
+    own = own.clip(
+        np.select([bell < 0, bell < 1], [-np.inf, 0], 1), np.select([bell <= 0, bell <= 1], [0, 1], np.inf)
+    )
+    share = own_share * summed[-1] / (summed[-1] + SHAPE_PRIOR_WEIGHT)
+    return np.asarray(typical + share[:, None] * (own - typical))
 
 
 def _shrink(beyond_w: Floats, summed_distance_w: Floats) -> float:

@@ -6,11 +6,13 @@ from itertools import compress
 
 import numpy as np
 
+from edge._outside import Outside
 from edge.config import Site
 from edge.forecasting.methods.sun import within_training
-from edge.forecasting.roof.prior import RoofPrior
-from edge.forecasting.roof.window import last_upper_ratio
+from edge.forecasting.roof.window import RoofPrior, last_upper_ratio
+from edge.forecasting.situation import Situation
 from edge.series import Floats, Ints, SlotSeries, Weather
+from edge.times import DAY_S
 from trainer.evaluation.calibration import HeldOutErrors
 from trainer.methods.fitted import Fitted
 from trainer.methods.sun_examples import Examples, gather_examples
@@ -85,7 +87,7 @@ def fit(site: Site, history: SlotSeries, weather: Weather | None, options: Train
     return Fitted(
         networks=[network.on_raw_inputs(mean, scale) for network, _ in members],
         inputs=names,
-        settings={**settings, "roof_prior": asdict(_roof_prior(site, history, examples))},
+        settings={**settings, "roof_prior": asdict(_roof_prior(site, history, weather, examples))},
         out_of_bag=_out_of_bag(examples, job, members, site.capacity_w),
     )
 
@@ -97,13 +99,28 @@ def block_counts(days: int, rng: np.random.Generator) -> Ints:
     return np.bincount(drawn[(drawn >= 0) & (drawn < days)], minlength=days)
 
 
-def _roof_prior(site: Site, history: SlotSeries, examples: Examples) -> RoofPrior:
+def _roof_prior(site: Site, history: SlotSeries, weather: Weather | None, examples: Examples) -> RoofPrior:
     prior = RoofPrior(last_upper_ratio(site, history).round(4).tolist())
     if "clearness" not in examples.names:
         return prior
     columns = [examples.names.index(name) for name in ("clearness", "mean_brightness")]
     clearness, brightness = examples.ceiling_w @ examples.inputs[:, columns]
-    return replace(prior, clearness_per_brightness=round(float(clearness / max(brightness, 1e-6)), 4))
+    return replace(
+        prior,
+        clearness_per_brightness=round(float(clearness / max(brightness, 1e-6)), 4),
+        provider_weights=_provider_weights(site, history, Outside.of(weather)),
+    )
+
+
+def _provider_weights(site: Site, history: SlotSeries, outside: Outside) -> dict[str, float]:
+    """Return `RoofPrior.provider_weights`: a year says more than the two months that a forecast reads."""
+    seen: dict[str, list[float]] = {}
+    for time_s in range(history.end_s - DAY_S, history.start_s + 30 * DAY_S, -30 * DAY_S)[:12]:
+        if joint := Situation.at(site, time_s, history, outside).outlook.blend:
+            for name, weight in joint.weights.items():
+                seen.setdefault(name, []).append(weight * len(joint.weights))
+    # Half a month at the average keeps every provider in the running.
+    return {name: round((sum(weights) + 0.5) / (len(weights) + 0.5), 3) for name, weights in seen.items()}
 
 
 def _ranges(inputs: Floats) -> dict[str, list[float]]:

@@ -5,12 +5,15 @@ from datetime import date
 
 import numpy as np
 
+from edge._outside import Outside, Run
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.methods.phann import SUN_INPUTS, input_matrix
+from edge.forecasting.roof.window import solar_midnight
+from edge.forecasting.situation import Situation
 from edge.series import WEATHER_COLUMNS, Floats, Ints, SlotSeries, Weather
 from edge.sun import slot_sun
-from edge.times import SLOT_S, day_span, local_date
+from edge.times import DAY_S, SLOT_S, day_span, local_date
 from trainer.methods.fitted import Fitted
 from trainer.networks.levenberg_marquardt import SCHEDULES, Damping, fit_with_early_stopping
 from trainer.networks.network import Network
@@ -41,7 +44,7 @@ class Examples:
     @classmethod
     def of(cls, site: Site, history: SlotSeries, weather: Weather) -> "Examples":
         sun, names = slot_sun(site, history.start_s, len(history)), [*WEATHER_COLUMNS, *SUN_INPUTS]
-        inputs = input_matrix(names, weather, sun, history.start_s)
+        inputs = input_matrix(names, _day_ahead(site, history, weather), sun, history.start_s)
         usable = sun.daylight & np.isfinite(history.values + inputs[:, names.index("ghi_wm2")])
         day = np.array([local_date(s, site.zone).toordinal() for s in history.starts_s[usable].tolist()])
         days = np.unique(day)
@@ -104,6 +107,20 @@ class _Trial:
             epoch,
             rmse_w,
         )
+
+
+def _day_ahead(site: Site, history: SlotSeries, weather: Weather) -> Weather:
+    """Return each day's weather as a forecast issued at its start would have had it."""
+    runs = Outside.of(weather).runs
+    if len(runs) <= 1 and all(run.issued_s is None for run in runs):
+        return weather
+    days = []
+    for midnight_s in range(solar_midnight(site, history.start_s), history.end_s, DAY_S):
+        blended = Situation.at(site, midnight_s, history, weather).outlook.weather
+        days.append(
+            Run("", midnight_s, {n: c.between(midnight_s, midnight_s + DAY_S) for n, c in blended.items()})
+        )
+    return Outside(days)
 
 
 def fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from edge._history.series import History
-from edge._outside import Outside
+from edge._outside import Outside, forecast_slots
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import conditions
@@ -19,6 +19,9 @@ from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 from trainer.networks.parallel import fit_members
 
 DAYS_PER_TASK = 50
+MAX_SPANS = 20
+"""Of `DAYS_PER_TASK` each. A member draws only some thousand rows, so more days would only cost memory."""
+NEWEST_SPANS = 12
 ISSUES_PER_DAY = 14
 MIN_ROWS = 200
 MIN_TRUST = 0.6
@@ -47,9 +50,9 @@ def gather_examples(
     site: Site, history: SlotSeries, weather: Weather | None, *, seed: int = 0, jobs: int | None = None
 ) -> Examples:
     """Return rows from each day's midnight and from random issue times."""
-    tasks = (history.end_s - solar_midnight(site, history.start_s)) // (DAYS_PER_TASK * DAY_S) + 1
-    task = functools.partial(_some_days, site, history, weather and Outside.of(weather))
-    days = [day for part in fit_members(task, tasks, seed=seed, jobs=jobs, label=None) for day in part]
+    spans = _chosen_spans(site, history, weather)
+    task = functools.partial(_some_days, site, history, weather and Outside.of(weather), spans)
+    days = [day for part in fit_members(task, len(spans), seed=seed, jobs=jobs, label=None) for day in part]
     if sum(len(day.day) for day in days) < MIN_ROWS:
         raise HistoryError(
             f"The history has too few daylight readings{' with weather' * bool(weather)} to learn from",
@@ -64,12 +67,27 @@ def gather_examples(
     return Examples(names, inputs, *columns)
 
 
+def _chosen_spans(site: Site, history: SlotSeries, weather: Weather | None) -> list[range]:
+    """Return the days to take rows from: all, or else the newest and an even spread of older ones."""
+    first_s = solar_midnight(site, history.start_s)
+    usable = np.isfinite(history.values) & (weather is None or forecast_slots(weather, history))
+    numbers = np.unique((history.starts_s[usable] - first_s) // (DAYS_PER_TASK * DAY_S)).tolist()
+    if len(numbers) > MAX_SPANS:
+        older = np.linspace(0, len(numbers) - NEWEST_SPANS - 1, MAX_SPANS - NEWEST_SPANS).round().astype(int)
+        numbers = [numbers[i] for i in older] + numbers[-NEWEST_SPANS:]
+    return [range(number * DAYS_PER_TASK, (number + 1) * DAYS_PER_TASK) for number in numbers]
+
+
 def _some_days(
-    site: Site, history: SlotSeries, weather: Weather | None, task: int, rng: np.random.Generator
+    site: Site,
+    history: SlotSeries,
+    weather: Weather | None,
+    spans: list[range],
+    task: int,
+    rng: np.random.Generator,
 ) -> list[Examples]:
-    days = range(task * DAYS_PER_TASK, (task + 1) * DAYS_PER_TASK)
     [own_rng] = rng.spawn(1)  # The member of the same number starts from `rng` too.
-    return [found for day in days if (found := _one_day(site, history, weather, day, own_rng))]
+    return [found for day in spans[task] if (found := _one_day(site, history, weather, day, own_rng))]
 
 
 def _one_day(

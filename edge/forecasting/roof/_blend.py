@@ -12,20 +12,19 @@ import numpy as np
 from edge._outside import IRRADIANCE
 from edge.forecasting._providers import Provider
 from edge.forecasting.roof.days import LOOKBACK_DAYS, past_days, recency, weighted_mean, weighted_profile
-from edge.forecasting.roof.prior import RoofPrior
 from edge.forecasting.roof.weather_inputs import NEVER_DARK_WM2, without_false_zeros
-from edge.forecasting.roof.window import TODAY, Window
+from edge.forecasting.roof.window import TODAY, RoofPrior, Window
 from edge.series import Bools, Floats, SlotSeries, Weather
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 
 TWILIGHT = 0.03
 """Added to a ceiling, or as kW/m² to a clear sky, before dividing by it."""
 BIAS_MEMORY_DAYS = 30
-BIAS_PRIOR_WEIGHT = 1.0
-"""In slots at full power: a provider that is off by a factor is set right by its first day."""
+BIAS_PRIOR_WEIGHT = 3.0
+"""In slots at full power: a provider that is off by a factor is set right by its first days."""
 SHAPE_PRIOR_WEIGHT = 1.0
 """The same for one time of day, which gains at most one such slot a day."""
-USUAL_GAIN = 0.8
+USUAL_GAIN = 0.85
 """The share of a forecast's departure from the usual that comes true."""
 WEIGHT_MEMORY_DAYS = 60
 PRIOR_DAYS = 4.0
@@ -34,13 +33,26 @@ OWN_ERROR = 0.1
 TRUST_PRIOR_DAYS = 15.0
 USUAL_DEPARTURE = 0.2
 """A forecast's RMS distance from the usual brightness."""
-HEALTH_MEMORY_DAYS = 3.0
-HEALTHY_UP_TO, LOST_FROM = 1.3, 2.0
-"""A provider's recent squared error over that of ignoring it."""
-OUTLIER = 0.4
+HEALTH_TESTS = ((2.5, 1.3, 2.0), (10.0, 0.9, 1.25))
+"""Over so many days, the squared error with a provider over that without: healthy up to, and lost from."""
+COVERED_SHARE = 0.25
+"""Of the forecast. A roof that gave less all day was more likely covered than under cloud."""
+STALENESS_POWER = 4
+"""Before there is evidence, weights go with this power of trust: a stale forecast adds little."""
+DIRECT_SHARE = 0.35
+"""A PV forecast knows the roof's level without the noise of our estimate, and so has a say of its own."""
+DIRECT_FADE_DAYS = 7.0
+"""With no history it has the whole say."""
+CHANCE_ERRORS = 3.0
+"""A bias within about so many standard errors is put down to the weather's luck."""
+DAY_ERROR, DAY_ERROR_PRIOR_DAYS = 0.5, 2.0
+"""The relative error of a day's total, until there are days to tell."""
+OUTLIER = 0.3
 """A provider whose day lies this far from the middle one's, as RMS brightness, keeps half its weight."""
 DEAD_SHARE = 0.005
 """A PV forecast for a whole day below this share of the ceiling is an outage's zeros."""
+ABSURD_SHARE = 3.0
+"""Of capacity. A day that goes above it is in another unit, or for another roof."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +63,13 @@ class Blend:
     trust: Floats
     """From 1 for a fresh forecast to 0 where there is none."""
     disagreement: Floats
-    """The providers' weighted spread in brightness, less what is usual for fresh forecasts."""
+    """The providers' weighted spread in brightness, less what is usual at their leads."""
+    direct_share: Floats
+    """How far the baseline is to follow PV forecasts as they are, and not as weather."""
+    direct: Floats
+    """Their brightness times that share."""
+    weights: dict[str, float]
+    """Each provider's, for fresh forecasts."""
 
 
 class Opinion:
@@ -60,7 +78,7 @@ class Opinion:
     def __init__(
         self, provider: Provider, window: Window, issued_s: int, capacity_w: float, prior: RoofPrior
     ) -> None:
-        self.provider, self._window = provider, window
+        self.provider, self._window, self._capacity_w = provider, window, capacity_w
         self._today_s = window.start_s + LOOKBACK_DAYS * DAY_S
         end_s = window.start_s + len(window.ceiling) * SLOT_S
         self.columns, self._leads = provider.known(issued_s, window.start_s, self._today_s, end_s)
@@ -85,6 +103,9 @@ class Opinion:
         self.shape = np.resize(shape, len(share))
         self.departure = share / self.level - self.shape - self._usual
         """From the usual brightness; NaN where the provider has no forecast."""
+        bias = _proven_bias(self.level, (weight * past).sum(axis=1), produced.sum(axis=1))
+        self.brightness = share / bias * (window.ceiling + TWILIGHT) / (window.ceiling + TWILIGHT / 10)
+        """As the provider gave it, but for a bias that cannot be chance."""
         self._at_lead: dict[int, Floats] = {}
 
     def lead(self, day: slice) -> int:
@@ -113,16 +134,19 @@ class Opinion:
             return 1.0
         departure = past_days(self.departure)
         weight = past_days(self._window.measured_ceiling) ** 2 * np.isfinite(departure)
-        misses = (self.surprise - USUAL_GAIN * np.nan_to_num(departure), self.surprise)
-        with_it, without = (
-            weighted_mean(
-                weight * miss**2, weight, HEALTH_MEMORY_DAYS, USUAL_DEPARTURE**2, _day_weight(self._window)
-            )
-            for miss in misses
-        )
-        return float(np.clip((LOST_FROM - with_it / without) / (LOST_FROM - HEALTHY_UP_TO), 0, 1))
+        # Snow or a fault is not the provider's mistake.
+        expected = np.nansum(weight * (departure + past_days(self._usual)), axis=1)
+        weight *= ((weight * self._truth).sum(axis=1) > COVERED_SHARE * expected)[:, None]
+        with_it = weight * (self.surprise - USUAL_GAIN * np.nan_to_num(departure)) ** 2
+        without, prior_weight, health = weight * self.surprise**2, _day_weight(self._window), 1.0
+        for memory_days, healthy, lost in HEALTH_TESTS:
+            # A forecast typically halves the squared error.
+            ratio = weighted_mean(with_it, weight, memory_days, USUAL_DEPARTURE**2 / 2, prior_weight)
+            ratio /= weighted_mean(without, weight, memory_days, USUAL_DEPARTURE**2, prior_weight)
+            health = min(health, (lost - ratio) / (lost - healthy))
+        return max(health, 0.0)
 
-    def own_forecast_w(self, capacity_w: float, trust_by_lead: Floats) -> Floats:
+    def own_forecast_w(self, trust_by_lead: Floats) -> Floats:
         """Return the provider's forecast in watts: as it came, or its irradiance fitted to the roof."""
         if not self.provider.is_weather:
             return self.columns[self.provider.column]
@@ -132,7 +156,7 @@ class Opinion:
             prior = USUAL_GAIN * trust_by_lead[lead]
             gain = _slope(self._window, self.departure_at(lead), self.surprise, prior, self._window.measured)
             brightness[day] = self._usual[day] + gain * self.departure[day]
-        power_w = np.clip(brightness * (self._window.ceiling + TWILIGHT), 0, 1) * capacity_w
+        power_w = np.clip(brightness * (self._window.ceiling + TWILIGHT), 0, 1) * self._capacity_w
         return np.asarray(power_w * (self._window.ceiling > 0))
 
     def _share(self, values: Floats) -> Floats:
@@ -142,7 +166,19 @@ class Opinion:
             return without_false_zeros(values, self._window.clear_wm2[span]) / self._full[span]
         by_day, full = values.reshape(-1, SLOTS_PER_DAY), self._full[span].reshape(-1, SLOTS_PER_DAY)
         is_dead = np.nansum(by_day, axis=1) < DEAD_SHARE * (full * np.isfinite(by_day)).sum(axis=1)
-        return np.where(is_dead[:, None], np.nan, by_day / full).ravel()
+        is_absurd = (by_day > ABSURD_SHARE * self._capacity_w).any(axis=1)
+        return np.where((is_dead | is_absurd)[:, None], np.nan, by_day / full).ravel()
+
+
+def _proven_bias(level: float, forecast: Floats, produced: Floats) -> float:
+    """Return as much of `level`, the ratio of these daily totals, as is unlikely to be chance."""
+    days = np.count_nonzero(produced)
+    if not days:
+        return 1.0
+    misses = (forecast / level - produced) / (produced.sum() / days)
+    variance = (misses @ misses + DAY_ERROR_PRIOR_DAYS * DAY_ERROR**2) / (days + DAY_ERROR_PRIOR_DAYS)
+    standard_errors = np.log(level) / np.sqrt(variance / min(days, BIAS_MEMORY_DAYS))
+    return float(level ** (1 - np.exp(-((standard_errors / CHANCE_ERRORS) ** 2))))
 
 
 def coming_days(window: Window) -> list[slice]:
@@ -157,37 +193,59 @@ def blend(window: Window, opinions: list[Opinion], prior: RoofPrior) -> Blend | 
         return None
     departures = np.array([opinion.departure for opinion in opinions])
     health = np.array([opinion.health for opinion in opinions])
-    weights, trust = np.empty_like(departures), np.zeros(len(window.ceiling))
-
+    standing = (health + 1e-3) * [prior.provider_weights.get(o.provider.name, 1.0) for o in opinions]
     nearest = departures[:, : TODAY.start].reshape(len(opinions), LOOKBACK_DAYS, -1)
-    standing = np.array([prior.provider_weights.get(o.provider.name, 1.0) for o in opinions])
-    fresh_weights = _weights(window, opinions, nearest, standing * (health + 1e-3))
-    weights[:] = fresh_weights[:, None]
+    fresh_weights = _weights(window, opinions[0].surprise, nearest, standing)
     fresh = _mean(nearest, fresh_weights[:, None, None])
+
+    weights = np.repeat(fresh_weights[:, None], len(window.ceiling), axis=1)
+    trust, disagreement = np.zeros((2, len(window.ceiling)))
     for day in coming_days(window):
         present = np.flatnonzero(np.isfinite(departures[:, day]).any(axis=1))
         if not len(present):
             continue
         leads = [opinions[i].lead(day) for i in present]
-        day_weights, trust[day] = fresh_weights[present], 1.0
+        past, day_weights, trust[day] = nearest, fresh_weights, 1.0
         if any(leads) or len(present) < len(opinions):
             past = np.array([opinions[i].departure_at(lead) for i, lead in zip(present, leads, strict=True)])
             typical = np.array(prior.trust_by_lead)[leads]
-            # A high power, as a stale forecast adds little to a fresh one.
-            day_weights = _weights(window, opinions, past, (health[present] + 1e-3) * typical**4)
-            if any(leads):
-                then = _mean(past, day_weights[:, None, None])
-                trust[day] = min(_slope(window, then, fresh, day_weights @ typical), 1.0)
+            likely = standing[present] * (typical + 1e-2) ** STALENESS_POWER
+            day_weights = _weights(window, opinions[0].surprise, past, likely)
+        if any(leads):
+            then = _mean(past, day_weights[:, None, None])
+            trust[day] = min(_slope(window, then, fresh, day_weights @ typical), 1.0)
+        usual_spread = _usual_spread(window, past, day_weights)
         day_weights = day_weights * _agreement(departures[present, day], window.ceiling[day])
         weights[present, day] = day_weights[:, None]
-    departure = _mean(departures, weights)
-    trust = np.nan_to_num(trust * _mean(health[:, None] + 0 * departures, weights))
+        disagreement[day] = _spread(departures[present, day], day_weights[:, None]) - usual_spread
 
-    spread = np.sqrt(_mean((departures - departure) ** 2, weights))
-    weight = past_days(window.ceiling * np.isfinite(spread))
-    usual_spread = weighted_mean(weight * np.nan_to_num(past_days(spread)), weight, BIAS_MEMORY_DAYS, 0, 1e-6)
-    weather = _as_weather(window, opinions, weights, departure, prior)
-    return Blend(weather, trust, np.nan_to_num(spread - usual_spread))
+    def mean_of(values: list[float] | list[Floats]) -> Floats:
+        return np.nan_to_num(_mean(np.reshape(values, (len(opinions), -1)) + 0 * departures, weights))
+
+    own_say = DIRECT_SHARE + (1 - DIRECT_SHARE) * np.exp(-window.days_known / DIRECT_FADE_DAYS)
+    shares = [own_say * (not opinion.provider.is_weather) for opinion in opinions]
+    return Blend(
+        weather=_as_weather(window, opinions, weights, _mean(departures, weights), prior),
+        trust=trust * mean_of(list(health)),
+        disagreement=np.nan_to_num(disagreement),
+        direct_share=mean_of(shares),
+        direct=mean_of([share * opinion.brightness for share, opinion in zip(shares, opinions, strict=True)]),
+        weights={o.provider.name: float(w) for o, w in zip(opinions, fresh_weights, strict=True)},
+    )
+
+
+def _spread(departures: Floats, weights: Floats) -> Floats:
+    return np.sqrt(_mean((departures - _mean(departures, weights)) ** 2, weights))
+
+
+def _usual_spread(window: Window, past: Floats, weights: Floats) -> float:
+    if len(past) == 1:
+        return 0.0
+    spread = _spread(past, weights[:, None, None])
+    weight = past_days(window.ceiling) * np.isfinite(spread)
+    return weighted_mean(
+        weight * np.nan_to_num(spread), weight, BIAS_MEMORY_DAYS, OWN_ERROR, BIAS_PRIOR_WEIGHT
+    )
 
 
 def _as_weather(
@@ -209,7 +267,7 @@ def _as_weather(
     return {name: SlotSeries(window.start_s, values) for name, values in columns.items()}
 
 
-def _weights(window: Window, opinions: list[Opinion], past: Floats, prior: Floats) -> Floats:
+def _weights(window: Window, surprise: Floats, past: Floats, prior: Floats) -> Floats:
     """Return the positive weights, summing to 1, that would have given the least squared error."""
     prior = np.asarray(prior / prior.sum())
     if len(past) == 1:
@@ -220,7 +278,7 @@ def _weights(window: Window, opinions: list[Opinion], past: Floats, prior: Float
     past, joint, weight = past[:, counted], joint[counted], weight[counted]
     # While absent, a provider is taken to have said what the others did, with an error of its own.
     absent = np.isnan(past)
-    errors = opinions[0].surprise[counted] - USUAL_GAIN * np.where(absent, joint, past)
+    errors = surprise[counted] - USUAL_GAIN * np.where(absent, joint, past)
     stiffness = PRIOR_DAYS * _day_weight(window) * OWN_ERROR**2
     own = stiffness / (prior * len(prior)) + absent @ weight * OWN_ERROR**2
     moments = (errors * weight) @ errors.T + np.diag(own)

@@ -1,18 +1,90 @@
 """The inputs of `mbb-sun` that come from the sun and the roof's own output.
 
 A bundle names its inputs. What a name means is therefore part of the bundle format: add new names,
-and never change what an old one computes.
+and never change what an old one computes. Numbers in a call such as `fade(4)` are the spans
+that the input's name stands for.
 """
 
 import numpy as np
 
 from edge.forecasting.roof.days import past_days, weighted_mean, weighted_profile
-from edge.forecasting.roof.rows import DIM, Rows
 from edge.forecasting.roof.window import PRIOR_WEIGHT, TODAY, Window
-from edge.series import Floats
-from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY
+from edge.series import Floats, Ints
+from edge.times import DAY_S, HORIZON_SLOTS, HOUR_S, SLOT_S, SLOTS_PER_DAY
+
+DIM = 0.02
+"""Added to a ceiling before dividing by it, so that twilight says little."""
 
 _YEAR_S = 365.25 * DAY_S
+_SHORTEST_DAY = 0.05
+"""A day's summed ceiling counts as at least this, for the polar night."""
+_LOW_SUN_UP = 0.15
+"""The sine of about 9°."""
+_SPREAD_MEMORY_DAYS = 12
+_WEEK_MEMORY_DAYS = 6
+_USUAL_SPREAD = 0.25
+_WILDEST_SPREAD = 0.4
+_USUAL_BRIGHTNESS = 0.75
+"""Inputs are centred on it."""
+_BRIGHTEST = 1.5
+"""Cloud edges can lift a slot above the ceiling, but no further than this."""
+_COVERED_PEAK = 0.15
+"""A day whose peak brightness is no higher was probably under snow."""
+
+
+class Rows:
+    """One row for each issue time and daylight slot.
+
+    Its methods turn a quantity in the units of output into a brightness. They count back over measured
+    slots only, so a night or a gap makes a value older, not wrong; and never past a row's issue time.
+    """
+
+    def __init__(self, window: Window, issues_s: Ints) -> None:
+        origins = (issues_s - window.start_s) // SLOT_S
+        leads = np.arange(len(window.ceiling) - TODAY.stop)
+        self._issue, self.lead = np.nonzero(window.ceiling[origins[:, None] + leads])
+        self.issued_s: Ints = issues_s[self._issue]
+        self._origin = origins[self._issue]
+        self.slot: Ints = self._origin + self.lead
+        self._window = window
+        # Position 0 stands for "nothing measured yet".
+        self._measured = np.concatenate([[0], np.flatnonzero(window.measured)])
+        self._newest = np.searchsorted(self._measured[1:], origins)
+        self._summed_ceiling = self._summed(window.ceiling)
+        self.newest_slot: Ints = self._measured[self._newest][self._issue]
+        self._hours_since = (self.slot - self.newest_slot - 1) * SLOT_S / HOUR_S
+
+    def fade(self, hours: float) -> Floats:
+        """Return 1 just after the newest measurement, falling by e every so many hours."""
+        return np.asarray(np.exp(-self._hours_since / hours))
+
+    def last_slots(self, quantity: Floats, count: int, skip: int = 0) -> Floats:
+        """Return the brightness over the newest `count` measured slots, after `skip` newer ones."""
+        summed, ceiling = self._summed(quantity), self._summed_ceiling
+        end = np.maximum(self._newest - skip, 0)
+        start = np.maximum(end - count, 0)
+        return np.asarray((summed[end] - summed[start]) / (ceiling[end] - ceiling[start] + DIM))[self._issue]
+
+    def last_days(self, quantity: Floats, days: float) -> Floats:
+        """Return the brightness over the newest measured slots that hold so many days' worth of ceiling."""
+        summed, ceiling = self._summed(quantity), self._summed_ceiling
+        span = days * max(self._window.ceiling[TODAY].sum(), _SHORTEST_DAY)
+        before = np.interp(ceiling[self._newest] - span, ceiling, summed)
+        return np.asarray((summed[self._newest] - before) / span)[self._issue]
+
+    def same_time_last_day(self, quantity: Floats) -> Floats:
+        """Return the brightness around each row's time of day in the 24 hours before its issue."""
+        slots = self.slot - SLOTS_PER_DAY * (self.lead // SLOTS_PER_DAY + 1) + np.array([[-1], [0], [1]])
+        known = (slots < self._origin) & self._window.measured[slots]
+        ceiling = (self._window.ceiling[slots] * known).sum(axis=0)
+        return np.asarray((quantity[slots] * known).sum(axis=0) / (ceiling + 3 * DIM))
+
+    def each(self, value: float) -> Floats:
+        """Return one value for every row."""
+        return np.full(len(self.slot), value)
+
+    def _summed(self, quantity: Floats) -> Floats:
+        return np.concatenate([[0.0], np.cumsum(quantity[self._measured[1:]])])
 
 
 def history_inputs(window: Window, rows: Rows) -> dict[str, Floats]:
@@ -33,23 +105,29 @@ def _sun(window: Window, rows: Rows) -> dict[str, Floats]:
 
 
 def _low_sun(window: Window, rows: Rows) -> Floats:
-    return np.exp(-np.maximum(window.sun_up[rows.slot], 0) / 0.15)
+    return np.exp(-np.maximum(window.sun_up[rows.slot], 0) / _LOW_SUN_UP)
 
 
 def _climate(window: Window, rows: Rows) -> dict[str, Floats]:
     """Describe the last weeks: how bright, at which times of day, and how changeable."""
     weight, surprise = past_days(window.measured_ceiling), past_days(window.surprise)
     # Weighted by the ceiling squared, so that twilight does not count; the prior is a day's worth.
-    variance = weighted_mean(surprise**2, weight**2, 12, 0.25**2, 1e-6 + (window.ceiling[TODAY] ** 2).sum())
-    week = weighted_mean(surprise, weight, 6, 0, PRIOR_WEIGHT)
-    week_shape = weighted_profile(surprise, weight, 6, week, PRIOR_WEIGHT / 10) - week
+    variance = weighted_mean(
+        surprise**2,
+        weight**2,
+        _SPREAD_MEMORY_DAYS,
+        _USUAL_SPREAD**2,
+        1e-6 + (window.ceiling[TODAY] ** 2).sum(),
+    )
+    week = weighted_mean(surprise, weight, _WEEK_MEMORY_DAYS, 0, PRIOR_WEIGHT)
+    week_shape = weighted_profile(surprise, weight, _WEEK_MEMORY_DAYS, week, PRIOR_WEIGHT / 10) - week
     # The noisier the weather, the less the last weeks' means are to be believed.
-    noise = min(variance / 0.4**2, 1.0)
+    noise = min(variance / _WILDEST_SPREAD**2, 1.0)
     shape = window.usual[rows.slot] - window.mean_brightness
     return {
         "mean_brightness": rows.each(window.mean_brightness),
         "daily_shape": shape,
-        "noisy_mean": rows.each(noise * (window.mean_brightness - 0.75)),
+        "noisy_mean": rows.each(noise * (window.mean_brightness - _USUAL_BRIGHTNESS)),
         "noisy_shape": noise * shape,
         "noisy_low_sun": noise * _low_sun(window, rows),
         "daily_shape_week": week_shape[rows.slot % SLOTS_PER_DAY],
@@ -62,7 +140,7 @@ def _recent(window: Window, rows: Rows) -> dict[str, Floats]:
     surprise, fade = window.surprise, rows.fade
     brightness = window.output / (window.ceiling + DIM / 4)
     steps = np.abs(np.diff(brightness, prepend=0)) * window.ceiling * np.roll(window.measured, 1)
-    fourth_powers = window.ceiling * np.minimum(brightness, 1.5) ** 4
+    fourth_powers = window.ceiling * np.minimum(brightness, _BRIGHTEST) ** 4
     last_slot, flicker = rows.last_slots(surprise, 1), rows.last_slots(steps, 4) * fade(3)
     peak, dark_peak = (np.maximum(rows.last_days(fourth_powers, days), 0) ** 0.25 for days in (1, 0.7))
     # 1 for two days. After those, what the last days were like soon says nothing.
@@ -86,6 +164,6 @@ def _recent(window: Window, rows: Rows) -> dict[str, Floats]:
         "flicker_2h": flicker,
         "last_slot_by_flicker": last_slot.clip(-1, 1) * fade(4) * flicker.clip(0, 1),
         "last_slot_squared": (last_slot.clip(-1, 1) * fade(4)) ** 2,
-        "peak_last_day": (peak - 0.75) * fade(30),
-        "covered": np.exp(-dark_peak / 0.15) * fade(30),
+        "peak_last_day": (peak - _USUAL_BRIGHTNESS) * fade(30),
+        "covered": np.exp(-dark_peak / _COVERED_PEAK) * fade(30),
     }

@@ -1,21 +1,22 @@
 """One row of inputs for each issue time and daylight slot, and a baseline forecast from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from edge._outside import Outside
 from edge.config import Site
 from edge.forecasting._providers import Providers
-from edge.forecasting.roof._blend import Opinion, blend
-from edge.forecasting.roof.history_inputs import history_inputs
-from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
-from edge.forecasting.roof.rows import Rows
+from edge.forecasting.roof._blend import Blend, Opinion, blend
+from edge.forecasting.roof.history_inputs import Rows, history_inputs
 from edge.forecasting.roof.weather_inputs import weather_inputs
-from edge.forecasting.roof.window import Window
+from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior, Window
 from edge.series import Floats, Ints, SlotSeries, Weather
 from edge.times import SLOT_S, slot_start
+
+NEWEST_READING_HOURS = 5.0
+"""For about so long, the newest reading says more than a PV forecast that has not seen it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,11 @@ class Outlook:
     prior: RoofPrior = TYPICAL_ROOF
     trust: Floats | float = 0.0
     disagreement: Floats | float = 0.0
-    """Both as in `Blend`."""
-    weather: Weather = field(default_factory=dict)
-    """The outside forecasts as one, as they were known at the last issue time."""
+    direct_share: Floats | float = 0.0
+    direct: Floats | float = 0.0
+    """These four are as in `Blend`."""
+    blend: Blend | None = None
+    """The outside forecasts as they were known at the last issue time."""
 
     @classmethod
     def of(
@@ -50,22 +53,21 @@ class Outlook:
         window = Window.around(site, history, slot_start(issues_s[0]), prior, days)
         rows = Rows(window, issues_s)
         inputs = history_inputs(window, rows)
-        trust, disagreement, joint = rows.each(0.0), rows.each(0.0), None
+        blended, joint = np.zeros((4, len(rows.slot))), None
         providers = Providers.of(Outside.of(weather), window.start_s)
         # Issue times that knew the same runs share one blend.
         known = np.array([providers.runs_known(issued_s) for issued_s in issues_s])
         for count in sorted(set(known.tolist()) - {0}):
             first_s, last_s = int(issues_s[known == count].min()), int(issues_s[known == count].max())
             mask = (rows.issued_s >= first_s) & (rows.issued_s <= last_s)
-            opinions = [
-                Opinion(provider, window, first_s, site.capacity_w, prior) for provider in providers.all
-            ]
+            opinions = [Opinion(one, window, first_s, site.capacity_w, prior) for one in providers.all]
             if joint := blend(window, opinions, prior):
                 for name, values in weather_inputs(window, rows, joint.weather, prior).items():
                     inputs[name] = np.where(mask, values, inputs.get(name, np.nan))
-                trust[mask], disagreement[mask] = (
-                    v[rows.slot[mask]] for v in (joint.trust, joint.disagreement)
-                )
+                by_slot = np.array([joint.trust, joint.disagreement, joint.direct_share, joint.direct])
+                blended[:, mask] = by_slot[:, rows.slot[mask]]
+        blended[2:] *= 1 - rows.fade(NEWEST_READING_HOURS)
+        trust, disagreement, direct_share, direct = blended
         return cls(
             window.start_s + rows.slot * SLOT_S,
             rows.lead,
@@ -75,8 +77,15 @@ class Outlook:
             prior,
             trust,
             disagreement,
-            joint.weather if joint else {},
+            direct_share,
+            direct,
+            joint,
         )
+
+    @property
+    def weather(self) -> Weather:
+        """The outside forecasts as one."""
+        return self.blend.weather if self.blend else {}
 
     @property
     def usual(self) -> Floats:
@@ -90,4 +99,5 @@ class Outlook:
     def baseline(self, with_weather: bool) -> Floats:
         """Return the brightness to expect with no trained model; NaN where needed weather is missing."""
         terms = self.prior.weather_baseline if with_weather else self.prior.baseline
-        return np.asarray(self.usual + sum(factor * self.column(name) for name, factor in terms.items()))
+        brightness = self.usual + sum(factor * self.column(name) for name, factor in terms.items())
+        return np.asarray(brightness * (1 - self.direct_share) + self.direct if with_weather else brightness)

@@ -3,15 +3,25 @@
 import numpy as np
 
 from edge.forecasting.roof.days import past_days, recency, weighted_mean, weighted_profile
-from edge.forecasting.roof.prior import RoofPrior
-from edge.forecasting.roof.rows import Rows
-from edge.forecasting.roof.window import PRIOR_WEIGHT, Window
+from edge.forecasting.roof.history_inputs import Rows
+from edge.forecasting.roof.window import PRIOR_WEIGHT, RoofPrior, Window
 from edge.series import WEATHER_COLUMNS, Bools, Floats, Weather
 from edge.times import SLOT_S, SLOTS_PER_DAY
 
 _MEMORY_DAYS = 30
+_USUAL_MEMORY_DAYS = 10
+"""For temperature and the like, which follow the season more quickly."""
 _TYPICAL_GAIN = 0.9
+"""Brightness per clearness."""
+_GAIN_PRIOR_WEIGHT = 0.5
+_SHAPE_PRIOR_WEIGHT = 0.05
+"""Both are outweighed by a day or two of readings."""
+_DUSK_WM2 = 30
+_DUSK_CLEARNESS = 0.6
+_DUSK_DAY_WM2 = 20
+"""A little light of middling clearness is added before dividing, so that twilight says little."""
 NEVER_DARK_WM2 = 150
+"""Where a clear sky gives this much, no cloud brings irradiance to 0."""
 _BEFORE_DAWN = 8
 """The slot of 04:00 solar time."""
 
@@ -44,18 +54,24 @@ def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: fl
     """Describe clearness (forecast over clear-sky irradiance), and what it has meant on this roof."""
     known, slot, fade = np.isfinite(ghi_wm2), rows.slot, rows.fade
     ghi, clear = np.where(known, ghi_wm2, 0.0), window.clear_wm2 * known
-    sharp, clearness, wide = ((_around(ghi, n) + 18) / (_around(clear, n) + 30) for n in (0, 1, 5))
-    daily = (ghi.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + 20) / (
-        clear.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + 30
+    sharp, clearness, wide = (
+        (_around(ghi, n) + _DUSK_CLEARNESS * _DUSK_WM2) / (_around(clear, n) + _DUSK_WM2) for n in (0, 1, 5)
+    )
+    daily = (ghi.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + _DUSK_DAY_WM2) / (
+        clear.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + _DUSK_WM2
     )
 
     # Regress the last weeks' surprise in output on the surprise in clearness.
     weight = past_days(window.measured_ceiling * known)
     total = weight * past_days(clearness)
     mean = weighted_mean(total, weight, _MEMORY_DAYS, prior_clearness, PRIOR_WEIGHT)
-    unusual = clearness - np.resize(weighted_profile(total, weight, _MEMORY_DAYS, mean, 0.05), len(ghi))
+    unusual = clearness - np.resize(
+        weighted_profile(total, weight, _MEMORY_DAYS, mean, _SHAPE_PRIOR_WEIGHT), len(ghi)
+    )
     covariance = past_days(unusual * window.surprise * known)
-    gain = weighted_mean(covariance, past_days(unusual) ** 2 * weight, _MEMORY_DAYS, _TYPICAL_GAIN, 0.5)
+    gain = weighted_mean(
+        covariance, past_days(unusual) ** 2 * weight, _MEMORY_DAYS, _TYPICAL_GAIN, _GAIN_PRIOR_WEIGHT
+    )
     miss = (window.surprise - gain * unusual * window.ceiling) * known
     expected = np.where(known, gain * unusual, np.nan)[slot]
 
@@ -68,9 +84,9 @@ def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: fl
         "clearness_5h": wide[slot] - mean,
         "clearness_day": daily[slot // SLOTS_PER_DAY] - mean,
         "clearness_flicker": (
-            _around(np.abs(np.diff(clearness, prepend=0)) * clear, 4) / (_around(clear, 4) + 30)
+            _around(np.abs(np.diff(clearness, prepend=0)) * clear, 4) / (_around(clear, 4) + _DUSK_WM2)
         )[slot],
-        "ghi_over_ceiling": (ghi / 1000 / (window.ceiling + 0.03))[slot],
+        "ghi_over_ceiling": (ghi / 1000 / (window.ceiling + _DUSK_WM2 / 1000))[slot],
         "miss_last_slot_1h": rows.last_slots(miss, 1) * fade(1),
         "miss_last_slot_4h": rows.last_slots(miss, 1) * fade(4),
         "miss_last_2h": rows.last_slots(miss, 4) * fade(4),
@@ -89,8 +105,10 @@ def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: fl
 def _other(name: str, values: Floats, rows: Rows) -> dict[str, Floats]:
     known = np.isfinite(values)
     filled = np.where(known, values, 0.0)
-    count = recency(10) @ past_days(known)
-    usual = np.where(count > 0.5, recency(10) @ past_days(filled) / np.maximum(count, 0.5), np.nan)
+    count = recency(_USUAL_MEMORY_DAYS) @ past_days(known)
+    usual = np.where(
+        count > 0.5, recency(_USUAL_MEMORY_DAYS) @ past_days(filled) / np.maximum(count, 0.5), np.nan
+    )
     unusual = values - np.resize(usual, len(values))
     inputs = {
         name: values[rows.slot],

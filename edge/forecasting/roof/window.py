@@ -1,17 +1,23 @@
 """The slots around one solar day, with the roof's ceiling and usual brightness in each."""
 
 import functools
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from edge.config import Site
-from edge.forecasting.roof.days import LOOKBACK_DAYS, Days, past_days, weighted_mean, weighted_profile
-from edge.forecasting.roof.level import level_factors
-from edge.forecasting.roof.prior import TYPICAL_ROOF, RoofPrior
-from edge.forecasting.roof.reference import reference_output
+from edge.forecasting.defaults import BASELINE, TRUST_BY_LEAD, WEATHER_BASELINE
+from edge.forecasting.roof.days import (
+    LOOKBACK_DAYS,
+    Days,
+    level_factors,
+    past_days,
+    weighted_mean,
+    weighted_profile,
+)
 from edge.series import Bools, Floats, SlotSeries
-from edge.sun import slot_sun
+from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, MAX_DAYS, SLOT_S, SLOTS_PER_DAY, slot_start
 
 WINDOW_DAYS = LOOKBACK_DAYS + 3
@@ -24,7 +30,41 @@ PRIOR_WEIGHT = 3.0
 """A prior counts as this much ceiling: about three slots at full power."""
 
 _CEILING_OVER_UPPER_RATIO = 1.12
-_TYPICAL_ROOF_FADE_DAYS = 2.0
+"""The upper ratio is a mean, and lies this far below the clearest days."""
+_TYPICAL_ROOF_DAYS = 2.0
+"""The prior roof counts as so many days, and fades within as many."""
+_LOWEST_RATIO = 0.03
+_LOWEST_CEILING = 0.003
+"""Both keep a covered or shaded slot's ceiling above 0, so that it can be divided by."""
+
+_PERFORMANCE_RATIO = 0.85
+_STEEPEST_TYPICAL_DEG = 35.0
+_FLAT_SHARE = 0.3
+"""Part of the reference lies flat, so that no real roof gives much where the reference gives nothing."""
+_DIFFUSE_SHARE = 0.12
+"""Of a clear sky's global irradiance."""
+_HORIZON_UP = 0.025
+"""Keeps the air mass at about 40 on the horizon."""
+_TWILIGHT = 0.015
+"""Of capacity: what diffuse light gives at sunrise."""
+
+
+@dataclass(frozen=True)
+class RoofPrior:
+    """The defaults describe a typical roof. A bundle holds the one that its training saw."""
+
+    upper_ratio: Sequence[float] | float = 0.9
+    """See `Days.upper_ratio`."""
+    clearness_per_brightness: float = 1.05
+    """The mean forecast clearness that goes with a mean brightness of 1."""
+    baseline: Mapping[str, float] = field(default_factory=lambda: BASELINE)
+    weather_baseline: Mapping[str, float] = field(default_factory=lambda: WEATHER_BASELINE)
+    trust_by_lead: Sequence[float] = TRUST_BY_LEAD
+    provider_weights: Mapping[str, float] = field(default_factory=dict)
+    """How each provider did in training, where 1 is the average and that of a new one."""
+
+
+TYPICAL_ROOF = RoofPrior()
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +104,10 @@ class Window:
         past = Days(past_days(output), past_days(measured), past_days(reference))
         past = replace(past, output=past.output * level_factors(past)[:, None])
         output[: TODAY.start] = past.output.ravel()
-        prior_days = 2 * np.exp(-past.count / _TYPICAL_ROOF_FADE_DAYS)
+        prior_days = _TYPICAL_ROOF_DAYS * np.exp(-past.count / _TYPICAL_ROOF_DAYS)
         ratio = past.upper_ratio(CEILING_MEMORY_DAYS, np.array(prior.upper_ratio), prior_days)
-        ratio = np.maximum(_CEILING_OVER_UPPER_RATIO * ratio, 0.03)
-        ceiling = np.where(reference > 0, np.tile(ratio, count) * reference + 0.003, 0.0)
+        ratio = np.maximum(_CEILING_OVER_UPPER_RATIO * ratio, _LOWEST_RATIO)
+        ceiling = np.where(reference > 0, np.tile(ratio, count) * reference + _LOWEST_CEILING, 0.0)
 
         weight = past_days(ceiling * measured)
         mean = weighted_mean(past.output, weight, BRIGHTNESS_MEMORY_DAYS, TYPICAL_BRIGHTNESS, PRIOR_WEIGHT)
@@ -99,6 +139,23 @@ def last_upper_ratio(site: Site, history: SlotSeries) -> Floats:
         window.ceiling[TODAY].sum() / _CEILING_OVER_UPPER_RATIO / reference.sum() if reference.any() else 1.0
     )
     return np.where(reference > 0.1, ratio, overall)
+
+
+def reference_output(site: Site, sun: SlotSun) -> Floats:
+    """Return clear-sky output as a share of capacity: above 0 in daylight, 0 at night.
+
+    It is the yardstick that carries measurements from one day's sun to another's. The roof is the configured
+    one, or else tilted towards the equator.
+    """
+    tilt = np.radians(min(abs(site.latitude), _STEEPEST_TYPICAL_DEG) if site.tilt is None else site.tilt)
+    facing = (180.0 if site.latitude >= 0 else 0.0) if site.azimuth is None else site.azimuth
+    towards_sun = sun.east * np.sin(np.radians(facing)) + sun.north * np.cos(np.radians(facing))
+    incidence = np.maximum(sun.up * np.cos(tilt) + towards_sun * np.sin(tilt), 0)
+    air_mass = 1 / (np.maximum(sun.up, 0) + _HORIZON_UP)
+    beam_wm2 = 1353 * 0.7 ** (air_mass**0.678)  # Meinel and Meinel 1976
+    tilted_wm2 = beam_wm2 * incidence + _DIFFUSE_SHARE * sun.clear_wm2
+    output = _PERFORMANCE_RATIO * ((1 - _FLAT_SHARE) * tilted_wm2 + _FLAT_SHARE * sun.clear_wm2) / 1000
+    return np.where(sun.daylight, output + _TWILIGHT, 0.0)
 
 
 @functools.lru_cache(maxsize=WINDOW_DAYS + MAX_DAYS + 2)
