@@ -14,6 +14,7 @@ from edge.errors import UserError
 ENTRY_POINT_GROUP = "morrowatt.commands"
 
 _BUILT_IN = {
+    "doctor": "edge.cli._doctor:doctor",
     "export": "edge.cli.export:export",
     "history": "edge.cli._history:history",
     "init": "edge.cli.init:init",

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from edge.clock import Clock
 from edge.config import Site
-from edge.config.inverter import InverterConfig
+from edge.config.inverter import InverterConfig, SourceConfig
 from edge.sources.advice import explain
 from edge.sources.checks import ImplausibleError, check_range
 from edge.sources.inverter import RANGE_REMEDY, connect
 from edge.sources.silence import is_daylight
 from firmware_bridge import ports
-from firmware_bridge.errors import BadReplyError, BridgeError, NoReplyError, PortError
+from firmware_bridge.errors import BadReplyError, BridgeError, DormantError, NoReplyError, PortError
 from firmware_bridge.growatt.inverter import Growatt, Measurement
 from firmware_bridge.modbus.address import parse_gateway
 
@@ -42,20 +42,28 @@ class Diagnosis:
 
     good: bool
     lines: list[str]
+    problem: str = ""
+    """Cause and remedy in brief. Empty after success, and where failure proves nothing, as at night."""
 
 
 def diagnose(config: InverterConfig, site: Site | None, clock: Clock) -> Diagnosis:
     """Read the inverter once, and say what happened and what to try next."""
     daylight = is_daylight(site, clock.time()) if site else None
+    range_remedy = RANGE_REMEDY
+    if isinstance(config, SourceConfig):
+        range_remedy = f"Check {config.capacity_key} and {config.section} family."
     inverter = connect(config, clock)
     try:
         measurement = inverter.measure(daylight=daylight is not False)
         if site:
-            check_range(measurement.generation_w, site.capacity_w, RANGE_REMEDY)
+            check_range(measurement.generation_w, site.capacity_w, range_remedy)
     except BridgeError as error:
-        return Diagnosis(False, _failure(error, config, daylight))
+        is_asleep = daylight is False and isinstance(error, NoReplyError | DormantError)
+        return Diagnosis(
+            False, _failure(error, config, daylight), "" if is_asleep else explain(error, config)
+        )
     except ImplausibleError as error:
-        return Diagnosis(False, [str(error), *_findings(inverter, measurement)])
+        return Diagnosis(False, [str(error), *_findings(inverter, measurement)], str(error))
     finally:
         inverter.close()
     return Diagnosis(True, [f"Good reply from {config.port}.", *_findings(inverter, measurement)])

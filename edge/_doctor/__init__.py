@@ -1,0 +1,1 @@
+"""The checks behind `morrowatt doctor` and `morrowatt probe`. None of them changes anything."""

@@ -1,0 +1,134 @@
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from edge._history.importing import import_slots
+from edge.clock import SteppedClock
+from edge.config import load_config
+from firmware_bridge.simulator import PtyServer
+from tests.support.brokers import Mosquitto, free_port, wait_until
+from tests.support.daemon import daemon_process, files_in
+from tests.support.inverters import MIDNIGHT_S, NOON_S, Rig
+from tests.support.sample import at, morrowatt, write_config
+from trainer.sample import SITE
+
+NO_BROKER = "[mqtt]\nenabled = false\n"
+
+
+def findings(config):
+    result = morrowatt("doctor", "--json", "--config", config)
+    facts = json.loads(result.stdout)
+    assert result.exit_code == (not facts["ok"]) == bool(facts["findings"])
+    assert all(finding["cause"] and finding["remedy"] for finding in facts["findings"])
+    return [(finding["check"], "{cause}. {remedy}".format(**finding)) for finding in facts["findings"]]
+
+
+def store(config, series):
+    import_slots(load_config(config), series, label="a test")
+
+
+@pytest.fixture
+def summer(golden):
+    return golden.between(at("2012-05-01"), at("2012-08-01"))
+
+
+@pytest.fixture
+def set_clock(monkeypatch):
+    return lambda time_s: monkeypatch.setattr("edge.cli._doctor.SystemClock", lambda: SteppedClock(time_s))
+
+
+def test_a_sound_site_passes_and_is_left_as_it_was(tmp_path, golden, bundle_directory):
+    with Mosquitto(tmp_path) as broker, PtyServer(Rig().inverter) as server:
+        inverter = f'[inverter]\nport = "{server.port}"\ntimeout_seconds = 10\n'
+        config = write_config(tmp_path, broker.section() + inverter)
+        store(config, golden)
+        shutil.copytree(bundle_directory, tmp_path / "state/model")
+        before = files_in(tmp_path / "state")
+        result = morrowatt("doctor", "--config", config)
+    assert result.exit_code == 0
+    for words in ("accepts the login", "Good reply", "mbb-sun, trained", "Nothing was found wrong"):
+        assert words in result.stdout
+    assert files_in(tmp_path / "state") == before
+
+
+def test_a_new_site_passes_and_gets_no_store(tmp_path):
+    assert findings(write_config(tmp_path, NO_BROKER)) == []
+    assert not (tmp_path / "state").exists()
+
+
+def test_a_broken_config_is_a_finding_too(tmp_path):
+    [(check, text)] = findings(write_config(tmp_path, "[mqqt]\n"))
+    assert check == "config"
+    assert 'Did you mean "mqtt"' in text
+
+
+def test_one_run_finds_every_fault(tmp_path, summer, bundle_directory):
+    closed = f"127.0.0.1:{free_port()}"
+    config = write_config(
+        tmp_path,
+        f'[mqtt]\nhost = "127.0.0.1"\nport = {free_port()}\n[inverter]\nport = "{tmp_path}/ttyUSB0"\n'
+        f'[weather]\nprovider = "open-meteo"\nurl = "http://{closed}"\n'
+        f'[homeassistant]\nurl = "http://{closed}"\ntoken_file = "token"\n',
+    )
+    (tmp_path / "token").write_text("t0ken")
+    summer.values[48 * 30 : 48 * 58] = 0
+    store(config, summer)
+    shutil.copytree(bundle_directory, tmp_path / "state/model")
+    (tmp_path / "state/model/manifest.json").write_text("{")
+    found = findings(config)
+    assert [check for check, _ in found] == [
+        "broker",
+        "homeassistant",
+        "sources",
+        "weather",
+        "history",
+        "model",
+    ]
+    assert "`morrowatt history ignore --from 2012-05-31" in dict(found)["history"]
+    assert "t0ken" not in str(found)
+
+
+@pytest.mark.parametrize("zone", [SITE.timezone, "UTC"])
+def test_a_wrong_place_comes_first_with_the_right_value(tmp_path, summer, zone):
+    config = write_config(tmp_path, NO_BROKER, replace(SITE, longitude=105.18, timezone=zone))
+    store(config, summer)
+    check, text = findings(config)[0]
+    assert check == "config"
+    assert "longitude = -105.18" in text
+
+
+def test_a_clock_behind_the_model_is_named(tmp_path, bundle_directory, set_clock):
+    shutil.copytree(bundle_directory, tmp_path / "state/model")
+    for time_s in (3600, at("2012-06-01")):
+        set_clock(time_s)
+        [(check, text)] = findings(write_config(tmp_path, NO_BROKER))
+        assert check == "clock"
+        assert "timedatectl" in text
+
+
+@pytest.mark.parametrize(("time_s", "checks"), [(NOON_S, ["sources"] * 2), (MIDNIGHT_S, [])])
+def test_silent_sources_are_a_fault_only_by_day(tmp_path, set_clock, monkeypatch, time_s, checks):
+    monkeypatch.setattr("edge._doctor.checks.TOPIC_WAIT_S", 0.05)
+    set_clock(time_s)
+    rig = Rig()
+    rig.power_w = None
+    with Mosquitto(tmp_path) as broker, PtyServer(rig.inverter) as server:
+        sources = (
+            f'[[sources]]\nname = "roof"\ncapacity_w = 2600\nport = "{server.port}"\ntimeout_seconds = 0.05\n'
+            '[[sources]]\nname = "garage"\ncapacity_w = 800\ntopic = "garage"\n'
+        )
+        assert [check for check, _ in findings(write_config(tmp_path, broker.section() + sources))] == checks
+
+
+def test_beside_the_daemon_its_port_is_left_alone(tmp_path):
+    with PtyServer(Rig().inverter) as server:
+        config = write_config(
+            tmp_path, f'{NO_BROKER}[inverter]\nport = "{server.port}"\ntimeout_seconds = 10\n'
+        )
+        with daemon_process(config):
+            wait_until(lambda: "producing" in morrowatt("status", "--config", config).stdout, "a reading")
+            result = morrowatt("doctor", "--config", config)
+    assert "producing, says the daemon" in result.stdout
+    assert "busy" not in result.stdout
