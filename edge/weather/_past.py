@@ -15,7 +15,7 @@ from http import HTTPStatus
 from edge._outside import IRRADIANCE, Run
 from edge.config import Config
 from edge.times import DAY_S, iso, local_date, parse_time
-from edge.weather._archive import Archive, is_whole, main_column
+from edge.weather._archive import Archive, is_whole
 from edge.weather._client import UNKNOWN_MODEL, live_server, models_in, past_server, request
 from edge.weather._keeping import nights
 from edge.weather._previous import BEFORE_MIDNIGHT_S, PreviousDays
@@ -46,6 +46,8 @@ _KEYS = [
 ]
 
 Sleep = Callable[[float], object]
+_Row = tuple[Run, int | None]
+"""A run, and when to ask for it again."""
 
 
 def fill_past(
@@ -82,7 +84,7 @@ class _Filler:
         """The models to fetch for each issue time."""
         self._empty_s: set[int] = set()
         """Issue times that were asked for, and at which no model has anything."""
-        self._has_any = False
+        self._filled_s: set[int] = set()
 
     def fill(self, issues_s: list[int], days: int) -> WeatherError | None:
         self._survey(issues_s)
@@ -114,46 +116,53 @@ class _Filler:
     def _survey(self, issues_s: list[int]) -> None:
         models = self._config.weather.model_names
         self._lacking = {issued_s: set(models) for issued_s in issues_s}
-        midnights_s, filled_s = [issued_s + BEFORE_MIDNIGHT_S for issued_s in issues_s], set()
+        midnights_s = [issued_s + BEFORE_MIDNIGHT_S for issued_s in issues_s]
         for entry in self._archive.weather_entries(midnights_s[0] - DAY_S + 1, midnights_s[-1]):
             issued_s = issues_s[bisect_left(midnights_s, entry.issued_s)]
             is_same_setup = entry.setup == self._archive.setup
             is_waiting = is_same_setup and (entry.ask_again_s or 0) > self._now_s
             if entry.end_s > entry.start_s:
-                filled_s.add(issued_s)
+                self._filled_s.add(issued_s)
             elif is_waiting:
                 self._empty_s.add(issued_s)
             if entry.ask_again_s is None or is_waiting:
                 stands_for_all = entry.provider == UNKNOWN_MODEL and is_same_setup
                 self._lacking[issued_s] -= set(models) if stands_for_all else {entry.provider}
-        self._empty_s -= filled_s
-        self._has_any = bool(filled_s)
+        self._empty_s -= self._filled_s
 
     def _fetch(self, issues_s: list[int]) -> None:
         reply = self._reply(issues_s[0], issues_s[-1] + LEADS * DAY_S)
         issues_s = [issued_s for issued_s in issues_s if issued_s >= self._earliest_s]
         if reply is None or not issues_s:
             return
-        site, found = self._config.site, models_in(self._config, reply, "_previous_day1")
-        rows: list[tuple[Run, int | None]] = []
-        filled_s = set()
+        found = models_in(self._config, reply, "_previous_day1")
+        self._empty_s |= set(issues_s) - self._filled_s
+        empty = list(self._dropped(found, issues_s))
         for model, suffix in found.items():
-            leads = [reply.weather(f"_previous_day{lead}{suffix}") for lead in range(1, LEADS + 1)]
-            previous = PreviousDays(site, model, leads)
-            for issued_s in issues_s:
-                run, has_zeros = previous.run(issued_s), previous.has_false_zeros(issued_s)
-                if len(main_column(run)) or has_zeros:
-                    filled_s.add(issued_s)
-                if model == UNKNOWN_MODEL or model in self._lacking[issued_s]:
-                    # Zeros are known to be corrected later, so every back-fill asks for them again.
-                    rows.append((run, 0 if has_zeros else self._ask_again_s(run)))
-        rows += self._dropped(found, issues_s)
-        self._empty_s |= set(issues_s) - filled_s
-        self._has_any |= bool(filled_s)
-        if self._has_any:  # A server that has nothing at all is more likely ailing than empty for good.
-            self._archive.add_past(rows)
+            rows = list(self._rows(model, reply, suffix, issues_s))
+            if any(run.columns for run, _ in rows):
+                self._archive.add_past(rows)
+            else:
+                empty += rows
+            del rows  # The daemon has room for one model's at a time.
+        # A server that has nothing at all is more likely ailing than empty for good.
+        if empty and self._filled_s:
+            self._archive.add_past(empty)
 
-    def _dropped(self, found: dict[str, str], issues_s: list[int]) -> Iterator[tuple[Run, int | None]]:
+    def _rows(self, model: str, reply: Reply, suffix: str, issues_s: list[int]) -> Iterator[_Row]:
+        leads = (reply.weather(f"_previous_day{lead}{suffix}") for lead in range(1, LEADS + 1))
+        previous = PreviousDays(self._config.site, model, list(leads))
+        for issued_s in issues_s:
+            if model == UNKNOWN_MODEL or model in self._lacking[issued_s]:
+                run, has_zeros = previous.run(issued_s), previous.has_false_zeros(issued_s)
+                if run.columns:
+                    self._filled_s.add(issued_s)
+                if run.columns or has_zeros:
+                    self._empty_s.discard(issued_s)
+                # Zeros are known to be corrected later, so every back-fill asks for them again.
+                yield run, 0 if has_zeros else self._ask_again_s(run)
+
+    def _dropped(self, found: dict[str, str], issues_s: list[int]) -> Iterator[_Row]:
         """Yield an empty run for each model that the reply leaves out, as not covering this place."""
         for issued_s in issues_s if UNKNOWN_MODEL not in found else ():
             for model in sorted(self._lacking[issued_s] - set(found)):

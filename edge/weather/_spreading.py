@@ -4,7 +4,7 @@ import numpy as np
 
 from edge._outside import IRRADIANCE, POWER
 from edge.config import Site
-from edge.forecasting.roof.reference import reference_output
+from edge.forecasting.roof.window import reference_output
 from edge.series import SlotSeries
 from edge.sun import slot_sun
 
