@@ -36,7 +36,10 @@ def without(source: str, days_ago: tuple[int, int]) -> Loss:
     def lose(records: Records, issued_s: int) -> Records:
         first_s, last_s = (issued_s - days * DAY_S for days in days_ago)
         rows = records[source]
-        return {**records, source: np.concatenate([between(rows, 0, first_s), between(rows, last_s, issued_s)])}
+        return {
+            **records,
+            source: np.concatenate([between(rows, 0, first_s), between(rows, last_s, issued_s)]),
+        }
 
     return lose
 
@@ -84,8 +87,8 @@ def main(parent: Path) -> None:
         errors = np.concatenate([errors_pct(data.site, data.development, kind) for data in sites])
         print(f"{kind}, {len(errors)} issues")
         for case, column in zip(CASES, errors.T, strict=True):
-            within = np.mean(column <= 5)
-            print(f"  {case:28} mean {column.mean():4.1f} %, worst {column.max():4.1f} %, within 5 %: {within:.1%}")
+            figures = f"mean {column.mean():4.1f} %, worst {column.max():4.1f} %"
+            print(f"  {case:28} {figures}, within 5 %: {np.mean(column <= 5):.1%}")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from edge._history.limits_notice import throttle_notice
 from edge._history.series import History
 from edge._history.spans import Span, moment, runs
 from edge._history.view import UNSOUND, source_site, view
+from edge._place import place_doubt
 from edge.config import Config, Site
 from edge.forecasting.roof.window import solar_midnight
 from edge.series import Bools, Floats, Ints, SlotSeries
@@ -62,10 +63,13 @@ def findings(config: Config, now_s: float | None = None) -> list[Finding]:
 
 def record_findings(config: Config, records: Records, now_s: float) -> list[Finding]:
     """Return all that looks wrong in a site's whole history."""
-    found = recent_findings(config, records, view(config, records))
+    history = view(config, records)
+    misplaced = list(_misplaced(config.site, history))
+    found = [*misplaced, *recent_findings(config, records, history)]
     for source in config.all_sources:
         site, rows = source_site(config, source), records.get(source.name, NO_ROWS)
-        found += [*_in_the_dark(site, source.name, rows), *_ahead(site, source.name, rows, now_s)]
+        found += [] if misplaced else _in_the_dark(site, source.name, rows)
+        found += _ahead(site, source.name, rows, now_s)
         found += _hidden_but_sound(site, source.name, rows, now_s)
     return found
 
@@ -91,7 +95,7 @@ def series_findings(site: Site, series: SlotSeries) -> list[Finding]:
     rows = imported_rows(SlotSeries(history.start_s, history.measured_w))
     first = "Delete those rows, or `morrowatt import` the file and work from the store. "
     dead = [Finding(f.kind, f.cause, first + f.remedy, f.span) for f in _dead(site, "", rows)]
-    return [*dead, *_over_capacity(site, "", rows), *_throttled(site, history)]
+    return [*_misplaced(site, history), *dead, *_over_capacity(site, "", rows), *_throttled(site, history)]
 
 
 class _Days(NamedTuple):
@@ -129,6 +133,11 @@ def _whole_days(site: Site, source: str, rows: Rows, first_s: int, last_s: int) 
     start_s, end_s = day_span(first, site.zone)[0], day_span(last, site.zone)[1]
     slots = len(between(rows, start_s, end_s))
     return Span(source, start_s, end_s, slots), f"on {first}" if first == last else f"from {first} to {last}"
+
+
+def _misplaced(site: Site, history: History) -> Iterator[Finding]:
+    if doubt := place_doubt(site, SlotSeries(history.start_s, history.measured_w)):
+        yield Finding("place", doubt.cause, doubt.remedy)
 
 
 def _dead(site: Site, source: str, rows: Rows) -> Iterator[Finding]:
@@ -199,8 +208,8 @@ def _in_the_dark(site: Site, source: str, rows: Rows) -> Iterator[Finding]:
             yield Finding(
                 "output-at-night",
                 f"{_subject(source)} has output in {run.slots:,} slots while the sun is down, {dates}",
-                "Check the place in [site] with `morrowatt doctor`. If that is right, the times are wrong "
-                f"or the power includes a battery's: `{span.command('ignore', site.zone)}`",
+                "The times are wrong, or a battery's power is in it. Import a better file with --replace, "
+                f"or set those days aside: `{span.command('ignore', site.zone)}`",
                 span,
             )
 

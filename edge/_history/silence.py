@@ -6,6 +6,7 @@ the day from the days on which both sources reported.
 """
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,12 +40,17 @@ def filled(site: Site, parts: Sequence[History], capacities_w: Sequence[float]) 
     first_s, last_s = parts[0].start_s, parts[0].end_s
     start_s, end_s = solar_midnight(site, first_s), solar_midnight(site, last_s) + DAY_S
     wide = [part.between(start_s, end_s) for part in parts]
-    clear = reference_output(site, slot_sun(site, start_s, len(wide[0]))).reshape(-1, SLOTS_PER_DAY)
+    clear = _clear(site, start_s, len(wide[0]))
     roofs = [_Roof.of(part, watts, clear) for part, watts in zip(wide, capacities_w, strict=True)]
     return [
         _filled(part, roof, [other for other in roofs if other is not roof], clear).between(first_s, last_s)
         for part, roof in zip(wide, roofs, strict=True)
     ]
+
+
+@functools.lru_cache(maxsize=1)  # The daemon asks for the same days in every slot.
+def _clear(site: Site, start_s: int, slots: int) -> Floats:
+    return reference_output(site, slot_sun(site, start_s, slots)).reshape(-1, SLOTS_PER_DAY)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ from edge.config import Config, Site
 from edge.config.inverter import SourceConfig
 from edge.forecasting.roof.window import solar_midnight
 from edge.series import Bools, SlotSeries
-from edge.store._records import HIDDEN, NO_ROWS, Records, Rows, on_grid, span_of, total, without
+from edge.store._records import HIDDEN, NO_ROWS, Records, Rows, between, on_grid, span_of, total, without
 from edge.store.history import Store
-from edge.store.schema import Flag
+from edge.store.schema import LAST_S, Flag
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
@@ -29,6 +29,8 @@ UNSOUND = ~int(Flag.LIMITED)
 """Every flag that makes a slot say nothing about the roof, those of later versions included."""
 TWILIGHT_DEG = 4.0
 """Silence was stored as 0 W with the sun under 2°. A slot with a higher middle was really measured."""
+_SINCE_NOON_S = DAY_S + DAY_S // 4
+"""How far back the morning of a slot's last noon may lie."""
 _SMALLEST_SITE_W = 50
 
 
@@ -89,6 +91,7 @@ def believable_end_s(tables: list[Rows], now_s: float) -> int:
 
 def _own(site: Site, rows: Rows, start_s: int, end_s: int) -> History:
     """Return one source's history. During a fault it has `measured_w` and no `values`."""
+    rows = between(rows, start_s - _SINCE_NOON_S, end_s)
     sound = without(rows[~_is_presumed_zero(site, rows)], UNSOUND)
     series = on_grid(sound, start_s, end_s)
     history = limits.lift_limited(site, series, on_grid(sound, start_s, end_s, "flags").values > 0)
@@ -102,13 +105,20 @@ def _is_presumed_zero(site: Site, rows: Rows) -> Bools:
     low all day, such zeros may be all there is to measure.
     """
     starts_s = rows["start_s"]
-    sun_deg = elevation_deg(site, starts_s + SLOT_S // 2)
-    is_alive = (rows["power_w"] != 0) | (sun_deg > TWILIGHT_DEG) | ~rows["measured"]
-    alive_s = np.maximum.accumulate(np.where(is_alive, starts_s, 0))
     noon_s = starts_s - (starts_s - solar_midnight(site, 0) - DAY_S // 2) % DAY_S
-    is_presumed = (alive_s < noon_s - DAY_S // 4) & (sun_deg > -TWILIGHT_DEG)
+
+    def is_lifeless(is_alive: Bools) -> Bools:
+        return np.asarray(np.maximum.accumulate(np.where(is_alive, starts_s, 0)) < noon_s - DAY_S // 4)
+
+    has_output = (rows["power_w"] != 0) | ~rows["measured"]
+    # The daemon asks every slot, so the sun is worked out only where it can matter.
+    doubted_s = np.append(starts_s[is_lifeless(has_output)], LAST_S)
+    matters = doubted_s[np.searchsorted(doubted_s, starts_s)] - starts_s <= _SINCE_NOON_S
+    sun_deg = np.full(len(rows), -90.0)
+    sun_deg[matters] = elevation_deg(site, starts_s[matters] + SLOT_S // 2)
+    is_presumed = is_lifeless(has_output | (sun_deg > TWILIGHT_DEG)) & (sun_deg > -TWILIGHT_DEG)
     is_presumed[is_presumed] = elevation_deg(site, noon_s[is_presumed]) > TWILIGHT_DEG + 1
-    return np.asarray(is_presumed)
+    return is_presumed
 
 
 def _added(parts: list[History], start_s: int, end_s: int) -> History:

@@ -133,7 +133,13 @@ def undo_import(tables: Tables, past: PastImport) -> Undone:
         (past.id,),
     ).fetchall()
     tables.unshelve(shelf_id for (shelf_id,) in earlier)
-    # A row that a measurement has displaced must not return when that proves wrongly timed.
+    # If a measurement that has displaced one of its rows proves wrongly timed, the row before that returns.
+    execute(
+        "UPDATE shelved SET cause = 'doubtful' WHERE cause = 'import' AND by_import = ?1 "
+        "AND start_s + source IN "
+        "(SELECT start_s + source FROM shelved WHERE import_id = ?1 AND cause = 'doubtful')",
+        (past.id,),
+    )
     execute("UPDATE shelved SET cause = 'undo' WHERE import_id = ? AND cause = 'doubtful'", (past.id,))
     execute("UPDATE imports SET undone = 1 WHERE id = ?", (past.id,))
     return Undone(past, len(held), len(earlier))

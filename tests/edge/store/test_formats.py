@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from edge.store._imports import last_import, undo_import
 from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint
 from edge.store.forecasts import read_forecasts
 from edge.store.history import Store
@@ -55,3 +56,20 @@ def test_the_daemon_carries_on_from_format_1(format_1):
     rig = Rig(format_1, NOON + 4 * HOUR_S).run(1800)
     np.testing.assert_array_equal(rig.stored(), [100.5, NAN, 200, 201, 202, NAN, 300, 500, 1000])
     assert rig.last.past_forecast.p10_w.values[-1] == 31
+
+
+def test_format_2_opens_whole(tmp_path):
+    directory = shutil.copytree(FORMATS / "2", tmp_path / "state")
+    with Store(directory, sources=["garage", "roof"]) as store:
+        records = store.records()
+        assert records["garage"][["power_w", "flags", "covered_s"]].tolist() == [
+            (10, 0, 1800),
+            (11, 2, 1700),
+            (12, 8, 1800),
+        ]
+        assert records["roof"]["power_w"][:5].tolist() == [150, 160, 200, 201, 202]
+        assert len(read_forecasts(directory, NOON - DAY_S, NOON)) == 1
+        assert files_in(directory) == files_in(FORMATS / "2")
+        with store.changing() as tables:
+            assert undo_import(tables, last_import(tables)).past.label == "roof.csv"
+        assert store.records()["roof"]["power_w"][:2].tolist() == [100.5, 200]

@@ -103,3 +103,33 @@ def test_any_span_reads_back_what_was_imported(tmp_path_factory, values, first, 
     assert store.series(*span).start_s == span[0]
     np.testing.assert_array_equal(store.series(*span).values, series(*values).between(*span).values)
     assert_holds(store, *series(*values).trimmed().values)
+
+
+def test_the_series_adds_up_the_sources_that_reported(tmp_path):
+    store = Store(tmp_path, sources=["roof", "balcony"])
+    store.import_series(series(100, 200, NAN, NAN, 500))
+    store.add_measured([Slot(NOON + n * SLOT_S, n, SLOT_S) for n in (1, 2)], source="balcony")
+    assert_holds(Store(tmp_path), 100, 201, 2, NAN, 500)
+
+
+def test_what_a_stale_clock_overwrote_comes_back(tmp_path):
+    store = Store(tmp_path)
+    store.import_series(series(1, 2))
+    store.add_measured([Slot(NOON + 2 * SLOT_S, 3, 1790), Slot(NOON + 3 * SLOT_S, 4, 900)])
+    starts_s = [NOON + n * SLOT_S for n in range(5)]
+    store.add_measured(Slot(start_s, 98, 1795) for start_s in starts_s[:3])
+    store.add_measured(Slot(start_s, 99, 1800) for start_s in starts_s)
+    assert_holds(store, *[99] * 5)
+    store.mark_wrong_time(starts_s)
+    # The half slot may be the first half of the same wrong one.
+    assert_holds(store, 1, 2, 3)
+
+
+def test_a_wrong_time_is_marked_in_all_sources_or_in_one(tmp_path):
+    store = Store(tmp_path, sources=["roof", "balcony"])
+    for name, power_w in (("roof", 10), ("balcony", 1)):
+        store.add_measured([Slot(NOON + n * SLOT_S, power_w, SLOT_S) for n in range(3)], source=name)
+    store.mark_wrong_time([NOON + SLOT_S], "roof")
+    store.mark_wrong_time([NOON + 2 * SLOT_S])
+    assert_holds(store, 11, 1)
+    assert store.last_measured_s(NOON, 5) == [NOON + SLOT_S, NOON]

@@ -3,12 +3,16 @@ import random
 import numpy as np
 import pytest
 
+from edge.series import SlotSeries
+from edge.store._edits import rename
+from edge.store._imports import last_import, undo_import
 from edge.store.database import CorruptStoreError, ForeignStoreError
 from edge.store.history import Store
 from edge.store.repair import repair
-from edge.store.schema import SCHEMA
+from edge.store.schema import SCHEMA, Slot
 from edge.times import DAY_S
 from tests.support.daemon import NOON
+from tests.support.histories import query
 
 PAGE = 4096
 
@@ -76,3 +80,32 @@ def test_random_damage_ends_in_a_sound_file_or_a_refusal(store):
         except ForeignStoreError:
             assert store.path.read_bytes() == broken
     assert repairs > 10
+
+
+def test_sources_and_imports_outlive_a_repair(store):
+    store = Store(store.path.parent, sources=["roof", "balcony"])
+    store.add_measured([Slot(NOON, 5, 1800)], source="balcony")
+    first_w = store.series().values[0]
+    store.import_series(SlotSeries(NOON, np.array([77.0])))
+    store.path.write_bytes((whole := store.path.read_bytes())[: 12 * PAGE] + bytes(PAGE) + whole[13 * PAGE :])
+
+    repair(store.path, SCHEMA)
+
+    assert list(Store(store.path.parent, sources=["balcony", "roof"]).records()) == ["roof", "balcony"]
+    with store.changing() as tables:
+        undo_import(tables, last_import(tables))
+    assert store.series().values[0] == first_w
+
+
+def test_rows_that_lost_their_name_go_to_no_other_source(tmp_path):
+    store = Store(tmp_path, sources=["roof", "balcony", "shed"])
+    store.add_measured([Slot(NOON, 5, 1800)], source="balcony")
+    query(tmp_path, "DROP TABLE sources")
+    repair(store.path, SCHEMA)
+    store.add_measured([Slot(NOON, 7, 1800)], source="shed")
+    with store.changing() as tables:
+        rename(tables, "source-1", "balcony")
+    assert {name: rows["power_w"].tolist() for name, rows in store.records().items()} == {
+        "balcony": [5],
+        "shed": [7],
+    }
