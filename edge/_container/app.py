@@ -142,6 +142,7 @@ def _found(path: Path, login: Login) -> tuple[Table, list[FoundSource]]:
                 raise
             note(str(error))
             time.sleep(RETRY_S)
+    note("\n".join(found.remarks()))
     current = {source.counter: source for source in found.sources} or known
     sources = [_updated(old, current[counter]) for counter, old in known.items() if counter in current]
     for counter, new in current.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge._homeassistant.client import Client
-from edge._homeassistant.dashboard import OUR_DOMAIN, of_this_site, solar_sources
+from edge._homeassistant.dashboard import OUR_DOMAIN, Solar, of_this_site, solar_sources
 from edge.config import Config, Site
 from edge.series import Floats, SlotSeries
 from edge.sun import elevation_deg
@@ -14,7 +14,11 @@ from edge.times import DAY_S, HOUR_S, MAX_DAYS, SLOT_S, day_span, local_date, pa
 
 _MARK_THE_END = {"forecast_solar"}
 """Its times end their intervals. Solcast's and Open-Meteo's begin them, as the dashboard itself assumes."""
-_NAMES = {"solcast_solar": "solcast", "open_meteo_solar_forecast": "open_meteo_solar"}
+_NAMES = {
+    "forecast_solar": "forecast_solar",
+    "open_meteo_solar_forecast": "open_meteo_solar",
+    "solcast_solar": "solcast",
+}
 _DARK_DEG = 5.0
 """Below this, a time that a provider leaves out is its night."""
 
@@ -31,17 +35,28 @@ class Provider:
         return _NAMES.get(self.domain, self.domain)
 
 
+def installed(client: Client, solar: Iterable[Solar]) -> tuple[list[Provider], list[Provider]]:
+    """Return those that are ticked on these solar sources, and those that could be. Ours is neither."""
+    ticks = {entry for each in solar for entry in each.forecasts}
+    ticked: dict[str, set[str]] = {}
+    unticked: dict[str, set[str]] = {}
+    for entry in client.ask("config_entries/get"):
+        domain, is_ticked = entry["domain"], entry["entry_id"] in ticks
+        if (is_ticked or domain in _NAMES) and domain != OUR_DOMAIN and not entry.get("disabled_by"):
+            (ticked if is_ticked else unticked).setdefault(domain, set()).add(entry["entry_id"])
+    return _as_providers(ticked), _as_providers(unticked)
+
+
+def _as_providers(planes: dict[str, set[str]]) -> list[Provider]:
+    return [Provider(domain, frozenset(entries)) for domain, entries in sorted(planes.items())]
+
+
 def providers(client: Client, config: Config) -> list[Provider]:
     """Return those that are ticked in the dashboard, but for our own and any that a topic already brings."""
     solar = of_this_site(solar_sources(client), config.all_sources)
-    ticked = {entry for each in solar for entry in each.forecasts}
-    planes: dict[str, set[str]] = {}
-    for entry in client.ask("config_entries/get") if ticked else ():
-        if entry["entry_id"] in ticked and entry["domain"] != OUR_DOMAIN and not entry.get("disabled_by"):
-            planes.setdefault(entry["domain"], set()).add(entry["entry_id"])
+    ticked = installed(client, solar)[0] if any(each.forecasts for each in solar) else []
     taken = {other.name.casefold() for other in config.other_forecasts}
-    found = (Provider(domain, frozenset(entries)) for domain, entries in sorted(planes.items()))
-    return [provider for provider in found if provider.name not in taken]
+    return [provider for provider in ticked if provider.name not in taken]
 
 
 def read_forecasts(

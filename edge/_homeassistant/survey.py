@@ -3,13 +3,15 @@
 import math
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from edge._homeassistant.client import Client
+from edge._homeassistant.client import Client, RefusedError
 from edge._homeassistant.dashboard import Solar, our_own, registry_entries, solar_sources
+from edge._homeassistant.forecasts import Provider, installed
 from edge._homeassistant.login import Login
 from edge._homeassistant.recorder import Periods, fetch, kind_of
 from edge._homeassistant.statistics import EARLIEST_S, RETIRED_AFTER_S
@@ -18,7 +20,7 @@ from edge.times import DAY_S, HOUR_S
 
 Table = dict[str, Any]
 
-SEASONS_DAYS = 180
+_SEASONS_DAYS = 180
 """With fewer days than this, the brightest season may be missing and the capacity too low."""
 _RECENT_DAYS = 400
 _PEAK_RANK = 0.95
@@ -49,6 +51,18 @@ class FoundSource:
         keys = {"entity": entity, "statistic": None if entity == self.counter else self.counter}
         return {key: value for key, value in keys.items() if value}
 
+    def remarks(self) -> Iterator[str]:
+        size = f"about {self.capacity_w:,.0f} W" if self.capacity_w else "capacity unknown"
+        yield f"Solar source {self.name}: {size}, from {self.days} days of {self.counter}."
+        if self.power:
+            yield f"  Its live power is {self.power}."
+        elif "entity" in self.config_keys():
+            yield "  No power sensor matches it, so live power follows the counter, some minutes late."
+        else:
+            yield "  It has no live sensor, so its history follows Home Assistant's, about an hour late."
+        if 0 < self.days < _SEASONS_DAYS:
+            yield "  That is not all seasons, so the capacity may be too low: compare it with the inverter's."
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -58,6 +72,26 @@ class Survey:
     """The `[site]` keys latitude, longitude and timezone."""
     sources: tuple[FoundSource, ...]
     retired: tuple[str, ...]
+    ticked: list[Provider]
+    unticked: list[Provider]
+
+    def remarks(self) -> Iterator[str]:
+        """Yield what the owner should check, line by line."""
+        place = self.place
+        yield f"Place: {place['latitude']}, {place['longitude']}, in the time zone {place['timezone']}."
+        for source in self.sources:
+            yield from source.remarks()
+        for counter in self.retired:
+            yield f"Left out, since it stopped counting long ago: {counter}."
+        for provider in self.ticked:
+            planes = len(provider.entries)
+            yield f"Other forecast: {provider.name}{f', the sum of {planes} roof planes' * (planes > 1)}."
+        for provider in self.unticked:
+            is_partly = any(provider.domain == other.domain for other in self.ticked)
+            yield (
+                f"Not used: {'a further roof plane of ' * is_partly}{provider.name}. If it is for this roof, "
+                "tick it on the solar source in the Energy dashboard's settings."
+            )
 
 
 def survey(login: Login) -> Survey:
@@ -81,9 +115,13 @@ def survey(login: Login) -> Survey:
             power = one.power or (_power_sensor(client, one, periods) if periods else None)
             name = _name(one.counter, taken=[source.name for source in sources])
             sources.append(FoundSource(name, one.counter, power, *_capacity(periods)))
+        try:
+            ticked, unticked = installed(client, solar)
+        except RefusedError:
+            ticked, unticked = [], []
     place = {"latitude": settings["latitude"], "longitude": settings["longitude"]}
     place = {key: round(degrees, 4) for key, degrees in place.items()} | {"timezone": settings["time_zone"]}
-    return Survey(place, tuple(sources), tuple(retired))
+    return Survey(place, tuple(sources), tuple(retired), ticked, unticked)
 
 
 def fill_in(tables: Table, place: Table, sources: list[FoundSource]) -> None:

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import click
 
 from edge._homeassistant.login import HOW_TO_GET_A_TOKEN, Login, clean_token, read_token
-from edge._homeassistant.survey import SEASONS_DAYS, FoundSource, Table, fill_in, survey
+from edge._homeassistant.survey import FoundSource, Table, fill_in, survey
 from edge.cli.options import note
 from edge.config._homeassistant import socket_url
 from edge.config.writer import keep_copy, write_file
@@ -46,7 +46,7 @@ def connect(tables: Table, *, ask: bool) -> Connected:
     found = survey(Login(url, token, Path(section["ca_file"]) if "ca_file" in section else None))
     place = {key: tables.get("site", {}).get(key, value) for key, value in found.place.items()}
     sources = list(found.sources)
-    _show(place, sources, found.retired)
+    note("\n".join(replace(found, place=place).remarks()))
     if ask and sources:
         sources = _confirmed(place, sources, has_total="capacity_w" in tables.get("site", {}))
     tables["site"] = tables.get("site", {}) | place
@@ -64,25 +64,6 @@ def _ask_token() -> str:
             "No token was given", "Paste it whole, or name a file that holds it with --token-file."
         )
     return token
-
-
-def _show(place: Table, sources: list[FoundSource], retired: tuple[str, ...]) -> None:
-    note(f"Place: {place['latitude']}, {place['longitude']}, in the time zone {place['timezone']}.")
-    for source in sources:
-        size = f"about {source.capacity_w:,.0f} W" if source.capacity_w else "capacity unknown"
-        note(f"Solar source {source.name}: {size}, from {source.days} days of {source.counter}.")
-        if source.power:
-            note(f"  Its live power is {source.power}.")
-        elif "entity" in source.config_keys():
-            note("  No power sensor matches it, so live power follows the counter, some minutes late.")
-        else:
-            note("  It has no live sensor, so its history follows Home Assistant's, about an hour late.")
-        if 0 < source.days < SEASONS_DAYS:
-            note(
-                "  That is not all seasons, so the capacity may be too low: check it against the inverter's."
-            )
-    for counter in retired:
-        note(f"Left out, since it stopped counting long ago: {counter}.")
 
 
 def _confirmed(place: Table, sources: list[FoundSource], *, has_total: bool) -> list[FoundSource]:

@@ -56,6 +56,19 @@ def test_our_own_and_retired_sources_are_left_out_and_names_differ(hass):
     assert result.retired == ("sensor.old",)
 
 
+def test_the_owner_hears_which_forecasts_are_used_and_which_could_be(hass):
+    hass.add_solar("sensor.kwh", MONTH)
+    for domain in ("forecast_solar", "forecast_solar", "morrowatt"):
+        hass.add_forecast(domain, {})
+    for domain in ("forecast_solar", "solcast_solar", "mqtt"):
+        hass.entries.append({"entry_id": f"unticked {domain}", "domain": domain})
+    assert [line.partition(".")[0] for line in found(hass).remarks()][-3:] == [
+        "Other forecast: forecast_solar, the sum of 2 roof planes",
+        "Not used: a further roof plane of forecast_solar",
+        "Not used: solcast",
+    ]
+
+
 @pytest.fixture
 def init(hass, tmp_path):
     def init(*options, stdin=f"{TOKEN}\n"):
