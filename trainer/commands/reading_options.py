@@ -19,7 +19,7 @@ _OPTIONS = (
     ),
     click.option("--time-column", metavar="NAME", help="The column of times, by name or number."),
     click.option("--sheet", metavar="NAME", help="The one sheet of a workbook to read."),
-    click.option("--unit", metavar="UNIT", help="The values' unit: W, kW, MW, Wh, kWh or MWh."),
+    click.option("--unit", metavar="UNIT", help="The values' unit: W, kW, MW, Wh, kWh, MWh, Ws or J."),
     click.option(
         "--kind",
         type=click.Choice(["power", "energy", "counter"], case_sensitive=False),

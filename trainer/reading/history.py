@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge._history.backup import as_series, read_backup
 from edge._history.limits_signals import LIMITED_SHARE
 from edge.config import Site
 from edge.errors import HistoryError
@@ -16,6 +17,7 @@ from trainer.reading.cells.units import unit_option
 from trainer.reading.errors import DayOrderError, naming
 from trainer.reading.options import ReadOptions
 from trainer.reading.power._limited import with_limits
+from trainer.reading.power._padding import without_padding
 from trainer.reading.power.checks import Source, checked
 from trainer.reading.power.choice import choose
 from trainer.reading.power.measure import is_plain
@@ -45,8 +47,10 @@ def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResu
         raise HistoryError("No history file was given", "Name at least one.")
     unit_option(options.unit)
     zone_option(options.timezone or "UTC")
-    sources, summary = _sources(list(dict.fromkeys(paths)), site, options)
-    parts = []
+    backups = {path: _backup(path) for path in paths}
+    parts = [part for part in backups.values() if part]
+    sources, summary = _sources([path for path, part in backups.items() if not part], site, options)
+    summary += [f"{part.name}: a full export, read without the slots that it sets aside" for part in parts]
     for source in _chained(sources):
         with naming(source.name):
             intervals, notes = checked(source, site, options)
@@ -59,10 +63,15 @@ def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResu
             "Export a longer period; --keep-suspect keeps stuck values and spikes.",
         )
     summary += notes + describe_series(series, site)
-    if all(source.measured.limited is None for source in sources):
+    if not limited.any() and all(source.measured.limited is None for source in sources):
         return ReadResult(series, summary)
     counted = f"Limited: {limited.sum():,} slots, in which the roof could have given more."
     return ReadResult(series, [*summary, counted], limited)
+
+
+def _backup(path: Path) -> _Part | None:
+    records = read_backup(path)
+    return None if records is None else _Part(str(path), *as_series(records))
 
 
 def _limited_slots(source: Source, slots: SlotSeries) -> Bools:
@@ -73,10 +82,17 @@ def _limited_slots(source: Source, slots: SlotSeries) -> Bools:
 
 def _sources(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[Source], list[str]]:
     def take(table: TimedTable) -> Source:
+        if {"set_aside", "origin"} <= set(table.names):
+            raise HistoryError(
+                "This is a full export that was changed or packed, so what it sets aside cannot be trusted",
+                "Give the CSV file as `morrowatt export --full` wrote it.",
+            )
         choice = choose(table, site, options)
         measured = with_limits(choice.measured, table, site, options)
+        measured = measured if options.keep_suspect else without_padding(measured, table, site)
         measured = replace(measured, notes=table.notes + measured.notes)
-        return Source(table.source, measured, table.timing, is_plain(table), choice.owners, choice.grid_meter)
+        timing = replace(table.timing, interval_end=True) if measured.interval_end else table.timing
+        return Source(table.source, measured, timing, is_plain(table), choice.owners, choice.grid_meter)
 
     read, doubtful = {}, {}
     for path in paths:

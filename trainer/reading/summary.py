@@ -19,7 +19,7 @@ def describe_source(source: Source, notes: list[str]) -> list[str]:
     measured, timing = source.measured, source.timing
     times = ["with their own offsets" if timing.own_offsets else f"in the zone {timing.zone}"]
     times += [timing.day_order] * bool(timing.day_order)
-    if measured.meaning.kind != "counter":
+    if measured.meaning.kind != "counter" and not measured.two_regimes:
         times.append(f"marking the {'end' if timing.interval_end else 'start'} of each interval")
     return [
         f"{source.name}: column {quoted(measured.name)}, {measured.meaning}, at {measured.step}",
@@ -41,7 +41,7 @@ def describe_series(series: SlotSeries, site: Site) -> list[str]:
         f"Gaps: {np.sum(~known):,} slots, {np.sum(~known & daylight):,} of them in daylight.",
     ]
     energy_kwh = np.bincount(days, np.nan_to_num(series.values)) * KWH_PER_SLOT_W
-    whole = np.bincount(days, known & daylight) >= 0.9 * np.maximum(np.bincount(days, daylight), 1)
+    whole = np.bincount(days, known & daylight) >= np.maximum(np.bincount(days, daylight), 1)
     for day, slot in ((0, series.start_s - SLOT_S), (-1, series.end_s)):
         whole[day] &= elevation_deg(site, slot + SLOT_S / 2) < 10
     peak = f"peak {np.nanmax(series.values):,.0f} W of capacity_w = {site.capacity_w:,.0f}"

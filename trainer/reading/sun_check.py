@@ -23,6 +23,7 @@ _ODD_S = 25 * 60
 _FITS_S = 22 * 60
 _DAY_NOISE_S = 15 * 60
 _HIGH_SUN_DEG = 20
+_FEWEST_DAYS = 2
 _AWAKE = 0.004
 """The share of a day's peak at which output has begun."""
 
@@ -49,6 +50,8 @@ class _Days:
     """By how much the output is shorter than daylight, at each end."""
     summer: Ints
     """How far the site's clocks are ahead of their winter time."""
+    rows_s: Ints
+    """How long a row lasts on that day."""
     sharp: bool
     """Whether the sun stands high enough for half an hour to show."""
 
@@ -58,6 +61,26 @@ class _Days:
         groups = [late_s[self.summer == ahead] for ahead in np.unique(self.summer)]
         groups = [group for group in groups if len(group) >= min(4, max(map(len, groups)))]
         return [(_wrapped(float(np.median(group))), _DAY_NOISE_S / len(group) ** 0.5) for group in groups]
+
+    def turn(self, correction_s: Ints | int = 0) -> int | None:
+        """Return the first day of a second part, if the days before and from it disagree about the clock."""
+        late_s = self.late_s + correction_s
+        count = len(late_s)
+        if count < 2 * _FEWEST_DAYS:
+            return None
+        strays_s = np.clip(late_s - np.median(late_s), -HOUR_S, HOUR_S)  # no single day decides
+        splits = np.arange(_FEWEST_DAYS, count - _FEWEST_DAYS + 1)
+        weights = np.sqrt(splits * (count - splits) / count)
+        best = int(np.argmax(np.abs(np.cumsum(strays_s - strays_s.mean())[splits - 1]) / weights))
+        split = int(splits[best])
+        apart_s = abs(np.median(late_s[:split]) - np.median(late_s[split:]))
+        return split if apart_s - _DAY_NOISE_S / weights[best] > _WRONG_S else None
+
+    def doubtful_weeks(self, correction_s: Ints | int = 0) -> list[Ints]:
+        """Return the runs of about ten days that are an hour or more off."""
+        late_s = self.late_s + correction_s
+        blocks = np.array_split(np.arange(len(late_s)), max(len(late_s) // 10, 1))
+        return [b for b in blocks if len(b) >= 10 and abs(_wrapped(float(np.median(late_s[b])))) > 45 * 60]
 
 
 def _wrapped(seconds: float) -> float:
@@ -146,8 +169,17 @@ def _days(intervals: Intervals, step: Step, site: Site) -> _Days:
         middles_s[usable] - noons_s,
         inside_s[usable],
         offsets_at(noons_s, site.zone) - _winter_s(site, start_s),
+        intervals.lengths_s[np.searchsorted(intervals.starts_s, middles_s[usable], side="right") - 1],
         sharp,
     )
+
+
+def lateness_s(intervals: Intervals, step: Step, site: Site) -> float | None:
+    """Return how long after solar noon the middle of the output usually comes; None if no day shows it."""
+    if not np.any(intervals.values > 0) or not follows_days(intervals):
+        return None
+    late_s = _days(intervals, step, site).late_s
+    return _wrapped(float(np.median(late_s))) if len(late_s) else None
 
 
 def _winter_s(site: Site, time_s: int) -> int:
@@ -158,31 +190,37 @@ def _fixed(offset_s: float) -> tzinfo:
     return timezone(timedelta(seconds=offset_s))
 
 
-def _mendings(days: _Days, site: Site, timing: Timing, step: Step, is_counter: bool) -> list[str]:
-    """Return a sentence for each other reading of the times that would agree with the sun."""
+def _mendings(
+    days: _Days, site: Site, timing: Timing, step: Step, is_counter: bool, labels_judged: bool
+) -> list[str]:
+    """Return a sentence for each other reading of the times under which all days agree with the sun."""
     used_s = offsets_at(days.noons_s, timing.zone)
     winter_s = _winter_s(site, int(days.noons_s[0]))
     zones: dict[tzinfo, str] = {site.zone: "its clock is the site's", UTC: "its clock is UTC"}
     if np.ptp(offsets_at(days.noons_s[0] + np.array([0, 90, 180, 270]) * DAY_S, site.zone)):
         zones.setdefault(_fixed(winter_s), "its clock ignores daylight saving time (DST)")
         zones.setdefault(_fixed(winter_s + HOUR_S), "its clock stays on daylight saving time (DST)")
-    relabel = (-step.seconds, "times mark the end of each interval", "--interval-end")
+    relabel = (-days.rows_s, "times mark the end of each interval", "--interval-end")
     if timing.interval_end or (is_counter and timing.interval_end is None):
-        relabel = (step.seconds, "times mark the start of each interval", "--interval-start")
+        relabel = (days.rows_s, "times mark the start of each interval", "--interval-start")
     flag = "--ignore-offsets --timezone" if timing.own_offsets else "--timezone"
 
     def moves(named: dict[tzinfo, str]) -> list[tuple[Ints | int, str, str]]:
         return [(used_s - offsets_at(days.noons_s, z), why, f"{flag} {z}") for z, why in named.items()]
 
-    likely = [*([relabel] if step.seconds >= 900 else []), *moves(zones)]
+    likely = [*([relabel] if step.seconds >= 900 and not labels_judged else []), *moves(zones)]
     both = [
         (s + relabel[0], f"{why} and {relabel[1]}", f"{how} {relabel[2]}") for s, why, how in moves(zones)
     ]
     anywhere = moves({_fixed(hours * HOUR_S): "it is in another time zone" for hours in range(-12, 15)})
     before_s = max(abs(late_s) for late_s, _ in days.seasons())
-    for readings in (likely, both * (step.seconds >= SLOT_S), anywhere):
+    for readings in (likely, both * (step.seconds >= SLOT_S and not labels_judged), anywhere):
         fits = [
-            r for r in readings if max(abs(s) for s, _ in days.seasons(r[0])) < min(_FITS_S, before_s / 2)
+            (shift_s, why, how)
+            for shift_s, why, how in readings
+            if max(abs(s) for s, _ in days.seasons(shift_s)) < min(_FITS_S, before_s / 2)
+            and days.turn(shift_s) is None
+            and not days.doubtful_weeks(shift_s)
         ]
         if fits:
             return [f"If {why}, pass {how}." for _, why, how in fits[:3]]
@@ -190,9 +228,18 @@ def _mendings(days: _Days, site: Site, timing: Timing, step: Step, is_counter: b
 
 
 def check_times(
-    intervals: Intervals, site: Site, timing: Timing, step: Step, *, is_counter: bool = False
+    intervals: Intervals,
+    site: Site,
+    timing: Timing,
+    step: Step,
+    *,
+    is_counter: bool = False,
+    labels_judged: bool = False,
 ) -> Verdict | None:
-    """Return what the sun says against these times, if anything. Output must `follows_days`."""
+    """Return what the sun says against these times, if anything. Output must `follows_days`.
+
+    `labels_judged` says that the ends of intervals have been settled, so that they are not the remedy.
+    """
     days = _days(intervals, step, site)
     share = dark_share(intervals, site)
     elsewhere = "Otherwise check the site's longitude and timezone; --no-sun-check reads the file as it is."
@@ -217,7 +264,9 @@ def check_times(
     mislabelled = by_a_step and days.sharp and step.seconds >= 900 and surely_s > 0.6 * step.seconds
     if surely_s <= (_ODD_S if days.sharp else _ODD_S + 300) and not mislabelled:
         return _wrong_for_a_while(days, site)
-    mendings = _mendings(days, site, timing, step, is_counter)
+    mendings = _mendings(days, site, timing, step, is_counter, labels_judged)
+    if not mendings and (parted := _wrong_for_a_while(days, site, of_all=True)):
+        mendings = [f"No one option mends it all. {parted.cause}. {parted.remedy}"]
     certain = past_horizon and (
         surely_s > _WRONG_S or (mislabelled and step.seconds >= SLOT_S and timing.interval_end is None)
     )
@@ -235,14 +284,17 @@ def check_times(
     )
 
 
-def _wrong_for_a_while(days: _Days, site: Site) -> Verdict | None:
-    blocks = np.array_split(np.arange(len(days.late_s)), max(len(days.late_s) // 10, 1))
-    wrong = [block for block in blocks if len(block) >= 10 and abs(np.median(days.late_s[block])) > 45 * 60]
+def _wrong_for_a_while(days: _Days, site: Site, *, of_all: bool = False) -> Verdict | None:
+    """Name the part of a file whose clock differs from the rest's. `of_all`: most days are off, too."""
+    wrong = days.doubtful_weeks(-int(np.median(days.late_s)) if of_all else 0)
+    if (turn := days.turn()) is not None and (of_all or not wrong):
+        parts = np.split(np.arange(len(days.late_s)), [turn])
+        wrong = [max(parts, key=lambda part: abs(float(np.median(days.late_s[part]))))]
     if not wrong:
         return None
     first, last = (local_date(int(days.noons_s[day]), site.zone) for day in (wrong[0][0], wrong[-1][-1]))
     return Verdict(
-        f"Between {first} and {last} some weeks run about an hour or more off against the sun",
+        f"Between {first} and {last} its days run about an hour or more off against the others",
         "If the logger's clock was wrong then, import that period from a file of its own, with --timezone.",
         certain=False,
     )

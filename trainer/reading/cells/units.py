@@ -22,11 +22,19 @@ UNITS = tuple(
     for prefix, factor in (("", 1.0), ("k", 1e3), ("M", 1e6))
 )
 _MILLI = {"mW": Unit("mW", 1e-3, False), "mWh": Unit("mWh", 1e-3, True)}
-_BY_NAME = {unit.name.lower(): unit for unit in UNITS}
+_JOULES = tuple(
+    Unit(prefix + base, factor / 3600, True)
+    for base in ("Ws", "J")
+    for prefix, factor in (("", 1.0), ("k", 1e3), ("M", 1e6))
+)
+"""Read where they are stated, but never guessed from the size of values."""
+_BY_NAME = {unit.name.lower(): unit for unit in UNITS + _JOULES}
 _SPELLINGS = (
     (r"kilo|к", "k"),
     (r"mega|м", "m"),
-    (r"watts?|vatios?|вт", "w"),
+    (r"watts?(?!e[ckg])|vatios?|вт", "w"),
+    (r"se[ckg]\w*", "s"),
+    (r"joules?|julios?|дж", "j"),
     (r"hours?|stunden?|hrs?|ч", "h"),
     (r"[ ·*._-]|ac$|dc$|el$", ""),
 )
@@ -35,11 +43,14 @@ _IN_TEXT = re.compile(
     r"(?:ac|dc)?(?![^\W\d_])",
     re.IGNORECASE,
 )
+_JOULES_IN_TEXT = re.compile(
+    r"(?<![^\W\d_])(?:(?:kilo|mega)?(?:joules?|watt[ _-]?se[ck]\w*)|(?<=.)[km]?(?:ws|j)$)", re.IGNORECASE
+)
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _FOREIGN = re.compile(
     r"[mk]?(v|a|va|var|vah|varh|ah|hz|ohm|ω|wp|wc|g)|%|°.*|[cf]|h|s|min|t|eur|usd|gbp|brl|r?[€$£]|mm|hpa|m/s|km/h|ms|mph|kph|kn|kts?|in|wm2|pct"
 )
-_RATIO = re.compile(r"wh?\s*/\s*(m|k?w)|\bk?w[pc]\b|\bk?wh? ?m-?2\b|[%°€$£]")
+_RATIO = re.compile(r"(wh?|j)\s*/\s*(c?m|k?w)|\bk?w[pc]\b|\bk?wh? ?m-?2\b|[%°€$£]")
 
 
 def unit_named(text: str) -> Unit | None:
@@ -54,7 +65,9 @@ def unit_option(text: str | None) -> Unit | None:
     """Return the unit given with --unit."""
     unit = unit_named(text) if text else None
     if text and not unit:
-        raise HistoryError(f'--unit cannot be "{text}"', f"Give one of {', '.join(u.name for u in UNITS)}.")
+        raise HistoryError(
+            f'--unit cannot be "{text}"', f"Give one of {', '.join(u.name for u in UNITS)}, Ws, J, kJ, MJ."
+        )
     return unit
 
 
@@ -64,6 +77,8 @@ def unit_in(heading: str) -> Unit | None:
         if unit := unit_named(inside):
             return unit
     spaced = re.sub(r"(?<=[a-z]{2})(kWh?|[KM][Ww]h?|Wh?|Watts?)$", r" \1", heading)
+    if joules := _JOULES_IN_TEXT.search(heading):
+        return unit_named(joules[0])
     for match in reversed(list(_IN_TEXT.finditer(spaced))):
         if not re.search(r"(?<![^\W_])\d[\d.,]* ?$", spaced[: match.start()]):
             return unit_named(match[0])
@@ -73,6 +88,8 @@ def unit_in(heading: str) -> Unit | None:
 def is_unit(text: str) -> bool:
     """Say whether this text is a unit of any quantity and nothing more."""
     bare = fold(text).strip(" []()")
+    if text.strip() in ("WS", "ws", "j"):  # a wind speed, or a day
+        return False
     return bool(unit_named(text) or _FOREIGN.fullmatch(bare) or re.fullmatch(r"\w{1,4}/\w{1,3}", bare))
 
 

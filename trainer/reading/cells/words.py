@@ -117,15 +117,22 @@ NO = _any("no?n? f(alse)? off nein nee nei nej falsch onwaar faux nao falso nie 
 CONSUMPTION = _any(
     "consum consom <conso> <cons> <p?load <usage <used?> <demand verbrauch verbruik gebruik zuzy <pobor",
     "pobran forbru kulutus spotreb fogyaszt <import <purchas bought bezug bezogen afname preliev prelev",
-    "<compra <achat soutir <self <eigen autocons <gc> <cl> <carichi> <last>(?!_) <e_?to_?user",
+    "<compra <achat soutir <self <eigen <egen <direct(ly)?_(use|solar|pv)",
+    "direktnutz autocons <gc> <cl> <carichi> <last>(?!_) <e_?to_?user",
     "heat_?pump warmepumpe wallbox <ev> <eps> backup <kop(t)?> потреб 用电",
 )
 _FROM = (
-    "<from> <aus> <vo[nm]> <depuis> <provenant <desde> <procedente <proveniente <dal(l[aeo]?)?>"
-    " <van(uit|af)?> <uit> <fra> <fran> <ze?>(?=_..) <od> <из> <от> 来自"
+    "<from> <aus> <vo[nm]> <depuis> <provenant> <desde> <procedente> <proveniente> <dal(l[aeo]?)?> <dai>"
+    " <van(uit|af)?> <uit> <fran?> <ze?> <od> <из> <от> ^d[aeou]l?s?>"
 )
-_TO = "<(in)?to> <ins> <zu[mr]> <vers> <hacia> <al(l[aeo]?)?> <verso> <para> <naar> <till?> <в> <на>"
-FROM = _any(_FROM)
+_TO = (
+    "<(in)?to> <ins> <in_d(as|en|ie)> <zu[mr]?> <ans> <vers> <hacia> <al(l[aeo]?)?> <verso> <para> <naar>"
+    " <till?> <do>(?=_(budyn|dom|siec|bater|magaz|akum)) <в> <на> ^a[ou]?>"
+)
+_PLACE = r"_(?!(date|now|day|k?wh?|к?вт\w*)>)[^\W\d]{2}"
+"""A direction is followed by a place: not by a date, a unit or nothing."""
+FROM = _any(*(word + _PLACE for word in _FROM.split()), "(aurin|verko|aku)\\w*sta> 来自")
+TO = _any(*(word + _PLACE for word in _TO.split()), "(verkko|akku|rakennukse|koti|talo)[aeiou]n> 送往")
 _SOLD = (
     "<export feed_?in <fed> einspeis eingespeist inje[ckt] inyec immess immiss teruglever <returned <ret>"
     " vertid excedent surplus uberschuss <sold> <sell <vend oddan <salg> <solgt> <sald> myynti"
@@ -135,9 +142,14 @@ EXPORT = _any(
     "grid(?!_?(ms|tie|connected)) <netz <rede?> <rete>",
     "<reseau <siec <nett> <(til|naar|van)_net> <metering_gridms <to_(home|house)",
 )
-OUTWARD = _any(_SOLD, "to_?grid", _TO)
+OUTWARD = re.compile(f"{_any(_SOLD, 'to_?grid').pattern}|{TO.pattern}")
 NET = _any("<net(to|a)?>")
-HOUSE = _any("<home> <house <haus> <casa> <maison <huis> <hogar <dom>")
+HOUSE = _any(
+    "<home> <house <haus> <casa> <maison <huis> <hogar <dom> building gebaude batiment edifici gebouw"
+)
+DURATION = _any(
+    r"(period|interval|duration|dauer|duree|duraci|durata|time_?span)\w*_(in_)?(s|sec\w*|sek\w*)>"
+)
 OTHER = _any(
     "<volt(age|s)?> voltage spann?(un|in)g tens(ion|ao|ione) napiec",
     "<current(?!_?(ac_|pv_|solar_)?(power|prod|gener))",

@@ -9,14 +9,15 @@ from edge._history.limits_signals import export_limit_seen_w, is_limited
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.series import Floats
+from edge.times import DAY_S
 from trainer.reading.cells import words
 from trainer.reading.cells.units import unit_in
 from trainer.reading.errors import quoted
-from trainer.reading.intervals import Intervals, without_repeats
+from trainer.reading.intervals import Intervals, find_step, row_intervals, without_repeats
 from trainer.reading.options import ReadOptions
-from trainer.reading.power.measure import Measured, measure, stretches
+from trainer.reading.power.measure import Measured, measure
 from trainer.reading.power.roles import Role, role_of
-from trainer.reading.tables.channels import Channel
+from trainer.reading.tables.channels import Channel, Samples
 from trainer.reading.tables.timed import TimedTable
 
 
@@ -39,7 +40,7 @@ def _stated(power: Intervals, table: TimedTable) -> tuple[Intervals, str] | None
             continue
         samples = without_repeats(channel.load())
         if not (samples.notes or np.any((samples.values < 0) | (samples.values > 1))):
-            shares = stretches(samples, channel, table.timing)
+            shares = _standing(samples, channel, table)
             if not channel.on_change:  # a mark holds as long as the power in its row does
                 shares = power.with_values(shares.at(power.starts_s))
             return shares.with_values(np.nan_to_num(shares.values)), f"marked in {quoted(channel.name)}"
@@ -73,12 +74,22 @@ def _inferred(
     return power.with_values(limited.astype(float)), f"{how}; if there is none, pass --no-limited"
 
 
+def _standing(samples: Samples, channel: Channel, table: TimedTable) -> Intervals:
+    """Return how long each reading stands. Unlike power, a charge or a yes can rest for days."""
+    times_s = samples.times_s
+    if channel.on_change:
+        return Intervals(times_s, np.append(times_s[1:], times_s[-1:] + DAY_S), samples.values)
+    return row_intervals(
+        samples, find_step(times_s), interval_end=bool(table.timing.interval_end), patient=True
+    )
+
+
 def _charge_pct(channel: Channel, table: TimedTable, power: Intervals) -> Floats | None:
     named = words.words(channel.name.replace("%", " percent"))
     if not words.CHARGE.search(named) or words.SETTING.search(named) or unit_in(channel.name):
         return None
     try:
-        charge = stretches(without_repeats(channel.load()), channel, table.timing)
+        charge = _standing(without_repeats(channel.load()), channel, table)
     except HistoryError:
         return None
     highest = np.nanmax(charge.values, initial=0)

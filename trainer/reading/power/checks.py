@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge._place import place_doubt
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.series import Bools
@@ -47,6 +48,7 @@ def checked(source: Source, site: Site, options: ReadOptions) -> tuple[Intervals
     check.sun()
     if cleaning and dark_share(check.intervals, site) < 0.1:
         check.drop(faults.in_the_dark(check.intervals, site), "spikes in the night")
+    check.skipped_rows()
     check.nights()
     return check.intervals, check.notes
 
@@ -137,12 +139,19 @@ class _Check:
             return
         if follows_days(self.intervals):
             is_counter = measured.meaning.kind == "counter"
-            if verdict := check_times(
-                self.intervals, self._site, source.timing, measured.step, is_counter=is_counter
-            ):
+            verdict = check_times(
+                self.intervals,
+                self._site,
+                source.timing,
+                measured.step,
+                is_counter=is_counter,
+                labels_judged=measured.two_regimes,
+            )
+            if verdict:
                 exact = source.plain and source.timing.own_offsets
                 refuse = (verdict.overwhelming if exact else verdict.certain) and not source.grid_meter
-                self._object(HistoryError(verdict.cause, verdict.remedy), refuse=refuse)
+                blamed = place_doubt(self._site, self.intervals.slots) or verdict
+                self._object(HistoryError(blamed.cause, blamed.remedy), refuse=refuse)
         elif (share := dark_share(self.intervals, self._site)) > 0.05:
             error = HistoryError(
                 f"{quoted(self._name)} does not follow the sun: {share:.0%} of its energy falls in the "
@@ -150,6 +159,24 @@ class _Check:
                 "Export the production, or name its column with --column.",
             )
             self._object(error, refuse=not (source.plain or source.owners_choice))
+
+    def skipped_rows(self) -> None:
+        """Give a row that is missing alone the mean of its neighbours, where it is only part of a slot."""
+        read, sound = self._source.measured.intervals, self.intervals
+        # An empty cell is a skipped row too, unless it is meant or has been reported as a gap.
+        meant = self._source.plain or any("gaps" in note for note in self._source.measured.notes)
+        rows = np.flatnonzero(meant | ~np.isnan(read.values))
+        before, after = rows[:-1], rows[1:]
+        holes_s = sound.starts_s[after] - sound.ends_s[before]
+        row_s = np.minimum(sound.lengths_s[before], sound.lengths_s[after])
+        means_w = (sound.values[before] + sound.values[after]) / 2
+        alone = (holes_s > 0) & (holes_s < np.minimum(1.5 * row_s, 0.6 * SLOT_S)) & ~np.isnan(means_w)
+        if alone.any() and self._source.measured.meaning.kind != "counter":
+            bridges = Intervals(sound.ends_s[before[alone]], sound.starts_s[after[alone]], means_w[alone])
+            self.intervals = Intervals(sound.starts_s[rows], sound.ends_s[rows], sound.values[rows]).joined(
+                [bridges]
+            )
+            self.notes.append(f"single missing rows that took the mean of their neighbours: {alone.sum():,}")
 
     def nights(self) -> None:
         # In the project's own format an empty cell is a gap on purpose, and so is the odd missing night.

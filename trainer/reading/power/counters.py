@@ -71,7 +71,9 @@ def counter_power(
     long = np.flatnonzero(wait_s > LONGEST_STEP_S)
     longest_s = (3 if on_change else 1) * DAY_S
     spread = [
-        _spread(int(starts_s[i]), int(ends_s[i]), rise_wh[i], site) for i in long if wait_s[i] <= longest_s
+        _spread(int(starts_s[i]), int(ends_s[i]), rise_wh[i], site, counter.top_w)
+        for i in long
+        if wait_s[i] <= longest_s
     ]
     short = wait_s <= LONGEST_STEP_S
     counts = {
@@ -94,7 +96,7 @@ def _counter(times_s: Ints, total_wh: Floats, site: Site) -> _Counter:
     return _Counter(times_s, total_wh, top_w, 1.01 * tick_wh)
 
 
-def _spread(start_s: int, end_s: int, energy_wh: float, site: Site) -> Intervals:
+def _spread(start_s: int, end_s: int, energy_wh: float, site: Site, top_w: float) -> Intervals:
     """Place the energy of a long wait in its daylight, if that is short or the energy little."""
     pieces = pieces_by_sun(site, start_s, end_s)
     weights = np.maximum(pieces.values, 0)
@@ -104,4 +106,5 @@ def _spread(start_s: int, end_s: int, energy_wh: float, site: Site) -> Intervals
         return pieces.with_values(np.zeros(len(pieces)))
     power_w = energy_wh * HOUR_S * weights / (weights @ pieces.lengths_s)
     placed = bright_h <= 1 or energy_wh <= _LITTLE * site.capacity_w * min(daylight_h, 8)
+    placed = placed and power_w.max() <= top_w
     return pieces.with_values(np.where(weights > 0, power_w if placed else np.nan, 0))

@@ -1,22 +1,28 @@
 """From one channel's values to stretches of mean watts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from edge.config import Site
-from edge.errors import HistoryError
-from edge.series import Bools
+from edge.series import Bools, Floats, Ints
 from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY
 from trainer.reading.cells import words
 from trainer.reading.cells.units import Unit, unit_in, unit_named, unit_option
 from trainer.reading.errors import NoHistoryError, quoted
-from trainer.reading.intervals import Intervals, Step, find_step, row_intervals, without_repeats
-from trainer.reading.options import ReadOptions
+from trainer.reading.intervals import (
+    LONGEST_STEP_S,
+    Intervals,
+    Step,
+    find_step,
+    row_intervals,
+    without_repeats,
+)
+from trainer.reading.options import Kind, ReadOptions
+from trainer.reading.power._stretches import Coarse, coarse_rows, marks_ends
 from trainer.reading.power.counters import counter_power
 from trainer.reading.power.meaning import Meaning, find_meaning, is_negated
 from trainer.reading.tables.channels import Channel, Samples
-from trainer.reading.tables.row_times import Timing
 from trainer.reading.tables.timed import TimedTable
 
 
@@ -31,6 +37,10 @@ class Measured:
     notes: list[str]
     limited: Intervals | None = None
     """1 while the inverter held the panels back, and otherwise 0."""
+    interval_end: bool = False
+    """True if the channel's own rows show that times mark ends, whatever the time column suggests."""
+    two_regimes: bool = False
+    """Whether its coarse rows were judged apart from the rest."""
 
 
 def is_plain(table: TimedTable) -> bool:
@@ -55,28 +65,13 @@ def added(parts: list[Intervals]) -> Intervals:
     starts_s, total = edges_s[:-1], np.zeros(len(edges_s) - 1)
     covered = np.zeros(len(total), dtype=bool)
     for part in parts:
-        rows = np.searchsorted(part.starts_s, starts_s, side="right") - 1
-        inside = (rows >= 0) & (starts_s < part.ends_s[rows])
-        total += np.where(inside, part.values[rows], np.nan)
-        covered |= inside
+        total += part.at(starts_s)
+        covered |= part.with_values(np.ones(len(part))).at(starts_s) == 1
     return Intervals(starts_s[covered], edges_s[1:][covered], total[covered])
 
 
 def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptions) -> Measured:
-    samples = without_repeats(channel.load())
-    samples.values[np.abs(samples.values) > 1e18] = np.nan
-    known = ~np.isnan(samples.values)
-    if not known.any():
-        raise NoHistoryError(f"{quoted(channel.name)} holds no values", "Export a period with production.")
-    step = find_step(samples.times_s, on_change=channel.on_change)
-    if not (channel.on_change or known.all() or (is_plain(table) and _has_odd_gaps(known))):
-        own_step = find_step(samples.times_s[known])
-        if own_step.seconds >= 2 * step.seconds:  # the other rows belong to faster columns
-            samples, step = (
-                replace(samples, times_s=samples.times_s[known], values=samples.values[known]),
-                own_step,
-            )
-    notes = list(samples.notes)
+    samples, step = _samples(channel, table)
     unit = unit_option(options.unit) or unit_named(samples.unit) or unit_in(channel.heading.name)
     if samples.unit and not unit:
         raise NoHistoryError(
@@ -88,46 +83,126 @@ def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptio
         and not unit.is_energy
         and -np.nanmin(samples.values) * unit.factor < site.capacity_w / 100
     )
+    notes = list(samples.notes)
     if is_negated(samples.values) and not standby:
-        samples = replace(samples, values=0 - samples.values)
+        samples = samples.scaled(-1)
         notes.append("generation is written negative, so the sign was turned")
     meaning = find_meaning(samples, channel.name, step, site.capacity_w, unit=unit, kind=options.kind)
-    samples = replace(samples, values=samples.values * meaning.unit.factor)
-    interval_end = table.timing.interval_end
-    if meaning.kind == "counter":
-        # A total filed under its interval's start already holds that interval.
-        late_s = step.seconds if interval_end is False else 0
-        intervals, mended = counter_power(
-            samples.times_s + late_s, samples.values, site, on_change=channel.on_change
+    samples = samples.scaled(meaning.unit.factor)
+    rows, interval_end = _Rows(meaning.kind, channel.on_change, site), table.timing.interval_end
+    if (
+        meaning.kind == "energy"
+        and interval_end is not False
+        and (timed := _by_duration(samples, channel, table))
+    ):
+        return Measured(channel.name, timed, meaning, step, notes, interval_end=True)
+    coarse = (
+        coarse_rows(samples, on_change=channel.on_change)
+        if channel.on_change or interval_end is None
+        else None
+    )
+    if coarse:
+        ends = options.interval_end
+        if ends is None:
+            usual = None if channel.on_change else meaning.kind == "counter"
+            ends = marks_ends(samples, coarse, site, rows.intervals, usual=usual)
+        intervals = rows.in_two_regimes(samples, coarse, ends=ends)
+        notes.append(
+            f"its {coarse.rows.sum():,} rows at {Step(coarse.step_s, True)} mark the "
+            f"{'end' if ends else 'start'} of each interval"
         )
-        notes += mended
-    elif meaning.kind == "power":
-        intervals = stretches(samples, channel, table.timing, step)
     else:
-        intervals = row_intervals(samples, step, interval_end=bool(interval_end))
-        intervals = intervals.with_values(intervals.values * (HOUR_S / intervals.lengths_s))
+        intervals = rows.intervals(samples, step, interval_end)
     if not len(intervals):
-        raise HistoryError(
+        raise NoHistoryError(
             f"{quoted(channel.name)} has too few readings for a counter", "Export a longer period."
         )
-    return Measured(channel.name, intervals, meaning, step, notes)
+    return Measured(channel.name, intervals, meaning, step, notes + rows.mended, two_regimes=bool(coarse))
+
+
+def _samples(channel: Channel, table: TimedTable) -> tuple[Samples, Step]:
+    samples = without_repeats(channel.load())
+    samples.values[np.abs(samples.values) > 1e18] = np.nan
+    known = ~np.isnan(samples.values)
+    if not known.any():
+        raise NoHistoryError(f"{quoted(channel.name)} holds no values", "Export a period with production.")
+    step = find_step(samples.times_s, on_change=channel.on_change)
+    if not (channel.on_change or known.all() or (is_plain(table) and _has_odd_gaps(known))):
+        own_step = find_step(samples.times_s[known])
+        if own_step.seconds >= 2 * step.seconds:  # the other rows belong to faster columns
+            return samples.only(known), own_step
+        # An event logged between two readings takes no time from them.
+        waits_s = np.diff(samples.times_s, prepend=0, append=2**40)
+        return samples.only(known | (np.minimum(waits_s[:-1], waits_s[1:]) > 0.9 * step.seconds)), step
+    return samples, step
+
+
+@dataclass
+class _Rows:
+    """Turns rows of one kind into stretches of watts."""
+
+    kind: Kind
+    on_change: bool
+    site: Site
+    mended: list[str] = field(default_factory=list)
+
+    def intervals(self, samples: Samples, step: Step, interval_end: bool | None) -> Intervals:
+        if self.kind == "counter":
+            # A total filed under its interval's start already holds that interval.
+            return self._counted(samples.times_s + step.seconds * (interval_end is False), samples.values)
+        if self.kind == "power" and self.on_change and interval_end is None:
+            return _held(samples, step)
+        found = row_intervals(samples, step, interval_end=bool(interval_end), patient=self.kind == "power")
+        return found if self.kind == "power" else found.with_values(found.values * (HOUR_S / found.lengths_s))
+
+    def in_two_regimes(self, samples: Samples, coarse: Coarse, *, ends: bool) -> Intervals:
+        if self.kind == "counter":
+            times_s = samples.times_s + coarse.rows * coarse.step_s * (not ends)
+            later_s = np.minimum.accumulate(np.append(times_s[1:], 2**40)[::-1])[::-1]
+            return self._counted(times_s[times_s < later_s], samples.values[times_s < later_s])
+        if not self.on_change:  # the row at the seam is in step with both sides
+            waits_s = np.diff(samples.times_s, prepend=0, append=2**40)
+            room_s = waits_s[:-1] if ends else waits_s[1:]
+            coarse = replace(coarse, rows=coarse.rows & (room_s >= coarse.step_s))
+        starts_s = samples.times_s[coarse.rows] - coarse.step_s * ends
+        per_hour = HOUR_S / coarse.step_s if self.kind == "energy" else 1
+        means = Intervals(starts_s, starts_s + coarse.step_s, samples.values[coarse.rows] * per_hour)
+        fine = samples.only(~coarse.rows)
+        if len(fine.values) < 2 or not np.any(np.diff(fine.times_s) <= HOUR_S):
+            return means
+        step = Step(int(np.quantile(np.diff(fine.times_s), 0.3, method="lower")), False)
+        both = means.joined([self.intervals(fine, step, None)])
+        # Where the two meet, the later one takes over.
+        ends_s = np.minimum(both.ends_s, np.append(both.starts_s[1:], both.ends_s[-1]))
+        kept = ends_s > both.starts_s
+        return Intervals(both.starts_s[kept], ends_s[kept], both.values[kept])
+
+    def _counted(self, times_s: Ints, total_wh: Floats) -> Intervals:
+        intervals, self.mended = counter_power(times_s, total_wh, self.site, on_change=self.on_change)
+        return intervals
+
+
+def _by_duration(samples: Samples, channel: Channel, table: TimedTable) -> Intervals | None:
+    """Read energy whose seconds stand beside it. A logger can write both only when they are over."""
+    stated = [c for c in table.channels if words.DURATION.search(words.words(c.name))]
+    if not stated:
+        return None
+    own = set(channel.key.split())
+    seconds = max(stated, key=lambda other: len(own & set(other.key.split()))).load()
+    rows = samples.only(~np.isnan(samples.values))
+    logged = (seconds.values >= 1) & (seconds.values <= LONGEST_STEP_S)
+    moments = Intervals(seconds.times_s[logged], seconds.times_s[logged] + 1, seconds.values[logged])
+    lengths_s = moments.at(rows.times_s)
+    if np.isnan(lengths_s).mean() > 0.1:
+        return None
+    rows, lengths_s = rows.only(~np.isnan(lengths_s)), lengths_s[~np.isnan(lengths_s)]
+    starts_s = np.maximum(rows.times_s - lengths_s.astype(np.int64), np.append(0, rows.times_s[:-1]))
+    return Intervals(starts_s, rows.times_s, rows.values * HOUR_S / lengths_s)
 
 
 def _has_odd_gaps(known: Bools) -> bool:
     """Tell gaps that are meant from the empty rows between the values of a slower meter."""
     return bool(known.sum() < SLOTS_PER_DAY or np.any(known[1:] & known[:-1]))
-
-
-def stretches(samples: Samples, channel: Channel, timing: Timing, step: Step | None = None) -> Intervals:
-    """Return how long each reading of a level stands: of power, a battery's charge, or a yes or no."""
-    if channel.on_change and not step:  # a level that is not power can rest for days
-        return Intervals(
-            samples.times_s, np.append(samples.times_s[1:], samples.times_s[-1:] + DAY_S), samples.values
-        )
-    step = step or find_step(samples.times_s)
-    if channel.on_change and not timing.interval_end:
-        return _held(samples, step)
-    return row_intervals(samples, step, interval_end=bool(timing.interval_end), patient=True)
 
 
 def _title_unit(title: list[str]) -> Unit | None:

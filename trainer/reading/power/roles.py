@@ -20,10 +20,11 @@ class Role(Enum):
     CONSUMPTION = "consumption"
     GRID = "exchange with the grid"
     BATTERY = "a battery"
+    FLOW = "a flow from one place to another"
     OTHER = "another quantity"
 
 
-FLOWS = (Role.CONSUMPTION, Role.GRID, Role.BATTERY)
+FLOWS = (Role.CONSUMPTION, Role.GRID, Role.BATTERY, Role.FLOW)
 _VAGUE = (Role.GENERIC, Role.UNKNOWN)
 _RANKS = {Role.AC: 4, Role.PRODUCTION: 4, Role.PV: 4, Role.GENERIC: 3, Role.DC: 2, Role.UNKNOWN: 1}
 # Beside a battery, the inverter's output is no longer what the panels make.
@@ -33,6 +34,7 @@ _BY_WORDS = (
     (words.BATTERY, Role.BATTERY),
     (words.CONSUMPTION, Role.CONSUMPTION),
     (words.EXPORT, Role.GRID),
+    (words.TO, Role.FLOW),
     (words.DC, Role.DC),
     (words.PV, Role.PV),
     (words.PRODUCTION, Role.PRODUCTION),
@@ -52,6 +54,13 @@ def role_of_text(text: str) -> Role:
     if words.COUPLED.search(named) and words.PV.search(named) and not words.OTHER.search(named):
         return Role.PV
     role = next((role for pattern, role in _BY_WORDS if pattern.search(named)), Role.UNKNOWN)
+    # "From solar" is the part of it that something took, but "generated from solar" is all.
+    if (
+        role in _RANKS
+        and words.FROM.search(named)
+        and not words.PRODUCTION.search(words.FROM.split(named)[0])
+    ):
+        return Role.FLOW
     return Role.GENERIC if role is Role.UNKNOWN and unit_in(text) else role
 
 

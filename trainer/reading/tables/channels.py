@@ -3,11 +3,11 @@
 import functools
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edge.series import Floats, Ints
+from edge.series import Bools, Floats, Ints
 from trainer.reading import limits
 from trainer.reading.cells import words
 from trainer.reading.cells.column import Column
@@ -33,6 +33,12 @@ class Samples:
     unit: str = ""
     """The unit in the cells or in a column of units."""
     notes: list[str] = field(default_factory=list)
+
+    def only(self, rows: Bools) -> "Samples":
+        return replace(self, times_s=self.times_s[rows], values=self.values[rows])
+
+    def scaled(self, factor: float) -> "Samples":
+        return replace(self, values=self.values * factor + 0.0)  # adding 0 turns -0 into 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,78 @@
+"""Zeros that a portal writes where it has no reading: after the moment of download, and in outages."""
+
+import time
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from edge.config import Site
+from edge.errors import HistoryError
+from edge.series import Bools
+from edge.sun import elevation_deg
+from trainer.reading.intervals import Intervals
+from trainer.reading.power.measure import Measured, is_plain
+from trainer.reading.power.roles import FLOWS, Role, role_of
+from trainer.reading.tables.channels import Samples
+from trainer.reading.tables.timed import TimedTable
+
+_AWAKE_DEG = 6.0
+"""With the sun this much higher than at its first and last output, a roof gives something."""
+_MOST_WITNESSES = 20
+
+
+def without_padding(measured: Measured, table: TimedTable, site: Site) -> Measured:
+    """Return the production with its padding left out."""
+    power = measured.intervals
+    producing = np.flatnonzero(power.values > 0)
+    if not len(producing):
+        return measured
+    height_deg = elevation_deg(site, power.middles_s)
+    dark_by_day = (power.values == 0) & (height_deg > max(height_deg[producing].min(), 0) + _AWAKE_DEG)
+    if measured.limited is not None:
+        dark_by_day &= ~(measured.limited.at(power.middles_s) > 0)
+    if not dark_by_day.any():
+        return measured
+    stop, notes = producing[-1] + 1, list(measured.notes)
+    stop_s = int(power.ends_s[stop - 1])
+    others = [] if is_plain(table) else _other_flows(table)
+    to_come = stop_s <= time.time() < power.starts_s[dark_by_day][-1]
+    # If the house's meters run on, the portal had readings and the roof really gave nothing.
+    unwitnessed = not is_plain(table) and not any(_moves_after(samples, stop_s) for _, samples in others)
+    if dark_by_day[stop:].any() and (to_come or unwitnessed):
+        power, dark_by_day = (
+            Intervals(power.starts_s[:stop], power.ends_s[:stop], power.values[:stop]),
+            dark_by_day[:stop],
+        )
+        notes.append(
+            f"only zeros follow {datetime.fromtimestamp(stop_s, site.zone):%Y-%m-%d %H:%M}, in daylight too: "
+            "they were left out, as padding after the download; --keep-suspect keeps them"
+        )
+    loads = [_at_rest(samples, power) for role, samples in others if role is Role.CONSUMPTION]
+    # A house always uses something. A column that is often 0 while the roof produces is not its load.
+    loads = [at_rest for at_rest in loads if at_rest[power.values > 0].mean() < 0.02]
+    if loads and (padded := dark_by_day & np.all(loads, axis=0)).any():
+        power = power.with_values(np.where(padded, np.nan, power.values))
+        notes.append(f"padding turned into gaps: {padded.sum():,} readings by day with no consumption either")
+    return replace(measured, intervals=power, notes=notes)
+
+
+def _other_flows(table: TimedTable) -> list[tuple[Role, Samples]]:
+    found = []
+    for channel in [channel for channel in table.channels if role_of(channel) in FLOWS][:_MOST_WITNESSES]:
+        try:
+            found.append((role_of(channel), channel.load()))
+        except HistoryError:
+            continue
+    return [(role, samples) for role, samples in found if len(samples.values)]
+
+
+def _moves_after(samples: Samples, time_s: int) -> bool:
+    values = samples.values[samples.times_s > time_s][1:]
+    values = values[~np.isnan(values)]
+    return bool(np.count_nonzero(values) > 1 and values.min() < values.max())
+
+
+def _at_rest(samples: Samples, power: Intervals) -> Bools:
+    rows = np.searchsorted(samples.times_s, power.middles_s, side="right") - 1
+    return np.asarray(samples.values[np.maximum(rows, 0)] == 0)
