@@ -19,7 +19,7 @@ from trainer.sample import HISTORY_FILE, SITE
 from trainer.training import TrainOptions, train_bundle
 
 OPTIONS = TrainOptions(members=4, jobs=1)
-COPIED_ON = ("2012-06-01", "2012-10-01", "2013-02-01")
+COPIED_ON = ("2012-10-01", "2013-02-01", "2013-04-15", "2013-07-01", "2013-10-15")
 
 
 def replacements(history: SlotSeries, laptop: SlotSeries, nights: int, every: int = 1) -> Iterator[int]:

@@ -51,20 +51,27 @@ def gather(
     say: Say = note,
 ) -> Inputs:
     """Read the files that are named, and take the rest from the store. The history is never empty."""
-    site = config.site
-    history = file_history(site, history_paths, read_options, say) if history_paths else read_view(config)
+    history, doubts = checked_history(config, history_paths, read_options, say)
+    weather, others = file_forecasts(config.site, weather_path, others_path, read_options, say)
+    outside, failure = past_outside(config, history, weather, others, say)
+    return Inputs(history, outside, doubts, failure)
+
+
+def checked_history(
+    config: Config, paths: Sequence[Path], read_options: ReadOptions, say: Say = note
+) -> tuple[History, list[str]]:
+    """Return the history of these files, or with none the store's, and `Inputs.doubts`."""
+    history = file_history(config.site, paths, read_options, say) if paths else read_view(config)
     if not len(history := history.trimmed()):
         raise HistoryError(
-            f"There is no history in {', '.join(map(str, history_paths or [config.storage.directory]))}",
+            f"There is no history in {', '.join(map(str, paths or [config.storage.directory]))}",
             "Name a file of readings, add one with `morrowatt import`, or let `morrowatt run` collect some.",
         )
-    weather, others = file_forecasts(site, weather_path, others_path, read_options, say)
-    outside, failure = past_outside(config, history, weather, others, say)
-    found = series_findings(site, history) if history_paths else findings(config)
+    found = series_findings(config.site, history) if paths else findings(config)
     for finding in found:
         if finding.kind in _UNREAD_KINDS:
             say(str(finding))
-    return Inputs(history, outside, doubts_among(found), failure)
+    return history, doubts_among(found)
 
 
 def doubts_among(found: Sequence[Finding]) -> list[str]:
@@ -106,10 +113,11 @@ def past_outside(
     span_s = (history.start_s, history.end_s)
     failure = fill_past(config, *span_s, time.time()) if wants_weather else None
     archive = read_outside(config, *span_s) if wants_weather or others is None else Outside()
-    if others is None and (others := others_of(archive)):
+    origin = "Archived forecasts" if others is None else "The file's forecasts"
+    if others := others or others_of(archive):
         providers = ", ".join(sorted({run.provider for run in others.runs}))
         days = weather_days(config.site, history, others)
-        say(f"Archived forecasts by {providers} cover {days:.0f} days of the history.")
+        say(f"{origin} by {providers} cover {days:.0f} days of the history.")
     if wants_weather:
         if failure:
             say(f"Past weather forecasts are incomplete. {failure}")

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from typing import Any, TextIO
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from edge.config import Site
 from edge.forecasting.forecast import Forecast
 from edge.series import Floats
-from edge.times import day_span, iso, local_date
+from edge.times import day_span, iso
+from trainer._issuing import local_days
 
 _BAR_WIDTH = 30
 _ALWAYS = (10, 90)
@@ -52,19 +53,16 @@ def forecast_table(forecast: Forecast, site: Site, percents: Sequence[int] = ())
     header = "  start" + "".join(f" {title + ' W':>10}" for title in titles)
     starts_s = range(forecast.start_s, forecast.end_s, forecast.step_s)
     lit = {t: row for t, row in zip(starts_s, _watts(forecast, percents), strict=True) if row.any()}
-    day = local_date(forecast.start_s, site.zone)
-    while (span := day_span(day, site.zone))[0] < forecast.end_s:
-        start_s, end_s = max(span[0], forecast.start_s), min(span[1], forecast.end_s)
+    for day, start_s, end_s, is_usual in local_days(forecast, site.zone):
+        span = day_span(day, site.zone)
         slots = {time_s: watts for time_s, watts in lit.items() if start_s <= time_s < end_s}
         part = f" from {_clock(start_s, site)}" * (start_s > span[0])
         part += f" until {_clock(end_s, site)}" * (end_s < span[1])
         kwh, p10, p90 = forecast.energy(start_s, end_s)
-        is_usual = forecast.usual_from_s is not None and forecast.usual_from_s <= sum(span) / 2
         usual = ", the season's usual" * is_usual
         lines += ["", f"{day:%a %Y-%m-%d}{part}: {kwh:,.1f} kWh (P10 {p10:,.1f}, P90 {p90:,.1f}){usual}"]
         if slots:
             lines += [header, *(_row(site, time_s, watts) for time_s, watts in slots.items())]
-        day += timedelta(days=1)
     return "\n".join(lines)
 
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 METHODS = ("mbb-sun", "mbb-fnn", "fnn", "phann", "yesterday", "mean30")
 DEFAULT_METHOD = "mbb-sun"
+MAX_MEMBERS = 1000
+MAX_JOBS = 1024
+MAX_SEED = 2**32 - 1
 
 
 @dataclass(frozen=True)

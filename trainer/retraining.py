@@ -96,7 +96,8 @@ def _retrain(config: Config, jobs: int | None, shelf: Shelf, history: History, l
     if lacks_weather:
         _require_no_wait_for_weather(live, failure, bool(others_of(outside)), earlier.end_s)
 
-    candidate = train_bundle(site, earlier, outside if has_weather else others_of(outside), options)
+    taught = outside if has_weather else others_of(outside)
+    candidate = train_bundle(site, earlier, taught, options)
     has_won, told = _judge(shelf, live, past, Contest(site, history, outside, days), candidate, earlier)
     if not has_won:
         return f"{told} Nothing was changed."
@@ -107,7 +108,7 @@ def _retrain(config: Config, jobs: int | None, shelf: Shelf, history: History, l
     shelf.install(candidate.files(), note)
     is_owners = live.bundle is not None and not live.note.by_retraining
     kept = f" `morrowatt restore-model {live.name}` brings yours back." * is_owners
-    scores = verdict(candidate.manifest, doubts_among(findings(config)))
+    scores = verdict(candidate.manifest, doubts_among(findings(config)), taught)
     return f"{told} The new model is live.{kept}\n{scores}"
 
 

@@ -60,4 +60,4 @@ def train(
     note(f"Wrote {directory}")
     if history_paths and out is None:
         note("The daemon forecasts from the store's last months: `morrowatt import` puts these files there.")
-    click.echo(verdict(bundle.manifest, inputs.doubts))
+    click.echo(verdict(bundle.manifest, inputs.doubts, inputs.outside))

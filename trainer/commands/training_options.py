@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from trainer.options import DEFAULT_METHOD, METHODS, TrainOptions
+from trainer.options import DEFAULT_METHOD, MAX_JOBS, MAX_SEED, METHODS, TrainOptions
+from trainer.options import MAX_MEMBERS as MAX_MEMBERS
 
-MAX_MEMBERS = 1000
 MAX_UNITS = 500
 
 
@@ -45,8 +45,8 @@ _OPTIONS = {
     "lags": (click.IntRange(1, 336), "p of fnn and mbb-fnn. [default: by AIC]"),
     "seasonal_lags": (click.IntRange(0, 14), "P of fnn and mbb-fnn, in days. [default: 1]"),
     "lm": (click.Choice(["fast", "slow"]), "The Levenberg-Marquardt settings of phann."),
-    "seed": (click.IntRange(0, 2**32 - 1), "The same seed gives the same model. [default: 0]"),
-    "jobs": (click.IntRange(1, 1024), "Processes to train in. [default: one for each core]"),
+    "seed": (click.IntRange(0, MAX_SEED), "The same seed gives the same model. [default: 0]"),
+    "jobs": (click.IntRange(1, MAX_JOBS), "Processes to train in. [default: one for each core]"),
 }
 
 

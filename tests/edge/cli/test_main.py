@@ -57,7 +57,12 @@ def test_telemetry_is_off_before_onnxruntime_is_imported():
 
 
 @pytest.mark.parametrize(
-    ("package", "above"), [("firmware_bridge", {"edge", "trainer"}), ("edge", {"trainer"})]
+    ("package", "above"),
+    [
+        ("firmware_bridge", {"edge", "trainer", "morrowatt"}),
+        ("edge", {"trainer", "morrowatt"}),
+        ("trainer", {"morrowatt"}),
+    ],
 )
 def test_imports_point_one_way(package, above):
     imported = set()

@@ -1,0 +1,183 @@
+"""The interface's functions. Each runs the code of the command of its name, and loads it late."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from numbers import Integral
+from pathlib import Path
+
+import edge.config
+from edge.config import Config
+from edge.errors import UserError
+from edge.times import MAX_DAYS, day_span
+from morrowatt._results import Day, Forecast, History, Model, PathName
+from trainer.options import DEFAULT_METHOD, MAX_JOBS, MAX_MEMBERS, MAX_SEED, METHODS, TrainOptions
+from trainer.reading import ReadOptions
+
+_log = logging.getLogger("morrowatt")
+_AS_FOUND = ReadOptions()
+
+
+def load_config(path: PathName | None = None) -> Config:
+    """Read and check a config: this one, or else the one that the commands would find."""
+    return edge.config.load_config(_path(path))
+
+
+def read_history(config: Config, *files: PathName, options: ReadOptions = _AS_FOUND) -> History:
+    """Read exports, as `morrowatt import` would but storing nothing. With no files, read the store."""
+    from trainer._gathering import checked_history
+
+    with _extra("sheets"):
+        view, doubts = checked_history(config, [Path(file) for file in files], options, _say)
+    for doubt in doubts:
+        _log.warning(doubt)
+    start, end = (datetime.fromtimestamp(time_s, config.site.zone) for time_s in (view.start_s, view.end_s))
+    return History(start, end, tuple(doubts), view)
+
+
+def train(
+    config: Config,
+    history: History | None = None,
+    *,
+    weather: PathName | None = None,
+    other_forecasts: PathName | None = None,
+    method: str = DEFAULT_METHOD,
+    members: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    options: ReadOptions = _AS_FOUND,
+) -> Model:
+    """Fit a model, which `Model.save` can then write. It needs the extra `train`.
+
+    The store stands in for `history`, and for the files `weather` and `other_forecasts`; `options` say how
+    to read those files. If the config turns weather on, past forecasts are fetched into the store.
+    """
+    _require_among("method", method, METHODS)
+    chosen = TrainOptions(
+        method,
+        None if members is None else _whole("members", members, 1, MAX_MEMBERS),
+        seed=_whole("seed", seed, 0, MAX_SEED),
+        jobs=_whole("jobs", jobs, 1, MAX_JOBS),
+    )
+    with _extra("train"):
+        from edge.forecasting.bundle import Bundle
+        from trainer._gathering import Inputs, file_forecasts, past_outside
+        from trainer._provenance import require_no_loss_of_weather, write_bundle
+        from trainer.evaluation.verdict import verdict
+        from trainer.training import train_bundle
+
+        history = history or read_history(config)
+        given = file_forecasts(config.site, _path(weather), _path(other_forecasts), options, _say)
+        outside, failure = past_outside(config, history._view, *given, _say)
+        trained = train_bundle(config.site, history._view, outside or None, chosen)
+        bundle = Bundle.from_files(trained.manifest, trained._graphs(), config.forecast.runtime)
+    inputs = Inputs(history._view, outside, list(history.doubts), failure)
+
+    def write(directory: Path) -> None:
+        require_no_loss_of_weather(config, directory, method, failure)
+        write_bundle(config, trained, inputs, directory)
+
+    scores = {} if inputs.doubts else dict(trained.manifest.validation)
+    return Model(method, verdict(trained.manifest, inputs.doubts, outside), scores, bundle, write)
+
+
+def load_model(config: Config, directory: PathName | None = None) -> Model:
+    """Load and check a bundle: this one, or else the live one."""
+    from edge.forecasting._shelf import Shelf
+    from edge.forecasting.bundle import load_bundle
+    from edge.forecasting.manifest import MANIFEST_FILE
+    from edge.forecasting.swap import install_bundle
+    from trainer.evaluation.verdict import verdict
+
+    live = config.storage.model_directory
+    source = _path(directory) or live
+    bundle = load_bundle(source, config.site, config.forecast.runtime)
+    manifest = bundle.manifest
+    files = {name: (source / name).read_bytes() for name in (MANIFEST_FILE, *manifest.checksums)}
+
+    def write(target: Path) -> None:
+        if target.resolve() == live.resolve():
+            Shelf(live).install(files)
+        else:
+            install_bundle(files, target)
+
+    return Model(manifest.method, verdict(manifest), dict(manifest.validation), bundle, write)
+
+
+def forecast(
+    config: Config,
+    history: History | None = None,
+    model: Model | None = None,
+    *,
+    at: datetime | str | None = None,
+    days: int = 2,
+    step_minutes: int = 30,
+    weather: PathName | None = None,
+    other_forecasts: PathName | None = None,
+    options: ReadOptions = _AS_FOUND,
+) -> Forecast:
+    """Forecast `days` times 24 hours from `at`, or from now, reading nothing that came later.
+
+    A time with no offset is the site's. The store stands in for `history` and for the files, as in `train`.
+    With no `model` the live one is taken, or the untrained estimate if none is live.
+    """
+    from edge.forecasting.bundle import _require_same_site
+    from trainer._gathering import file_forecasts
+    from trainer._issuing import chosen_bundle, issue, issue_time, local_days
+
+    _require_among("step_minutes", step_minutes, (15, 30, 60))
+    zone, notes = config.site.zone, list(history.doubts if history else ())
+    if model:
+        _require_same_site(model._bundle.manifest.site, config.site, Path("given"))
+    if isinstance(at, datetime):  # Its own `fold` tells which of two like times is meant.
+        at = at.replace(tzinfo=at.tzinfo or zone).isoformat()
+    with _extra("sheets"):
+        given = file_forecasts(config.site, _path(weather), _path(other_forecasts), options, _say)
+    result = issue(
+        config,
+        model._bundle if model else chosen_bundle(config, None),
+        history=history._view if history else None,
+        weather=given[0],
+        others=given[1],
+        at_s=None if at is None else issue_time(str(at), zone, "at ="),
+        days=_whole("days", days, 1, MAX_DAYS),
+        step_s=60 * int(step_minutes),
+        say=notes.append,
+    )
+    totals = (
+        Day(day, *result.energy(start_s, end_s), (start_s, end_s) == day_span(day, zone), is_usual)
+        for day, start_s, end_s, is_usual in local_days(result, zone)
+    )
+    issued = datetime.fromtimestamp(result.issued_s, zone)
+    return Forecast(issued, result.method, tuple(notes), tuple(totals), result)
+
+
+def _say(text: str) -> None:
+    _log.log(logging.WARNING if "warning:" in text.lower() else logging.INFO, text)
+
+
+def _path(name: PathName | None) -> Path | None:
+    return None if name is None else Path(name)
+
+
+def _whole(name: str, value: object, least: int, most: int) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise UserError(f"{name} is {value!r}", f"Give a whole number from {least} to {most}.")
+    return int(value)
+
+
+def _require_among(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        raise UserError(f"{name} is {value!r}", f"Give one of {', '.join(map(repr, choices))}.")
+
+
+@contextmanager
+def _extra(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise UserError(
+            f"This needs {error.name}, which the base install leaves out",
+            f'In the morrowatt source folder, run: pip install ".[{name}]"',
+        ) from error
