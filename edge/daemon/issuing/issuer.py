@@ -18,7 +18,7 @@ from edge.publish.snapshot import PastForecast, TrackRecord
 from edge.series import SlotSeries, Weather
 from edge.store.forecasts import DayForecast
 from edge.sun import slot_sun
-from edge.times import SLOT_S, SLOTS_PER_DAY, day_span, local_date
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, day_span, local_date
 
 
 class Issuer:
@@ -56,7 +56,7 @@ class Issuer:
         history = self._archive.history
         is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
         is_revised = history is not self._history and not is_next_slot
-        is_revised |= weather is not self._weather and _providers(weather) != _providers(self._weather)
+        is_revised |= weather is not self._weather and _tells_more(weather, self._weather)
         if is_revised or bundle is not self._bundle:
             self._rebuilt.clear()
         if bundle is not self._bundle:
@@ -137,5 +137,9 @@ class Issuer:
             self.track_record = record
 
 
-def _providers(weather: Weather | None) -> set[str]:
-    return {run.provider for run in Outside.of(weather).runs}
+def _tells_more(new: Weather | None, old: Weather | None) -> bool:
+    """Tell whether a provider has come or gone, or has runs for more days, as after a back-fill."""
+    days, before = (
+        {(run.provider, (run.issued_s or 0) // DAY_S) for run in Outside.of(each).runs} for each in (new, old)
+    )
+    return not days <= before or {name for name, _ in days} != {name for name, _ in before}
