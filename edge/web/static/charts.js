@@ -23,9 +23,9 @@ function valueAxis(highest, unit, { left, right, top, bottom }) {
 }
 
 // From a position in slots to pixels. A phone has no room for the nights at full width.
-function slotScale(slots, { left, right }, nightWidth) {
+function slotScale(slots, { left, right }, nightWidth, standby_w) {
   const edges = [0];
-  for (const slot of slots) edges.push(edges.at(-1) + (slot.p90_w || slot.measured_w ? 1 : nightWidth));
+  for (const slot of slots) edges.push(edges.at(-1) + (slot.p90_w || slot.measured_w > standby_w ? 1 : nightWidth));
   return (position) => {
     const i = Math.min(Math.floor(position), slots.length - 1);
     return left + ((right - left) * (edges[i] + (position - i) * (edges[i + 1] - edges[i]))) / edges.at(-1);
@@ -84,7 +84,7 @@ export function drawPower(box, readout, data) {
   const highest = 1.05 * Math.max(capacity / 5, data.power_w, ...values);
   const [divisor, unit] = highest < 1e6 ? [1e3, "kW"] : [1e6, "MW"];
   const [y, grid] = valueAxis(highest / divisor, unit, frame);
-  const x = slotScale(slots, frame, wide ? 1 : 0.3);
+  const x = slotScale(slots, frame, wide ? 1 : 0.3, highest / 50);
   const point = (i, watts) => [x(i + 0.5), y(watts / divisor)];
   const series = (field) => slots.map((slot, i) => point(i, slot[field]));
   const runs = runsOf(slots, (slot) => slot.measured_w !== null)

@@ -9,6 +9,7 @@ import { alerts, checks, verdict } from "./health.js";
 const REFRESH_MS = 10e3;
 // Of a day's energy. Less than this, unmeasured or unused, is not worth a line.
 const NOTABLE_SHARE = 0.02;
+const NARROWEST_CHART_PX = 60;
 
 let data = JSON.parse(find("#overview").textContent);
 let answering = true;
@@ -134,7 +135,7 @@ function draw() {
   find("#week ol").replaceChildren(...week());
   find("#week > p").textContent = weekNote();
   find("#scores").replaceChildren(...scores());
-  find("#scoreboard > p").textContent = data.scoreboard.verdict;
+  find("#scoreboard > p").textContent = data.scoreboard.verdict.replaceAll(" %", "\u00a0%");
   find("#scoreboard .rows").replaceChildren(...rivals());
   find("#appliances ul").replaceChildren(...appliances());
   find("#health ul").replaceChildren(...checks(data).map(({ name, tone, value, note }) =>
@@ -143,6 +144,7 @@ function draw() {
   find("#credit").replaceChildren(...(data.state.weather
     ? [html("a", { href: "https://open-meteo.com/", target: "_blank" }, "Weather data by Open-Meteo.com"), ", CC BY 4.0"]
     : []));
+  if (find("#chart").clientWidth < NARROWEST_CHART_PX) return; // as in a folded frame; a resize will follow
   drawPower(find("#chart"), find("#readout"), data);
   if (data.record.length) drawRecord(find("#record-chart"), data.record);
   else find("#record-chart").replaceChildren(quiet("The first score comes after a whole measured day."));
