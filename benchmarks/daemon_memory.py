@@ -1,91 +1,148 @@
 """Resident memory of the real `morrowatt run`, beside a bare import of its libraries. Linux only.
 
-    python benchmarks/daemon_memory.py
+    python benchmarks/daemon_memory.py [FOLDER]
 
-The daemon polls a simulated inverter on a pseudo-terminal, publishes to a broker, serves its page, and
-swaps its 100-member bundle three times. Target: at most 80 MB.
+The daemon polls a simulated inverter on a pseudo-terminal, hears a second one on a topic, fetches three
+weather models over HTTPS, publishes to a broker, serves its page, and swaps its bundle of twice 100 members
+three times. It runs from compiled bytecode, as an installed one does. Target: at most 80 MB, peaks included.
+FOLDER keeps the trained site for the next run.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
-from contextlib import nullcontext
+import time
 from pathlib import Path
-from time import time
+from typing import NamedTuple
 
-from daemon_site import TRAINED_UNTIL_S, any_broker, memory_mb, train, visit_page, weather_server, write_site
+import busy_site
+from daemon_site import any_broker, memory_mb, visit_page
 
+from edge.config import load_config
 from edge.forecasting.swap import install_bundle
-from edge.series import SlotSeries
-from edge.times import DAY_S, slot_start
+from edge.store.weather import FILE_NAME
 from firmware_bridge.simulator import PtyServer, SimulatedInverter
 from tests.support.brokers import Subscriber, free_port, wait_until
 from tests.support.daemon import daemon_process
-from tests.support.sample import golden
+from tests.support.sample import write_config
 
 TARGET_MB = 80
+PATIENCE_S = 300
+QUIET_S = 10
+"""With no request for so long, the back-fill is over."""
+GARAGE_TOPIC = "tele/garage/power"
+APPLIANCE = '[[appliances]]\nname = "Dishwasher"\npower_w = 1200\nduration_minutes = 120\n'
 PEER = "import click, numpy, onnxruntime, paho.mqtt.client, serial, sqlite3; print(flush=True); input()"
 
 
-def peer_mb() -> float:
+class Case(NamedTuple):
+    """One run of the daemon."""
+
+    label: str
+    archive: str
+    """The folder that it starts from; empty for a site without weather."""
+    runtime: str = "onnxruntime"
+
+
+CASES = (
+    Case("No weather", ""),
+    Case("Weather, first start with a back-fill", "new"),
+    Case("Weather, after months of live runs", "old"),
+    Case("The same with runtime = numpy", "old", "numpy"),
+)
+
+
+def environment(folder: Path) -> dict[str, str]:
+    """Return one that keeps bytecode in the folder, having filled that."""
+    own = {"OPENBLAS_NUM_THREADS": "1", "ORT_DISABLE_TELEMETRY": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    own |= {"PYTHONPYCACHEPREFIX": str(folder / "bytecode"), "SSL_CERT_FILE": str(folder / "trusted.pem")}
+    imports = "import edge.cli.main, edge.cli.run, edge.daemon.loop, encodings.idna, onnxruntime"
+    subprocess.run([sys.executable, "-c", imports], env=os.environ | own, check=True)
+    return os.environ | own
+
+
+def peer_mb(env: dict[str, str]) -> float:
     """Return the memory of a process that only imports the daemon's libraries."""
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "ORT_DISABLE_TELEMETRY": "1"}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", PEER], env=environment, **pipes) as process:
+    with subprocess.Popen([sys.executable, "-c", PEER], env=env, **pipes) as process:
         process.stdout.readline()
         found = memory_mb(process.pid)
         process.communicate(b"\n")
     return found
 
 
-def daemon_mb(folder: Path, *, with_weather: bool) -> tuple[float, float]:
+def prepare(folder: Path) -> None:
+    """Make the storage directories `new/state`, which has no weather yet, and `old/state`."""
+    (folder / "new").mkdir(parents=True)
+    with busy_site.open_meteo() as server:
+        sections = server.section + busy_site.sources("/dev/null", GARAGE_TOPIC)
+        config = load_config(write_config(folder / "new", sections))
+        busy_site.train(config, busy_site.store_history(config), config.storage.model_directory)
+    (config.storage.directory / FILE_NAME).unlink()
+    shutil.copytree(folder / "new", folder / "old")
+    busy_site.store_live_runs(load_config(folder / "old" / "morrowatt.toml"))
+
+
+def daemon_mb(folder: Path, case: Case, env: dict[str, str]) -> tuple[float, float]:
     """Return the daemon's memory at the end, and its peak."""
-    bundle = train(folder / "bundle", with_weather=with_weather)
+    home, page_port = folder / "run", free_port()
+    shutil.rmtree(home, ignore_errors=True)
+    shutil.copytree(folder / (case.archive or "new"), home)
+    bundle = home / "state" / "model"
     files = {str(p.relative_to(bundle)): p.read_bytes() for p in bundle.rglob("*") if p.is_file()}
-    year = golden().between(TRAINED_UNTIL_S - 365 * DAY_S, TRAINED_UNTIL_S)
-    history = SlotSeries(
-        slot_start(time() // DAY_S * DAY_S) - 365 * DAY_S + year.start_s % DAY_S, year.values[:-48]
-    )
-    page_port = free_port()
     with (
-        any_broker(folder) as broker,
+        any_broker(home) as broker,
         Subscriber(broker) as subscriber,
         PtyServer(SimulatedInverter(lambda: 1234.5)) as inverter,
-        weather_server() if with_weather else nullcontext("") as weather,
+        busy_site.open_meteo(folder / "trusted.pem") as server,
     ):
-        sections = f'{broker.section()}{weather}[web]\nlisten = "127.0.0.1:{page_port}"\n'
-        config = write_site(
-            folder, bundle, history, f'{sections}[inverter]\nport = "{inverter.port}"\npoll_seconds = 1'
+        sections = (
+            broker.section()
+            + (server.section if case.archive else "")
+            + f'[forecast]\nruntime = "{case.runtime}"\n[web]\nlisten = "127.0.0.1:{page_port}"\n{APPLIANCE}'
+            + busy_site.sources(inverter.port, GARAGE_TOPIC)
         )
-        with daemon_process(config) as process:
-            subscriber.wait_for("+/+/power", lambda m: m.json["power_w"] == 1234.5)
-            subscriber.wait_for(
-                "+/+/forecast", lambda m: (m.json["method"], m.json["weather"]) == ("mbb-sun", with_weather)
-            )
+
+        def has_both_sources() -> bool:
+            subscriber.publish(GARAGE_TOPIC, "400")
+            return any(message.json["power_w"] == 1634.5 for message in subscriber.on("morrowatt/+/power"))
+
+        def has_scored_the_models() -> bool:
+            scored = [len(message.json["rivals"]) for message in subscriber.on("+/+/scoreboard")]
+            return 3 in scored and time.time() - server.weights[-1][0] > QUIET_S
+
+        with daemon_process(write_config(home, sections), env=env) as process:
+            wait_until(has_both_sources, "both sources", PATIENCE_S)
+            if case.archive:
+                wait_until(lambda: server.weights, "the weather")
+                wait_until(has_scored_the_models, "the scoreboard", PATIENCE_S)
             for _ in range(3):
                 before = len(subscriber.on("+/+/forecast"))
-                install_bundle(files, folder / "state" / "model")
-                wait_until(lambda before=before: len(subscriber.on("+/+/forecast")) > before)
+                install_bundle(files, bundle)
+                wait_until(lambda n=before: len(subscriber.on("+/+/forecast")) > n, "a swap", PATIENCE_S)
                 for _ in range(20):
                     visit_page(page_port)
+            forecast = subscriber.on("+/+/forecast")[-1].json
+            assert (forecast["method"], forecast["weather"]) == ("mbb-sun", bool(case.archive))
             return memory_mb(process.pid), memory_mb(process.pid, "VmHWM")
 
 
-def main() -> None:
+def main(folder: Path) -> None:
     """Print the figures."""
-    peer = peer_mb()
+    if not (folder / "old").exists():
+        prepare(folder)
+    env = environment(folder)
+    peer = peer_mb(env)
     print(f"{'Importing the libraries':<42}{peer:5.1f} MB")
-    for label, with_weather in (
-        ("100 members, MQTT, page", False),
-        ("the same with weather, 2 x 100 members", True),
-    ):
-        with tempfile.TemporaryDirectory() as folder:
-            now, peak = daemon_mb(Path(folder), with_weather=with_weather)
+    for case in CASES:
+        now, peak = daemon_mb(folder, case, env)
         verdict = "met" if peak <= TARGET_MB else "MISSED"
         figures = f"{now:5.1f} MB, peak {peak:.1f} MB, {peak / peer:.2f} x the import"
-        print(f"{label:<42}{figures} ({TARGET_MB} MB: {verdict})")
+        print(f"{case.label:<42}{figures} ({TARGET_MB} MB: {verdict})")
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1] if sys.argv[1:] else scratch).resolve())

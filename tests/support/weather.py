@@ -18,6 +18,9 @@ _OURS = {
     "shortwave_radiation": "ghi_wm2",
     "temperature_2m": "temp_c",
     "cloud_cover": "cloud_pct",
+    "relative_humidity_2m": "humidity_pct",
+    "wind_speed_10m": "wind_ms",
+    "precipitation": "precip_mm",
     "snowfall": "snow_cm",
 }
 
@@ -47,10 +50,11 @@ def write_weather(path, weather):
 class OpenMeteo:
     """Serves `weather` at /v1/forecast by Open-Meteo's rules, or `canned` (status, body) if that is set.
 
-    `weather` is what every model forecasts at every lead, until `edit` changes it.
+    `weather` is what every model forecasts at every lead, until `edit` changes it. With `tls`, a server's
+    context, it speaks HTTPS.
     """
 
-    def __init__(self, weather, clock):
+    def __init__(self, weather, clock, tls=None):
         self.weather, self.clock = weather, clock
         self.canned = None
         self.mishaps = []
@@ -78,8 +82,10 @@ class OpenMeteo:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
         self.section = f'[weather]\nprovider = "open-meteo"\nurl = "{self.url}"\n'
 
     def close(self):
@@ -125,9 +131,9 @@ class OpenMeteo:
         return 200, json.dumps(reply, separators=(",", ":")).encode()
 
     def _column(self, model, name, stamps_s):
-        """Radiation and snowfall belong to the hour before their stamp; the rest are values at the stamp."""
+        """Radiation and falls belong to the hour before their stamp; the rest are values at the stamp."""
         variable, _, lead = name.partition("_previous_day")
-        back_s = HOUR_S if variable in ("shortwave_radiation", "snowfall") else SLOT_S
+        back_s = HOUR_S if variable in ("shortwave_radiation", "precipitation", "snowfall") else SLOT_S
         series = self.weather.get(_OURS.get(variable), SlotSeries.empty())
         span_s = int(stamps_s[0]) - back_s, int(stamps_s[-1]) + HOUR_S - back_s
         values = series.between(*span_s).values.reshape(-1, 2).mean(axis=1)

@@ -35,7 +35,7 @@ class Denials:
     """The verdicts of one connection. Not thread-safe."""
 
     def __init__(self, before: "Denials | None" = None) -> None:
-        """A write-only topic is not asked about again: some brokers allow a user only one connection."""
+        """Do not ask about a write-only topic again: some brokers allow a user only one connection."""
         known = before.topics(Verdict.WRITE_ONLY) if before else ()
         self.verdicts = dict.fromkeys(known, Verdict.WRITE_ONLY)
         self._unheard: dict[str, tuple[Message, float]] = {}

@@ -1,0 +1,110 @@
+"""A site as of this moment with two sources, three weather models and a month of its own forecasts.
+
+Its history is the sample's, moved by whole years. Its weather is synthetic: for load, not for accuracy.
+"""
+
+import ssl
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import trustme
+from weather_archive import made_up_run
+
+from edge.clock import SystemClock
+from edge.config import Config
+from edge.config.site import DEFAULT_MODELS
+from edge.forecasting.forecaster import HISTORY_S, Forecaster
+from edge.series import Floats, Ints, SlotSeries
+from edge.store._imports import Batch, store_import
+from edge.store.forecasts import DayForecast, save_forecasts
+from edge.store.history import Store
+from edge.times import DAY_S, HOUR_S, day_span, local_date, slot_start
+from edge.weather._archive import Archive, read_outside
+from edge.weather._keeping import is_between_midnights
+from edge.weather._past import fill_past
+from tests.support.sample import at, golden
+from tests.support.weather import OpenMeteo, made_up_weather
+from trainer.sample import SITE
+from trainer.training import TrainOptions, train_bundle
+
+MEMBERS = 100
+SHARES = {"roof": 0.75, "garage": 0.25}
+_YEAR_DAYS = 365.25
+
+
+def history_and_future() -> SlotSeries:
+    """Return the sample with the present in its second year."""
+    years = (time.time() - at("2012-06-01")) // (_YEAR_DAYS * DAY_S)
+    return SlotSeries(golden().start_s + round(years * _YEAR_DAYS) * DAY_S, golden().values)
+
+
+def sources(port: str, topic: str) -> str:
+    """Return the `[[sources]]` of an inverter on a port, and of one on a topic."""
+    return "".join(
+        f'[[sources]]\nname = "{name}"\ncapacity_w = {share * SITE.capacity_w}\npoll_seconds = 1\n{key}\n'
+        for (name, share), key in zip(SHARES.items(), (f'port = "{port}"', f'topic = "{topic}"'), strict=True)
+    )
+
+
+@contextmanager
+def open_meteo(trusted_file: Path | None = None) -> Iterator[OpenMeteo]:
+    """Yield a stand-in whose models give every variable, each with errors of its own.
+
+    With `trusted_file` it speaks HTTPS, and that file gets the system's authorities and its own.
+    """
+    tls = None
+    if trusted_file:
+        authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        authority.issue_cert("127.0.0.1").configure_cert(tls)
+        system = ssl.get_default_verify_paths().cafile
+        trusted_file.write_bytes((Path(system).read_bytes() if system else b"") + authority.cert_pem.bytes())
+    weather, rng = made_up_weather(history_and_future()), np.random.default_rng(0)
+    cloud = weather["cloud_pct"]
+    for name, factor in (("humidity_pct", 0.9), ("wind_ms", 0.2), ("precip_mm", 0.004), ("snow_cm", 0)):
+        weather[name] = SlotSeries(cloud.start_s, factor * cloud.values)
+
+    def blur(_model: str, _variable: str, lead: int, _stamps_s: Ints, values: Floats) -> Floats:
+        return values * rng.lognormal(0, 0.1 + 0.04 * lead, len(values))
+
+    with closing(OpenMeteo(weather, SystemClock(), tls)) as server:
+        server.edit, server.limits = blur, {}
+        yield server
+
+
+def store_history(config: Config) -> SlotSeries:
+    """Store each source's share of the last year, and a forecast for each of the last 30 days."""
+    now_s = slot_start(time.time())
+    year = history_and_future().between(now_s - 365 * DAY_S, now_s)
+    batches = [
+        Batch.of(name, SlotSeries(year.start_s, share * year.values)) for name, share in SHARES.items()
+    ]
+    with Store.of(config).changing() as tables:
+        store_import(tables, batches, replace="imported", label="the sample")
+    forecaster, today = Forecaster(SITE, None, check_band=False), local_date(now_s, SITE.zone)
+    spans_s = [day_span(today - timedelta(days=ago), SITE.zone) for ago in range(30, 0, -1)]
+    days = [DayForecast.cut_from(forecaster.forecast(span_s[0], year), *span_s) for span_s in spans_s]
+    save_forecasts(config.storage.directory, days)
+    return year
+
+
+def train(config: Config, year: SlotSeries, directory: Path) -> None:
+    """Write a bundle of 100 members that read the config's weather, and 100 more for when there is none."""
+    if failure := fill_past(config, year.start_s, year.end_s, time.time(), sleep=lambda _: None):
+        raise failure
+    outside = read_outside(config, year.start_s, year.end_s)
+    train_bundle(SITE, year, outside, TrainOptions(members=MEMBERS), validate=False).write(directory)
+
+
+def store_live_runs(config: Config) -> None:
+    """Fill the archive as a daemon would have that has run for months, and stopped three hours ago."""
+    end_s = slot_start(time.time()) - 3 * HOUR_S
+    Archive(config).add(
+        made_up_run(model, issued_s, config.forecast.days)
+        for issued_s in range(end_s - HISTORY_S - 10 * DAY_S, end_s + 1, 2 * HOUR_S)
+        for model in DEFAULT_MODELS
+        if not is_between_midnights(SITE, issued_s)
+    )
