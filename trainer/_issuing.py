@@ -85,7 +85,12 @@ def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, in
     """Yield each local day, the part of it that is forecast, and whether it is only the season's usual."""
     day = local_date(forecast.start_s, zone)
     while (span := day_span(day, zone))[0] < forecast.end_s:
-        yield day, max(span[0], forecast.start_s), min(span[1], forecast.end_s), _is_usual(forecast, day, zone)
+        yield (
+            day,
+            max(span[0], forecast.start_s),
+            min(span[1], forecast.end_s),
+            _is_usual(forecast, day, zone),
+        )
         day += timedelta(days=1)
 
 
