@@ -9,8 +9,7 @@ import numpy as np
 
 from edge._history.series import History
 from edge.config import Site
-from edge.forecasting.roof.reference import reference_output
-from edge.forecasting.roof.window import solar_midnight
+from edge.forecasting.roof.window import reference_output, solar_midnight
 from edge.series import Bools, Floats, SlotSeries
 from edge.sun import slot_sun
 from edge.times import DAY_S, SLOTS_PER_DAY, local_date
