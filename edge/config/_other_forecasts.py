@@ -52,6 +52,11 @@ class OtherForecast:
         return f'[[other_forecasts]] "{self.name}"'
 
 
+def plain_base_topic(site: Site, mqtt: MqttConfig) -> str:
+    """Return what the site's own topics begin with, with no character escaped."""
+    return unquote(mqtt.base_topic).rstrip("/") if mqtt.base_topic else f"{_OUR_NAME}/{site.name}"
+
+
 def check_other_forecasts(
     others: Sequence[OtherForecast], site: Site, mqtt: MqttConfig, weather: WeatherConfig
 ) -> None:
@@ -62,7 +67,7 @@ def check_other_forecasts(
         )
     if others and not mqtt.enabled:
         raise ConfigError("[[other_forecasts]] cannot be read with [mqtt] enabled = false", "Turn MQTT on.")
-    base = unquote(mqtt.base_topic).rstrip("/") if mqtt.base_topic else f"{_OUR_NAME}/{site.name}"
+    base = plain_base_topic(site, mqtt)
     names, topics = {_OUR_NAME, *weather.model_names}, set()
     for other in others:
         if (name := other.name.strip().casefold()) in names:

@@ -2,8 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
+from urllib.parse import unquote
 
+from edge.config._other_forecasts import plain_base_topic
 from edge.config.inverter import InverterConfig, SourceConfig
+from edge.config.outputs import MqttConfig
 from edge.config.site import Site
 from edge.errors import ConfigError
 from firmware_bridge.modbus.address import line_of, parse_gateway
@@ -14,7 +18,25 @@ _CAPACITY_TOLERANCE = 0.05
 _ENTITY_KEYS = ("entity", "statistic", "battery_entity", "grid_entity", "limited_entity")
 
 
-def check_sources(sources: Sequence[SourceConfig], inverter: InverterConfig, site: Site) -> None:
+def check_layout(tables: dict[str, Any]) -> None:
+    """Raise ConfigError for the ways to write several inverters that seem natural, and are not ours."""
+    if isinstance(tables.get("inverter"), list):
+        raise ConfigError(
+            "There is no section [[inverter]]",
+            "Write [inverter] for one. For several, write [[sources]] for each, with a name and capacity_w.",
+        )
+    entries = tables.get("sources")
+    for entry in entries if isinstance(entries, list) else ():
+        if isinstance(entry, dict) and (keys := sorted(entry.keys() & {"tilt", "azimuth"})):
+            raise ConfigError(
+                f'[[sources]] has no key "{keys[0]}"',
+                "Remove it: the way each roof faces is learnt from its output. [site] takes one for all.",
+            )
+
+
+def check_sources(
+    sources: Sequence[SourceConfig], inverter: InverterConfig, site: Site, mqtt: MqttConfig
+) -> None:
     """Raise ConfigError for sources that cannot be told apart, or that do not make up the site."""
     if inverter != InverterConfig():
         raise ConfigError(
@@ -31,6 +53,11 @@ def check_sources(sources: Sequence[SourceConfig], inverter: InverterConfig, sit
             raise ConfigError(
                 f'[[sources]] name cannot be "{source.name}"',
                 'Give a name with a letter or digit and no space at its ends, such as "garage".',
+            )
+        if source.topic and unquote(source.topic) == f"{plain_base_topic(site, mqtt)}/power":
+            raise ConfigError(
+                f"{source.section} reads {source.topic}, which is this site's own total",
+                "Name the topic that its inverter or meter publishes to.",
             )
     for first, second in itertools.combinations(sources, 2):
         if _letters(first.name) == _letters(second.name):

@@ -9,7 +9,7 @@ from typing import Any
 
 from edge.config._forecast import ForecastConfig
 from edge.config._other_forecasts import OtherForecast, check_other_forecasts
-from edge.config._sources import check_sources, require_home_assistant
+from edge.config._sources import check_layout, check_sources, require_home_assistant
 from edge.config._text import MAX_CONFIG_BYTES as MAX_CONFIG_BYTES
 from edge.config._text import read_toml
 from edge.config.inverter import InverterConfig, SourceConfig
@@ -40,7 +40,7 @@ class Config:
 
     def __post_init__(self) -> None:
         if self.sources:
-            check_sources(self.sources, self.inverter, self.site)
+            check_sources(self.sources, self.inverter, self.site, self.mqtt)
         if self.homeassistant.url is None:
             require_home_assistant(self.all_sources)
         check_other_forecasts(self.other_forecasts, self.site, self.mqtt, self.weather)
@@ -75,7 +75,9 @@ def load_config(path: Path | None = None) -> Config:
     """Read and check the configuration. Relative paths in it start from its folder."""
     path = find_config(path)
     try:
-        config = build(Config, read_toml(path))
+        tables = read_toml(path)
+        check_layout(tables)
+        config = build(Config, tables)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error.cause}", error.remedy) from None
     anchored: Config = _anchor_paths(config, path.absolute().parent)

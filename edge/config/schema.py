@@ -89,7 +89,19 @@ def _list(hint: Any, value: Any, name: str) -> tuple[Any, ...]:
     if not isinstance(value, list):
         remedy = f"Start each entry with a line [{name}]." if sections else 'Write it like ["one", "two"].'
         raise ConfigError(f"{name} is not a list", remedy)
-    return tuple(_convert(hint, item, f"[{name}]" if sections else f"An entry of {name}") for item in value)
+    return tuple(
+        _convert(hint, item, _entry_label(name, item, number) if sections else f"An entry of {name}")
+        for number, item in enumerate(value, 1)
+    )
+
+
+def _entry_label(name: str, entry: object, number: int) -> str:
+    """Tell one of several like sections from the others."""
+    if not isinstance(entry, dict):
+        return f"[{name}]"
+    own = entry.get("name")
+    is_fit = isinstance(own, str) and own.isprintable() and own.strip()
+    return f'[{name}] "{own:.40}"' if is_fit else f"[{name}] number {number}:"
 
 
 def _scalar(hint: type, value: object, name: str) -> object:

@@ -36,6 +36,11 @@ def test_any_mix_loads(tmp_path, text):
     ("text", "words"),
     [
         (source("roof") * 2, ["roof", "clash"]),
+        (pair("", 'topc = "pv"'), ['"garage" has no key', '"topic"']),
+        (source("roof") + "[[sources]]\ncapacity_w = 800\n", ["number 2", "name is missing"]),
+        (pair("", "tilt = 30"), ["tilt", "learnt"]),
+        (pair("", f'topic = "morrowatt/{SITE.name}/power"'), ["own total"]),
+        ('[[inverter]]\ntopic = "a"\n[[inverter]]\ntopic = "b"\n', ["[[sources]] for each"]),
         (source("Roof East") + source("roof-east"), ["Roof East", "roof-east"]),
         (source("") + source("roof"), ["name"]),
         (source("roof ") + source("garage"), ["name"]),
@@ -57,7 +62,7 @@ def test_any_mix_loads(tmp_path, text):
         (pair('topic = "pv"\nentity = "sensor.pv"', ""), ['"roof" has both topic and entity']),
         (pair('battery_field = "soc"', ""), ["battery_topic"]),
     ],
-    ids=range(21),
+    ids=range(26),
 )
 def test_a_mistake_is_named_in_its_section(tmp_path, text, words):
     with pytest.raises(ConfigError) as error:
