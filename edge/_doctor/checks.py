@@ -1,6 +1,7 @@
 """Go through a site part by part, and say of each how it stands and what is wrong."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,7 @@ from edge._doctor.sources import diagnose_sources
 from edge._history.findings import findings
 from edge._history.series import History
 from edge._history.view import read_view
-from edge._place import place_doubt
+from edge._place import PlaceDoubt, place_doubt
 from edge.clock import Clock
 from edge.config import Config, load_config
 from edge.config.loader import find_config
@@ -23,18 +24,21 @@ from edge.errors import UserError
 from edge.forecasting.bundle import load_bundle
 from edge.publish._trial import try_broker
 from edge.publish.names import Names
+from edge.series import SlotSeries
 from edge.service._ports import swappable_ports
 from edge.times import HOUR_S, SLOTS_PER_DAY, iso, parse_time
 from edge.weather._live import live_weather
 from edge.weather.open_meteo import WeatherError
 
-TOPIC_WAIT_S = 10.0
 _NEVER_SET_BEFORE_S = 946_684_800
 """The year 2000. A machine that has never been told the time starts in 1970."""
 _OF_THE_SERVICE = (
     "Check [storage] directory and its owner. For the service's own, run `sudo morrowatt doctor`."
 )
 _SET_THE_CLOCK = "Run `sudo timedatectl set-ntp true` or, with no network, `sudo date -s 'YYYY-MM-DD HH:MM'`."
+_AGAIN = "Then run `morrowatt doctor` again."
+_RESTART = "The daemon reads its config when it starts: `sudo systemctl restart morrowatt`."
+_NEXT_STEPS = {"sources": "`morrowatt probe` tests it again.", "daemon": _RESTART}
 
 
 class Check(NamedTuple):
@@ -50,16 +54,21 @@ class Check(NamedTuple):
 _Outcome = tuple[str, list[str]]
 
 
-def examine(config_path: Path | None, clock: Clock) -> Iterator[Check]:
-    """Yield each check as it ends. A fault that shows in two parts is named in the first."""
+def examine(config_path: Path | None, clock: Clock, wait_s: float) -> Iterator[Check]:
+    """Yield each check as it ends. A fault that shows in two parts is named in the first.
+
+    Topics are listened to for `wait_s` at most.
+    """
     try:
         path = find_config(config_path)
         config = load_config(path)
     except UserError as error:
-        yield Check("config", "cannot be used, so nothing else was checked", [str(error)])
+        yield Check(
+            "config", "cannot be used, so nothing else was checked", [_with_command(str(error), _AGAIN)]
+        )
         return
     told: list[str] = []
-    for subject, check in _Examination(config, path, clock).parts().items():
+    for subject, check in _Examination(config, path, clock, wait_s).parts().items():
         try:
             state, found = check()
         except UserError as error:
@@ -71,12 +80,21 @@ def examine(config_path: Path | None, clock: Clock) -> Iterator[Check]:
             )
         news = [text for text in dict.fromkeys(found) if not any(old in text or text in old for old in told)]
         told += news
-        yield Check(subject, f"{state} (see above)" if found and not news else state, news)
+        yield Check(
+            subject,
+            f"{state} (see above)" if found and not news else state,
+            [_with_command(text, _NEXT_STEPS.get(subject, _AGAIN)) for text in news],
+        )
+
+
+def _with_command(finding: str, next_step: str) -> str:
+    """Where the remedy is an edit or a cable, add the command that follows it."""
+    return finding if re.search(r"`(morrowatt|sudo) ", finding) else f"{finding} {next_step}"
 
 
 class _Examination:
-    def __init__(self, config: Config, path: Path, clock: Clock) -> None:
-        self._config, self._path, self._clock = config, path, clock
+    def __init__(self, config: Config, path: Path, clock: Clock, wait_s: float) -> None:
+        self._config, self._path, self._clock, self._wait_s = config, path, clock, wait_s
 
     def parts(self) -> dict[str, Callable[[], _Outcome]]:
         """Return the checks in order. The place is first: a wrong one makes the others look wrong too."""
@@ -103,9 +121,15 @@ class _Examination:
         except UserError:  # which the history's own check reports
             return None
 
+    @cached_property
+    def _place_doubt(self) -> PlaceDoubt | None:
+        history = self._history  # Its estimates follow the sun of the very place that is in doubt.
+        return place_doubt(self._config.site, history and SlotSeries(history.start_s, history.measured_w))
+
     def _settings(self) -> _Outcome:
-        doubt = place_doubt(self._config.site, self._history)
-        found = [f"{doubt} Then run `morrowatt train`."] if doubt else []
+        found = [str(self._place_doubt)] if self._place_doubt else []
+        if found and self._config.storage.model_directory.is_dir():
+            found[0] += " Then run `morrowatt train`."
         return str(self._path), [*found, *filter(None, [swappable_ports(self._config)])]
 
     def _time(self) -> _Outcome:
@@ -149,7 +173,7 @@ class _Examination:
             return "none is live, so forecasts rest on imported history", []
         if self._status["running"]:  # Its ports are its own, and it has listened for longer than we could.
             return self._sources_as_the_daemon_sees_them()
-        tried = diagnose_sources(config, config.all_sources, self._clock, TOPIC_WAIT_S)
+        tried = diagnose_sources(config, config.all_sources, self._clock, self._wait_s)
         states = [_named(name, "failed" if d.problem else d.lines[0]) for name, d in tried.items()]
         found = [diagnosis.problem for diagnosis in tried.values() if diagnosis.problem]
         return "\n".join(states) or "as Home Assistant has them", found
@@ -158,7 +182,7 @@ class _Examination:
         readings = self._status["sources"] or list(filter(None, [self._status["reading"]]))
         states = [_named(each.get("name", ""), f"{each['state']}, says the daemon") for each in readings]
         return "\n".join(states) or "the daemon has not reported yet", [
-            r["detail"] for r in readings if r["detail"]
+            _with_command(r["detail"], _RESTART) for r in readings if r["detail"]
         ]
 
     def _weather(self) -> _Outcome:

@@ -77,7 +77,7 @@ def diagnose_topics(
 def _judged(
     config: Config, source: SourceConfig, ear: _Ear, clock: Clock, wait_s: float, is_proven: bool
 ) -> Diagnosis:
-    longer = f"`morrowatt probe --wait {source.max_age_seconds:g}` waits for a slow sender."
+    longer = f"For a slow sender: `morrowatt probe --wait {source.max_age_seconds:g}`, and doctor likewise."
     if ear.ours is None:
         if ear.foreign is None:
             cause = f"Nothing came on the topic {source.topic} in {wait_s:g} s"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from edge.cli._listening import WAIT_S, wait_option
 from edge.cli.options import config_option
 from edge.clock import SystemClock
 
@@ -15,7 +16,8 @@ _MARGIN = " " * 20
 @click.command()
 @config_option
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
-def doctor(config_path: Path | None, as_json: bool) -> None:
+@wait_option
+def doctor(config_path: Path | None, as_json: bool, wait_s: float | None) -> None:
     """Check the config, clock, broker, sources, weather, history and model, and say how to mend each fault.
 
     It changes nothing, and may run beside the daemon. The exit status is 1 if it finds something.
@@ -23,7 +25,7 @@ def doctor(config_path: Path | None, as_json: bool) -> None:
     from edge._doctor.checks import examine
 
     states, findings = {}, []
-    for check in examine(config_path, SystemClock()):
+    for check in examine(config_path, SystemClock(), WAIT_S if wait_s is None else wait_s):
         states[check.subject] = check.state
         for text in check.findings:
             cause, _, remedy = text.partition(". ")

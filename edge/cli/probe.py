@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from edge.cli._arguments import require_source
+from edge.cli._listening import WAIT_S, wait_option
 from edge.cli.options import config_option, note
 from edge.clock import SystemClock
 from edge.config import Config, load_config
@@ -17,8 +18,6 @@ from edge.errors import UserError
 
 if TYPE_CHECKING:
     from edge.sources.diagnosis import Diagnosis
-
-_WAIT_S = 15
 
 
 @click.command()
@@ -33,13 +32,7 @@ _WAIT_S = 15
 @click.option("--topic", help="An MQTT topic on the config's broker.")
 @click.option("--field", help="Where the power is in the topic's JSON.")
 @click.option("--unit", type=click.Choice(["W", "kW"]), help="The topic's unit.")
-@click.option(
-    "--wait",
-    "wait_s",
-    type=click.FloatRange(0, 3600),
-    metavar="SECONDS",
-    help=f"How long to listen. [default: {_WAIT_S}]",
-)
+@wait_option
 @click.option("--source", "name", metavar="NAME", help="Only this one of [[sources]].")
 def probe(
     config_path: Path | None, wait_s: float | None = None, name: str | None = None, **overrides: Any
@@ -55,7 +48,7 @@ def probe(
     if given.keys() & {"port", "topic"}:
         given = dict.fromkeys(("port", "topic", "entity")) | given
     if config is not None:
-        wait_s = wait_s if wait_s is not None else given.get("timeout_seconds", _WAIT_S)
+        wait_s = wait_s if wait_s is not None else given.get("timeout_seconds", WAIT_S)
         results = _results(
             config, [dataclasses.replace(s, **given) for s in _chosen(config, name, given)], wait_s
         )

@@ -17,11 +17,11 @@ from trainer.sample import SITE
 NO_BROKER = "[mqtt]\nenabled = false\n"
 
 
-def findings(config):
-    result = morrowatt("doctor", "--json", "--config", config)
+def findings(config, *options):
+    result = morrowatt("doctor", "--json", "--config", config, *options)
     facts = json.loads(result.stdout)
     assert result.exit_code == (not facts["ok"]) == bool(facts["findings"])
-    assert all(finding["cause"] and finding["remedy"] for finding in facts["findings"])
+    assert all(finding["cause"] and "`" in finding["remedy"] for finding in facts["findings"])
     return [(finding["check"], "{cause}. {remedy}".format(**finding)) for finding in facts["findings"]]
 
 
@@ -109,8 +109,7 @@ def test_a_clock_behind_the_model_is_named(tmp_path, bundle_directory, set_clock
 
 
 @pytest.mark.parametrize(("time_s", "checks"), [(NOON_S, ["sources"] * 2), (MIDNIGHT_S, [])])
-def test_silent_sources_are_a_fault_only_by_day(tmp_path, set_clock, monkeypatch, time_s, checks):
-    monkeypatch.setattr("edge._doctor.checks.TOPIC_WAIT_S", 0.05)
+def test_silent_sources_are_a_fault_only_by_day(tmp_path, set_clock, time_s, checks):
     set_clock(time_s)
     rig = Rig()
     rig.power_w = None
@@ -119,7 +118,8 @@ def test_silent_sources_are_a_fault_only_by_day(tmp_path, set_clock, monkeypatch
             f'[[sources]]\nname = "roof"\ncapacity_w = 2600\nport = "{server.port}"\ntimeout_seconds = 0.05\n'
             '[[sources]]\nname = "garage"\ncapacity_w = 800\ntopic = "garage"\n'
         )
-        assert [check for check, _ in findings(write_config(tmp_path, broker.section() + sources))] == checks
+        found = findings(write_config(tmp_path, broker.section() + sources), "--wait", 0.05)
+    assert [check for check, _ in found] == checks
 
 
 def test_beside_the_daemon_its_port_is_left_alone(tmp_path):
