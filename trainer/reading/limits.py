@@ -8,10 +8,16 @@ MAX_WORKBOOK_BYTES = 100_000_000
 """Unpacked."""
 MAX_DOCUMENT_BYTES = 50_000_000
 """Of JSON or HTML, which are held in memory whole."""
+MAX_JSON_NODES, MAX_JSON_VALUES, MAX_JSON_LISTS = 2_500_000, 6_000_000, 50_000
+"""Objects and lists; values; and lists of readings, as of one device on one day."""
+MAX_EMPTY_TAGS, TAGS_A_VALUE = 500_000, 12
+"""Tags in a sheet or a page, beyond so many for each value."""
 MAX_LINE_BYTES = 1_000_000
+"""Or a row of a sheet."""
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 100_000_000
+MAX_SHEET_CELLS = 30_000_000
 MAX_SERIES = 1_000
 """Entities or devices in one table, and sheets or members in one file."""
 FIRST_YEAR, LAST_YEAR = 1990, 2099
@@ -25,4 +31,13 @@ def require_at_most(count: int, limit: int, what: str) -> None:
         raise HistoryError(
             f"It is too large: the limit is {amount}",
             "Export fewer columns or a shorter period, and give several files.",
+        )
+
+
+def require_filled(tags: int, values: int) -> None:
+    """Refuse markup that would take minutes to parse, and holds next to nothing."""
+    if tags - TAGS_A_VALUE * values > MAX_EMPTY_TAGS:
+        raise HistoryError(
+            f"It is nearly all empty cells or formatting: the limit is {MAX_EMPTY_TAGS:,} tags of that",
+            "Delete the empty rows and columns, or save it as CSV.",
         )

@@ -97,7 +97,7 @@ AC = _any(
 )
 DC = _any("<p?_?dc> <dcms <[pe]pv <input mppt <string <cc> eingang <entrada")
 PART = _any(
-    r"<(p?pv|epv|mppt?|string|p?dc|pac)_\d\d?> <l_[123]>",
+    r"<(p?pv|epv|mppts?|strings?|arrays?|trackers?|p?dc|pac)_\d\d?> <l_[123]>",
     r"<(phase|fase|faza)_[123abcrst]> <[abc]_phase> <phs_?[abc]> <pac_?[rst]> <[ad]c_coupled(_on_\w+)?",
 )
 COUPLED = _any("<[ad]c_coupled")

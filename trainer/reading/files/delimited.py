@@ -8,6 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from edge.errors import HistoryError
+from trainer.reading import limits
 from trainer.reading.cells.column import Cells, encode
 from trainer.reading.cells.numbers import is_number
 from trainer.reading.cells.stamps import pattern_in
@@ -76,14 +77,16 @@ class _Lines:
 
     def rows(self) -> Rows:
         reader = csv.reader(iter(self._next, None), delimiter=self._separator, skipinitialspace=True)
-        line = 0
+        line = cells = 0
         try:
             for row in reader:
                 if reader.line_num > line + 1 and any(
                     self._separator in c and c.count("\n") > 1 for c in row
                 ):
                     raise csv.Error
-                line = reader.line_num
+                line, cells = reader.line_num, cells + len(row)
+                if cells > limits.MAX_CELLS:
+                    limits.require_at_most(cells, limits.MAX_CELLS, "cells")
                 yield row
         except csv.Error:
             raise HistoryError(

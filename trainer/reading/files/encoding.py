@@ -19,10 +19,10 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "gb18030")
 def text_encoding(blocks: Iterator[bytes]) -> str:
     """Return the codec for a file's blocks. Of the code pages, the one that spells most known words wins."""
     first = next(blocks, b"")
+    head = first.replace(bytes(8), b"")[:4000]  # without the NULs of a power cut
     for mark, name in _MARKS:
-        if first.startswith(mark):
+        if head.startswith(mark):
             return name
-    head = first[:4000]
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > len(head) / 3:
             return name

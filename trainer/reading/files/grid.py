@@ -1,7 +1,7 @@
 """What every format is turned into."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
 from trainer.reading.cells.column import Cells
@@ -24,6 +24,8 @@ class Grid:
     in_bulk: Callable[[int, int, set[str]], list[Cells] | None] = lambda count, width, names: None
     """A shortcut: the next `count` rows as `width` columns. None if they must come from `rows`, as when
     one of them starts with one of these names."""
+    notes: list[str] = field(default_factory=list)
+    """What was mended in the file. Complete once the rows are used up."""
 
 
 def cell_text(value: object) -> str:

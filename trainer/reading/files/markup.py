@@ -1,5 +1,6 @@
 """HTML tables and Excel 2003 XML, which some portals serve under the name .xls."""
 
+import re
 from html.parser import HTMLParser
 
 from edge.errors import HistoryError
@@ -39,6 +40,7 @@ class _Tables(HTMLParser):
 
 def markup_grid(text: str) -> Grid:
     """Return the rows of all the tables in a page."""
+    limits.require_filled(text.count("<"), sum(1 for _ in re.finditer(r">\s*[^<\s]", text)))
     parser = _Tables()
     try:
         parser.feed(text)

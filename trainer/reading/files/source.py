@@ -3,16 +3,18 @@
 import functools
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
 from edge.errors import HistoryError
 from trainer.reading import limits
-from trainer.reading.files import delimited, json_rows, markup, workbook
+from trainer.reading.files import _databases, _solar_log, delimited, json_rows, markup, workbook
 from trainer.reading.files.encoding import text_encoding
 from trainer.reading.files.grid import Grid
 
@@ -20,6 +22,8 @@ Opener = Callable[[], IO[bytes]]
 
 _GZIP, _ZIP, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _BLOCK_BYTES = limits.MAX_LINE_BYTES
+_FEWEST_NULS = 4
+_NUL_RUN = re.compile(f"\0{{{_FEWEST_NULS},}}")
 _EXPORT_AGAIN = "Download it again, as CSV, xlsx, xls or JSON."
 
 
@@ -29,6 +33,11 @@ def read_grids(path: Path, sheet: str | None = None) -> Iterator[Grid]:
         raise HistoryError("This is a folder", "Name the files in it, such as folder/*.csv.")
     try:
         if path.is_file():
+            with path.open("rb") as file:
+                is_database = file.read(len(_databases.MARK)) == _databases.MARK
+            if is_database:
+                yield from _databases.database_grids(path, sheet)
+                return
             limits.require_at_most(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
             opener: Opener = functools.partial(_open, path)
         else:  # a pipe can be read only once
@@ -56,16 +65,22 @@ def _whole(file: IO[bytes], limit: int, what: str) -> bytes:
 
 def _grids(opener: Opener, sheet: str | None, depth: int) -> Iterator[Grid]:
     with opener() as file:
-        start = file.read(4)
+        start = file.read(len(_databases.MARK))
+    if start == _databases.MARK:
+        raise HistoryError(
+            "This is a SQLite database in an archive or a pipe", "Give it as a file of its own."
+        )
     if depth > 2:
         raise HistoryError("It is an archive within archives", "Unpack it first.")
     if start.startswith(_GZIP):
         with opener() as packed:
             yield from _grids(functools.partial(_gunzip, packed), sheet, depth + 1)
-    elif start in (_ZIP, _XLS):
+    elif start.startswith((_ZIP, _XLS)):
         with opener() as file:
             content = _whole(file, limits.MAX_WORKBOOK_BYTES, "bytes for a workbook or zip")
-        yield from _zipped(content, sheet, depth) if start == _ZIP else workbook.xls_grids(content, sheet)
+        yield from (
+            _zipped(content, sheet, depth) if start.startswith(_ZIP) else workbook.xls_grids(content, sheet)
+        )
     else:
         yield from _text_grids(opener)
 
@@ -96,34 +111,73 @@ def _zipped(content: bytes, sheet: str | None, depth: int) -> Iterator[Grid]:
 
 
 def _text_grids(opener: Opener) -> Iterator[Grid]:
-    size, longest_line = _measure(opener)
+    size, longest_line, has_nuls = _measure(opener)
     with opener() as file:
         encoding = text_encoding(iter(functools.partial(file.read, _BLOCK_BYTES), b""))
     with io.TextIOWrapper(opener(), encoding, errors="replace") as text:
-        start = text.read(2000).lstrip("\ufeff \t\n")
+        notes: list[str] = []
+        start = text.read(2000)
+        if has_nuls and _is_text(_NUL_RUN.sub("", start)):
+            text.seek(0)
+            start = next(filter(str.strip, _without_nuls(text, [])), "")[:2000]
+        start = start.lstrip("\ufeff \t\n")
         text.seek(0)
         if not start:
             raise HistoryError("The file is empty", _EXPORT_AGAIN)
-        if start.startswith("%PDF") or sum(c < "\t" or "\x0e" <= c < "\x1a" for c in start) > len(start) / 50:
+        if not _is_text(start):
             raise HistoryError("This is not a table but a PDF, a picture or other binary data", _EXPORT_AGAIN)
         if json_rows.looks_like_json(start) or start.startswith("<"):
             limits.require_at_most(size, limits.MAX_DOCUMENT_BYTES, "bytes for JSON or HTML")
             read = markup.markup_grid if start.startswith("<") else json_rows.json_grid
-            yield read(text.read().lstrip("\ufeff"))
+            grid = read(("".join(_without_nuls(text, notes)) if has_nuls else text.read()).lstrip("\ufeff"))
         else:
             limits.require_at_most(longest_line, limits.MAX_LINE_BYTES, "bytes in a line")
-            yield delimited.delimited_grid(text)
+            lines = chain.from_iterable(map(io.StringIO, _without_nuls(text, notes))) if has_nuls else text
+            split = _solar_log.solar_log_grid if _solar_log.LINE.search(start) else delimited.delimited_grid
+            grid = split(lines)
+        yield replace(grid, notes=notes)
 
 
-def _measure(opener: Opener) -> tuple[int, int]:
-    """Return the size and the longest line, before any parsing; a line within a block counts as 0."""
+def _is_text(start: str) -> bool:
+    controls = sum(c < "\t" or "\x0e" <= c < "\x1a" for c in start)
+    return controls <= len(start) / 50 and not start.lstrip("\ufeff \t\n").startswith("%PDF")
+
+
+def _without_nuls(text: IO[str], notes: list[str]) -> Iterator[str]:
+    """Yield whole lines, but no run of NULs that a power cut left, nor the line that one cut short."""
+    pending: list[str] = []
+    while block := text.read(_BLOCK_BYTES):
+        if "\0" in block:
+            block, pending = "".join([*pending, block]), []
+            *before, last = _NUL_RUN.split(block)
+            if before:
+                notes[:] = ["runs of NUL bytes, as after a power cut, were left out with the lines they cut"]
+            # A document that is whole does not end in a new line.
+            block = (
+                "".join(p if p.endswith(("}", "]", ">")) else p[: p.rfind("\n") + 1] for p in before) + last
+            )
+        whole, newline, rest = block.rpartition("\n")
+        if newline:
+            yield "".join([*pending, whole, newline])
+            pending = []
+        pending.append(rest)
+    yield "".join(pending)
+
+
+def _measure(opener: Opener) -> tuple[int, int, bool]:
+    """Return the size, the longest line and whether there is a run of NULs, before any parsing.
+
+    A line within a block counts as 0.
+    """
     size = lines = longest = line = 0
+    has_nuls = False
     with opener() as file:
         while block := file.read(_BLOCK_BYTES):
             size += len(block)
-            ends = max(block.count(b"\n"), block.count(b"\r"))
-            lines, line = lines + ends, 0 if ends else line + len(block)
-            longest = max(longest, line + 1 if line == _BLOCK_BYTES else line)
+            nuls = b"\0" in block and bytes(_FEWEST_NULS) in block
+            ends = max(block.count(b"\n"), block.count(b"\r") if b"\r" in block else 0)
+            lines, line = lines + ends, 0 if ends or nuls else line + len(block)
+            longest, has_nuls = max(longest, line + 1 if line == _BLOCK_BYTES else line), has_nuls or nuls
             limits.require_at_most(size, limits.MAX_FILE_BYTES, "bytes unpacked")
             limits.require_at_most(lines, limits.MAX_ROWS, "rows")
-    return size, longest
+    return size, longest, has_nuls

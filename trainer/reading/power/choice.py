@@ -181,6 +181,8 @@ def _likeliest(
                 raise
             continue
         producing = [c for c in contenders if _cover(c) >= _FEWEST_SLOTS]
+        # What never moves is a number or a setting, whatever it is called.
+        producing = [c for c in producing if np.nanmin(c.slots_w) < 0.999 * np.nanmax(c.slots_w)] or producing
         if first or top[0].role in (Role.GENERIC, Role.UNKNOWN):
             sunny = [c for c in producing if follows_days(c.measured.intervals)]
             producing = sunny or ([] if first else producing)
@@ -220,7 +222,7 @@ def _contenders(
         try:
             measured[candidate] = measure(candidate.channels, table, site, options)
         except HistoryError as error:
-            failures.append(error)
+            failures.append(NoHistoryError(error.cause, error.remedy) if _is_empty(candidate) else error)
     if not measured:
         raise failures[0]
     doubts = [error for error in failures if not isinstance(error, NoHistoryError)]
@@ -233,6 +235,12 @@ def _contenders(
     start_s = min(int(one.intervals.starts_s[0]) for one in measured.values()) // SLOT_S * SLOT_S
     count = (max(int(one.intervals.ends_s[-1]) for one in measured.values()) - start_s) // SLOT_S + 1
     return [_on_slots(candidate, one, start_s, count, site) for candidate, one in measured.items()]
+
+
+def _is_empty(candidate: Candidate) -> bool:
+    with suppress(HistoryError):
+        return all(np.sum(np.abs(c.load().values) > 0) < _FEWEST_SLOTS for c in candidate.channels)
+    return False
 
 
 def _cover(contender: _Contender) -> int:

@@ -215,11 +215,12 @@ def _labelled_end(stamps: Stamps, valid: Bools, heading: str) -> bool | None:
     clock_s = stamps.clock_s[valid]
     if len(clock_s) < 24:
         return None
-    step_s = np.abs(np.median(np.diff(clock_s)))
-    if step_s < 300:
+    steps_s = np.diff(clock_s)
+    steps_s = steps_s[steps_s != 0]  # the rows of several days or devices may share a time
+    if not len(steps_s) or (step_s := np.abs(np.median(steps_s))) < 300:
         return None
     # Whole days that run from 00:15 to midnight are named by their intervals' ends.
-    first_s, last_s = clock_s[[0, -1]] if np.median(np.diff(clock_s)) > 0 else clock_s[[-1, 0]]
+    first_s, last_s = clock_s[[0, -1]] if np.median(steps_s) > 0 else clock_s[[-1, 0]]
     whole_days = first_s == step_s and last_s % DAY_S == 0
     ends_days = clock_s.max() == DAY_S and clock_s.min() > 0 and first_s != DAY_S
     return True if whole_days or ends_days else None

@@ -60,10 +60,10 @@ class Table:
         raise NoHistoryError(f"There is no column {quoted(wanted)}", f"Give {option} one of {listed(names)}.")
 
 
-def find_table(grid: Grid) -> Table:
+def find_table(grid: Grid, file_name: str = "") -> Table:
     """Read a grid into columns."""
     head = _head(grid.rows)
-    if long_rows := lengthened(head, grid.rows):
+    if long_rows := lengthened(head, grid.rows, f"{grid.sheet} {file_name}"):
         grid = Grid(long_rows, grid.sheet, grid.usual_decimal)
         head = _head(grid.rows)
     start, time_index = _data_start(head)
@@ -92,7 +92,8 @@ def _head(rows: Rows) -> list[list[str]]:
 
 
 def _filled_width(row: list[str]) -> int:
-    return next((index for index in range(len(row), 0, -1) if row[index - 1].strip()), 0)
+    width = len(row) if "".join(row[limits.MAX_COLUMNS :]).strip() else min(len(row), limits.MAX_COLUMNS)
+    return next((index for index in range(width, 0, -1) if row[index - 1].strip()), 0)
 
 
 def _is_text(cell: str) -> bool:
@@ -231,7 +232,7 @@ def _columns(
             for column, chunk in zip(columns, chunks, strict=True):
                 column.append(chunk)
             count = _counted(count + len(chunks[0]), width)
-        batch = list(islice(grid.rows, size))
+        batch = [row if len(row) <= width else row[: width + 3] for row in islice(grid.rows, size)]
     return columns
 
 

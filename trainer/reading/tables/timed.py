@@ -41,7 +41,7 @@ def read_tables(
     with naming(str(path)):
         for grid in read_grids(path, options.sheet):
             try:
-                table = find_table(grid)
+                table = find_table(grid, path.name)
                 times = read_row_times(table, path.name, site.zone, options, likely_day_first)
                 source = f"{path} ({grid.sheet})" if grid.sheet else str(path)
                 names = [heading.name for heading in table.headings]
@@ -49,7 +49,13 @@ def read_tables(
                 taken.append(
                     take(
                         TimedTable(
-                            source, grid.sheet, table.title, names, channels, times.timing, times.notes
+                            source,
+                            grid.sheet,
+                            table.title,
+                            names,
+                            channels,
+                            times.timing,
+                            grid.notes + times.notes,
                         )
                     )
                 )

@@ -1,5 +1,6 @@
 """Turn a table with a row a day and a column per interval, or the reverse, into a row per reading."""
 
+import calendar
 import re
 from itertools import chain
 
@@ -14,14 +15,74 @@ _NUMBERED = re.compile(r"\D{0,12}(\d{1,3})\D{0,8}")
 _INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 
 
-def lengthened(head: list[list[str]], rest: Rows) -> Rows | None:
-    """Return the long form of a grid, given its first rows and the rest; None if it is not wide."""
+def lengthened(head: list[list[str]], rest: Rows, about: str = "") -> Rows | None:
+    """Return the long form of a grid, given its first rows and the rest; None if it is not wide.
+
+    `about` is the name of the file or sheet, which may tell the month.
+    """
     for number, row in enumerate(head[:30]):
-        below = [cells for cells in head[number + 1 : number + 6] if any(cells)]
+        body = head[number + 1 :]
+        below = [cells for cells in body[:5] if any(cells)]
         times = _clocks(row) or _dates(row, below) or _numbered(row)
-        if times and any(pattern_in(cell) for cells in below for cell in cells):
-            return chain(head[:number], [[]], _melt(row, times, below, chain(head[number + 1 :], rest)))
+        if not (times and any(pattern_in(cell) for cells in below for cell in cells)):
+            clocks = _rows_as_clocks([cells[0] for cells in body if cells]) if len(row) > 1 else {}
+            times = _days(row, " ".join([*chain(*head[:number]), *row[:1], about])) if clocks else {}
+            body = [[clocks[cells[0]], *cells[1:]] for cells in body if cells and cells[0] in clocks]
+            below = body[:5]
+        if times:
+            return chain(head[:number], [[]], _melt(row, times, below, chain(body, rest)))
     return None
+
+
+def _rows_as_clocks(labels: list[str]) -> dict[str, str]:
+    """Return the time of day of each row of a table of one day's intervals, which may be bare numbers."""
+    if len(clocks := _clocks(labels)) > len(labels) / 2:
+        return {labels[index]: labels[index] for index in clocks}
+    labels = [label for label in labels if _NUMBERED.fullmatch(label)]
+    if clocks := _numbered(labels):
+        return {labels[index]: clock for index, clock in clocks.items()}
+    hours = [int(re.sub(r"\D", "", label)) for label in labels]  # those of daylight alone
+    if len(hours) < _FEWEST_INTERVALS or hours != list(range(hours[0], min(hours[-1], 24) + 1)):
+        return {}
+    return {label: f"{hour:02}:00" for label, hour in zip(labels, hours, strict=True)}
+
+
+def _days(row: list[str], title: str) -> dict[int, str]:
+    """Return the date above each column. Days with no year take it, and their month, from the title."""
+    cells = {index: cell for index, cell in enumerate(row) if index and re.search(r"\d", cell)}
+    if all((pattern := pattern_in(cell)) and pattern.date for cell in cells.values()):
+        # One date may as well be a title's, above a row of names.
+        return cells if len(cells) > 1 or (row[0] and len(row) <= 3 and _is_corner(row[0])) else {}
+    if len(cells) < 3 or not (month := _month_in(title)):
+        return {}
+    for form in (
+        r"(?i)(?:day|tag|dia|jour)? ?(\d\d?)\.?",
+        rf"0?{month[1]}\D(\d\d?)",
+        rf"(\d\d?)\D0?{month[1]}\.?",
+    ):
+        days = [int(match[1]) for cell in cells.values() if (match := re.fullmatch(form, cell))]
+        if days and days[0] > 0 and days == list(range(days[0], days[0] + len(cells))):
+            last = calendar.monthrange(*month)[1]
+            dated = zip(cells, days, strict=True)
+            return {index: f"{month[0]}-{month[1]:02}-{day:02}" for index, day in dated if day <= last}
+    return {}
+
+
+def _is_corner(cell: str) -> bool:
+    return bool(unit_in(cell) or words.CALENDAR["hour"].match(words.words(cell)))
+
+
+def _month_in(title: str) -> tuple[int, int] | None:
+    """Return the one year and month that a title names with no day."""
+    alone = r"(?<![\d./-])(?:{})(?![./-]?\d)"
+    found = {(y, m) for y, m in re.findall(alone.format(r"(20\d\d)[-/._]?(0[1-9]|1[0-2])"), title)}
+    found |= {(y, m) for m, y in re.findall(alone.format(r"(0?[1-9]|1[0-2])[-/.](20\d\d)"), title)}
+    found |= {
+        (y, words.month_named(m))
+        for m, y in re.findall(r"(?<!\d[ -])(?<!\d\. )\b([^\W\d_]{3,})[ ,_-]+(20\d\d)\b", title)
+    }
+    months = {(int(year), int(month)) for year, month in found if month}
+    return months.pop() if len(months) == 1 else None
 
 
 def _without_unit(cell: str) -> str:
