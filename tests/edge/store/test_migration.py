@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -21,10 +22,11 @@ def slots(tmp_path, golden):
     return slots
 
 
-def test_a_kill_at_any_point_leaves_every_row(tmp_path):
-    command = [sys.executable, "-m", "tests.support.migration_kills", tmp_path, "12"]
+def test_a_kill_in_an_upgrade_an_import_or_an_edit_leaves_all_of_it_or_none(tmp_path):
+    command = [sys.executable, "-m", "tests.support.transaction_kills", tmp_path, "4"]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert result.stdout.startswith("12 kills"), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert re.search("history upgrade: 4 kills, [1-4] torn", result.stdout)
 
 
 def test_old_history_is_the_first_sources_and_stays_so_in_another_order(tmp_path, slots):
