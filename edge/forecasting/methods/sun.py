@@ -33,7 +33,7 @@ def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) 
     if near.any():
         inputs = within_training(input_matrix(outlook, entry.inputs)[near], entry.settings)
         # The networks have not seen inputs that rest on so little history.
-        say = np.full(len(near), min(outlook.days_known / MIN_DAYS_KNOWN, 1))
+        say = np.full(len(near), min(outlook.days_known / MIN_DAYS_KNOWN, 1.0))
         if entry.uses_weather:
             say *= 1 - outlook.direct_share
         brightness[near] += ensemble.mean(inputs) * say[near]
