@@ -3,12 +3,15 @@
 import contextlib
 import http.client
 import json
+import os
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
 from edge.times import DAY_S
+from firmware_bridge.simulator import PtyServer, SimulatedInverter
 from tests.homeassistant.roof import moved_roof
 from tests.support.brokers import Mosquitto, Subscriber, wait_until
 from tests.support.homeassistant import TOKEN, StandIn, hourly_w
@@ -159,7 +162,7 @@ def as_the_supervisor_runs_it(hass, data, options, *more):
         "MORROWATT_INGRESS_CLIENT": "127.0.0.2",
     }
     variables = (f"--env={name}={value}" for name, value in environment.items())
-    return Container(f"--volume={data}:/data", "--tmpfs=/tmp", *variables, *more, APP_IMAGE)
+    return Container(f"--volume={data}:/data", "--init", "--tmpfs=/tmp", *variables, *more, APP_IMAGE)
 
 
 def test_the_app_needs_no_option(hass, tmp_path):
@@ -178,5 +181,22 @@ def test_the_app_needs_no_option(hass, tmp_path):
             assert status["history"]["slots"] > 100 * DAY_S // 1800
             app.stop()
             kept = app.log.encode() + b"".join(p.read_bytes() for p in data.rglob("*") if p.is_file())
+        hass.http_reply = (502, {})  # As after a reboot, when apps start before Home Assistant answers.
+        with as_the_supervisor_runs_it(hass, data, {"weather": False}) as app:
+            app.wait_for_log("The status page is at")
+            wait_until(lambda: '"mbb-sun"' in get(8099, "/state.json", "127.0.0.2")[1])
+            app.stop()
     assert TOKEN.encode() not in kept
     assert login[1].encode() not in kept
+
+
+def test_the_app_reads_an_adapter_whose_group_the_image_does_not_know(hass, tmp_path):
+    with PtyServer(SimulatedInverter(lambda: 777.0)) as adapter:
+        device = Path(adapter.port).resolve()
+        os.chown(device, 0, 18)
+        device.chmod(0o660)
+        options, mount = {"port": "/dev/ttyUSB0"}, f"--volume={device}:/dev/ttyUSB0"
+        with as_the_supervisor_runs_it(hass, tmp_path / "data", options, mount) as app:
+            app.wait_for_log("The status page is at")
+            wait_until(lambda: '"power_w":777' in get(8099, "/power.json", "127.0.0.2")[1].replace(" ", ""))
+            app.stop()
