@@ -18,6 +18,8 @@ HIGH_SUN_DEG = 10.0
 """A band's coverage counts only slots with the sun above this."""
 
 _STEPS_PER_SLOT = 3
+_SLOTS_AT_ONCE = 512
+"""Each takes 700 bytes while it is worked out."""
 
 
 def direction(site: Site, times_s: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -69,12 +71,12 @@ class SlotSun:
 def slot_sun(site: Site, start_s: int, count: int) -> SlotSun:
     """Return the sun in `count` slots from `start_s`."""
     fractions = np.linspace(0, 1, 2 * _STEPS_PER_SLOT + 1)
-    east, north, up = direction(site, start_s + SLOT_S * (np.arange(count)[:, None] + fractions))
-    middle = _STEPS_PER_SLOT
-    return SlotSun(
-        east=east[:, middle].copy(),
-        north=north[:, middle].copy(),
-        up=up[:, middle].copy(),
-        clear_wm2=clear_sky_wm2(up[:, 1::2]).mean(axis=1),
-        daylight=np.asarray(up.max(axis=1, initial=-1) > 0),
-    )
+    sun = SlotSun(np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool))
+    for first in range(0, count, _SLOTS_AT_ONCE):
+        slots = np.arange(first, min(first + _SLOTS_AT_ONCE, count))
+        east, north, up = direction(site, start_s + SLOT_S * (slots[:, None] + fractions))
+        for middles, steps in ((sun.east, east), (sun.north, north), (sun.up, up)):
+            middles[slots] = steps[:, _STEPS_PER_SLOT]
+        sun.clear_wm2[slots] = clear_sky_wm2(up[:, 1::2]).mean(axis=1)
+        sun.daylight[slots] = up.max(axis=1) > 0
+    return sun

@@ -106,7 +106,6 @@ class Opinion:
         bias = _proven_bias(self.level, (weight * past).sum(axis=1), produced.sum(axis=1))
         self.brightness = share / bias * (window.ceiling + TWILIGHT) / (window.ceiling + TWILIGHT / 10)
         """As the provider gave it, but for a bias that cannot be chance."""
-        self._at_lead: dict[int, Floats] = {}
 
     def lead(self, day: slice) -> int:
         """Return the lead of a coming day's brightest slot that has a forecast."""
@@ -114,13 +113,8 @@ class Opinion:
 
     def departure_at(self, lead: int) -> Floats:
         """Return the past days' departures, as they were forecast at this lead."""
-        if lead not in self._at_lead:
-            values = self.provider.at_lead(lead, self._window.start_s, self._today_s)
-            past = slice(TODAY.start)
-            self._at_lead[lead] = past_days(
-                self._share(values) / self.level - (self.shape + self._usual)[past]
-            )
-        return self._at_lead[lead]
+        values = self.provider.at_lead(lead, self._window.start_s, self._today_s)
+        return past_days(self._share(values) / self.level - (self.shape + self._usual)[: TODAY.start])
 
     @cached_property
     def surprise(self) -> Floats:

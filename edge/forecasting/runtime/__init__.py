@@ -10,6 +10,8 @@ from edge.series import Floats
 INPUT_NAME = "inputs"
 MEAN_NAME = "mean"
 MEMBERS_NAME = "members"
+_ROWS_AT_ONCE = 32
+"""With 100 members, a row takes 12 kB while it runs."""
 
 
 class _Session(Protocol):
@@ -28,7 +30,10 @@ class Ensemble:
 
     def mean(self, inputs: Floats) -> Floats:
         """Return the members' average for each row."""
-        return self._run(MEAN_NAME, inputs)
+        if np.ndim(inputs) != 2 or len(inputs) <= _ROWS_AT_ONCE:
+            return self._run(MEAN_NAME, inputs)
+        firsts = range(0, len(inputs), _ROWS_AT_ONCE)
+        return np.concatenate([self._run(MEAN_NAME, inputs[n : n + _ROWS_AT_ONCE]) for n in firsts])
 
     def members(self, inputs: Floats) -> Floats:
         """Return every member's output, shaped (members, rows). Only a recursive graph has them."""
@@ -49,6 +54,7 @@ def _open_session(graph: bytes) -> _Session:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    options.add_session_config_entry("session.disable_prepacking", "1")
     options.log_severity_level = 4
     session: _Session = onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
     return session
