@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge._history.limits_notice import throttle_notice
+from edge._history.owners import dropped_names, misassigned
 from edge._history.series import History
 from edge._history.spans import Span, moment, runs
 from edge._history.view import UNSOUND, source_site, view
@@ -39,8 +40,6 @@ OVER_SHARE, OVER_DAYS = 1.05, 3
 """Cold, bright hours lift panels a little above their rating. More, on several days, is a larger roof."""
 NIGHT_SHARE, NIGHT_SLOTS = 0.05, 6
 """Output in the dark above this share of capacity, in so many slots of a stretch, is no meter's noise."""
-RENAME_OVERLAP_S = DAY_S
-"""Two names that were recorded side by side for longer are two sources."""
 
 
 @dataclass(frozen=True)
@@ -76,12 +75,14 @@ def record_findings(config: Config, records: Records, now_s: float) -> list[Find
 
 def recent_findings(config: Config, records: Records, history: History) -> list[Finding]:
     """Return what the last months' records and their view can show, less what the daemon says itself."""
-    found = list(_renamed(config, records))
+    handed = list(_misassigned(config, records))
+    found = [*_renamed(config, records), *handed]
     over: list[Finding] = []
     for source in config.all_sources:
         site, rows = source_site(config, source), without(records.get(source.name, NO_ROWS), UNSOUND)
         found += _dead(site, source.name, rows)
-        over += _over_capacity(site, source.name, rows)
+        if all(finding.span and finding.span.source != source.name for finding in handed):
+            over += _over_capacity(site, source.name, rows)
     if len(config.all_sources) > 1 and not over:
         over += _over_capacity(
             config.site, "", imported_rows(SlotSeries(history.start_s, history.measured_w))
@@ -178,13 +179,16 @@ def _over_capacity(site: Site, source: str, rows: Rows) -> Iterator[Finding]:
     span, dates = _whole_days(site, source, rows, int(days.noon_s[0]), int(days.noon_s[-1]))
     peak_w = days.peak.max() * site.capacity_w
     step_w = 10 ** (math.floor(math.log10(peak_w)) - 1)
-    keys = "its capacity_w, and that of [site] by as much," if source else "[site] capacity_w"
+    enough = f"capacity_w to at least {math.ceil(peak_w / step_w) * step_w:.0f}"
+    steps = f"its {enough} and that of [site] by as much" if source else f"[site] {enough}"
+    if not between(rows, span.start_s, span.end_s)["measured"].all():
+        steps += ", read the files again if spikes were left out"
     yield Finding(
         "above-capacity",
         f"{_subject(source)} is above capacity_w = {site.capacity_w:.0f} on {len(days.peak)} days {dates}, "
         f"at up to {peak_w:,.0f} W, and no forecast goes above the capacity",
-        f"If panels were added, raise {keys} to at least {math.ceil(peak_w / step_w) * step_w:.0f} "
-        f"and run `morrowatt train`. If the values are wrong: `{span.command('ignore', site.zone)}`",
+        f"If panels were added, raise {steps}, and run `morrowatt train`. "
+        f"If the values are wrong: `{span.command('ignore', site.zone)}`",
         span,
     )
 
@@ -245,19 +249,25 @@ def _hidden_but_sound(site: Site, source: str, rows: Rows, now_s: float) -> Iter
 
 
 def _renamed(config: Config, records: Records) -> Iterator[Finding]:
-    """Find history under a name that the config has dropped, where one of its sources has none."""
-    names = [source.name for source in config.all_sources]
-    firsts_s = {name: span_of([records[name]])[0] if name in records else math.inf for name in names}
-    for old in records:
-        rows = without(records[old], HIDDEN)
-        span = Span(old, *span_of([rows]), len(rows))
-        heirs = [name for name in names if firsts_s[name] >= span.end_s - RENAME_OVERLAP_S]
-        if old not in names and len(rows) and heirs and config.sources:
-            new = shlex.quote(heirs[0]) if len(heirs) == 1 else "NEW"
-            yield Finding(
-                "unknown-source",
-                f'No forecast uses the stored history of "{old}", as the config has no source of that name',
-                f"If it was renamed: `morrowatt history rename {shlex.quote(old)} {new}`. "
-                f"If it is gone: `{span.command('ignore', config.site.zone)}`",
-                span,
-            )
+    for span, heirs in dropped_names(config, records):
+        old, new = span.source, shlex.quote(heirs[0]) if len(heirs) == 1 else "NEW"
+        yield Finding(
+            "unknown-source",
+            f'No forecast uses the stored history of "{old}", as the config has no source of that name',
+            f"If it was renamed: `morrowatt history rename {shlex.quote(old)} {new}`. "
+            f"If it is gone: `{span.command('ignore', config.site.zone)}`",
+            span,
+        )
+
+
+def _misassigned(config: Config, records: Records) -> Iterator[Finding]:
+    for span, heir in misassigned(config, records):
+        until = moment(span.end_s, config.site.zone)
+        yield Finding(
+            "wrong-source",
+            f'Up to {until} the history of "{span.source}" has the size of "{heir}". '
+            "What was stored before [[sources]] goes to the first of them",
+            f'If it is that of "{heir}": '
+            f"`morrowatt history move {shlex.join([span.source, heir])} --to {until}`",
+            span,
+        )

@@ -66,10 +66,13 @@ def require_agreement(tables: Tables, batches: Sequence[Batch]) -> None:
     for name, rows, _ in batches:
         if difference := _difference(rows, *stored_beside(tables, name, rows)):
             whose = f' of "{name}"' if name else ""
+            inherited = " History from before [[sources]] counts as this source's: see `morrowatt history`."
             raise HistoryError(
                 f"The import disagrees with the stored history{whose}: {difference}. Nothing was stored",
                 "If it is another inverter's, give that an entry in [[sources]] and import with "
-                "--source NAME. If it corrects the stored history, add --replace.",
+                "--source NAME. If it corrects the stored history, add --replace."
+                + inherited
+                * (bool(name) and tables.find(name) == 0),
             )
 
 

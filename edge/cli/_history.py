@@ -70,7 +70,10 @@ def ignore(config_path: Path | None, first: str, stop: str, source: str | None) 
 @history.command()
 @_span_options
 def restore(config_path: Path | None, first: str, stop: str, source: str | None) -> None:
-    """Bring back slots that you set aside, or that the daemon did for a wrong clock or unit."""
+    """Bring back slots that were set aside.
+
+    That is those that you ignored, and those that the daemon hid for a wrong clock or unit.
+    """
     from edge.config import load_config
     from edge.store import _edits
     from edge.store.history import Store
@@ -98,9 +101,11 @@ def undo(config_path: Path | None) -> None:
             last_import(tables)  # So that a refusal neither creates nor upgrades the file.
         with store.changing() as tables:
             past, removed, restored = undo_import(tables, last_import(tables))
+    counts = {"have their earlier value": restored, "are gaps again": removed - restored}
+    outcome = " and ".join(f"{count:,} slots {what}" for what, count in counts.items() if count > 0)
     click.echo(
-        f"Took back the import of {past.label} at {iso(past.time_s, config.site.zone)}: {removed:,} slots, "
-        f"of which {restored:,} are as they were and the rest are gaps again.{_model_advice(config)}"
+        f"Took back the import of {past.label} at {iso(past.time_s, config.site.zone)}: "
+        f"{outcome or 'measurements had replaced all of it'}.{_model_advice(config)}"
     )
 
 
@@ -109,8 +114,8 @@ def undo(config_path: Path | None) -> None:
 @click.argument("new")
 @config_option
 def rename(config_path: Path | None, old: str, new: str) -> None:
-    """Hand the history of OLD to NEW, after renaming a source in the config."""
-    from edge._history.findings import RENAME_OVERLAP_S
+    """Give OLD's history to NEW, its name in the config now."""
+    from edge._history.owners import RENAME_OVERLAP_S
     from edge.config import load_config
     from edge.store import _edits
     from edge.store._records import NO_ROWS
@@ -137,6 +142,40 @@ def rename(config_path: Path | None, old: str, new: str) -> None:
         with store.changing() as tables:
             _edits.rename(tables, old, new)
     click.echo(f'The {len(records[old]):,} slots of "{old}" now belong to "{new}".')
+
+
+@history.command()
+@click.argument("old")
+@click.argument("new")
+@config_option
+@click.option("--from", "first", default="1970-01-02", metavar="TIME", help=FROM_HELP)
+@click.option("--to", "stop", required=True, metavar="TIME", help=TO_HELP)
+def move(config_path: Path | None, old: str, new: str, first: str, stop: str) -> None:
+    """Hand a span of OLD's history to NEW, whose it is.
+
+    History from before [[sources]] goes to the first of them. This mends that, if it is another's.
+    """
+    from edge._history.spans import moment
+    from edge.config import load_config
+    from edge.store import _edits
+    from edge.store.history import Store
+
+    config = load_config(config_path)
+    require_source(new, (source.name for source in config.sources))
+    _, start_s, end_s = _stored_span(config, first, stop, old)
+    with Store.of(config) as store:
+        if (own := store.records(start_s, end_s).get(new)) is not None:
+            since = moment(int(own["start_s"][0]), config.site.zone)
+            raise HistoryError(
+                f'"{new}" has {len(own):,} slots of its own in that span, from {since} on',
+                "Give a span in which it has none. Nothing was changed.",
+            )
+        with store.changing() as tables:
+            count = _edits.move(tables, old, new, start_s, end_s)
+    click.echo(
+        f'{count:,} slots of "{old}" now belong to "{new}". The same line with the names swapped takes that '
+        f"back.{_model_advice(config)}"
+    )
 
 
 def _stored_span(config: "Config", first: str, stop: str, source: str | None) -> tuple[list[str], int, int]:

@@ -42,6 +42,15 @@ def rename(tables: Tables, old: str, new: str) -> None:
     tables.set_name(kept, new)
 
 
+def move(tables: Tables, old: str, new: str, start_s: int, end_s: int) -> int:
+    """Hand a span's rows, with those that they replaced, to a source that has none there. Count them."""
+    keys = tables.number(new), tables.number(old), start_s, end_s
+    where = "WHERE source = ?2 AND start_s >= ?3 AND start_s < ?4"
+    execute = tables.connection.execute
+    execute(f"UPDATE shelved SET source = ?1 {where}", keys)
+    return execute(f"UPDATE slots SET source = ?1, id = start_s + ?1 {where}", keys).rowcount
+
+
 def _update(tables: Tables, sources: Sequence[str], start_s: int, end_s: int, flags: str, where: str) -> int:
     return tables.connection.executemany(
         f"UPDATE slots SET flags = {flags} WHERE id >= ? AND id < ? AND source = ? AND {where}",

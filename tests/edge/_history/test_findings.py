@@ -67,7 +67,7 @@ def test_output_that_stays_above_capacity_names_a_capacity_that_holds_it(rows):
     days(rows, "2012-03-01", "2012-03-02")["power_w"] *= 1.5
     assert not found(rows)
     days(rows, "2012-09-01", "2013-01-01")["power_w"] *= 1.5
-    enough_w = float(found(rows)["above-capacity"].remedy.split("at least ")[1].split()[0])
+    enough_w = float(found(rows)["above-capacity"].remedy.split("at least ")[1].split(",")[0])
     assert 0 <= enough_w - rows["power_w"].max() < 100
     assert '"balcony"' in found(rows, config_of(None, "roof", "balcony"), "balcony")["above-capacity"].cause
 

@@ -192,6 +192,7 @@ def test_a_limited_column_is_stored_and_a_file_without_one_leaves_it(home):
         ("history ignore --from 2012-07-01 --to 2012-07-02 --source shed", '"roof", "balcony"'),
         ("history ignore --from 2012-07-02 --to 2012-07-02", "give the next"),
         ("history restore --from soon --to 2012-07-02", "2026-06-21"),
+        ("history move roof shed --to 2012-07-02", '"roof", "balcony"'),
         ("history rename roof balcony", "config first"),
     ],
 )
@@ -245,6 +246,26 @@ def test_a_renamed_source_is_named_and_gets_its_history_back(two, names):
         if ",0.5," not in line and not (old in line and at(line[:25]) == last_s)
     ]
     assert sum(f",0.5,0,{new},,measured" in line for line in after) == 2
+
+
+@pytest.mark.parametrize(("old", "new"), [("roof", "balcony"), ("balcony", "roof")])
+def test_history_that_went_to_the_new_source_listed_first_is_noticed_and_moved(home, old, new):
+    shares, switch_s = {"roof": 1, "balcony": 0.25}, JULY[1]
+    home.run("import", home.file((switch_s - 20 * DAY_S, switch_s), shares[old]))
+    Home(home.folder, new, old)
+    for name, share in shares.items():
+        series = SlotSeries(switch_s, golden().between(switch_s, switch_s + 3 * DAY_S).values * share)
+        Store.of(home.config).add_measured(as_slots(series), source=name)
+    before, (finding,) = home.full(), home.facts()["findings"]
+    assert f"`morrowatt history move {new} {old} --to 2012-07-11`" in finding["remedy"]
+    assert "slots of its own" in home.refuses("history", "move", new, old, "--to", "2012-07-12")
+
+    home.run("history", "move", new, old, "--to", "2012-07-11")
+    assert home.facts()["findings"] == []
+    total_w = 1.25 * golden().between(*JULY).values
+    assert read_view(home.config, *JULY).values.sum() == pytest.approx(total_w.sum(), rel=0.01)
+    home.run("history", "move", old, new, "--to", "2012-07-11")
+    assert home.full() == before
 
 
 def test_a_running_daemon_follows_an_import_an_ignore_and_an_undo(home):
