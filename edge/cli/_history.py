@@ -11,10 +11,13 @@ import click
 from edge.cli._arguments import FROM_HELP, TO_HELP, quoted_names, require_source, slot_edge_s
 from edge.cli.options import config_option
 from edge.errors import HistoryError, UserError
+from edge.store.schema import Flag
 from edge.times import iso
 
 if TYPE_CHECKING:
     from edge.config import Config
+
+_REPORTED = {"fault": Flag.FAULT, "limited": Flag.LIMITED}
 
 
 @click.group(invoke_without_command=True)
@@ -69,7 +72,15 @@ def ignore(config_path: Path | None, first: str, stop: str, source: str | None) 
 
 @history.command()
 @_span_options
-def restore(config_path: Path | None, first: str, stop: str, source: str | None) -> None:
+@click.option(
+    "--also",
+    type=click.Choice(list(_REPORTED)),
+    multiple=True,
+    help="Take slots with this mark for sound too, where the source was wrong about it.",
+)
+def restore(
+    config_path: Path | None, first: str, stop: str, source: str | None, also: tuple[str, ...]
+) -> None:
     """Bring back slots that were set aside.
 
     That is those that you ignored, and those that the daemon hid for a wrong clock or unit.
@@ -81,10 +92,15 @@ def restore(config_path: Path | None, first: str, stop: str, source: str | None)
     config = load_config(config_path)
     names, start_s, end_s = _stored_span(config, first, stop, source)
     with Store.of(config) as store, store.changing() as tables:
-        counts = _edits.restore(tables, names, start_s, end_s)
-    whys = ("you had set aside", "the daemon had set aside for a wrong clock or unit")
-    restored = " and ".join(f"{n:,} slots that {why}" for n, why in zip(counts, whys, strict=True) if n)
+        ignored, void = _edits.restore(tables, names, start_s, end_s)
+        counts = {"you had set aside": ignored, "the daemon had set aside for a wrong clock or unit": void}
+        for mark in dict.fromkeys(also):
+            counts[f"had the mark {mark}"] = _edits.unflag(tables, names, start_s, end_s, _REPORTED[mark])
+    restored = " and ".join(f"{count:,} slots that {why}" for why, count in counts.items() if count)
     click.echo(f"Restored {restored}." if restored else "No slot of that span was hidden.")
+    records = store.records(start_s, end_s)
+    if faults := sum(int((records[name]["flags"] & Flag.FAULT > 0).sum()) for name in names):
+        click.echo(f"{faults:,} slots stay set aside for an inverter's fault. --also fault brings them back.")
 
 
 @history.command()

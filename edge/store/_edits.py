@@ -25,6 +25,11 @@ def restore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) ->
     return _update(tables, sources, start_s, end_s, f"flags & ~{_IGNORED}", f"flags & {_IGNORED}"), void
 
 
+def unflag(tables: Tables, sources: Sequence[str], start_s: int, end_s: int, flag: Flag) -> int:
+    """Take what a source reported of these slots as untrue, and return how many had the flag."""
+    return _update(tables, sources, start_s, end_s, f"flags & ~{flag:d}", f"flags & {flag:d}")
+
+
 def rename(tables: Tables, old: str, new: str) -> None:
     """Give a source another name. Rows that were stored under that name meanwhile join it."""
     kept, merged = tables.number(old), tables.find(new)

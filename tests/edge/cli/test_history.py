@@ -126,6 +126,14 @@ def test_ignore_and_restore_cancel_exactly_and_keep_to_their_source(two):
     assert two.full() == before
 
 
+def test_restore_takes_back_a_fault_or_a_limit_only_when_asked(two):
+    span = ("--from", "2012-07-12", "--to", "2012-07-14")
+    assert "48 slots stay set aside" in two.run("history", "restore", *span).stdout
+    for mark, left in (("limited", {0, Flag.FAULT}), ("fault", {0})):
+        two.run("history", "restore", *span, "--also", mark)
+        assert set(Store.of(two.config).records(at(span[1]), at(span[3]))["roof"]["flags"]) == left
+
+
 def test_restore_brings_back_what_the_old_clock_rule_hid(home):
     hidden = golden().between(JULY[0] + 12 * HOUR_S, JULY[1])
     write_format_1(home.state, as_slots(hidden, Flag.WRONG_TIME))
