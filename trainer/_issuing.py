@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta, tzinfo
 from pathlib import Path
 
+from edge._history.findings import recent_findings
 from edge._history.view import read_view
 from edge._outside import Outside
 from edge._place import place_doubt
@@ -16,6 +17,7 @@ from edge.forecasting.forecast import Forecast
 from edge.forecasting.forecaster import HISTORY_S, Forecaster
 from edge.publish.payloads._week import _is_usual
 from edge.series import SlotSeries, Weather
+from edge.store.history import Store
 from edge.times import DAY_S, day_span, iso, local_date, parse_time, slot_start
 from edge.weather._archive import read_outside
 from trainer._gathering import Say, others_of, weather_of
@@ -65,17 +67,14 @@ def issue(
     own = _own_forecasts(config, int(time.time()) if at_s is None else at_s, say, fetch=fetch)
     # Asked again, since weather that has just arrived was not known a moment ago.
     issued_s = int(time.time()) if at_s is None else at_s
-    span_s = (slot_start(issued_s) - HISTORY_S, slot_start(issued_s))
     if history is None:
-        recent = read_view(config, *span_s)
-        history = recent if len(recent.trimmed()) else read_view(config)  # Only to tell when it ended.
+        history = _stored_history(config, slot_start(issued_s), say)
     outside = Outside.of(weather or weather_of(own), others or others_of(own))
     result = Forecaster(site, bundle, days=days).forecast(issued_s, history, outside or None)
 
-    doubt = place_doubt(site, history.between(*span_s))
     unused = _unused(result, {"weather forecasts": weather, "other forecasts": others}, site.zone)
-    for remark in filter(None, (doubt, result.note, *unused, _stale(history, issued_s, site.zone))):
-        say(str(remark))
+    for remark in filter(None, (result.note, *unused, _stale(history, issued_s, site.zone))):
+        say(remark)
     if result.uses_weather and weather is None and weather_of(own):
         say("Weather data by Open-Meteo (https://open-meteo.com/).")
     return stepped(site, result, step_s)
@@ -92,6 +91,16 @@ def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, in
             _is_usual(forecast, day, zone),
         )
         day += timedelta(days=1)
+
+
+def _stored_history(config: Config, end_s: int, say: Say) -> SlotSeries:
+    """Return the months that a forecast reads, and say what looks wrong in them."""
+    start_s = end_s - HISTORY_S
+    history = read_view(config, start_s, end_s)
+    found = recent_findings(config, Store.of(config).records(start_s, end_s), history)
+    for doubt in filter(None, (place_doubt(config.site, history), *found)):
+        say(str(doubt))
+    return history if len(history.trimmed()) else read_view(config)  # Only to tell when it ended.
 
 
 def _own_forecasts(config: Config, issued_s: int, say: Say, *, fetch: bool) -> Outside | None:

@@ -53,6 +53,7 @@ def forecast(
     percents: Sequence[int] = (),
 ) -> None:
     """Print the next 48 hours, or more days."""
+    from edge._history.findings import series_findings
     from trainer._gathering import file_forecasts, file_history
     from trainer._issuing import chosen_bundle, issue, issue_time
     from trainer.forecast_output import forecast_payload, forecast_table, write_forecasts
@@ -62,10 +63,13 @@ def forecast(
     at_s = None if at is None else issue_time(at, site.zone, "--at")
     bundle = chosen_bundle(config, model)
     weather, others = file_forecasts(site, weather_path, others_path, read_options)
+    history = file_history(site, history_paths, read_options) if history_paths else None
+    for finding in () if history is None else series_findings(site, history):
+        note(str(finding))
     result = issue(
         config,
         bundle,
-        history=file_history(site, history_paths, read_options) if history_paths else None,
+        history=history,
         weather=weather,
         others=others,
         at_s=at_s,

@@ -62,9 +62,10 @@ def leads(first_h: float, last_h: float, slots: int = HORIZON_SLOTS) -> Bools:
 
 
 def lead_days(replay: Replay) -> dict[str, Bools]:
-    """Return the mask of each 24 hours of lead, by its name."""
+    """Return the mask of each 24 hours of lead that has a slot to score, by its name."""
     days = range(replay.slots // SLOTS_PER_DAY)
-    return {f"day {day + 1}": leads(24 * day, 24 * (day + 1), replay.slots) for day in days}
+    masks = {f"day {day + 1}": leads(24 * day, 24 * (day + 1), replay.slots) for day in days}
+    return {name: mask for name, mask in masks.items() if (replay.scored & mask).any()}
 
 
 def day_ahead(replay: Replay) -> Bools:
@@ -112,6 +113,15 @@ def pinball_losses(replay: Replay, percents: Sequence[int]) -> Floats:
         excess_w = replay.measured_w[issue] - forecast.quantiles_w(percents)
         losses_w[issue] = np.maximum(levels * excess_w, (levels - 1) * excess_w).mean(axis=0)
     return np.where(replay.scored | (replay.elevation_deg <= 0), losses_w / replay.site.capacity_w, np.nan)
+
+
+def shares_below(replay: Replay, percents: Sequence[int], where: Bools) -> list[float]:
+    """Return the % of measurements below each quantile, with the sun above 10°. A tie counts half."""
+    where = where & replay.scored & (replay.elevation_deg > HIGH_SUN_DEG)
+    below = np.zeros(len(percents))
+    for forecast, measured_w, mask in zip(replay.forecasts, replay.measured_w, where, strict=True):
+        below += (1 + np.sign(forecast.quantiles_w(percents) - measured_w)[:, mask]).sum(axis=1) / 2
+    return [_percent(count, int(where.sum())) for count in below]
 
 
 def day_totals(replay: Replay) -> Floats:

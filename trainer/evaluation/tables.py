@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.forecasting.forecast import PERCENTS
 from edge.series import Floats
 from edge.times import local_date
 from trainer.evaluation._rivalry import DAY_AHEAD
@@ -16,11 +17,13 @@ from trainer.evaluation.scores import (
     lead_days,
     leads,
     pinball_losses,
+    shares_below,
     slot_scores,
 )
 
 HORIZONS = {"Next 2 hours": (0, 2), "Hours 0-24": (0, 24), "Hours 24-48": (24, 48)}
 
+_TWO_DAY_METHODS = ("fnn", "mbb-fnn", "phann")
 _SLOT_COLUMNS = {
     "RMSE W": ("rmse_w", ",.0f"),
     "RMSE %": ("rmse_pct", ".2f"),
@@ -77,15 +80,22 @@ def score_tables(backtests: Sequence[Backtest], percents: Sequence[int] = ()) ->
     if len(masks := lead_days(first.replay)) > 2:
         for test in backtests:
             scores = {lead: slot_scores(test.replay, mask) for lead, mask in masks.items()}
-            tables.append(_table(f"{test.method} by day of lead", scores, _SLOT_COLUMNS, "lead"))
-    days = {test.method: day_scores(test.replay) for test in backtests}
+            tables.append(
+                _table(f"{test.method} by day of lead{_reach(test)}", scores, _SLOT_COLUMNS, "lead")
+            )
+    days = {test.method: score for test in backtests if (score := day_scores(test.replay)).days}
     tables += [
         _table("Daily energy, forecast before the day began", days, _DAY_COLUMNS),
         _estimated_days(backtests),
-        *_scoreboard(first),
-        _pinball(backtests if percents else (), percents),
+        *scoreboard_tables(first),
+        *((_pinball(backtests, percents), _reliability(backtests, percents)) if percents else ()),
     ]
     return [table for table in tables if table.rows]
+
+
+def _reach(test: Backtest) -> str:
+    """Say so where later days are not the method's own."""
+    return " (from day 3, the untrained estimate)" * (test.method in _TWO_DAY_METHODS)
 
 
 def _estimated_days(backtests: Sequence[Backtest]) -> Table:
@@ -101,7 +111,8 @@ def _estimated_days(backtests: Sequence[Backtest]) -> Table:
     )
 
 
-def _scoreboard(test: Backtest) -> list[Table]:
+def scoreboard_tables(test: Backtest) -> list[Table]:
+    """Return each outside forecast beside this method: a day ahead, and by lead. They may have no rows."""
     boards = dict(test.scoreboards)
     rows = [
         [
@@ -144,6 +155,20 @@ def _pinball(backtests: Sequence[Backtest], percents: Sequence[int]) -> Table:
     return Table(
         f"Pinball loss as a share of capacity, mean over {len(percents)} quantile{'s' * (len(percents) > 1)}",
         ["method", "lead", "daylight", "all hours"],
+        rows,
+    )
+
+
+def _reliability(backtests: Sequence[Backtest], percents: Sequence[int]) -> Table:
+    shown = percents if len(percents) <= len(PERCENTS) else [p for p in percents if p in PERCENTS]
+    rows = [
+        [test.method, lead, *(_figure(share, ".1f") for share in shares_below(test.replay, shown, mask))]
+        for test in backtests
+        for lead, mask in lead_days(test.replay).items()
+    ]
+    return Table(
+        "Measurements below each quantile, in %, with the sun above 10 degrees; the aim is its number",
+        ["method", "lead", *(f"P{percent}" for percent in shown)],
         rows,
     )
 
