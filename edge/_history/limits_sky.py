@@ -21,6 +21,9 @@ NEXT = np.array(
     ]
 )
 """The chance of each state (column) half an hour after each state (row)."""
+SCATTERED = np.array([0.9, 0.65, 0.2, 0.0])
+"""The share of each state's light that comes from all of the sky. A west roof's morning is no darker under
+cloud than under a clear sky, and so says little about its afternoon."""
 
 _LOW_SUN = 0.012
 """Horizon, haze and timing blur a slot's output by this share of capacity, which is much at dawn."""
@@ -30,37 +33,43 @@ _TINY = 1e-6
 
 
 def chances(brightness: Floats, scales: Floats = SCALES) -> tuple[Floats, Floats]:
-    """Return the density at this brightness and the chance of exceeding it, with the states as last axis."""
-    above = 0.5 - 0.5 * np.tanh((brightness[..., None] - MEANS) / (2 * scales))
+    """Return the density at this brightness and the chance of exceeding it. The last axis is the states'."""
+    above = 0.5 - 0.5 * np.tanh((brightness - MEANS) / (2 * scales))
     return above * (1 - above) / scales + UNEXPLAINED, above + _TINY
 
 
 def beyond_bounds(output: Floats, is_bound: Bools, clear: Floats, luck: Floats) -> tuple[Floats, Floats]:
     """Return each slot's expected output given that it was at least `output`, and the quantile `luck` of it.
 
-    Arrays are (days, slots), in shares of capacity. A slot's sky is judged from its day up to that slot.
+    Arrays are (days, slots), in shares of capacity; `clear` also has the states. A slot's sky is judged
+    from its day up to that slot.
     """
     expected, drawn = output.copy(), output.copy()
     belief = np.tile(SHARES, (len(output), 1))
-    for slot in np.flatnonzero(clear.any(axis=0)):
-        seen = np.isfinite(output[:, slot]) & (clear[:, slot] > 0)
-        top = np.where(seen, clear[:, slot], 1.0)
-        brightness = np.where(seen, output[:, slot], 0.0) / top
-        scales = np.hypot(SCALES, _LOW_SUN / top[:, None])
+    for slot in np.flatnonzero(clear.any(axis=(0, 2))):
+        is_lit = clear[:, slot, 0] > 0
+        seen = np.isfinite(output[:, slot]) & is_lit
+        top = np.where(seen[:, None], clear[:, slot], 1.0)
+        made = np.where(seen, output[:, slot], 0.0)
+        brightness = made[:, None] / top
+        scales = np.hypot(SCALES, _LOW_SUN / top)
         density, above = chances(brightness, scales)
         bound = seen & is_bound[:, slot]
-        fit = np.where(seen[:, None], np.where(bound[:, None], above, density), 1.0)
-        belief = np.where(clear[:, slot, None] > 0, belief @ NEXT * fit, belief)
+        fit = np.where(seen[:, None], np.where(bound[:, None], above, density / top), 1.0)
+        belief = np.where(is_lit[:, None], belief @ NEXT * fit, belief)
         belief /= belief.sum(axis=1, keepdims=True)
         if bound.any():
-            mean, draw = _tail(brightness[bound], belief[bound], scales[bound], luck[bound, slot])
-            expected[bound, slot], drawn[bound, slot] = mean * top[bound], draw * top[bound]
+            expected[bound, slot], drawn[bound, slot] = _tail(
+                made[bound], belief[bound], (MEANS * top)[bound], (scales * top)[bound], luck[bound, slot]
+            )
     return expected, drawn
 
 
-def _tail(bound: Floats, belief: Floats, scales: Floats, luck: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and one draw of the brightness above each bound."""
-    room = np.clip((MEANS - bound[:, None]) / scales, -30, 30)
+def _tail(
+    bound: Floats, belief: Floats, means: Floats, scales: Floats, luck: Floats
+) -> tuple[Floats, Floats]:
+    """Return the mean and one draw of the output above each bound."""
+    room = np.clip((means - bound[:, None]) / scales, -30, 30)
     above = 1 / (1 + np.exp(-room))
     mean = bound + (belief * scales * np.log1p(np.exp(room)) / above).sum(axis=1)
     # One number picks the state and the place within it, so that more luck is mostly more light.

@@ -1,9 +1,12 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pvlib
 import pytest
 
 from edge._history.limits import LOOKBACK_S, lift_limited, unused_kwh
+from edge.config import Site
 from edge.series import SlotSeries
 from edge.times import DAY_S, SLOT_S
 from tests.support.homes import throttled
@@ -72,3 +75,19 @@ def test_nothing_is_lifted_at_night_in_a_gap_or_above_capacity():
 
 def test_a_history_with_no_limited_slot_is_not_even_copied(truth):
     assert lift_limited(SITE, truth, np.zeros(len(truth), dtype=bool)).values is truth.values
+
+
+def test_a_west_roofs_morning_is_not_taken_for_a_clear_sky():
+    """A synthetic roof under Greensboro's typical summer: cloud takes little from a morning in the shade."""
+    site = Site("west", 36.1, -79.95, "America/New_York", 3400)
+    weather = pvlib.iotools.read_tmy3(Path(pvlib.__file__).with_name("data") / "723170TYA.CSV", 2021)[0]
+    weather = weather["2021-05-01":"2021-08-31"].shift(-30, "min")
+    sun = pvlib.solarposition.get_solarposition(weather.index, site.latitude, site.longitude)
+    light = pvlib.irradiance.get_total_irradiance(
+        35, 270, sun.zenith, sun.azimuth, weather.dni, weather.ghi, weather.dhi
+    )
+    truth = SlotSeries(
+        int(weather.index[0].timestamp()) - SLOT_S, 2.8 * light.poa_global.to_numpy().repeat(2)
+    )
+    history = lift_limited(site, *throttled(truth))
+    assert history.values.sum() == pytest.approx(truth.values.sum(), rel=0.07)
