@@ -18,9 +18,11 @@ from edge.times import KWH_PER_SLOT_W
 JUDGED_SHARE = 0.6
 """A day counts once slots with this share of its forecast energy are measured."""
 DARK_SHARE = 1 / 3
-"""A dark day yields less than this share of its P10."""
+"""A dark day yields less than this share of a dull one."""
+DULL_REACH = 0.84
+"""A dull day lies this far from the forecast toward the sum of its slots' P10, which few days fall to."""
 MIN_P10_HOURS = 0.5
-"""At full capacity. Below a P10 of that, a dull day cannot be told from a dark one."""
+"""At full capacity. Where it yields less, a dull day cannot be told from a dark one."""
 WEAK_SHARE = 0.6
 """On a weak day no slot reaches this share of the highest P90. Clouds mostly part for half an hour."""
 WEAK_DAYS = 5
@@ -49,8 +51,10 @@ def is_under_producing(site: Site, history: SlotSeries, forecasts: Sequence[DayF
         if not is_judged or day.method == SUN_ESTIMATE:  # That estimate does not know the roof.
             continue
         judged_days += 1
-        p10_kwh, p90_w = day.energy.p10_kwh, float(day.p90_w.max())
-        if p10_kwh >= MIN_P10_HOURS * site.capacity_w / 1000 and most_kwh < DARK_SHARE * p10_kwh:
+        # Not the day's own P10: after snowy days calibration lowers that, and it would hide the next.
+        dull_kwh = float(np.sum(day.power_w - DULL_REACH * (day.power_w - day.p10_w))) * KWH_PER_SLOT_W
+        p90_w = float(day.p90_w.max())
+        if dull_kwh >= MIN_P10_HOURS * site.capacity_w / 1000 and most_kwh < DARK_SHARE * dull_kwh:
             return True
         if (
             judged_days >= WEAK_DAYS
