@@ -17,6 +17,7 @@ from tests.support.sample import at, golden, morrowatt, write_config, write_hist
 from tests.support.weather import OpenMeteo, made_up_weather
 from trainer.evaluation.replay import Replay, issue_times
 from trainer.evaluation.scores import day_scores, leads, slot_scores
+from trainer.methods import sun_examples
 from trainer.methods.mbb_sun import block_counts
 from trainer.sample import SITE
 from trainer.training import TrainOptions, train_bundle
@@ -183,3 +184,13 @@ def test_forecast_refuses_a_bad_time(tmp_path, text):
     result = morrowatt("forecast", "--config", write_config(tmp_path), "--at", text)
     assert result.exit_code == 1
     assert "Write it like" in result.stderr
+
+
+def test_a_long_history_is_sampled_with_its_newest_days_whole(monkeypatch):
+    for name, value in {"DAYS_PER_TASK": 5, "MAX_SPANS": 5, "NEWEST_SPANS": 2}.items():
+        monkeypatch.setattr(sun_examples, name, value)
+    days = np.unique(sun_examples.gather_examples(SITE, SPRING, None, jobs=1).day)
+    assert len(days) <= 5 * (5 + 2)
+    assert days[0] < 10
+    measured = np.flatnonzero(np.isfinite(SPRING.values[: 91 * 48].reshape(-1, 48)).all(axis=1))
+    assert {*days} >= {*measured[measured >= 86]} != set()

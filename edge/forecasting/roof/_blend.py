@@ -43,6 +43,8 @@ DIRECT_SHARE = 0.35
 """A PV forecast knows the roof's level without the noise of our estimate, and so has a say of its own."""
 DIRECT_FADE_DAYS = 7.0
 """With no history it has the whole say."""
+MISSHAPEN = 0.15
+"""A provider that is this far off by time of day, as RMS brightness, keeps half its own say."""
 CHANCE_ERRORS = 3.0
 """A bias within about so many standard errors is put down to the weather's luck."""
 DAY_ERROR, DAY_ERROR_PRIOR_DAYS = 0.5, 2.0
@@ -140,6 +142,14 @@ class Opinion:
             health = min(health, (lost - ratio) / (lost - healthy))
         return max(health, 0.0)
 
+    @property
+    def soundness(self) -> float:
+        """1 if the forecast can be taken as it is; 0 for irradiance, or for days that are hours late."""
+        if self.provider.is_weather:
+            return 0.0
+        misfit = self.shape[TODAY] ** 2 @ self._window.ceiling[TODAY] ** 2 / _day_weight(self._window)
+        return float(1 / (1 + (np.sqrt(misfit) / MISSHAPEN) ** 6))
+
     def own_forecast_w(self, trust_by_lead: Floats) -> Floats:
         """Return the provider's forecast in watts: as it came, or its irradiance fitted to the roof."""
         if not self.provider.is_weather:
@@ -217,7 +227,7 @@ def blend(window: Window, opinions: list[Opinion], prior: RoofPrior) -> Blend | 
         return np.nan_to_num(_mean(np.reshape(values, (len(opinions), -1)) + 0 * departures, weights))
 
     own_say = DIRECT_SHARE + (1 - DIRECT_SHARE) * np.exp(-window.days_known / DIRECT_FADE_DAYS)
-    shares = [own_say * (not opinion.provider.is_weather) for opinion in opinions]
+    shares = [own_say * opinion.soundness for opinion in opinions]
     return Blend(
         weather=_as_weather(window, opinions, weights, _mean(departures, weights), prior),
         trust=trust * mean_of(list(health)),

@@ -91,3 +91,15 @@ def test_a_band_that_training_got_wrong_is_mended(bundle_directory, golden, wron
         for check in (True, False)
     )
     assert abs(checked - 80) < 4 < 7 < abs(unchecked - 80)
+
+
+@pytest.mark.parametrize(("same_all_day", "low", "high"), [(True, 1.3, 1.8), (False, 0.4, 0.5)])
+def test_the_band_of_a_total_follows_how_much_the_slots_errors_cancel(same_all_day, low, high):
+    history, model = missing_by(200), SteadyModel()
+    if same_all_day:
+        history = SlotSeries(history.start_s, np.full(len(history), 1200.0))
+    plain = model(NOW, history, {})
+    checked = BandCheck(SITE, model).adjusted(plain, history, {})
+    np.testing.assert_allclose(checked.p90_w, plain.p90_w)
+    before, after = (f.energy(NOW, NOW + DAY_S) for f in (plain, checked))
+    assert low < (after.p90_kwh - after.kwh) / (before.p90_kwh - before.kwh) < high
