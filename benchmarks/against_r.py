@@ -1,9 +1,10 @@
-"""Time the first paper's job, 100 × FNN(30,1,15) on a year of slots, beside R and plain scikit-learn.
+"""Time the first paper's job, 100 × FNN(30,1,15) on a year of slots, beside R and scikit-learn.
 
-    python benchmarks/against_r.py [--members 100] [--peer-members 5]
+    python benchmarks/against_r.py [--members 100] [--peer-members 5] [--peers-only]
 
-R is Debian's r-cran-forecast; without it that comparison is left out. Times are CPU seconds on one
-thread, but for the two-core figures, which are by the clock and need a quiet machine.
+R is Debian's r-cran-forecast, run as the paper ran it; without it that comparison is left out.
+scikit-learn gets every aid of ours that `MLPRegressor` can take. Times are CPU seconds on one thread,
+but for the two-core figures, which are by the clock and need a quiet machine.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,15 +54,24 @@ def r_member(series_w: np.ndarray, seed: int) -> tuple[float, float]:
 
 
 def sklearn_member(job: fnn.Autoregression, series_w: np.ndarray, seed: int) -> tuple[float, float]:
-    """Return the same for `MLPRegressor` on standardised float32 rows, at 100 iterations."""
+    """Return the same for `MLPRegressor`: tanh, whitened float32 rows, and a first half on a sample."""
     start = time.process_time()
     scaled = ((series_w - np.nanmean(series_w)) / np.nanstd(series_w)).astype(np.float32)
     inputs, target = scaled[job.rows[:, None] - job.lags], scaled[job.rows]
+    inputs = inputs @ fnn._decorrelation(inputs)
     estimator = MLPRegressor(
-        hidden_layer_sizes=job.hidden, activation="logistic", solver="lbfgs", max_iter=100, random_state=seed
+        hidden_layer_sizes=job.hidden,
+        activation="tanh",
+        solver="lbfgs",
+        alpha=0,
+        max_iter=fnn.ITERATIONS // 2,
+        tol=0,
+        warm_start=True,
+        random_state=seed,
     )
+    sketch = np.random.default_rng(seed).choice(len(target), fnn.SKETCH_ROWS, replace=False)
     with warnings.catch_warnings(action="ignore"):
-        error = estimator.fit(inputs, target).predict(inputs) - target
+        error = estimator.fit(inputs[sketch], target[sketch]).fit(inputs, target).predict(inputs) - target
     return time.process_time() - start, np.sqrt(np.mean(error**2)) * np.nanstd(series_w)
 
 
@@ -71,22 +82,29 @@ def seconds_to_fit(history: SlotSeries, options: TrainOptions) -> tuple[float, f
     return time.process_time() - cpu, time.perf_counter() - clock
 
 
-def compare_with_peers(peer_members: int, our_seconds: float) -> None:
-    """Give every fitter the same bootstrap series, so that their training errors compare."""
+def compare_with_peers(peer_members: int, members: int) -> None:
+    """Give every fitter the same bootstrap series in turns, so that times and training errors compare.
+
+    Only our time includes the bootstrap, and its share of λ and STL.
+    """
+    start = time.process_time()
     job = fnn.prepare(SITE, YEAR, JOB)[0]
-    series = [job.series_w(index, member_rng(0, index)) for index in range(peer_members)]
-    our_rmse_w = np.mean([job(index, member_rng(0, index))[1] for index in range(peer_members)])
-    results = {
-        "morrowatt": (our_seconds, our_rmse_w),
-        "scikit-learn": np.mean([sklearn_member(job, w, seed) for seed, w in enumerate(series)], axis=0),
-    }
-    if shutil.which("Rscript"):
-        results["R nnetar"] = np.mean([r_member(w, seed) for seed, w in enumerate(series)], axis=0)
-    print(f"{len(job.rows):,} rows; training RMSE on the first {peer_members} series")
+    shared_seconds = (time.process_time() - start) / members
+    runs = defaultdict(list)
+    for index in range(peer_members):
+        start = time.process_time()
+        rmse_w = job(index, member_rng(0, index))[1]
+        runs["morrowatt"].append((time.process_time() - start + shared_seconds, rmse_w))
+        series_w = job.series_w(index, member_rng(0, index))
+        runs["scikit-learn"].append(sklearn_member(job, series_w, index))
+        if shutil.which("Rscript"):
+            runs["R nnetar"].append(r_member(series_w, index))
+    results = {name: np.mean(rows, axis=0) for name, rows in runs.items()}
+    print(f"{len(job.rows):,} rows; means over the first {peer_members} series")
     for name, (seconds, rmse_w) in results.items():
-        ratio = f"{results['R nnetar'][0] / seconds:5.1f} x R" if "R nnetar" in results else "R is absent"
-        print(f"  {name:13}{seconds:7.3f} s a network  {rmse_w:6.1f} W  {ratio}")
-    print("  target: at least 25 x R, at equal or lower RMSE")
+        ratio = seconds / results["morrowatt"][0]
+        print(f"  {name:13}{seconds:7.3f} s a network {ratio:5.1f} x ours, training RMSE {rmse_w:5.1f} W")
+    print("  target: 50 x for R, at equal or lower RMSE" if "R nnetar" in results else "  R is absent")
 
 
 def run_command(*arguments: object, flags: tuple[str, ...] = ()) -> tuple[float, str]:
@@ -118,14 +136,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--members", type=int, default=100)
     parser.add_argument("--peer-members", type=int, default=5)
+    parser.add_argument("--peers-only", action="store_true")
     arguments = parser.parse_args()
     threadpool_limits(1)
     options = replace(JOB, members=arguments.members)
     seconds_to_fit(YEAR, replace(JOB, members=1))  # Loads the libraries.
 
-    cpu, one = seconds_to_fit(YEAR, options)
-    compare_with_peers(arguments.peer_members, cpu / arguments.members)
-    two = seconds_to_fit(YEAR, replace(options, jobs=2))[1]
+    compare_with_peers(arguments.peer_members, arguments.members)
+    if arguments.peers_only:
+        return
+    one, two = (seconds_to_fit(YEAR, replace(options, jobs=jobs))[1] for jobs in (1, 2))
     print(f"Fit: {one:.1f} s on one core, {two:.1f} s on two, {one / two:.2f} x (target: at least 1.7)")
 
     few, decade = replace(JOB, members=10), SlotSeries(YEAR.start_s, np.tile(YEAR.values, 10))

@@ -1,28 +1,27 @@
-"""Time a 96-slot forecast through the fused graph against the 100 member files run one by one.
+"""Time what a user waits for, with the fused graph and with the 100 member files run one by one.
 
     python benchmarks/fused_inference.py
 
-Both sides run the method's own predictor on the same situation, in onnxruntime with the same settings, on
-one thread. "Loaded" is the predictor with its sessions open: network inputs in, watts out. "From files" also
-reads the files and opens the sessions. "Whole forecast" is the loaded case plus the work that fusing does
-not touch: sun position, the roof's recent past, limits and bands.
+Both sides run in onnxruntime with the same settings, on one thread. "Load" is `load_bundle`, as at the
+daemon's start: the manifest, every file's checksum, the sessions and a trial run. "Forecast" is a whole one
+of a week, as the daemon makes every half hour: sun position, the roof's recent past, limits and bands.
 """
 
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from edge.forecasting.bundle import load_bundle
+from edge.forecasting.bundle import Bundle, load_bundle
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.runtime import INPUT_NAME, Ensemble, _open_session
-from edge.forecasting.situation import Situation
 from tests.support.papers import sample_days
 from trainer.options import TrainOptions
 from trainer.sample import SITE
@@ -35,10 +34,8 @@ METHODS = (TrainOptions("mbb-fnn", 100, (15,), lags=30), TrainOptions("mbb-sun",
 class MemberFiles(Ensemble):
     """An ensemble that runs each member's own file."""
 
-    def __init__(self, directory: Path) -> None:
-        self._sessions = [
-            _open_session(path.read_bytes()) for path in sorted(directory.glob("members/*.onnx"))
-        ]
+    def __init__(self, graphs: list[bytes]) -> None:
+        self._sessions = [_open_session(graph) for graph in graphs]
 
     def members(self, inputs: np.ndarray) -> np.ndarray:
         """Return every member's output."""
@@ -52,9 +49,8 @@ class MemberFiles(Ensemble):
         return self.members(inputs).mean(axis=0)
 
 
-def compare(label: str, fused: Callable[[], np.ndarray], separate: Callable[[], np.ndarray]) -> None:
-    """Print the median CPU times of the two, taken in turns, after checking that they agree."""
-    np.testing.assert_allclose(fused(), separate(), atol=0.001 * SITE.capacity_w)
+def compare(label: str, fused: Callable[[], object], separate: Callable[[], object]) -> None:
+    """Print the median CPU times of the two, taken in turns."""
     seconds = np.zeros((15, 2))
     for turn, side in np.ndindex(seconds.shape):
         run = (fused, separate)[side]
@@ -68,28 +64,23 @@ def compare(label: str, fused: Callable[[], np.ndarray], separate: Callable[[], 
 
 
 def measure(directory: Path) -> None:
-    """Print the three comparisons for one bundle."""
-    bundle, situation = load_bundle(directory, SITE), Situation.at(SITE, HISTORY.end_s, HISTORY, None)
-    fused = bundle.models[0]
-    separate = replace(fused, ensemble=MemberFiles(directory))
-    compare("loaded", lambda: fused.predict(situation), lambda: separate.predict(situation))
-    compare(
-        "from files",
-        lambda: replace(fused, ensemble=Ensemble((directory / "ensemble.onnx").read_bytes())).predict(
-            situation
-        ),
-        lambda: replace(fused, ensemble=MemberFiles(directory)).predict(situation),
-    )
-    ours, theirs = Forecaster(SITE, bundle), Forecaster(SITE, replace(bundle, models=(separate,)))
-    compare(
-        "whole forecast",
-        lambda: ours.forecast(HISTORY.end_s, HISTORY).power_w,
-        lambda: theirs.forecast(HISTORY.end_s, HISTORY).power_w,
-    )
+    """Print both comparisons for one bundle, after checking that the two sides forecast alike."""
+    # A load reads these for their checksums anyway, so the members' side is not charged for it twice.
+    graphs = [path.read_bytes() for path in sorted(directory.glob("members/*.onnx"))]
+
+    def load_members() -> Bundle:
+        with mock.patch("edge.forecasting.bundle.Ensemble", return_value=MemberFiles(graphs)):
+            return load_bundle(directory, SITE)
+
+    bundles = (load_bundle(directory, SITE), load_members())
+    assert isinstance(bundles[1].models[0].ensemble, MemberFiles)
+    fused, separate = (partial(Forecaster(SITE, b, days=7).forecast, HISTORY.end_s, HISTORY) for b in bundles)
+    np.testing.assert_allclose(fused().power_w, separate().power_w, atol=0.001 * SITE.capacity_w)
+    compare("load", partial(load_bundle, directory, SITE), load_members)
+    compare("forecast", fused, separate)
 
 
 if __name__ == "__main__":
-    print("Target: at least 10 x.")
     for options in METHODS:
         print(options.method)
         with tempfile.TemporaryDirectory() as folder:

@@ -19,6 +19,10 @@ from trainer.options import TrainOptions
 
 ITERATIONS = 100
 """As in `nnetar`, which uses no weight decay either."""
+OUTPUT_STEP = 0.15
+"""From 0.1 to 0.2, two thirds of the iterations reach the training error that all of them do at 1."""
+SKETCH_ROWS = 3200
+"""Six rows for each weight of the paper's network. The first iterations gain little from more."""
 MIN_DAYLIGHT_ROWS = 48
 
 
@@ -52,7 +56,9 @@ class Autoregression:
             decay=0,
             iterations=ITERATIONS,
             memory=30,
-            output_gain=2,
+            output_gain=0.5,
+            output_step=OUTPUT_STEP,
+            sketch_rows=SKETCH_ROWS,
         ).on_mixed_inputs(mixing)
         rmse_w = scale_w * float(np.sqrt(np.mean((network.predict(inputs) - target) ** 2)))
         return network.with_sigmoids().on_raw_inputs(mean_w, scale_w).with_raw_output(mean_w, scale_w), rmse_w
@@ -134,7 +140,7 @@ def _decorrelation(inputs: Floats) -> Floats:
     afterwards, so it changes the path to a network and not the networks that can be reached.
     """
     variance, axes = np.linalg.eigh(np.float64(inputs.T @ inputs) / len(inputs))
-    return np.asarray(0.6 * axes / np.sqrt(np.maximum(variance, 1e-3)), dtype=np.float32)
+    return np.asarray(0.45 * axes / np.sqrt(np.maximum(variance, 1e-3)), dtype=np.float32)
 
 
 def _mean_day_w(series: SlotSeries) -> Floats:

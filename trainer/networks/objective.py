@@ -30,6 +30,9 @@ class Objective:
 
     A hidden layer holds s = 1 / (1 + exp(-2z)), since numpy's exp is faster than its tanh. The next layer's
     weights take the step to tanh(z) = 2s - 1.
+
+    The products take a hidden layer with its row of ones. BLAS works in tiles of 8 or 16 rows, and so does
+    the usual 15 units and that row faster than the 15 alone.
     """
 
     def __init__(
@@ -65,7 +68,9 @@ class Objective:
         for matrix in matrices[1:]:
             matrix[:, -1] -= matrix[:, :-1].sum(axis=1)
             matrix[:, :-1] *= 2
-        exponents = [-2 * matrix for matrix in matrices[:-1]]
+        exponents = [np.zeros((len(matrix) + 1, matrix.shape[1]), np.float32) for matrix in matrices[:-1]]
+        for exponent, matrix in zip(exponents, matrices, strict=False):
+            exponent[:-1], exponent[-1, -1] = -2 * matrix, 1
         # Output weights scale whole rows of the last hidden layer, so they are applied after the sums.
         last_scale = 2 * matrices[-1][0, :-1, None]
         backwards = [2 * matrix[:, :-1].T for matrix in matrices[1:-1]]
@@ -87,7 +92,7 @@ def _add_block(
     """Add one block's part to the gradients, and return its part of the loss."""
     layers = block.layers
     for exponent, before, after in zip(exponents, layers, layers[1:], strict=False):
-        units = np.matmul(exponent, before, out=after[:-1])
+        units = np.matmul(exponent, before, out=after)[:-1]
         np.exp(units, out=units)
         units += 1
         np.divide(1, units, out=units)
@@ -100,7 +105,7 @@ def _add_block(
         slope = layers[index + 1][:-1]
         slope *= 1 - slope
         slope *= upstream
-        gradients[index] += slope @ layers[index].T
+        gradients[index] += (layers[index + 1] @ layers[index].T)[:-1]
         if index:
             upstream = backwards[index - 1] @ slope
     return loss
