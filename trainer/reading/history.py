@@ -17,7 +17,8 @@ from trainer.reading.cells.units import unit_option
 from trainer.reading.errors import DayOrderError, naming
 from trainer.reading.options import ReadOptions
 from trainer.reading.power._limited import with_limits
-from trainer.reading.power._padding import without_padding
+from trainer.reading.power._padding import with_padding_found, without_padding
+from trainer.reading.power._parts import condensed, joined_parts
 from trainer.reading.power.checks import Source, checked
 from trainer.reading.power.choice import choose
 from trainer.reading.power.measure import is_plain
@@ -89,15 +90,20 @@ def _sources(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[
             )
         choice = choose(table, site, options)
         measured = with_limits(choice.measured, table, site, options)
-        measured = measured if options.keep_suspect else without_padding(measured, table, site)
+        measured = measured if options.keep_suspect else with_padding_found(measured, table, site)
+        measured = condensed(measured, site) if table.is_part else measured
         measured = replace(measured, notes=table.notes + measured.notes)
         timing = replace(table.timing, interval_end=True) if measured.interval_end else table.timing
         return Source(table.source, measured, timing, is_plain(table), choice.owners, choice.grid_meter)
 
+    def read_one(path: Path, day_first: bool | None = None) -> tuple[list[Source], list[str]]:
+        sources, lines = read_tables(path, site, options, take, day_first, joined_parts)
+        return [replace(source, measured=without_padding(source.measured, site)) for source in sources], lines
+
     read, doubtful = {}, {}
     for path in paths:
         try:
-            read[path] = read_tables(path, site, options, take)
+            read[path] = read_one(path)
         except DayOrderError as error:
             doubtful[path] = error
     settled = [source for sources, _ in read.values() for source in sources]
@@ -105,7 +111,7 @@ def _sources(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[
         orders = {source.timing.day_order for source in settled} & {DAY_FIRST, MONTH_FIRST}
         if len(orders) != 1:
             raise doubt
-        read[path] = read_tables(path, site, options, take, likely_day_first=DAY_FIRST in orders)
+        read[path] = read_one(path, DAY_FIRST in orders)
         if not {s.measured.name for s in read[path][0]} <= {s.measured.name for s in settled}:
             raise doubt
     return [s for path in paths for s in read[path][0]], [line for path in paths for line in read[path][1]]

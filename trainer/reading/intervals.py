@@ -50,6 +50,12 @@ class Intervals:
         kept = ~np.isnan(self.values)
         return self if kept.all() else Intervals(self.starts_s[kept], self.ends_s[kept], self.values[kept])
 
+    def between(self, start_s: int, end_s: int) -> "Intervals":
+        """Return what lies within a span."""
+        rows = slice(np.searchsorted(self.ends_s, start_s, "right"), np.searchsorted(self.starts_s, end_s))
+        starts_s, ends_s = np.maximum(self.starts_s[rows], start_s), np.minimum(self.ends_s[rows], end_s)
+        return Intervals(starts_s, ends_s, self.values[rows])
+
     def joined(self, others: list["Intervals"]) -> "Intervals":
         """Return these stretches and others that lie between them."""
         if not others:

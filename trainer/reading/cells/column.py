@@ -31,6 +31,12 @@ def encode(text: str) -> bytes:
     return text.encode(errors="replace")[:MAX_CELL_BYTES]
 
 
+def as_cells(texts: Sequence[str]) -> Cells:
+    """Return one or more cells as an array."""
+    as_it_is = "".join(texts).isascii() and max(map(len, texts)) <= MAX_CELL_BYTES
+    return np.array(texts if as_it_is else [encode(text) for text in texts], dtype=np.bytes_)
+
+
 @functools.lru_cache(maxsize=8192)
 def shape_of(text: str) -> bytes:
     """Return the shape of one cell."""
@@ -50,8 +56,7 @@ class Column:
 
     def extend(self, texts: Sequence[str]) -> None:
         if texts:
-            as_it_is = "".join(texts).isascii() and max(map(len, texts)) <= MAX_CELL_BYTES
-            self.append(np.array(texts if as_it_is else [encode(t) for t in texts], dtype=np.bytes_))
+            self.append(as_cells(texts))
 
     def append(self, chunk: Cells) -> None:
         self._chunks.append(chunk)

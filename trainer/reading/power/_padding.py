@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.series import Bools
+from edge.series import Bools, Floats, Ints
 from edge.sun import elevation_deg
 from trainer.reading.intervals import Intervals
 from trainer.reading.power.measure import Measured, is_plain
@@ -21,13 +21,13 @@ _AWAKE_DEG = 6.0
 _MOST_WITNESSES = 20
 
 
-def without_padding(measured: Measured, table: TimedTable, site: Site) -> Measured:
-    """Return the production with its padding left out."""
+def with_padding_found(measured: Measured, table: TimedTable, site: Site) -> Measured:
+    """Return the production with outages as gaps, and with the time from which only padding follows."""
     power = measured.intervals
     producing = np.flatnonzero(power.values > 0)
     if not len(producing):
         return measured
-    height_deg = elevation_deg(site, power.middles_s)
+    height_deg = _heights_deg(power.middles_s, site)
     dark_by_day = (power.values == 0) & (height_deg > max(height_deg[producing].min(), 0) + _AWAKE_DEG)
     if measured.limited is not None:
         dark_by_day &= ~(measured.limited.at(power.middles_s) > 0)
@@ -40,14 +40,7 @@ def without_padding(measured: Measured, table: TimedTable, site: Site) -> Measur
     # If the house's meters run on, the portal had readings and the roof really gave nothing.
     unwitnessed = not is_plain(table) and not any(_moves_after(samples, stop_s) for _, samples in others)
     if dark_by_day[stop:].any() and (to_come or unwitnessed):
-        power, dark_by_day = (
-            Intervals(power.starts_s[:stop], power.ends_s[:stop], power.values[:stop]),
-            dark_by_day[:stop],
-        )
-        notes.append(
-            f"only zeros follow {datetime.fromtimestamp(stop_s, site.zone):%Y-%m-%d %H:%M}, in daylight too: "
-            "they were left out, as padding after the download; --keep-suspect keeps them"
-        )
+        measured, dark_by_day[stop:] = replace(measured, padded_from_s=stop_s), False
     loads = [_at_rest(samples, power) for role, samples in others if role is Role.CONSUMPTION]
     # A house always uses something. A column that is often 0 while the roof produces is not its load.
     loads = [at_rest for at_rest in loads if at_rest[power.values > 0].mean() < 0.02]
@@ -55,6 +48,23 @@ def without_padding(measured: Measured, table: TimedTable, site: Site) -> Measur
         power = power.with_values(np.where(padded, np.nan, power.values))
         notes.append(f"padding turned into gaps: {padded.sum():,} readings by day with no consumption either")
     return replace(measured, intervals=power, notes=notes)
+
+
+def without_padding(measured: Measured, site: Site) -> Measured:
+    """Return the production up to the moment of download."""
+    if (stop_s := measured.padded_from_s) is None:
+        return measured
+    note = (
+        f"only zeros follow {datetime.fromtimestamp(stop_s, site.zone):%Y-%m-%d %H:%M}, in daylight too: "
+        "they were left out, as padding after the download; --keep-suspect keeps them"
+    )
+    return replace(measured, intervals=measured.intervals.between(0, stop_s), notes=[*measured.notes, note])
+
+
+def _heights_deg(times_s: Ints, site: Site) -> Floats:
+    """Return the sun's elevation, which need not be worked out for every second."""
+    known_s = times_s[np.diff(times_s // 300, prepend=-1) > 0]
+    return np.asarray(np.interp(times_s, known_s, elevation_deg(site, known_s)))
 
 
 def _other_flows(table: TimedTable) -> list[tuple[Role, Samples]]:

@@ -42,12 +42,12 @@ def checked(source: Source, site: Site, options: ReadOptions) -> tuple[Intervals
     check.too_low()
     check.partly_too_low()
     if cleaning:
-        check.drop(faults.spikes(check.intervals.values, site.capacity_w), "spikes")
+        check.drop(faults.spikes(check.intervals.values, site.capacity_w, check.rows), "spikes")
         check.stuck()
     check.too_high()
     check.sun()
     if cleaning and dark_share(check.intervals, site) < 0.1:
-        check.drop(faults.in_the_dark(check.intervals, site), "spikes in the night")
+        check.drop(faults.in_the_dark(check.intervals, site, check.rows), "spikes in the night")
     check.skipped_rows()
     check.nights()
     return check.intervals, check.notes
@@ -59,11 +59,15 @@ class _Check:
         self._name = source.measured.name
         self.intervals = source.measured.intervals
         self.notes = list(source.measured.notes)
+        self.rows = np.ones(len(self.intervals), dtype=np.int32)
+        if source.measured.condensed:
+            self.rows[:] = np.maximum(self.intervals.lengths_s // source.measured.step.seconds, 1)
 
     def drop(self, marked: Bools, what: str) -> None:
         if marked.any():
             self.intervals = self.intervals.with_values(np.where(marked, np.nan, self.intervals.values))
-            self.notes.append(f"{what} turned into gaps: {marked.sum():,} of {len(marked):,} readings")
+            count, whole = self.rows[marked].sum(), self.rows.sum()
+            self.notes.append(f"{what} turned into gaps: {count:,} of {whole:,} readings")
 
     def _object(self, error: HistoryError, *, refuse: bool) -> None:
         if refuse:
@@ -73,9 +77,9 @@ class _Check:
     def negatives(self) -> None:
         """Count standby draw as nothing. Refuse a net meter, which swings both ways."""
         power_w = self.intervals.values
-        far_below = power_w < -0.05 * self._site.capacity_w
-        swings = far_below.sum() > max(np.sum(power_w > 0) / 5, 6) and len(np.unique(power_w[far_below])) > 6
-        if swings:
+        far_below = power_w < faults.FAR_BELOW * self._site.capacity_w
+        often = far_below.sum() > max(self.rows[power_w > 0].sum() / 5, 6)
+        if often and len(np.unique(power_w[far_below])) > 6:
             error = HistoryError(
                 f"{quoted(self._name)} swings far below zero and above it, as a grid or battery meter does",
                 "Export the production, or name its column with --column.",
@@ -120,7 +124,7 @@ class _Check:
             )
 
     def stuck(self) -> None:
-        marked = faults.stuck(self.intervals, self._site.capacity_w)
+        marked = faults.stuck(self.intervals, self._site.capacity_w, self.rows)
         if (limited := self._source.measured.limited) is not None:
             marked &= ~(limited.at(self.intervals.middles_s) > 0)
         if self._source.plain and marked.any():

@@ -11,6 +11,8 @@ from trainer.reading.power.nights import DARK_DEG
 
 SPIKE_CAPACITIES = 1.3
 _ABSURD_CAPACITIES = 10
+FAR_BELOW, BURST = -0.05, 0.05
+"""In capacities: less than standby draw explains, and more than a night does."""
 _NOISE = 0.01
 """Standby draw and sensor offsets stay below this share of capacity."""
 _COLLAPSE, _MORNING_S = 0.7, 8 * HOUR_S
@@ -19,19 +21,22 @@ _HABIT_DAYS = 14
 """Days this near to each other show one habit of the inverter."""
 
 
-def spikes(power_w: Floats, capacity_w: float) -> Bools:
-    """Mark values above what the site can deliver. If many are, and not singly, capacity_w is too low."""
+def spikes(power_w: Floats, capacity_w: float, rows: Ints | int = 1) -> Bools:
+    """Mark values above what the site can deliver. If many are, and not singly, capacity_w is too low.
+
+    `rows`, here and below, is how many readings each value stands for.
+    """
     over = power_w > SPIKE_CAPACITIES * capacity_w
     padded = np.pad(np.nan_to_num(power_w), 1)
     certain = over & (power_w > 2 * np.maximum(padded[:-2], padded[2:]))
     certain |= power_w > _ABSURD_CAPACITIES * capacity_w
     sustained_w = power_w[over & ~certain]
-    if len(sustained_w) <= max(np.sum(power_w > 0) / 50, 12):
+    if len(sustained_w) <= max(np.sum((power_w > 0) * rows) / 50, 12):
         return over
     return certain & (power_w > SPIKE_CAPACITIES * float(np.quantile(sustained_w, 0.9)))
 
 
-def stuck(intervals: Intervals, capacity_w: float) -> Bools:
+def stuck(intervals: Intervals, capacity_w: float, rows: Ints | int = 1) -> Bools:
     """Mark the repeats of a value that stands still for hours."""
     power_w = intervals.values
     changes = (power_w[1:] != power_w[:-1]) | (intervals.starts_s[1:] - intervals.ends_s[:-1] > HOUR_S)
@@ -42,7 +47,7 @@ def stuck(intervals: Intervals, capacity_w: float) -> Bools:
     marked = np.zeros(len(power_w), dtype=bool)
     if not np.any(lengths_s >= 2 * HOUR_S):
         return marked
-    levels = np.unique(power_w[power_w > 0])
+    levels = np.unique(power_w[(power_w > 0) & (rows == 1)])
     coarse = len(levels) > 2 and np.diff(levels).min() > _NOISE * capacity_w
     shortest_s = np.where(stops - firsts >= 8, 2 * HOUR_S, 3 * HOUR_S) if not coarse else 8 * HOUR_S
     ceiling_w = 0.97 * min(float(np.quantile(power_w[power_w > 0], 0.995)), 0.95 * capacity_w)
@@ -74,15 +79,14 @@ def _throttled(intervals: Intervals, firsts: Ints, flat: Bools) -> Bools:
     return collapsed & (stop - first >= (2 if short else 3))
 
 
-def in_the_dark(intervals: Intervals, site: Site) -> Bools:
+def in_the_dark(intervals: Intervals, site: Site, rows: Ints | int = 1) -> Bools:
     """Mark brief, rare bursts while the sun is far down. More than that is the sun check's matter."""
-    high = intervals.values > 5 * _NOISE * site.capacity_w
+    high = intervals.values > BURST * site.capacity_w
     firsts, stops = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2).T
     starts_s, ends_s = intervals.starts_s[firsts], intervals.ends_s[stops - 1]
     around_deg = np.maximum(elevation_deg(site, starts_s - SLOT_S), elevation_deg(site, ends_s + SLOT_S))
     bursts = (ends_s - starts_s <= HOUR_S) & (around_deg < DARK_DEG)
     marked = np.zeros(len(intervals), dtype=bool)
-    if np.sum((stops - firsts)[bursts]) <= high.sum() / 20:
-        for first, stop in zip(firsts[bursts], stops[bursts], strict=True):
-            marked[first:stop] = True
-    return marked
+    for first, stop in zip(firsts[bursts], stops[bursts], strict=True):
+        marked[first:stop] = True
+    return marked & (np.sum(marked * rows) <= np.sum(high * rows) / 20)

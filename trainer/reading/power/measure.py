@@ -41,6 +41,10 @@ class Measured:
     """True if the channel's own rows show that times mark ends, whatever the time column suggests."""
     two_regimes: bool = False
     """Whether its coarse rows were judged apart from the rest."""
+    padded_from_s: int | None = None
+    """When the zeros begin that fill the rest of the file."""
+    condensed: bool = False
+    """Whether a stretch may stand for many rows."""
 
 
 def is_plain(table: TimedTable) -> bool:

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
 from edge.errors import HistoryError
 from trainer.reading import limits
 from trainer.reading.cells import words
-from trainer.reading.cells.column import Column
+from trainer.reading.cells.column import Cells, Column, as_cells
 from trainer.reading.cells.numbers import is_blank, is_number
 from trainer.reading.cells.stamps import pattern_in
 from trainer.reading.cells.units import is_unit
@@ -17,6 +18,9 @@ from trainer.reading.files.grid import HEAD_ROWS, Grid, Rows
 from trainer.reading.tables.wide import lengthened
 
 _CHUNK_CELLS = 100_000
+_PART_CELLS, _PART_ROWS = 2_000_000, (40_000, 200_000)
+_SHARED_ROWS = 10_000
+"""At the start of each part, from the end of the one before: hours, even at a row a second."""
 _HEADER_ROWS = 8
 _TYPE_WORDS = re.compile(r"analog|counter|status|avg|mean|sum|min|max|smp|-+|:?-+:?", re.IGNORECASE)
 _WHAT_TO_EXPORT = "Export a table with a time and a power or energy in each row."
@@ -44,6 +48,8 @@ class Table:
     """The number of the first row of data, from 1."""
     sheet: str
     usual_decimal: str
+    is_part: bool = False
+    """Whether these are only some of the rows."""
 
     @property
     def title(self) -> list[str]:
@@ -62,6 +68,41 @@ class Table:
 
 def find_table(grid: Grid, file_name: str = "") -> Table:
     """Read a grid into columns."""
+    return _filled(*_opened(grid, file_name))
+
+
+def table_parts(grid: Grid, file_name: str) -> Iterator[Table]:
+    """Yield a grid as one table or, if it is long, as several that overlap a little."""
+    table, chunks = _opened(grid, file_name)
+    size = min(max(_PART_CELLS // len(table.headings), _PART_ROWS[0]), _PART_ROWS[1])
+    held: list[list[Cells]] = []
+    for chunk in chunks:
+        held.append(chunk)
+        if sum(len(cells[0]) for cells in held) > 1.5 * size:  # so that the last part is not short
+            table = replace(table, is_part=True)
+            yield _filled(table, _rows_between(held, 0, size))
+            held = list(_rows_between(held, size - _SHARED_ROWS, limits.MAX_ROWS))
+            table = replace(table, first_row=table.first_row + size - _SHARED_ROWS)
+    yield _filled(table, held)
+
+
+def _rows_between(chunks: list[list[Cells]], first: int, stop: int) -> Iterator[list[Cells]]:
+    for chunk in chunks:
+        if stop > 0 and first < len(chunk[0]):
+            yield [cells[max(first, 0) : stop] for cells in chunk]
+        first, stop = first - len(chunk[0]), stop - len(chunk[0])
+
+
+def _filled(table: Table, chunks: Iterable[list[Cells]]) -> Table:
+    columns = [Column() for _ in table.headings]
+    for chunk in chunks:
+        for column, cells in zip(columns, chunk, strict=True):
+            column.append(cells)
+    return replace(table, columns=columns)
+
+
+def _opened(grid: Grid, file_name: str) -> tuple[Table, Iterator[list[Cells]]]:
+    """Return a table with no columns yet, and its rows, some thousands at a time."""
     head = _head(grid.rows)
     if long_rows := lengthened(head, grid.rows, f"{grid.sheet} {file_name}"):
         grid = Grid(long_rows, grid.sheet, grid.usual_decimal)
@@ -73,14 +114,8 @@ def find_table(grid: Grid, file_name: str = "") -> Table:
     headings += [Heading("")] * (width - len(headings))
     header = [row for row in head[header_start:start] if any(row)]
     _require_aligned(header, head[start:], start)
-    return Table(
-        headings=headings,
-        columns=_columns(head[start:], grid, width, header, start),
-        first_row=start + 1,
-        sheet=grid.sheet,
-        usual_decimal=grid.usual_decimal,
-        title_rows=head[:header_start],
-    )
+    table = Table(headings, [], head[:header_start], start + 1, grid.sheet, grid.usual_decimal)
+    return table, _chunks(head[start:], grid, width, header, start)
 
 
 def _head(rows: Rows) -> list[list[str]]:
@@ -211,10 +246,9 @@ def _too_many_cells(row_number: int) -> HistoryError:
     )
 
 
-def _columns(
+def _chunks(
     head: list[list[str]], grid: Grid, width: int, header: list[list[str]], start: int
-) -> list[Column]:
-    columns = [Column() for _ in range(width)]
+) -> Iterator[list[Cells]]:
     size, first_names = _CHUNK_CELLS // width, {row[0] for row in header if row[0]}
     count, batch = 0, head
     while batch:
@@ -225,15 +259,12 @@ def _columns(
                     raise _too_many_cells(start + count + number + 1)
             batch = [row[:width] for row in batch]
         cells = list(zip_longest(*batch, fillvalue=""))
-        for index, column in enumerate(columns):
-            column.extend(cells[index] if index < len(cells) else [""] * len(batch))
         count = _counted(count + len(batch), width)
-        while chunks := grid.in_bulk(size, width, first_names):
-            for column, chunk in zip(columns, chunks, strict=True):
-                column.append(chunk)
-            count = _counted(count + len(chunks[0]), width)
+        yield [as_cells(cells[index] if index < len(cells) else [""] * len(batch)) for index in range(width)]
+        while chunk := grid.in_bulk(size, width, first_names):
+            count = _counted(count + len(chunk[0]), width)
+            yield chunk
         batch = [row if len(row) <= width else row[: width + 3] for row in islice(grid.rows, size)]
-    return columns
 
 
 def _counted(rows: int, width: int) -> int:
