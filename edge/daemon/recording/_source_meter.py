@@ -17,6 +17,8 @@ LIMITED_FOR_S = LIMITED_SHARE * SLOT_S / 2
 """Load and sun cross for a moment on any day. That makes no slot a lower bound."""
 AWAKE_WITHIN_S = 2 * HOUR_S
 """Silence in twilight is an inverter asleep if it answers this soon before or after, and else a dead link."""
+FADED_SHARE = 0.02
+"""Of capacity. An inverter that falls silent in daylight from more than this did not go to sleep."""
 _DOUBTED_SLOTS = 48
 
 
@@ -30,13 +32,14 @@ class SourceMeter:
         self.last_poll: float | None = None
         self._limited_s = 0.0
         self._heard = -math.inf
-        self._has_assumed_zero = False
+        self._was_bright = self._is_missed = False
+        self._has_assumed_zero = self._has_false_zero = False
         self._twilight: list[tuple[float, Slot]] = []
         self._doubted: deque[Slot] = deque(maxlen=_DOUBTED_SLOTS)
 
     def begin(self, start_s: int) -> None:
         self.progress = Progress(start_s)
-        self._limited_s, self._has_assumed_zero = 0.0, False
+        self._limited_s, self._has_assumed_zero, self._has_false_zero = 0.0, False, False
 
     def add(self, reading: Reading, time_s: float, now: float, sun_deg: float) -> Reading:
         """Count a poll, and return it as it is to be published."""
@@ -59,10 +62,7 @@ class SourceMeter:
         self.progress = with_sample(self.progress, counted, time_s, weight_s)
         if is_doubted:
             self.progress = replace(self.progress, flags=self.progress.flags | int(Flag.WRONG_UNIT))
-        if counted.state == "asleep":
-            self._has_assumed_zero = True
-        elif counted.power_w is not None:
-            self._heard = now
+        self._follow_link(counted, now)
         return shown
 
     def finish(self, now: float, *, sun_is_down: bool) -> Slot | None:
@@ -74,6 +74,8 @@ class SourceMeter:
             if self.units.is_proven:
                 return _believed(slot)
             self._doubted.append(slot)
+        elif self._has_false_zero and not sun_is_down:
+            return None
         elif self._has_assumed_zero and not sun_is_down and now - self._heard > AWAKE_WITHIN_S:
             self._twilight.append((now, slot))
             return None
@@ -92,6 +94,21 @@ class SourceMeter:
         """Drop the slots that wait to be vouched for: the clock that dated them has jumped."""
         self._twilight.clear()
         self._doubted.clear()
+
+    def _follow_link(self, reading: Reading, now: float) -> None:
+        """Let an answer vouch for the silence beside it, unless the link broke or came back in bright sun."""
+        is_asleep = reading.state == "asleep"
+        self._has_assumed_zero |= is_asleep
+        if is_asleep or reading.power_w is None:
+            self._is_missed = not is_asleep or bool(reading.detail)
+            if self._is_missed and self._was_bright:
+                self._heard = -math.inf
+            return
+        self._was_bright = reading.power_w > FADED_SHARE * self.source.capacity_w
+        if self._is_missed and self._was_bright:
+            self._has_false_zero |= self._has_assumed_zero and now - self._heard > AWAKE_WITHIN_S
+            self._twilight = [held for held in self._twilight if held[0] <= self._heard]
+        self._heard, self._is_missed = now, False
 
 
 def _believed(slot: Slot) -> Slot:

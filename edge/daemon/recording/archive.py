@@ -62,7 +62,7 @@ class Archive:
         self.waiting_by_source = {self._first_name: self.waiting}
         self._stored: Records = {}
         self._waiting_forecasts: dict[int, DayForecast] = {}
-        self._waiting_wrong: set[int] = set()
+        self._waiting_wrong: dict[str | None, set[int]] = {}
         self._is_upgraded = False
         self._failure = ""
         self._failing_since: float | None = None
@@ -113,12 +113,13 @@ class Archive:
                 del days[next(iter(days))]
         self._due = -math.inf
 
-    def withdraw(self, starts_s: list[int]) -> None:
-        """Turn slots that were recorded under a wrong time into gaps."""
+    def withdraw(self, starts_s: list[int], source: str | None = None) -> None:
+        """Turn slots that were recorded under a wrong time into gaps: one source's, or else those of all."""
+        queues = [waiting for name, waiting in self.waiting_by_source.items() if source in (None, name)]
         for start_s in starts_s:
-            unstored = [waiting.pop(start_s, None) for waiting in self.waiting_by_source.values()]
+            unstored = [waiting.pop(start_s, None) for waiting in queues]
             if not any(unstored):
-                self._waiting_wrong.add(start_s)
+                self._waiting_wrong.setdefault(source, set()).add(start_s)
         self._due = -math.inf
 
     def sync(self, slot_s: int, *, clock_is_right: bool) -> None:
@@ -173,9 +174,9 @@ class Archive:
         if not self._is_upgraded or not self._store.path.exists():
             self._store.upgrade()
             self._is_upgraded = True
-        if self._waiting_wrong:
-            self._store.mark_wrong_time(self._waiting_wrong)
-            self._waiting_wrong.clear()
+        for name in list(self._waiting_wrong):
+            self._store.mark_wrong_time(self._waiting_wrong[name], name)
+            del self._waiting_wrong[name]
         for source, waiting in self.waiting_by_source.items():
             if waiting:
                 self._store.add_measured(waiting.values(), clock_is_right=clock_is_right, source=source)

@@ -38,23 +38,25 @@ class _Stretch:
     offset_s: float
     """Wall time less monotonic time."""
     is_verified: bool = False
-    edges_s: "array[int]" = field(default_factory=lambda: array("q"))
-    """The start and the end of each run of slots that were recorded while it was not verified."""
+    edges_s: "dict[str, array[int]]" = field(default_factory=dict)
+    """By source, the start and the end of each run of slots that it recorded while this was not verified."""
 
-    def add(self, start_s: int) -> None:
-        if self.edges_s and self.edges_s[-1] == start_s:
-            self.edges_s[-1] += SLOT_S
-        elif not self.edges_s or not self.edges_s[-2] <= start_s < self.edges_s[-1]:
-            self.edges_s.extend((start_s, start_s + SLOT_S))
+    def add(self, start_s: int, source: str) -> None:
+        edges_s = self.edges_s.setdefault(source, array("q"))
+        if edges_s and edges_s[-1] == start_s:
+            edges_s[-1] += SLOT_S
+        elif not edges_s or not edges_s[-2] <= start_s < edges_s[-1]:
+            edges_s.extend((start_s, start_s + SLOT_S))
 
-    def wrongly_timed(self, right_offset_s: float) -> list[int]:
+    def wrongly_timed(self, source: str, right_offset_s: float) -> list[int]:
         """Return the slots whose time was too far off to be of use. Drift was small at first."""
-        error_s = abs(self.offset_s - right_offset_s)
-        if error_s <= HARMLESS_S or not self.edges_s:
+        error_s, edges_s = abs(self.offset_s - right_offset_s), self.edges_s[source]
+        if error_s <= HARMLESS_S:
             return []
-        runs = zip(self.edges_s[::2], self.edges_s[1::2], strict=True)
+        runs = zip(edges_s[::2], edges_s[1::2], strict=True)
         starts_s = [start_s for first_s, end_s in runs for start_s in range(first_s, end_s, SLOT_S)]
-        first_s, length_s = starts_s[0], starts_s[-1] - starts_s[0]
+        first_s = min(map(min, self.edges_s.values()))
+        length_s = max(map(max, self.edges_s.values())) - SLOT_S - first_s
         if error_s > _FASTEST_DRIFT * length_s:
             return starts_s
         return [s for s in starts_s if error_s * (s - first_s) / length_s > _HARMLESS_DRIFT_S]
@@ -89,12 +91,16 @@ class ClockWatch:
         self._now_s = wall_s
         return wall_s, jump_s
 
-    def recorded(self, start_s: int) -> None:
+    def recorded(self, start_s: int, source: str = "") -> None:
         """Note a slot that was stored under the clock as it stood before any unsettled jump."""
         if not self.is_verified:
-            self._stretches[-1].add(start_s)
+            self._stretches[-1].add(start_s, source)
 
-    def settle(self, *, was_wrong: bool = False) -> list[int]:
+    def settle(self) -> list[int]:
+        """Like `settle_by_source`, with the slots of all sources together."""
+        return [start_s for starts_s in self.settle_by_source().values() for start_s in starts_s]
+
+    def settle_by_source(self, *, was_wrong: bool = False) -> dict[str, list[int]]:
         """Accept the last reading, and return the slots that it proves to have been wrongly timed.
 
         `was_wrong` is for a jump whose near side is known, by other means, to have been the wrong one.
@@ -112,4 +118,9 @@ class ClockWatch:
             self._seen_sync = self._sync
             wrong += self._stretches[:-1]
             self._stretches = [_Stretch(self._offset_s, is_verified=True)]
-        return [start_s for stretch in wrong for start_s in stretch.wrongly_timed(self._offset_s)]
+        found: dict[str, list[int]] = {}
+        for stretch in wrong:
+            for source in stretch.edges_s:
+                if starts_s := stretch.wrongly_timed(source, self._offset_s):
+                    found.setdefault(source, []).extend(starts_s)
+        return found

@@ -31,6 +31,7 @@ EARLIEST_S = 946_684_800
 DARK_DEG = -6.0
 DARK_OUTPUT_SHARE = 0.02
 _SUN_STEPS = 6
+_SUN_STEPS_S = np.linspace(0, SLOT_S, _SUN_STEPS + 1)
 _WS_PER_KWH = 3.6e6
 _SET_THE_CLOCK = "Check the date with `timedatectl`"
 
@@ -62,7 +63,7 @@ class Recorder:
         self._while_behind: list[tuple[Slot, str]] = []
         self._saved = self._dark_output_until = -math.inf
         self._has_news = False
-        self._suns_deg = self._sun_in(progress.start_s)
+        self._suns: tuple[int | None, list[float]] = (None, [])
         self._resume()
 
     @property
@@ -102,7 +103,6 @@ class Recorder:
             self._finish(over)
             for meter in over:
                 meter.begin(slot_s)
-            self._suns_deg = self._sun_in(slot_s)
         self._settle_clock(jump_s, slot_s)
         if over and self._archive.waiting_count:
             self.save(self._status)  # The database may be locked, and a finished slot must outlive a kill.
@@ -117,10 +117,11 @@ class Recorder:
         """Count a poll into the slot in progress, and return it as it is to be published."""
         meter = self._meters[source or self._first_name]
         before = meter.progress
-        sun_deg = self._suns_deg[round(self.now_s % SLOT_S / SLOT_S * _SUN_STEPS)]
+        suns_deg = self._sun_in(slot_start(self.now_s))
+        sun_deg = suns_deg[round(self.now_s % SLOT_S / SLOT_S * _SUN_STEPS)]
         shown = meter.add(reading, self.now_s, self._clock.monotonic(), sun_deg)
         self._counted_kwh += max(meter.progress.energy_ws - before.energy_ws, 0) / _WS_PER_KWH
-        is_idle_night = max(self._suns_deg) <= 0 and before.covered_s > 0 and meter.progress.energy_ws == 0
+        is_idle_night = max(suns_deg) <= 0 and before.covered_s > 0 and meter.progress.energy_ws == 0
         self._has_news |= reading.power_w is not None and not is_idle_night
         return shown
 
@@ -190,19 +191,20 @@ class Recorder:
             self._unasked.clear()
 
     def _sun_in(self, slot_s: int) -> list[float]:
-        times_s = slot_s + np.linspace(0, SLOT_S, _SUN_STEPS + 1)
-        return [float(each) for each in elevation_deg(self._site, times_s)]
+        if self._suns[0] != slot_s:
+            self._suns = (slot_s, elevation_deg(self._site, slot_s + _SUN_STEPS_S).tolist())
+        return self._suns[1]
 
     def _settle_clock(self, jump_s: float, slot_s: int) -> None:
         """Take back what a wrong clock recorded, and give back what was doubted under a right one."""
         # No file holds the future. So a clock that ran through imported slots, and leaps on, was stale.
         was_stale = jump_s > HARMLESS_S and self._doubt.has_slots_ahead and not self._watch.is_verified
         was_verified = self._watch.is_verified
-        if wrong := self._watch.settle(was_wrong=was_stale):
-            log.warning(
-                "The clock was wrong: %d slots that were recorded under it are set aside.", len(wrong)
-            )
-            self._archive.withdraw(wrong)
+        if wrong := self._watch.settle_by_source(was_wrong=was_stale):
+            count = len(set().union(*wrong.values()))
+            log.warning("The clock was wrong: %d slots that were recorded under it are set aside.", count)
+            for name, starts_s in wrong.items():
+                self._archive.withdraw(starts_s, name)
         if jump_s:
             size = f"{jump_s / HOUR_S:+.1f} hours" if abs(jump_s) > HARMLESS_S else f"{jump_s:+.0f} s"
             log.warning("The clock jumped by %s, to %s.", size, iso(self.now_s, self._site.zone))
@@ -221,7 +223,7 @@ class Recorder:
 
     def _finish(self, meters: list[SourceMeter]) -> None:
         """Hand the meters' slots to the archive, but for gaps."""
-        now, believed_s = self._clock.monotonic(), set()
+        now = self._clock.monotonic()
         for meter in meters:
             sun_deg = max(self._sun_in(meter.progress.start_s))
             slots = [(slot, False) for slot in meter.vouched(now)]
@@ -231,9 +233,7 @@ class Recorder:
             for slot, is_dark_output in slots:
                 # Only what this run measured was measured under this run's clock.
                 if self._store(slot, meter.source.name, is_dark_output) and meter.last_poll is not None:
-                    believed_s.add(slot.start_s)
-        for start_s in sorted(believed_s):
-            self._watch.recorded(start_s)
+                    self._watch.recorded(slot.start_s, meter.source.name)
 
     def _store(self, slot: Slot, source: str, is_dark_output: bool) -> bool:
         """Hand over one slot, and tell whether it will stand in the store on the strength of this clock."""

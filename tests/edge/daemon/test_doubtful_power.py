@@ -8,6 +8,7 @@ import pytest
 from edge.config.inverter import InverterConfig
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
+from edge.sources.silence import is_daylight
 from edge.store.checkpoint import FILE_NAME, read_checkpoint
 from edge.sun import slot_sun
 from edge.times import DAY_S, HOUR_S, SLOT_S
@@ -95,6 +96,24 @@ def test_silent_twilight_is_zero_only_on_a_link_that_works(tmp_path, start, link
     assert not series.values[~sunlit].any()
     assert (np.isnan(series.values[sunlit]) != link_works).all()
     assert (series.values[sunlit] == 0).any() == link_works
+
+
+@pytest.mark.parametrize(("power_w", "is_zero"), [(20, True), (300, False)])
+@pytest.mark.parametrize(
+    ("day", "start", "answers", "twilight"),
+    [("06-26", "05:00", ("06:30", "08:00"), "05:30"), ("07-26", "19:00", ("19:00", "19:30"), "20:00")],
+)
+def test_a_link_that_breaks_or_returns_in_bright_sun_vouches_for_no_twilight(
+    tmp_path, day, start, answers, twilight, power_w, is_zero
+):
+    start_s, first_s, last_s, slot_s = (at(f"2012-{day}T{time}") for time in (start, *answers, twilight))
+
+    def roof(time_s):
+        return power_w if first_s <= time_s < last_s else None if is_daylight(SITE, time_s) else ASLEEP
+
+    assert slot_sun(SITE, slot_s, 1).daylight.all()
+    stored = Rig(tmp_path, start_s, roof).run(3 * HOUR_S).stored(start_s=slot_s, end_s=slot_s + SLOT_S)
+    np.testing.assert_array_equal(stored, [0 if is_zero else np.nan])
 
 
 def test_a_moment_at_the_limit_makes_no_slot_a_lower_bound(tmp_path):

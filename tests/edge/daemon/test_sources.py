@@ -15,6 +15,8 @@ from edge._history.view import read_view
 from edge.clock import SteppedClock
 from edge.sources._polling import Sources
 from edge.sources.reading import Reading
+from edge.store.history import Store
+from edge.store.schema import Flag, Slot
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from firmware_bridge.modbus.client import GAP_S
 from firmware_bridge.simulator import DirectLink, PtyServer, SharedLine, SimulatedInverter, TcpServer
@@ -46,6 +48,23 @@ def test_a_silent_source_is_named_and_neither_darkens_the_site_nor_blanks_the_ot
     assert rig.by_source() == {"roof": [1200]}
     assert rig.last.measured.values[-1] > 1200
     assert rig.last.measured_today_kwh == pytest.approx(1.2 * 35 / 60)  # Measured, not estimated.
+
+
+def test_a_wrong_clock_takes_back_only_what_each_source_recorded_under_it(tmp_path):
+    rig = two_topics(tmp_path, roof=1200)
+    store = Store.of(rig.config)
+    send = rig.each_turn
+    rig.clock.jump(-DAY_S)
+
+    def turn():
+        send()
+        if rig.true_s == NOON + SLOT_S + 300:
+            store.add_measured([Slot(NOON - DAY_S, 300, 1800)], source="garage")
+            rig.set_clock_from_network()
+
+    rig.each_turn = turn
+    rig.run_configured(DAY_S + SLOT_S + 900)
+    assert rig.by_source("flags") == {"roof": [Flag.WRONG_TIME], "garage": [0]}
 
 
 def test_a_source_that_cannot_be_measured_leaves_the_total_unknown(tmp_path):
