@@ -1,17 +1,22 @@
 """Days as terminal charts. They read without colour, and fit 80 columns."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
+from datetime import date
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
 
+from edge._scoreboard import scoreboard_verdict
+from edge.publish.snapshot import RivalScore
 from trainer.demo.subscriber import Day
 
 ROWS = 7
 FIRST_HOUR, LAST_HOUR = 5, 21
 _WIDTH = 2 * (LAST_HOUR - FIRST_HOUR)
+_WEEK_WIDTH = 24
 _GUTTER = 8
 _BETWEEN = "   "
 _SUN, _FORECAST = 214, 39
@@ -104,3 +109,28 @@ def summary(days: Sequence[Day]) -> str:
         f"A daylight half hour was off by {np.abs(forecast_w - measured_w)[lit].mean():.0f} W on average; "
         f"{inside:.0%} fell within P10 to P90."
     )
+
+
+def week(days: Sequence[Mapping[str, Any]], glyphs: Glyphs) -> str:
+    """Return the `week` topic's days as bars: the expected energy, and the band up to P90."""
+    cell_kwh = max(day["p90_kwh"] for day in days) / _WEEK_WIDTH or 1.0
+    lines = [click.style("The week ahead", bold=True)]
+    for day in days:
+        expected, top = (round(day[key] / cell_kwh) for key in ("kwh", "p90_kwh"))
+        bar = (glyphs.bars[-1] * expected).ljust(top, glyphs.band).ljust(_WEEK_WIDTH)
+        total = "{kwh:4.1f} kWh ({p10_kwh:4.1f} to {p90_kwh:4.1f})".format_map(day)
+        name, usual = f"{date.fromisoformat(day['date']):%a %d}", "  the season's usual" * day["usual"]
+        lines.append(f"  {name} {click.style(bar, fg=_FORECAST)} {total}{usual}")
+    return "\n".join([*lines, "With a weather forecast, the later days follow it."])
+
+
+def scoreboard(scores: tuple[RivalScore, ...]) -> str:
+    """Return each simple rule's error beside ours, and who is ahead."""
+    rows = (f"  {s.name:20}{s.error_pct:5.1f}   morrowatt {s.our_error_pct:5.1f}" for s in scores)
+    verdict = f"So far, {scoreboard_verdict(scores)}"
+    caveat = (
+        "The sample has no outside forecasts, so two simple rules stand in. On your roof, each weather model "
+        "and each other PV forecast is scored this way."
+    )
+    title = click.style("Scoreboard", bold=True) + ": RMSE a day ahead, in % of capacity"
+    return "\n".join([title, *rows, *(textwrap.fill(text, 80) for text in (verdict, caveat))])

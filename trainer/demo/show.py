@@ -5,14 +5,16 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
 import click
+import numpy as np
 
+from edge._scoreboard import Scoreboard
 from edge.cli.options import note
 from edge.clock import SteppedClock
 from edge.config import Config
@@ -21,10 +23,15 @@ from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebC
 from edge.config.storage import StorageConfig
 from edge.daemon.loop import Daemon
 from edge.errors import UserError
+from edge.forecasting._rivals import Rival
+from edge.forecasting.methods import baselines
+from edge.forecasting.situation import LOOKBACK_S
 from edge.publish.outputs import Outputs
 from edge.publish.removal import remove
+from edge.publish.snapshot import RivalScore
 from edge.series import SlotSeries
 from edge.store.history import Store
+from edge.sun import slot_sun
 from edge.times import DAY_S, HOUR_S, day_span
 from firmware_bridge.simulator import PtyServer, SimulatedInverter
 from trainer.demo import drawing
@@ -40,6 +47,7 @@ FIRST_DAY = date(2013, 6, 16)
 TRAINING_DAYS = 365
 POLL_S = 600
 _SERVING_SPEED = 60
+_RULES = {"repeating yesterday": baselines.yesterday, "the 30-day average": baselines.mean30}
 _CREDIT = "Sample: a 3.4 kW roof in Golden, Colorado (NREL PVDAQ system 50, CC BY 4.0)."
 
 
@@ -99,7 +107,7 @@ def run_demo(options: DemoOptions) -> None:
             stack.callback(_clear_topics, config)
         note(f"Inverter    a simulated Growatt on {port}, replaying days that training never saw")
         note(f"Broker      {config.mqtt.host}:{config.mqtt.port}, topics {config.mqtt.base_topic}/#\n")
-        _Show(config, clock, subscriber, options).run()
+        _Show(config, clock, subscriber, options, history).run()
 
 
 def _prepare(config: Config, past: SlotSeries, members: int | None) -> None:
@@ -122,12 +130,30 @@ def _clear_topics(config: Config) -> None:
         note(f"The broker has gone, and may still hold retained messages under {config.mqtt.base_topic}.")
 
 
+def _against_rules(days: Sequence[Day], history: SlotSeries) -> tuple[RivalScore, ...]:
+    """Score what the subscriber received beside two rules, which see only the history before each day."""
+    board = Scoreboard(SITE)
+    for day in days:
+        start_s, slots = day_span(day.day, SITE.zone)[0], len(day.measured_w)
+        known_w = history.between(start_s - LOOKBACK_S, start_s).values
+        rivals = {name: Rival(False, np.resize(rule(known_w), slots)) for name, rule in _RULES.items()}
+        scored = (slot_sun(SITE, start_s, slots).up > 0) & np.isfinite(day.measured_w)
+        board.add(day.day, rivals, day.forecast_w, day.measured_w, scored)
+    return board.scores()
+
+
 class _Show:
     """Draws each day as it ends, on the daemon's thread."""
 
     def __init__(
-        self, config: Config, clock: _HookedClock, subscriber: Subscriber, options: DemoOptions
+        self,
+        config: Config,
+        clock: _HookedClock,
+        subscriber: Subscriber,
+        options: DemoOptions,
+        history: SlotSeries,
     ) -> None:
+        self._history = history
         self._clock = clock
         self._subscriber = subscriber
         self._options = options
@@ -173,6 +199,8 @@ class _Show:
         click.echo(f"\n{drawing.chart(self._days[-1], SITE.capacity_w, self._glyphs)}")
         if len(self._days) == self._options.days:
             click.echo(f"\n{drawing.summary(self._days)}")
+            click.echo(f"\n{drawing.scoreboard(_against_rules(self._days, self._history))}")
+            click.echo(f"\n{drawing.week(self._subscriber.week(day + timedelta(1)), self._glyphs)}\n")
             note(f"The subscriber received {self._subscriber.messages:,} messages.")
             if self._options.listen is None:
                 note("Add --serve to see the status page. For your own roof, start with `morrowatt init`.")

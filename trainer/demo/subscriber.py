@@ -44,7 +44,7 @@ def _seconds(text: str) -> int:
 
 
 class Subscriber:
-    """Keeps the first forecast of each slot, the first `today` of each day, and every power."""
+    """Keeps the first forecast of each slot, the first `today` and `week` of each day, and every power."""
 
     def __init__(self, config: Config) -> None:
         self.messages = 0
@@ -52,10 +52,12 @@ class Subscriber:
         self._arrived = threading.Condition()
         self._forecasts: dict[int, list[dict[str, Any]]] = {}
         self._totals: dict[int, Energy] = {}
+        self._weeks: dict[date, list[dict[str, Any]]] = {}
         self._powers_w: dict[int, list[float]] = defaultdict(list)
         names = Names.of(config)
         self._connection = Connection(config.mqtt, f"morrowattsub{digest(names.base_topic, 11)}")
-        for leaf, keep in {"forecast": self._forecast, "today": self._today, "power": self._power}.items():
+        keepers = {"forecast": self._forecast, "today": self._today, "week": self._week, "power": self._power}
+        for leaf, keep in keepers.items():
             self._connection.subscribe(names.topic(leaf), partial(self._receive, keep))
 
     def connect(self) -> None:
@@ -85,6 +87,13 @@ class Subscriber:
         power, p10, p90 = (np.array([slot[key] for slot in slots]) for key in ("power_w", "p10_w", "p90_w"))
         return Day(day, power, p10, p90, self._totals[start_s], measured_w)
 
+    def week(self, day: date) -> list[dict[str, Any]]:
+        """Wait for the days of the `week` that was issued as this one began."""
+        with self._arrived:
+            if not self._arrived.wait_for(lambda: day in self._weeks, PATIENCE_S):
+                raise self._lost()
+            return self._weeks[day]
+
     def _lost(self) -> UserError:
         state = self._connection.state
         if state in (CONNECTED, CONNECTING):
@@ -106,6 +115,9 @@ class Subscriber:
     def _today(self, message: Any) -> None:
         total = Energy(message["estimate"], message["estimate10"], message["estimate90"])
         self._totals.setdefault(_seconds(message["detailedForecast"][0]["period_start"]), total)
+
+    def _week(self, message: Any) -> None:
+        self._weeks.setdefault(date.fromisoformat(message["days"][0]["date"]), message["days"])
 
     def _power(self, message: Any) -> None:
         if message["power_w"] is not None:

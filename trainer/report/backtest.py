@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from trainer.evaluation._summary import summary
 from trainer.evaluation.backtest import Backtest
-from trainer.evaluation.tables import LEGEND, Table, describe
+from trainer.evaluation.tables import LEGEND, Table, describe, scoreboard_tables
 from trainer.report import backtest_plots as plots
 from trainer.report.diagnostics import diagnostic_sections
 from trainer.report.page import heading, page, paragraph, plot, table, verdict_box
@@ -21,9 +21,11 @@ def backtest_page(
 ) -> str:
     """Return the page. The verdict, bands and calibration are those of the first method."""
     first, verdict = tests[0], summary(tests, doubts)
+    boards = [board for board in scoreboard_tables(first) if board.rows]
     parts = [
         verdict_box(verdict.opening, verdict.points, is_good=verdict.is_good),
         paragraph(describe(first)),
+        *_scoreboard(boards),
         heading("Sample weeks"),
         paragraph(
             "Weeks from the start, middle and end of the test. Each day shows the last forecast issued "
@@ -31,7 +33,7 @@ def backtest_page(
         ),
         plot(plots.sample_weeks(tests), "Measured and forecast power in sample weeks"),
         heading("Scores"),
-        *(table(t.title, t.header, t.rows) for t in tables),
+        *(table(t.title, t.header, t.rows) for t in tables if t not in boards),
         paragraph(LEGEND),
         heading("Error by lead and by month"),
         paragraph(
@@ -48,3 +50,16 @@ def backtest_page(
         *diagnostic_sections(tests),
     ]
     return page(f"Backtest of {first.replay.site.name}", parts + [_CREDIT] * credit_open_meteo)
+
+
+def _scoreboard(boards: Sequence[Table]) -> list[str]:
+    if not boards:
+        return []
+    return [
+        heading("Scoreboard"),
+        paragraph(
+            "Each outside forecast as it was known when ours was issued; lower is better. A weather model's "
+            "irradiance is turned into watts by this roof's history."
+        ),
+        *(table(board.title, board.header, board.rows) for board in boards),
+    ]

@@ -74,7 +74,11 @@ def errors(tests: Sequence[Backtest]) -> Figure:
     _rmse_lines(
         by_lead, tests, [sum(span) / 2 for span in spans], [leads(*span, replay.slots) for span in spans]
     )
-    by_lead.set(xlabel="hours ahead", xlim=(0, last_h), xticks=range(0, last_h + 1, 24 if is_long else 6))
+    if is_long:
+        by_lead.set_xticks(range(12, last_h, 24), map(str, range(1, len(spans) + 1)))
+        by_lead.set(xlabel="day of lead", xlim=(0, last_h))
+    else:
+        by_lead.set(xlabel="hours ahead", xlim=(0, last_h), xticks=range(0, last_h + 1, 6))
     issued = np.array([f"{local_date(f.issued_s, replay.site.zone):%Y-%m}" for f in replay.forecasts])
     months = np.unique(issued)
     first_day = leads(0, 24, replay.slots)
@@ -97,7 +101,7 @@ def _rmse_lines(
         if baseline not in scores:
             rmse_pct = [getattr(score, f"{baseline}_rmse_pct") for score in scores[tests[0].method]]
             axis.plot(positions, rmse_pct, dashes, marker=".", color=MUTED_COLOUR, label=baseline)
-    axis.set(ylabel="RMSE, % of capacity", ylim=(0, None))
+    axis.set(ylabel="RMSE, % of capacity", ylim=(0, 1.08 * axis.get_ylim()[1]))
 
 
 def calibration(test: Backtest) -> Figure:

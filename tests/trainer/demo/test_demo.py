@@ -37,6 +37,12 @@ def test_it_draws_what_the_roof_produced_then_serves_the_page_until_interrupted(
     assert process.returncode == 0
     true_kwh = golden.between(at("2013-06-16"), at("2013-06-17")).values.sum() / 2000
     assert f"produced {true_kwh:.1f} kWh" in drawn
+    week = re.findall(r"^  \w{3} (\d\d) .* kWh .*\)(.*)$", drawn, re.MULTILINE)
+    assert [(int(day), "usual" in label) for day, label in week] == [(17 + n, n > 1) for n in range(7)]
+    days = golden.between(at("2013-06-15"), at("2013-06-17")).values.reshape(2, 48)
+    rmse_pct = np.sqrt(np.mean(np.diff(days, axis=0)[0, 11:41] ** 2)) / 34
+    assert float(re.search(r"repeating yesterday +(\S+)", drawn)[1]) == pytest.approx(rmse_pct, rel=0.03)
+    assert max(map(len, drawn.splitlines())) <= 80
     assert not list(tmp_path.glob("morrowatt-*"))
 
 
