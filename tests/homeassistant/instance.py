@@ -37,6 +37,9 @@ class HomeAssistant:
         self.token = None
         shutil.rmtree(self._folder, ignore_errors=True)
         shutil.copytree(PROJECT / "custom_components", self._folder / "custom_components")
+        shutil.copytree(
+            Path(__file__).with_name("components"), self._folder / "custom_components", dirs_exist_ok=True
+        )
         self._yaml = CONFIGURATION.format(site=site, port=self._port)
 
     def start(self, extra_yaml=""):

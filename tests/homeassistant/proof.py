@@ -6,11 +6,13 @@ import http.server
 import json
 import re
 import threading
+import time
 from datetime import datetime
 
 import pytest
 
 from edge.publish.names import identifier
+from edge.times import iso
 from tests.homeassistant.instance import PROJECT, HomeAssistant
 from tests.homeassistant.roof import DaemonProcess, live_through_last_days, moved_roof
 from tests.support.brokers import Mosquitto, Subscriber, wait_until
@@ -23,16 +25,20 @@ SHED = f"morrowatt_{identifier(AWKWARD)}"
 METER = '[inverter]\ntopic = "meter"\npoll_seconds = 1\nmax_age_seconds = 1800\n'
 DISHWASHER = '[[appliances]]\nname = "dishwasher"\npower_w = 1200\nduration_minutes = 120\n'
 AWKWARD_LOAD = DISHWASHER.replace("dishwasher", AWKWARD)
-ALWAYS_LOGGED = "We found a custom integration morrowatt which has not been tested"
+ALWAYS_LOGGED = "We found a custom integration"
 
 # Entity: the field of `state` that it must show, its unit and its device class.
 KWH, WATTS, TIME, PERCENT = ("kWh", "energy"), ("W", "power"), (None, "timestamp"), ("%", None)
 EXPECTED = {
     **{
         f"{span}{band}": (f"{span}{band}_kwh", *KWH)
-        for span in ("today", "remaining", "tomorrow")
+        for span in ("today", "expected_today", "remaining", "tomorrow")
         for band in ("", "_p10", "_p90")
     },
+    **{f"day_{number}": (f"day_{number}", *KWH) for number in range(3, 8)},
+    "week": ("week", *KWH),
+    "unused_today": ("unused_today_kwh", *KWH),
+    "scoreboard": ("scoreboard", None, None),
     "this_hour": ("this_hour_kwh", *KWH),
     "next_hour": ("next_hour_kwh", *KWH),
     "forecast_now": ("forecast_now_w", *WATTS),
@@ -135,6 +141,9 @@ def test_every_entity_has_the_right_value_and_unit(house):
     def check():
         entities, state = house.hass.entities(ROOF), house.published("state")
         state["under_producing"] = "on" if state["under_producing"] else "off"
+        state |= {f"day_{number}": house.published(f"day_{number}")["estimate"] for number in range(3, 8)}
+        state["week"] = round(sum(day["kwh"] for day in house.published("week")["days"]), 3)
+        state["scoreboard"] = house.published("scoreboard")["verdict"] or "unknown"
         assert set(entities) == set(EXPECTED)
         for key, (source, unit, device_class) in EXPECTED.items():
             attributes, read = entities[key]["attributes"], float if unit else str
@@ -201,7 +210,7 @@ def test_the_energy_dashboard_receives_the_forecast(house):
 
 def check_forecast_line(house):
     [line] = [forecast["wh_hours"] for forecast in house.hass.ask("energy/solar_forecast").values()]
-    assert len(line) == 96
+    assert len(line) == 7 * 48
     for day in map(house.published, ("today", "tomorrow")):
         wh = sum(wh for start, wh in line.items() if start.startswith(day["date"]))
         assert wh == pytest.approx(1000 * day["estimate"], abs=1)
@@ -235,8 +244,16 @@ def test_the_manuals_recipes_load_and_post_the_forecast_to_emhass(house):
     ]
     assert automations == ["on", "on"]
     wait_until(
-        lambda: ("/action/dayahead-optim", house.published("emhass")) in house.emhass.posts, "the post"
+        lambda: ("/action/dayahead-optim", house.published("emhass_week")) in house.emhass.posts, "the post"
     )
+
+
+def test_the_emhass_recipe_skips_a_stale_forecast(house):
+    stale, fresh = ({"pv_power_forecast": {iso(time.time() - hours * 3600): 1}} for hours in (36, 0))
+    for body in (stale, fresh):
+        house.subscriber.publish("morrowatt/roof/emhass_week", json.dumps(body))
+    wait_until(lambda: ("/action/dayahead-optim", fresh) in house.emhass.posts, "the post")
+    assert ("/action/dayahead-optim", stale) not in house.emhass.posts
 
 
 def test_a_killed_daemon_is_unavailable(house):

@@ -25,7 +25,7 @@ SAMPLE_YEAR = 2012
 LIVE_DAYS = 5
 
 
-def moved_roof(name):
+def moved_roof(name, days=120):
     """The site, and its history up to now."""
     now = datetime.now(UTC)
     offset_h = (11 - now.hour + 12) % 24 - 12
@@ -37,11 +37,11 @@ def moved_roof(name):
         int((now - now.replace(year=SAMPLE_YEAR)).total_seconds()) - (offset_h - SAMPLE_OFFSET_H) * HOUR_S
     )
     end_s = slot_start(now.timestamp()) + SLOT_S
-    return site, SlotSeries(golden().start_s + shift_s, golden().values).between(end_s - 120 * DAY_S, end_s)
+    return site, SlotSeries(golden().start_s + shift_s, golden().values).between(end_s - days * DAY_S, end_s)
 
 
 @dataclasses.dataclass
-class _Replay:
+class Replay:
     history: SlotSeries
     clock: SteppedClock
 
@@ -63,7 +63,7 @@ def live_through_last_days(folder, site, history):
     with Store(config.storage.directory) as store:
         store.import_series(earlier)
     train_bundle(site, earlier, None, TrainOptions(members=4, jobs=1)).write(config.storage.model_directory)
-    Daemon(config, clock, source=_Replay(history, clock)).run(time.time())
+    Daemon(config, clock, source=Replay(history, clock)).run(time.time())
 
 
 class DaemonProcess(contextlib.AbstractContextManager):
