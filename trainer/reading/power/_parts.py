@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge.config import Site
-from edge.series import Bools, Floats
+from edge.series import Bools, Floats, Ints
 from edge.times import HOUR_S, SLOT_S
 from trainer.reading.intervals import Intervals
 from trainer.reading.power import faults
@@ -35,7 +35,7 @@ def condensed(measured: Measured, site: Site) -> Measured:
     return replace(measured, intervals=power, limited=limited, condensed=True)
 
 
-def _changes(values: Floats | Bools) -> Bools:
+def _changes(values: Floats | Ints | Bools) -> Bools:
     return np.asarray(values[1:] != values[:-1])
 
 

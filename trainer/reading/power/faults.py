@@ -89,4 +89,4 @@ def in_the_dark(intervals: Intervals, site: Site, rows: Ints | int = 1) -> Bools
     marked = np.zeros(len(intervals), dtype=bool)
     for first, stop in zip(firsts[bursts], stops[bursts], strict=True):
         marked[first:stop] = True
-    return marked & (np.sum(marked * rows) <= np.sum(high * rows) / 20)
+    return marked if np.sum(marked * rows) <= np.sum(high * rows) / 20 else np.zeros_like(marked)
