@@ -49,7 +49,7 @@ def restore_model(config_path: Path | None, name: str | None = None, only_list: 
     if not chosen.exists():
         remedy = _SEE_THE_LIST if has_more else "Run `morrowatt train` for a new one."
         raise BundleError(f"There is no earlier model in {previous}", remedy)
-    manifest = load_bundle(chosen, config.site).manifest
+    manifest = load_bundle(chosen, config.site, config.forecast.runtime).manifest
     if chosen == previous:
         restore_previous(live)
     elif chosen != live:

@@ -36,6 +36,24 @@ def test_the_base_install_forecasts_alike_with_and_without_onnxruntime(tmp_path,
     assert by_numpy == pytest.approx(by_onnxruntime, abs=0.11)
 
 
+@pytest.mark.parametrize("runtime", ["onnxruntime", "numpy"])
+def test_the_config_chooses_what_runs_the_networks(tmp_path, bundle_directory, runtime):
+    config = write_config(tmp_path, f'[forecast]\nruntime = "{runtime}"\n')
+    arguments = [
+        "-X",
+        "importtime",
+        "-m",
+        "edge",
+        "forecast",
+        "--config",
+        config,
+        "--model",
+        bundle_directory,
+    ]
+    result = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
+    assert (" onnxruntime\n" in result.stderr) == (runtime == "onnxruntime")
+
+
 @pytest.mark.parametrize(("command", "extra"), [("train", ".[train]"), ("demo", ".[demo]")])
 def test_a_missing_extra_says_how_to_install_it(tmp_path, command, extra):
     result = without([*TRAINER_LIBRARIES, "amqtt"], command, "--config", write_config(tmp_path))

@@ -29,6 +29,10 @@ def garble_with_a_matching_checksum(directory):
     edit_manifest(directory, lambda m: m["checksums"].update({"ensemble.onnx": digest}))
 
 
+def rename_an_input(manifest):
+    manifest["models"][0]["inputs"][-1] = "pollen"
+
+
 DAMAGE = {
     "manifest.json is missing": lambda d: (d / "manifest.json").unlink(),
     "JSONDecodeError": lambda d: (d / "manifest.json").write_text('{"format_version": 1, "me'),
@@ -40,6 +44,7 @@ DAMAGE = {
     "another site": lambda d: edit_manifest(d, lambda m: m["site"].update(latitude=-22.9)),
     "outside the bundle": lambda d: edit_manifest(d, lambda m: m["checksums"].update({"../x": ""})),
     "no-such-method": lambda d: edit_manifest(d, lambda m: m["models"][0].update(method="no-such-method")),
+    "inputs that are unknown here (pollen)": lambda d: edit_manifest(d, rename_an_input),
 }
 
 
