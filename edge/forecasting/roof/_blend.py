@@ -35,6 +35,9 @@ USUAL_DEPARTURE = 0.2
 """A forecast's RMS distance from the usual brightness."""
 HEALTH_TESTS = ((2.5, 1.3, 2.0), (10.0, 0.9, 1.25))
 """Over so many days, the squared error with a provider over that without: healthy up to, and lost from."""
+USELESS_GAINS = (0.15, 0.3)
+"""A weather model is lost at the first gain, and healthy from the second. A run of bad luck must not cost
+it its say: unlike a PV forecast it is only ever read through what it has meant on this roof."""
 COVERED_SHARE = 0.25
 """Of the forecast. A roof that gave less all day was more likely covered than under cloud."""
 STALENESS_POWER = 4
@@ -129,6 +132,9 @@ class Opinion:
         if not self.provider.is_dated:
             return 1.0
         departure = past_days(self.departure)
+        if self.provider.is_weather:
+            gain = _slope(self._window, departure, self.surprise, USUAL_GAIN, self._window.measured)
+            return float(np.interp(gain, USELESS_GAINS, (0, 1)))
         weight = past_days(self._window.measured_ceiling) ** 2 * np.isfinite(departure)
         # Snow or a fault is not the provider's mistake.
         expected = np.nansum(weight * (departure + past_days(self._usual)), axis=1)

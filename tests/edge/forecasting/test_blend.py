@@ -102,6 +102,15 @@ def test_a_provider_that_is_always_late_is_not_taken_as_it_is(good):
     assert error_w(edited(good, 0, lambda w: np.roll(w, 3))) < 0.9 * error_w([])
 
 
+def test_a_weather_model_is_trusted_through_bad_luck_but_not_if_it_never_told_anything(irradiance):
+    def trust(runs):
+        return Situation.at(SITE, NOW, golden(), Outside(runs)).outlook.trust[:10].mean()
+
+    assert trust(edited(issued("model", irradiance, IRRADIANCE), NOW - 5 * DAY_S, lambda w: w / 3)) == 1
+    of_another_week = SlotSeries(irradiance.start_s + 7 * DAY_S, irradiance.values)
+    assert trust(issued("model", of_another_week, IRRADIANCE, error=0.5)) < 0.5
+
+
 def test_later_issues_change_no_earlier_forecast(good, irradiance):
     runs, issued_s = [*good, *issued("model", irradiance, IRRADIANCE, days=7)], NOW + 17 * HOUR_S
     before, same, later = (
