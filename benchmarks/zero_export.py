@@ -23,7 +23,10 @@ from edge.times import SLOTS_PER_DAY
 
 def python(*arguments: str | Path) -> bytes:
     """Run a script, and return what it prints."""
-    return subprocess.check_output([sys.executable, *arguments])
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, check=False)
+    if done.returncode:
+        sys.exit(done.stderr.decode())
+    return done.stdout
 
 
 def backtest(folder: Path, history: Path, scorer: Path, out: Path) -> dict[str, float]:

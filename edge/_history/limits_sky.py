@@ -25,6 +25,9 @@ SCATTERED = np.array([0.9, 0.65, 0.2, 0.0])
 """The share of each state's light that comes from all of the sky. A west roof's morning is no darker under
 cloud than under a clear sky, and so says little about its afternoon."""
 
+_DRAW_REACH = 0.85
+"""One sky serves all climates, and so varies more than any one does. On seven sites' days before their
+tests, the truth lay 0.72 to 0.93 times as far from the estimate as the draws."""
 _LOW_SUN = 0.012
 """Horizon, haze and timing blur a slot's output by this share of capacity, which is much at dawn."""
 UNEXPLAINED = 1e-3
@@ -39,7 +42,7 @@ def chances(brightness: Floats, scales: Floats = SCALES) -> tuple[Floats, Floats
 
 
 def beyond_bounds(output: Floats, is_bound: Bools, clear: Floats, luck: Floats) -> tuple[Floats, Floats]:
-    """Return each slot's expected output given that it was at least `output`, and the quantile `luck` of it.
+    """Return each slot's expected output given that it was at least `output`, and a draw of it, by `luck`.
 
     Arrays are (days, slots), in shares of capacity; `clear` also has the states. A slot's sky is judged
     from its day up to that slot.
@@ -62,7 +65,7 @@ def beyond_bounds(output: Floats, is_bound: Bools, clear: Floats, luck: Floats) 
             expected[bound, slot], drawn[bound, slot] = _tail(
                 made[bound], belief[bound], (MEANS * top)[bound], (scales * top)[bound], luck[bound, slot]
             )
-    return expected, drawn
+    return expected, expected + _DRAW_REACH * (drawn - expected)
 
 
 def _tail(
