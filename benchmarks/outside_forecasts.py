@@ -24,7 +24,7 @@ from edge.series import SlotSeries, Weather
 from edge.times import DAY_S, HOUR_S, local_date
 from trainer.evaluation.backtest import Backtest, Plan, run_backtest
 from trainer.evaluation.replay import Replay
-from trainer.evaluation.scores import lead_days, leads, pinball_losses, slot_scores
+from trainer.evaluation.scores import lead_days, leads, slot_scores
 from trainer.options import TrainOptions
 from trainer.reading import read_weather
 from trainer.reading._other_forecasts import read_other_forecasts
@@ -103,9 +103,12 @@ def week(data: SiteData, archive: Path) -> None:
 
 
 def quantiles(data: SiteData, plan: Plan) -> None:
-    """Print the pinball loss of 99 quantiles a day ahead, nights included, and how often each held."""
-    replay, percents = backtest(data, data.weather, plan).replay, range(1, 100)
-    print(f"Pinball loss: {np.nanmean(pinball_losses(replay, percents)[:, leads(0, 24)]):.5f} of capacity")
+    """Print the pinball loss of 99 quantiles a day ahead, over all hours, and how often each held."""
+    replay, percents = backtest(data, data.weather, plan).replay, np.arange(1, 100)
+    slots_w = replay.measured_w[:, None] - [forecast.quantiles_w(percents) for forecast in replay.forecasts]
+    excess_w = slots_w[..., :48].reshape(-1, len(percents), 24, 2).mean(axis=3)
+    losses_w = excess_w * (percents[:, None] / 100 - (excess_w < 0))
+    print(f"Pinball loss: {np.nanmean(losses_w) / data.site.capacity_w:.5f} of capacity")
     shown, counted = (5, 25, 50, 75, 95), replay.scored & leads(0, 24) & (replay.elevation_deg > 10)
     watts = np.array([forecast.quantiles_w(shown) for forecast in replay.forecasts]).swapaxes(0, 1)
     shares = [f"{100 * (replay.measured_w <= edge_w)[counted].mean():.1f}" for edge_w in watts]

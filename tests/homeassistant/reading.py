@@ -161,10 +161,13 @@ class House:
     def next(self, leaf, condition):
         """Wait for a message from now on."""
         self.subscriber.messages.clear()
-        return self.subscriber.wait_for(f"morrowatt/roof/{leaf}", lambda m: condition(m.json)).json
+        found = self.subscriber.wait_for(f"morrowatt/roof/{leaf}", lambda m: condition(m.json)).json
+        self.subscriber.messages.clear()
+        return found
 
     def gap(self, words):
-        self.next("power", lambda power: power["power_w"] is None)
+        """The gap may have begun already, and is repeated only once a minute."""
+        self.subscriber.wait_for("morrowatt/roof/power", lambda message: message.json["power_w"] is None)
 
         def is_named():
             time.sleep(0.3)
@@ -197,7 +200,7 @@ def house(tmp_path_factory):
 
         place = {"name": "plane", "latitude": SITE.latitude, "longitude": SITE.longitude}
         flows = [hass.flow(place | {"modules_power": w}, handler="forecast_solar") for w in PLANES_W]
-        half_hours = {iso(NOW_H + n * SLOT_S): SOLCAST_W / 2 for n in range(-96, 96)}
+        half_hours = {iso(NOW_H + n * SLOT_S): (SOLCAST_W + 4 * n) / 2 for n in range(-96, 96)}
         flows.append(hass.flow({"wh_hours": half_hours}, handler="solcast_solar"))
         flows.append(hass.flow({"base_topic": "morrowatt/roof"}, handler="morrowatt"))
         first, *others = (flow["result"]["entry_id"] for flow in flows)
@@ -279,10 +282,9 @@ def test_the_dashboards_forecasts_arrive_added_up_and_ours_does_not(house):
     lines = {
         run.provider: run.columns["power_w"].between(NOW_H + 2 * HOUR_S, NOW_H + 4 * HOUR_S) for run in runs
     }
-    assert lines["forecast_solar"].values == pytest.approx(
-        np.array([3, 3, 4, 4]) * sum(PLANES_W) / 100, abs=1
-    )
-    assert lines["solcast"].values == pytest.approx([SOLCAST_W] * 4, abs=1)
+    hours_w = lines["forecast_solar"].values.reshape(2, 2).mean(axis=1)  # The sun shapes each hour's halves.
+    assert hours_w == pytest.approx(np.array([3, 4]) * sum(PLANES_W) / 100, abs=1)
+    assert lines["solcast"].values == pytest.approx(SOLCAST_W + 4 * np.arange(4, 8), abs=1)
     assert house.provider.calls == 0
 
 
