@@ -1,4 +1,4 @@
-"""The accuracy table of docs/accuracy.md.
+"""The accuracy table of docs/figures.md.
 
     python benchmarks/accuracy.py SITES [--methods mbb-sun,mean30] [--scorer score.py] [--no-weather]
 

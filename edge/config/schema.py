@@ -108,7 +108,12 @@ def _scalar(hint: type, value: object, name: str) -> object:
     if hint is float and type(value) in (int, float) and math.isfinite(number := float(str(value))):
         return number
     if hint is Path and isinstance(value, str) and value and "\0" not in value:
-        return Path(value).expanduser()
+        try:
+            return Path(value).expanduser()
+        except RuntimeError:
+            raise ConfigError(
+                f"{name} starts in a home folder that does not exist", 'Write "~/", or give the whole path.'
+            ) from None
     if hint is not float and type(value) is hint:
         return value
     # The value is not shown: it may be a password.

@@ -145,6 +145,8 @@ def kill_along(change, config_path, count, chance):
         if was_changed and found == before:
             change.make(config_path)
             assert content(path) == after, "the change came out differently after a kill"
+    if content(path) != after:  # The next change starts from this one's result.
+        change.make(config_path)
     return outcomes
 
 

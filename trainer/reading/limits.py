@@ -1,4 +1,4 @@
-"""The largest input that is read. docs/importing.md states the same numbers."""
+"""The largest input that is read. docs/files.md states the same numbers."""
 
 from edge.errors import HistoryError
 

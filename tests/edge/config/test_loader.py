@@ -87,8 +87,9 @@ def test_a_choice_in_any_letter_case(tmp_path):
         ("a = " + "{b = " * 100_000, ["nested"]),
         (SITE.replace("3000", "9" * 5000), ["not valid TOML"]),
         (SITE + '[web]\nhosts = "pi"\n', ["not a list", '["one", "two"]']),
+        (SITE + '[storage]\ndirectory = "~morrowatt-state"\n', ["[storage] directory", "home folder"]),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_a_mistake_is_named_with_its_remedy(tmp_path, text, words):
     (tmp_path / "site.toml").write_text(text, encoding="utf-8")
