@@ -8,6 +8,7 @@ import numpy as np
 from edge._history.limits import unused_kwh
 from edge._history.series import History
 from edge.config import Config
+from edge.forecasting.forecast import Energy
 from edge.publish.names import identifier
 from edge.publish.payloads.state import rounded
 from edge.publish.payloads.timeline import ONE_DAY, timeline
@@ -29,6 +30,8 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
     ]
     missed = (np.isnan(measured_w) | history.estimated & ~history.limited) & (line.power_w > 0)
     missed[max(snapshot.forecast.start_s - line.start_s, 0) // SLOT_S :] = False
+    # A finished day is held against its band as it was issued: after a miss, today's is wider.
+    issued = {d.day: Energy(d.forecast_kwh, d.p10_kwh, d.p90_kwh) for d in snapshot.track_record.days}
     days = []
     for offset in (-1, 0, 1):
         day = local_date(snapshot.time_s, zone) + offset * ONE_DAY
@@ -36,10 +39,11 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
         part = slice(*((time_s - line.start_s) // SLOT_S for time_s in span_s))
         known = ~np.isnan(measured_w[part])
         measured_kwh = float(np.nansum(measured_w[part])) * KWH_PER_SLOT_W
+        energy = (offset < 0 and issued.get(day.isoformat())) or line.energy(*span_s)
         days.append(
             {
                 "date": day.isoformat(),
-                **{field: round(kwh, 3) for field, kwh in line.energy(*span_s)._asdict().items()},
+                **{field: round(kwh, 3) for field, kwh in energy._asdict().items()},
                 "measured_kwh": round(measured_kwh, 3) if known.any() else None,
                 "unused_kwh": round(unused_kwh(history, *span_s), 3),
                 "has_gaps": bool(missed[part].any()),

@@ -12,7 +12,7 @@ import pytest
 
 from edge.config import Site
 from edge.config.outputs import Appliance, MqttConfig, WebConfig
-from edge.publish.snapshot import SourceStatus, TrackRecord
+from edge.publish.snapshot import DayScore, SourceStatus, TrackRecord
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
 from edge.web import site as status_site
@@ -121,6 +121,14 @@ def test_the_headline_after_a_dark_morning_lies_in_its_range_and_heads_the_week(
         assert (tab.count("#week ol li"), tab.count("#week .usual")) == (7, 5)
         assert "Wednesday 3 June show the season" in tab.text("#week")
         assert "Scoreboard" not in tab.text()
+
+
+@pytest.mark.parametrize(("p90_kwh", "outcome"), [(1.5, "Above"), (99, "Within")])
+def test_yesterday_is_judged_by_the_band_that_was_issued(tab, p90_kwh, outcome):
+    record = dataclasses.replace(OUTSCORED, days=(DayScore("2026-05-31", 12, 1.2, 1, p90_kwh),))
+    with serving(make_snapshot("2026-06-01T13:10", track_record=record)) as outputs:
+        tab.open(outputs.page_url)
+        assert f"{outcome} the likely range" in tab.text("#totals")
 
 
 def test_a_throttled_roof_is_shaded_and_well_and_a_better_rival_is_named(tab):

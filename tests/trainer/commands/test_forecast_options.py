@@ -151,6 +151,7 @@ def test_a_backtest_writes_its_days_and_quantiles_and_admits_a_better_provider(r
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert re.search(r'</h1>\n<div class="verdict"><p>Over 5 test days.*but &lt;b&gt;seer was better', page)
     assert (page.count("Scoreboard a day ahead"), page.count("<b>")) == (1, 0)
+    assert page.index("Scoreboard") < page.index("<img")
 
 
 def test_the_report_has_the_status_pages_colours():
