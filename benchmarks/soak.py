@@ -6,13 +6,14 @@
 It runs with two sources, weather, MQTT, the status page and retraining. The roof is the sample's two whole
 years over and over, and the weather is synthetic. `soak_faults.py` has the timetable.
 
-To save time the years are polled every 15 minutes, and the daemon stores and forecasts every 47 slots,
-which is at each time of the day in turn. It does so at every slot around each restart, jump of the clock
-and full disk, and for two whole days a year. So a second run takes the writes: a week of July at the
-daemon's own pace. For that DIR must be on a disk: the kernel counts no writes to a tmpfs.
+To save time the years are polled every 15 minutes, and the daemon stores every two days and forecasts
+every two weeks, at each time of the day in turn. It stores at every slot around each restart, jump of the
+clock and full disk. So a second run takes the writes: a week of July at the daemon's own pace.
+For that DIR must be on a disk: the kernel counts no writes to a tmpfs.
 """
 
 import argparse
+import compileall
 import os
 import pickle
 import shutil
@@ -231,6 +232,8 @@ def main() -> None:
     parser.add_argument("--keep", action="store_true", help="keep the store, the log and the daily figures")
     parser.add_argument("--only", choices=("years", "week"))
     options = parser.parse_args()
+    for package in ("edge", "firmware_bridge"):  # As pip does: compiling them would be the daemon's peak.
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     folder = Path(tempfile.mkdtemp(prefix="morrowatt-soak-", dir=options.directory))
     try:
         past, bundle = true_power(0).between(START_S - IMPORTED_DAYS * DAY_S, START_S), folder / "bundle"

@@ -4,6 +4,7 @@ At the start of each day it prints a line of JSON and waits for a line, so that 
 and do what comes from outside. It imports little that `morrowatt run` does not.
 """
 
+import gc
 import json
 import logging
 import math
@@ -163,6 +164,8 @@ class Soak:
             )
             self._ration(self._daemon)
             self._daemon.run()
+            del self._daemon, self._weather, sources  # A real restart frees all of it.
+            gc.collect()
 
     def turn(self) -> None:
         """Let all happen that is due by now."""

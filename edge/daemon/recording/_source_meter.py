@@ -30,16 +30,15 @@ class SourceMeter:
         self.progress = progress
         self.units = UnitCheck(source)
         self.last_poll: float | None = None
-        self._limited_s = 0.0
+        self._limited_s = self._assumed_zero_s = 0.0
         self._heard = -math.inf
         self._was_bright = self._is_missed = False
-        self._has_assumed_zero = self._has_false_zero = False
         self._twilight: list[tuple[float, Slot]] = []
         self._doubted: deque[Slot] = deque(maxlen=_DOUBTED_SLOTS)
 
     def begin(self, start_s: int) -> None:
         self.progress = Progress(start_s)
-        self._limited_s, self._has_assumed_zero, self._has_false_zero = 0.0, False, False
+        self._limited_s = self._assumed_zero_s = 0.0
 
     def add(self, reading: Reading, time_s: float, now: float, sun_deg: float) -> Reading:
         """Count a poll, and return it as it is to be published."""
@@ -62,7 +61,7 @@ class SourceMeter:
         self.progress = with_sample(self.progress, counted, time_s, weight_s)
         if is_doubted:
             self.progress = replace(self.progress, flags=self.progress.flags | int(Flag.WRONG_UNIT))
-        self._follow_link(counted, now)
+        self._follow_link(counted, now, weight_s)
         return shown
 
     def finish(self, now: float, *, sun_is_down: bool) -> Slot | None:
@@ -74,9 +73,7 @@ class SourceMeter:
             if self.units.is_proven:
                 return _believed(slot)
             self._doubted.append(slot)
-        elif self._has_false_zero and not sun_is_down:
-            return None
-        elif self._has_assumed_zero and not sun_is_down and now - self._heard > AWAKE_WITHIN_S:
+        elif self._assumed_zero_s and not sun_is_down and now - self._heard > AWAKE_WITHIN_S:
             self._twilight.append((now, slot))
             return None
         return slot
@@ -95,10 +92,10 @@ class SourceMeter:
         self._twilight.clear()
         self._doubted.clear()
 
-    def _follow_link(self, reading: Reading, now: float) -> None:
+    def _follow_link(self, reading: Reading, now: float, weight_s: float) -> None:
         """Let an answer vouch for the silence beside it, unless the link broke or came back in bright sun."""
         is_asleep = reading.state == "asleep"
-        self._has_assumed_zero |= is_asleep
+        self._assumed_zero_s += weight_s * is_asleep
         if is_asleep or reading.power_w is None:
             self._is_missed = not is_asleep or bool(reading.detail)
             if self._is_missed and self._was_bright:
@@ -106,7 +103,9 @@ class SourceMeter:
             return
         self._was_bright = reading.power_w > FADED_SHARE * self.source.capacity_w
         if self._is_missed and self._was_bright:
-            self._has_false_zero |= self._has_assumed_zero and now - self._heard > AWAKE_WITHIN_S
+            if now - self._heard > AWAKE_WITHIN_S:
+                measured_s = max(self.progress.covered_s - self._assumed_zero_s, 0.0)
+                self.progress, self._assumed_zero_s = replace(self.progress, covered_s=measured_s), 0.0
             self._twilight = [held for held in self._twilight if held[0] <= self._heard]
         self._heard, self._is_missed = now, False
 

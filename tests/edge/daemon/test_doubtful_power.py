@@ -116,6 +116,12 @@ def test_a_link_that_breaks_or_returns_in_bright_sun_vouches_for_no_twilight(
     np.testing.assert_array_equal(stored, [0 if is_zero else np.nan])
 
 
+def test_garbled_replies_at_sunrise_neither_cost_the_slot_nor_darken_it(tmp_path):
+    slot_s, garbled = at("2012-06-26T05:30"), Reading(0.0, "asleep", "The reply was garbled.")
+    rig = Rig(tmp_path, slot_s, lambda time_s: garbled if time_s < slot_s + 300 else 300, poll_s=60)
+    assert rig.run(HOUR_S).stored(start_s=slot_s, end_s=slot_s + SLOT_S) == [300]
+
+
 def test_a_moment_at_the_limit_makes_no_slot_a_lower_bound(tmp_path):
     rig = Rig(tmp_path, roof=lambda t: Reading(600, "limited" if t == NOON + 600 else "producing"), poll_s=60)
     assert rig.run(SLOT_S).stored(for_training=True) == [600]
