@@ -53,13 +53,20 @@ def r_member(series_w: np.ndarray, seed: int) -> tuple[float, float]:
     return seconds, rmse_w
 
 
+class Float32Regressor(MLPRegressor):
+    """scipy hands the weights back in float64, which would turn every product into that."""
+
+    def _unpack(self, packed_parameters: np.ndarray) -> None:
+        super()._unpack(packed_parameters.astype(np.float32))
+
+
 def sklearn_member(job: fnn.Autoregression, series_w: np.ndarray, seed: int) -> tuple[float, float]:
     """Return the same for `MLPRegressor`: tanh, whitened float32 rows, and a first half on a sample."""
     start = time.process_time()
     scaled = ((series_w - np.nanmean(series_w)) / np.nanstd(series_w)).astype(np.float32)
     inputs, target = scaled[job.rows[:, None] - job.lags], scaled[job.rows]
     inputs = inputs @ fnn._decorrelation(inputs)
-    estimator = MLPRegressor(
+    estimator = Float32Regressor(
         hidden_layer_sizes=job.hidden,
         activation="tanh",
         solver="lbfgs",

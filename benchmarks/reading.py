@@ -99,7 +99,7 @@ def main() -> None:
             print(line, flush=True)
             seconds.append(wall_s)
         print(f"{layout}: ten times the rows take {seconds[1] / seconds[0]:.1f} times as long")
-    print("Targets for the year: at most 20 s and 600 MB, and at most ten times the tenth's time.")
+    print("Targets for the year: at most 20 s and 200 MB, and at most ten times the tenth's time.")
 
 
 if __name__ == "__main__":
