@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.demo
 	$(BIN)/morrowatt demo $(ARGS)
 
+# Many tests start a process, and each would compile the source again where Python writes no bytecode.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q edge firmware_bridge morrowatt trainer tests/support
 	$(BIN)/pytest -n auto --dist worksteal -q $(ARGS)
 
 lint: $(VENV)/.dev

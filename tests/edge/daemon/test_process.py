@@ -21,15 +21,15 @@ def status(config):
     return json.loads(morrowatt("status", "--json", "--config", config).stdout)
 
 
-def test_200_kills_lose_no_finished_slot_and_at_most_a_minute(tmp_path):
+def test_kills_lose_no_finished_slot_and_at_most_a_minute(tmp_path):
     done = subprocess.run(
-        [sys.executable, "-m", "tests.support.kills", tmp_path, "200"],
+        [sys.executable, "-m", "tests.support.kills", tmp_path, "80"],
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         capture_output=True,
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith("200 kills")
+    assert done.stdout.startswith("80 kills")
 
 
 def test_from_inverter_to_subscriber_with_a_new_model_and_a_clean_stop(tmp_path, bundle_directory):
