@@ -1,12 +1,10 @@
 """From a history to a bundle: fit, calibrate, score on held-out days, export."""
 
 import hashlib
-import math
 import time
 from dataclasses import asdict, dataclass, replace
 from datetime import time as clock_time
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,7 +23,7 @@ from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, day_span, local_date
 from trainer.evaluation.calibration import calibrate
 from trainer.evaluation.replay import Replay, issue_times
-from trainer.evaluation.scores import day_scores, leads, slot_scores
+from trainer.evaluation.scores import day_ahead_figures, leads
 from trainer.methods import METHODS
 from trainer.methods.fitted import Fitted
 from trainer.networks.export import export_member, fuse
@@ -103,7 +101,9 @@ def train_bundle(
             _held_out_replay(site, history, weather, options) if validate or main.out_of_bag is None else None
         )
         bundle = _assemble(site, history, weather, options, main, trial)
-    validation = _validation(trial) if validate and trial else {}
+    validation = {}
+    if validate and trial:
+        validation = day_ahead_figures(trial, trial.issued_at(clock_time(0)) & leads(0, 24))
     return replace(bundle, manifest=replace(bundle.manifest, validation=validation))
 
 
@@ -207,22 +207,3 @@ def _held_out_replay(
     bundle = _assemble(site, earlier, weather, options, fitted, None, stand_in="mean30")
     issues_s = issue_times(site, first_day, history.end_s, [clock_time(0), clock_time(9), clock_time(13)])
     return Replay.run(site, bundle.forecaster(), history, weather, issues_s)
-
-
-def _validation(trial: Replay) -> dict[str, Any]:
-    """Return the day-ahead scores that go in the manifest; those that cannot be measured are left out."""
-    at_midnight = trial.issued_at(clock_time(0))
-    slots, days = slot_scores(trial, at_midnight & leads(0, 24)), day_scores(trial)
-    if not slots.slots:
-        return {}
-    figures = {
-        "days": int((trial.scored & at_midnight & leads(0, 24)).any(axis=1).sum()),
-        "error_pct": slots.rmse_pct,
-        "mae_w": slots.mae_w,
-        "yesterday_error_pct": slots.yesterday_rmse_pct,
-        "mean30_error_pct": slots.mean30_rmse_pct,
-        "coverage_pct": slots.coverage_pct,
-        "day_error_kwh": days.error_kwh,
-        "day_mean_kwh": days.mean_kwh,
-    }
-    return {name: round(value, 2) for name, value in figures.items() if math.isfinite(value)}
