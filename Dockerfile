@@ -32,6 +32,6 @@ ENV PATH=/opt/morrowatt/bin:$PATH \
 WORKDIR /data
 VOLUME /data
 
-HEALTHCHECK --interval=60s --timeout=30s --start-period=15m CMD ["python", "-m", "edge._container.health"]
-ENTRYPOINT ["python", "-m", "edge._container"]
+HEALTHCHECK --interval=60s --timeout=30s --start-period=15m CMD ["python", "-m", "edge.container.health"]
+ENTRYPOINT ["python", "-m", "edge.container"]
 CMD ["run"]

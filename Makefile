@@ -16,7 +16,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python .ci/released_names.py
+	$(BIN)/lint-imports --no-logo
 
 test-homeassistant: $(VENV)/.dev
 	VENV=$(abspath $(VENV)) tests/homeassistant/run

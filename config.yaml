@@ -1,6 +1,6 @@
 # The Home Assistant OS app. A clone of this repository in /addons is a local app.
 name: morrowatt
-version: "0.1.0"
+version: "0.3.0"
 slug: morrowatt
 description: A solar forecast that learns your roof, with no account and no need for internet
 arch: [aarch64, amd64]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from edge.config import Site
 from edge.series import Bools, Floats
-from edge.times import DAY_S, SLOT_S
+from edge.times import DAY_S, SLOT_S, slot_start
 
 _J2000_S = 946_728_000
 HIGH_SUN_DEG = 10.0
@@ -20,6 +20,17 @@ HIGH_SUN_DEG = 10.0
 _STEPS_PER_SLOT = 3
 _SLOTS_AT_ONCE = 512
 """Each takes 700 bytes while it is worked out."""
+
+_PERFORMANCE_RATIO = 0.85
+_STEEPEST_TYPICAL_DEG = 35.0
+_FLAT_SHARE = 0.3
+"""Part of the reference lies flat, so that no real roof gives much where the reference gives nothing."""
+_DIFFUSE_SHARE = 0.12
+"""Of a clear sky's global irradiance."""
+_HORIZON_UP = 0.025
+"""Keeps the air mass at about 40 on the horizon."""
+_TWILIGHT = 0.015
+"""Of capacity: what diffuse light gives at sunrise."""
 
 
 def direction(site: Site, times_s: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -80,3 +91,25 @@ def slot_sun(site: Site, start_s: int, count: int) -> SlotSun:
         sun.clear_wm2[slots] = clear_sky_wm2(up[:, 1::2]).mean(axis=1)
         sun.daylight[slots] = up.max(axis=1) > 0
     return sun
+
+
+def solar_midnight(site: Site, time_s: int) -> int:
+    """Return the start of the slot nearest to the last mean solar midnight."""
+    return time_s - (time_s - slot_start(-site.longitude / 360 * DAY_S + SLOT_S / 2)) % DAY_S
+
+
+def reference_output(site: Site, sun: SlotSun) -> Floats:
+    """Return clear-sky output as a share of capacity: above 0 in daylight, 0 at night.
+
+    It is the yardstick that carries measurements from one day's sun to another's. The roof is the configured
+    one, or else tilted towards the equator.
+    """
+    tilt = np.radians(min(abs(site.latitude), _STEEPEST_TYPICAL_DEG) if site.tilt is None else site.tilt)
+    facing = (180.0 if site.latitude >= 0 else 0.0) if site.azimuth is None else site.azimuth
+    towards_sun = sun.east * np.sin(np.radians(facing)) + sun.north * np.cos(np.radians(facing))
+    incidence = np.maximum(sun.up * np.cos(tilt) + towards_sun * np.sin(tilt), 0)
+    air_mass = 1 / (np.maximum(sun.up, 0) + _HORIZON_UP)
+    beam_wm2 = 1353 * 0.7 ** (air_mass**0.678)  # Meinel and Meinel 1976
+    tilted_wm2 = beam_wm2 * incidence + _DIFFUSE_SHARE * sun.clear_wm2
+    output = _PERFORMANCE_RATIO * ((1 - _FLAT_SHARE) * tilted_wm2 + _FLAT_SHARE * sun.clear_wm2) / 1000
+    return np.where(sun.daylight, output + _TWILIGHT, 0.0)

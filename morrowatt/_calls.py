@@ -26,7 +26,7 @@ def load_config(path: PathName | None = None) -> Config:
 
 def read_history(config: Config, *files: PathName, options: ReadOptions = _AS_FOUND) -> History:
     """Read exports, as `morrowatt import` would but storing nothing. With no files, read the store."""
-    from trainer._gathering import checked_history
+    from trainer.gathering import checked_history
 
     with _extra("sheets"):
         view, doubts = checked_history(config, [Path(file) for file in files], options, _say)
@@ -62,9 +62,9 @@ def train(
     )
     with _extra("train"):
         from edge.forecasting.bundle import Bundle
-        from trainer._gathering import Inputs, file_forecasts, past_outside
-        from trainer._provenance import require_no_loss_of_weather, write_bundle
         from trainer.evaluation.verdict import verdict
+        from trainer.gathering import Inputs, file_forecasts, past_outside
+        from trainer.retrain.provenance import require_no_loss_of_weather, write_bundle
         from trainer.training import train_bundle
 
         history = history or read_history(config)
@@ -84,8 +84,8 @@ def train(
 
 def load_model(config: Config, directory: PathName | None = None) -> Model:
     """Load and check a bundle: this one, or else the live one."""
-    from edge.forecasting._shelf import Shelf
     from edge.forecasting.bundle import load_bundle
+    from edge.forecasting.kept_bundles import KeptBundles
     from edge.forecasting.manifest import MANIFEST_FILE
     from edge.forecasting.swap import install_bundle
     from trainer.evaluation.verdict import verdict
@@ -98,7 +98,7 @@ def load_model(config: Config, directory: PathName | None = None) -> Model:
 
     def write(target: Path) -> None:
         if target.resolve() == live.resolve():
-            Shelf(live).install(files)
+            KeptBundles(live).install(files)
         else:
             install_bundle(files, target)
 
@@ -123,8 +123,8 @@ def forecast(
     With no `model` the live one is taken, or the untrained estimate if none is live.
     """
     from edge.forecasting.bundle import _require_same_site
-    from trainer._gathering import file_forecasts
-    from trainer._issuing import chosen_bundle, issue, issue_time, local_days
+    from trainer.gathering import file_forecasts
+    from trainer.issuing import chosen_bundle, issue, issue_time, local_days
 
     _require_among("step_minutes", step_minutes, (15, 30, 60))
     zone, notes = config.site.zone, list(history.doubts if history else ())

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from edge.errors import UserError
 
 if TYPE_CHECKING:
-    from edge._history.series import History as View
+    from edge.forecast import Forecast as Issued
     from edge.forecasting.bundle import Bundle
-    from edge.forecasting.forecast import Forecast as Issued
     from edge.series import Bools, Floats
+    from edge.series import History as View
 
 PathName = str | PathLike[str]
 

@@ -8,10 +8,10 @@ from typing import Any, TextIO
 import numpy as np
 
 from edge.config import Site
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
 from edge.series import Floats
 from edge.times import day_span, iso
-from trainer._issuing import local_days
+from trainer.issuing import local_days
 
 _BAR_WIDTH = 30
 _ALWAYS = (10, 90)

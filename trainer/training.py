@@ -9,7 +9,6 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from edge._outside import POWER, Outside, forecast_slots
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import Bands, typical_bands
@@ -18,6 +17,7 @@ from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.manifest import MANIFEST_FILE, Manifest, ModelEntry
 from edge.forecasting.roof.window import TYPICAL_ROOF
 from edge.forecasting.swap import HISTORY_ONLY_FOLDER, install_bundle
+from edge.issued import POWER, IssuedForecasts, forecast_slots
 from edge.series import SlotSeries, Weather
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, day_span, local_date
@@ -93,7 +93,7 @@ def train_bundle(
     If `validate`, the manifest also gets the score of a trial model on the last days, held out from it.
     """
     history = history.trimmed()
-    weather = _to_train_with(site, history, weather, options.method)
+    weather = forecasts_to_train_with(site, history, weather, options.method)
     require_enough(site, history, weather, options.method)
     with threadpool_limits(1):  # The matrices are small, and more threads would round differently.
         main = _fit(site, history, weather, options)
@@ -107,11 +107,13 @@ def train_bundle(
     return replace(bundle, manifest=replace(bundle.manifest, validation=validation))
 
 
-def _to_train_with(site: Site, history: SlotSeries, weather: Weather | None, name: str) -> Outside | None:
+def forecasts_to_train_with(
+    site: Site, history: SlotSeries, weather: Weather | None, name: str
+) -> IssuedForecasts | None:
     """Return the outside forecasts to learn from. Other PV forecasts that have only just begun are none."""
     if not weather or not METHODS[name].can_use_weather:
         return None
-    outside = Outside.of(weather)
+    outside = IssuedForecasts.of(weather)
     is_new = round(weather_days(site, history, outside)) < METHODS[name].min_days
     return None if is_new and all(POWER in run.columns for run in outside.runs) else outside
 

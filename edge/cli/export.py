@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli._arguments import FROM_HELP, TO_HELP, require_source, slot_edge_s
-from edge.cli.options import config_option, note
+from edge.cli.options import FROM_HELP, TO_HELP, config_option, require_source, slot_edge_s
+from edge.console import note
 from edge.store.schema import LAST_S
 from edge.times import iso
 
@@ -28,11 +28,11 @@ def export(
     full: bool = False,
 ) -> None:
     """Print the stored history as time,power_w for each 30-minute slot. Gaps are empty."""
-    from edge._history.backup import write_backup
-    from edge._history.totals import plain_export
     from edge.config import load_config
-    from edge.store._records import between
+    from edge.history.backup import write_backup
+    from edge.history.export import plain_export
     from edge.store.history import Store
+    from edge.store.records import between
 
     config = load_config(config_path)
     zone = config.site.zone

@@ -10,16 +10,17 @@ from urllib.parse import urlsplit
 
 import click
 
-from edge.cli._answers import coordinates
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import Config
 from edge.config.inverter import FAMILIES
 from edge.config.schema import build
 from edge.config.writer import keep_copy, render_config, write_file
+from edge.console import note
 from edge.errors import ConfigError, UserError
+from edge.setup.answers import coordinates
 
 if TYPE_CHECKING:
-    from edge.cli._init_home_assistant import Connected
+    from edge.cli.init_home_assistant import Connected
 
 _PLACE = ("latitude", "longitude")
 _REQUIRED = (*_PLACE, "capacity_w")
@@ -71,8 +72,8 @@ def init(config_path: Path | None, force: bool, yes: bool = False, **flags: Any)
     It asks a few questions, unless --latitude, --longitude and --capacity-w are all given. With
     --home-assistant it finds those there, imports the history and trains.
     """
-    from edge._place import place_doubt
     from edge.cli.questions import Interview, broker_accepts
+    from edge.place import place_doubt
 
     path = config_path or Path(os.environ.get("MORROWATT_CONFIG") or "morrowatt.toml")
     if path.is_dir():
@@ -117,7 +118,7 @@ def _tables_of(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_home_assistant(tables: dict[str, Any], *, ask: bool) -> "Connected":
-    from edge.cli._init_home_assistant import connect
+    from edge.cli.init_home_assistant import connect
     from edge.cli.questions import Interview
 
     if "url" not in tables["homeassistant"]:

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
+from edge.console import note
 
 
 @click.command()

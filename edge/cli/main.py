@@ -14,9 +14,9 @@ from edge.errors import UserError
 ENTRY_POINT_GROUP = "morrowatt.commands"
 
 _BUILT_IN = {
-    "doctor": "edge.cli._doctor:doctor",
+    "doctor": "edge.cli.doctor:doctor",
     "export": "edge.cli.export:export",
-    "history": "edge.cli._history:history",
+    "history": "edge.cli.history:history",
     "init": "edge.cli.init:init",
     "install-service": "edge.cli.install_service:install_service",
     "probe": "edge.cli.probe:probe",

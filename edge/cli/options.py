@@ -1,8 +1,27 @@
-"""What every subcommand shares."""
+"""The options and arguments that several subcommands share."""
 
+from collections.abc import Iterable
+from datetime import tzinfo
 from pathlib import Path
 
 import click
+
+from edge.errors import UserError
+from edge.store.schema import LAST_S
+from edge.times import parse_time, slot_start
+
+WAIT_S = 15
+
+wait_option = click.option(
+    "--wait",
+    "wait_s",
+    type=click.FloatRange(0, 3600),
+    metavar="SECONDS",
+    help=f"How long to listen to a topic. [default: {WAIT_S}]",
+)
+
+FROM_HELP = "The first slot: an ISO date or time, local unless it has an offset."
+TO_HELP = "Stop before this date or time."
 
 
 def _or_inherited(context: click.Context, _: click.Parameter, path: Path | None) -> Path | None:
@@ -21,6 +40,33 @@ config_option = click.option(
 )
 
 
-def note(text: str) -> None:
-    """Tell the owner something on stderr, leaving stdout to data."""
-    click.echo(text, err=True)
+def slot_edge_s(option: str, text: str, zone: tzinfo) -> int:
+    """Return the time of `--from` or `--to`, widened to the whole slot that it touches."""
+    try:
+        time_s = parse_time(text, zone)
+    except (ValueError, OverflowError):
+        time_s = -1
+    if not 0 <= time_s <= LAST_S:
+        raise UserError(
+            f'{option} "{text}" is not a date from 1970 to 2199',
+            "Write it like 2026-06-21 or 2026-06-21T12:00.",
+        )
+    return slot_start(time_s) if option == "--from" else -slot_start(-time_s)
+
+
+def require_source(name: str, known: Iterable[str]) -> None:
+    """Raise unless `--source` gives one of these names."""
+    names = [known_name for known_name in dict.fromkeys(known) if known_name]
+    if name not in names:
+        add = "give it an entry in [[sources]] in the config"
+        raise UserError(
+            f'There is no source named "{name}"',
+            f"Give --source one of {quoted_names(names)}, or {add}."
+            if names
+            else f"Leave --source out or, for a further inverter, {add}, after one for the present one.",
+        )
+
+
+def quoted_names(names: Iterable[str]) -> str:
+    """Return the names as a list for a message."""
+    return ", ".join(f'"{name}"' for name in names)

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from edge.cli._arguments import require_source
-from edge.cli._listening import WAIT_S, wait_option
-from edge.cli.options import config_option, note
+from edge.cli.options import WAIT_S, config_option, require_source, wait_option
 from edge.clock import SystemClock
 from edge.config import Config, load_config
 from edge.config.inverter import FAMILIES, InverterConfig, SourceConfig
 from edge.config.loader import usual_places
+from edge.console import note
 from edge.errors import UserError
 
 if TYPE_CHECKING:
@@ -79,14 +78,14 @@ def _chosen(config: Config, name: str | None, given: dict[str, Any]) -> list[Sou
 
 
 def _results(config: Config, sources: list[SourceConfig], wait_s: float) -> dict[str, "Diagnosis"]:
-    from edge._doctor.sources import diagnose_sources
+    from edge.doctor.sources import diagnose_sources
     from edge.sources.diagnosis import Diagnosis
 
     if any(source.topic for source in sources):
         note(f"Listening for up to {wait_s:g} s.")
     results = diagnose_sources(config, sources, SystemClock(), wait_s)
     if entities := [source.entity for source in sources if source.entity]:
-        from edge._homeassistant.check import check_home_assistant
+        from edge.homeassistant.check import check_home_assistant
 
         faults = check_home_assistant(
             dataclasses.replace(

@@ -9,15 +9,15 @@ from zoneinfo import available_timezones
 
 import click
 
-from edge._place import place_doubt
-from edge.cli._answers import coordinates, watts
-from edge.cli.options import note
 from edge.config import Config, Site
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.outputs import MqttConfig, WebConfig
 from edge.config.schema import build
+from edge.console import note
 from edge.errors import ConfigError, UserError
-from edge.publish._trial import try_broker
+from edge.place import place_doubt
+from edge.publish.visit import try_broker
+from edge.setup.answers import coordinates, watts
 from firmware_bridge.ports import serial_ports
 
 _Table = dict[str, Any]

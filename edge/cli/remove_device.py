@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import load_config
+from edge.console import note
 
 
 @click.command()
@@ -13,7 +14,7 @@ from edge.config import load_config
 @click.option("--topics", is_flag=True, help="Also clear the retained messages under the base topic.")
 def remove_device(config_path: Path | None, topics: bool) -> None:
     """Remove this site's device from Home Assistant."""
-    from edge.publish.removal import remove
+    from edge.publish.visit import remove
 
     config = load_config(config_path)
     for topic in remove(config, with_payloads=topics):

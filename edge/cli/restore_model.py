@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import Site, load_config
+from edge.console import note
 from edge.errors import BundleError
 from edge.times import iso, local_date
 
@@ -22,13 +23,13 @@ def restore_model(config_path: Path | None, name: str | None = None, only_list: 
     The live model becomes the one before, so running it again with no NAME undoes it. Every model that
     you trained or copied here is kept, whatever replaced it.
     """
-    from edge.forecasting._shelf import NO_BUNDLE, Shelf, bundle_files, bundle_name
     from edge.forecasting.bundle import load_bundle
+    from edge.forecasting.kept_bundles import NO_BUNDLE, KeptBundles, bundle_files, bundle_name
     from edge.forecasting.swap import previous_directory, restore_previous
 
     config = load_config(config_path)
     live = config.storage.model_directory.resolve()
-    shelf, previous = Shelf(live), previous_directory(live)
+    shelf, previous = KeptBundles(live), previous_directory(live)
     places: dict[str, Path] = {}
     for place in (live, previous, *shelf.kept()):
         places.setdefault(bundle_name(bundle_files(place)), place)

@@ -25,7 +25,7 @@ def run(config_path: Path | None, retrain: bool = False) -> None:
     It starts and keeps going with the inverter or the broker absent, and picks up a new model by itself.
     SIGTERM or Ctrl+C stops it with nothing lost.
     """
-    from edge.daemon.memory import share_one_heap
+    from edge.memory import share_one_heap
 
     share_one_heap()
 
@@ -44,7 +44,7 @@ def run(config_path: Path | None, retrain: bool = False) -> None:
         signal.signal(number, lambda *_: daemon.stop())
     with ExitStack() as helpers:
         if retrain:
-            from edge.daemon._retrainer import Retrainer, retrain_command
+            from edge.daemon.retrainer import Retrainer, retrain_command
 
             helpers.enter_context(Retrainer(retrain_command(find_config(config_path)), config.site.zone))
         daemon.run()

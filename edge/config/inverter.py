@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from edge.config._homeassistant import require_entity
+from edge.config.homeassistant import require_entity
 from edge.config.schema import require_range, suggestion
 from edge.errors import ConfigError
 from firmware_bridge.growatt.maps import MAPS

@@ -7,16 +7,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from edge.config._forecast import ForecastConfig
-from edge.config._other_forecasts import OtherForecast, check_other_forecasts
-from edge.config._sources import check_layout, check_sources, require_home_assistant
-from edge.config._text import MAX_CONFIG_BYTES as MAX_CONFIG_BYTES
-from edge.config._text import read_toml
+from edge.config.forecast import ForecastConfig, OtherForecast, check_other_forecasts
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebConfig
 from edge.config.schema import build
 from edge.config.site import Site, WeatherConfig
+from edge.config.sources import check_layout, check_sources, require_home_assistant
 from edge.config.storage import StorageConfig
+from edge.config.text import read_toml
 from edge.errors import ConfigError
 
 SYSTEM_CONFIG = Path("/etc/morrowatt/config.toml")

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge.config._homeassistant import socket_url
+from edge.config.homeassistant import socket_url
 from edge.config.schema import require_range
 from edge.errors import ConfigError
 

@@ -7,30 +7,29 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from edge._history.limits import unused_kwh
 from edge.clock import Clock, SystemClock
 from edge.config import Config
-from edge.daemon._notices import Notices
-from edge.daemon._outputs import Outputs
 from edge.daemon.issuing.issuer import Issuer
 from edge.daemon.issuing.model import LiveModel
+from edge.daemon.notices import Notices
 from edge.daemon.notify import Notifier
+from edge.daemon.outputs import Outputs
 from edge.daemon.parts import Publisher, WeatherFeed
-from edge.daemon.problems import Allowance, ProblemLog
-from edge.daemon.recording.archive import Archive
 from edge.daemon.recording.clock_watch import LastSync, timesyncd_last_sync
 from edge.daemon.recording.recorder import Recorder
 from edge.daemon.status.live import news_of, status_of
+from edge.daemon.store_buffer import StoreBuffer
+from edge.history.curtailment.estimate import unused_kwh
+from edge.problems import ProblemLog, TokenBucket
+from edge.providers.service import ProviderService
 from edge.publish.snapshot import Snapshot, SourceStatus
-from edge.sources._polling import Sources
-from edge.sources._total import total
+from edge.sources.polling import Sources, total
 from edge.sources.reading import PowerSource, Reading
 from edge.store.lock import DaemonLock
 from edge.times import SLOT_S, day_span, local_date
-from edge.weather.service import WeatherService
 
 if TYPE_CHECKING:
-    from edge._homeassistant.link import Link
+    from edge.homeassistant.link import Link
 
 NAP_S = 0.5
 """How soon a stop, a late reply, an import, a new bundle or new weather is noticed between polls."""
@@ -66,14 +65,14 @@ class Daemon:
         self._last_sync = last_sync or (timesyncd_last_sync if is_real_time else lambda: None)
         self._outputs = outputs or Outputs(config, clock)
         if weather is None:
-            weather = WeatherService(config, clock, keep_stale=True)
+            weather = ProviderService(config, clock)
             weather.listen(self._subscribe)
         self._weather = weather
         self._link = self._home_assistant()
         given = {**({config.all_sources[0].name: source} if source else {}), **(sources or {})}
         self._sources = Sources(config, clock, self._subscribe, self._link, given)
         self._lock = DaemonLock(config.storage.directory)
-        self._archive = Archive(config.storage.directory, clock, config=config)
+        self._archive = StoreBuffer(config, clock)
         self._model = LiveModel(
             config.storage.model_directory, config.site, clock, runtime=config.forecast.runtime
         )
@@ -82,7 +81,7 @@ class Daemon:
         self._notifier = Notifier()
         self._problem_log = ProblemLog(clock)
         # At a start, each source's first reading is news.
-        self._early_saves = Allowance(burst=8 + 2 * len(config.all_sources), every_s=600)
+        self._early_saves = TokenBucket(burst=8 + 2 * len(config.all_sources), every_s=600)
         self._statuses = {
             each.name: SourceStatus(
                 each.name,
@@ -141,7 +140,7 @@ class Daemon:
     def _home_assistant(self) -> "Link | None":
         if self._config.homeassistant.url is None:
             return None
-        from edge._homeassistant.link import Link  # Only those who use it pay its memory.
+        from edge.homeassistant.link import Link  # Only those who use it pay its memory.
 
         return Link(self._config, self._clock, getattr(self._weather, "add_other", lambda *_: None))
 

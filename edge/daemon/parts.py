@@ -8,7 +8,7 @@ from edge.series import Weather
 
 
 class Publisher(Protocol):
-    """See `edge.publish.outputs.Outputs`."""
+    """See `edge.daemon.outputs.Outputs`."""
 
     @property
     def broker_state(self) -> str: ...
@@ -25,7 +25,7 @@ class Publisher(Protocol):
 
 
 class WeatherFeed(Protocol):
-    """See `edge.weather.service.WeatherService`."""
+    """See `edge.providers.service.WeatherService`."""
 
     @property
     def problem(self) -> str: ...

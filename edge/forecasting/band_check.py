@@ -8,15 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge._history.series import History
-from edge._outside import Outside
 from edge.config import Site
-from edge.forecasting._providers import Providers
-from edge.forecasting.forecast import Forecast
-from edge.forecasting.roof.window import solar_midnight
+from edge.forecast import Forecast
+from edge.forecasting.as_known import Providers
 from edge.forecasting.situation import LOOKBACK_S
-from edge.series import Floats, SlotSeries, Weather
-from edge.sun import HIGH_SUN_DEG, elevation_deg
+from edge.issued import IssuedForecasts
+from edge.series import Floats, History, SlotSeries, Weather
+from edge.sun import HIGH_SUN_DEG, elevation_deg, solar_midnight
 from edge.times import SLOT_S, SLOTS_PER_DAY, day_span, local_date, slot_start
 
 CHECKED_DAYS = 28
@@ -74,7 +72,7 @@ class BandCheck:
 
     def _last_days(self, issued_s: int, history: SlotSeries, weather: Weather) -> list[_Reach]:
         today, days = local_date(issued_s, self._site.zone), {}
-        outside = Outside.of(weather)
+        outside = IssuedForecasts.of(weather)
         providers = Providers.of(outside, solar_midnight(self._site, slot_start(issued_s)))
         for ago in range(CHECKED_DAYS, 0, -1):
             start_s, end_s = day_span(today - timedelta(days=ago), self._site.zone)

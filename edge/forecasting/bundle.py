@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from edge._outside import POWER, Outside
 from edge.config import Site
 from edge.errors import BundleError
 from edge.forecasting.bands import Bands
@@ -18,6 +17,7 @@ from edge.forecasting.methods.phann import SUN_INPUTS
 from edge.forecasting.roof.window import RoofPrior
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
+from edge.issued import POWER, IssuedForecasts
 from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
 from edge.times import DAY_S, SLOTS_PER_DAY, slot_start
 
@@ -61,7 +61,7 @@ class Bundle:
         if main.uses_weather or main.method != "mbb-sun":
             return main.uses_weather
         return self.manifest.format_version > 1 or any(
-            POWER in run.columns for run in Outside.of(weather).runs
+            POWER in run.columns for run in IssuedForecasts.of(weather).runs
         )
 
     @classmethod

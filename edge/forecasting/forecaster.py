@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from edge._outside import Outside
 from edge.config import Site
-from edge.forecasting._snowfall import under_snow
+from edge.forecast import Forecast
 from edge.forecasting.band_check import CHECKED_DAYS, BandCheck
 from edge.forecasting.bands import typical_bands
 from edge.forecasting.bundle import Bundle, Model
-from edge.forecasting.forecast import Forecast
 from edge.forecasting.situation import LOOKBACK_S, Situation
+from edge.forecasting.snow import under_snow
+from edge.issued import IssuedForecasts
 from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
 from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY
 
@@ -39,7 +39,7 @@ class Forecaster:
 
     def forecast(self, issued_s: float, history: SlotSeries, weather: Weather | None = None) -> Forecast:
         """Return the slots from the one that holds `issued_s`. Nothing that came later is read."""
-        outside = Outside.of(weather)
+        outside = IssuedForecasts.of(weather)
         forecast = self._issue(int(issued_s), history, outside, max(self._days, 2))
         if self._check is not None:
             forecast = self._check.adjusted(forecast, history, outside if forecast.uses_weather else {})

@@ -8,14 +8,14 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from edge._homeassistant.login import read_token
 from edge.config import Config, load_config
 from edge.config.loader import SYSTEM_CONFIG
 from edge.config.storage import StorageConfig
 from edge.config.writer import keep_copy, render_config, write_file
 from edge.errors import UserError
+from edge.homeassistant.login import read_token
 from edge.publish.broker.login import read_password
-from edge.service._ports import device_rules, swappable_ports
+from edge.service.ports import device_rules, swappable_ports
 from edge.service.templates import require_visible_program, template
 
 USER = "morrowatt"

@@ -3,9 +3,9 @@
 from edge.clock import Clock
 from edge.config import Config
 from edge.config.inverter import InverterConfig, SourceConfig
-from edge.sources._limits import GrowattLimits, battery_pct
 from edge.sources.advice import STILL_SILENT, explain
 from edge.sources.checks import FrozenCheck, ImplausibleError, JumpCheck, TotalCheck, check_range
+from edge.sources.growatt import GrowattLimits, battery_pct
 from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
 from firmware_bridge.errors import BridgeError, DormantError, NoReplyError, PortError

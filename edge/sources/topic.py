@@ -7,19 +7,13 @@ from typing import NamedTuple
 from edge.clock import Clock
 from edge.config import Config
 from edge.config.inverter import SourceConfig
-from edge.sources._payload import MAX_PAYLOAD_BYTES as MAX_PAYLOAD_BYTES
-from edge.sources._payload import NotOursError, ReplayError, as_number, read_value
 from edge.sources.checks import ImplausibleError, check_range
+from edge.sources.payload import NotOursError, ReplayError, as_number, read_value
 from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
 
 Subscribe = Callable[[str, Callable[[bytes, bool], None]], None]
 """Takes a topic, and what to call with each payload and whether it was retained."""
-
-
-def parse_power(payload: bytes, field: str | None) -> float | None:
-    """Return the number in a payload, or None where the sender says it has none. Raises ValueError."""
-    return as_number(read_value(payload, field).value)
 
 
 class _Message(NamedTuple):

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from edge.config._sources import MAX_SOURCES
+from edge.config.sources import MAX_SOURCES
 from edge.store.database import give_to_folder_owner
 from edge.store.schema import Slot
 

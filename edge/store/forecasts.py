@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.forecasting.forecast import Energy, Forecast
+from edge.forecast import Energy, Forecast
 from edge.series import Floats, SlotSeries
 from edge.store.database import reading, writing
 from edge.store.schema import FILE_NAME, SCHEMA

@@ -9,13 +9,11 @@ import numpy as np
 
 from edge.config import Config
 from edge.series import SlotSeries
-from edge.store._imports import SAME_W as SAME_W
-from edge.store._imports import Batch, Replace, require_storable, store_import
-from edge.store._imports import ImportCounts as ImportCounts
-from edge.store._records import HIDDEN, ROW, VOID, Records, on_grid, span_of, total, without
-from edge.store._tables import Tables
 from edge.store.database import check, reading, writing
+from edge.store.imports import Batch, ImportCounts, Replace, require_storable, store_import
+from edge.store.records import HIDDEN, ROW, VOID, Records, on_grid, span_of, total, without
 from edge.store.schema import FILE_NAME, IMPORTED, LAST_S, MEASURED, SCHEMA, Flag, Slot
+from edge.store.tables import Tables
 from edge.times import SLOT_S, slot_start
 
 _WHOLE_S = 0.9 * SLOT_S

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from edge._history.limits import unused_kwh
-from edge._history.series import History
 from edge.config import Config
-from edge.forecasting.forecast import Energy
+from edge.forecast import Energy
+from edge.history.curtailment.estimate import unused_kwh
 from edge.publish.names import identifier
 from edge.publish.payloads.state import rounded
 from edge.publish.payloads.timeline import ONE_DAY, timeline
 from edge.publish.snapshot import Snapshot
+from edge.series import History
 from edge.times import KWH_PER_SLOT_W, SLOT_S, day_span, iso, local_date
 
 

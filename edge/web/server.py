@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import NamedTuple
 
-from edge.web._access import Access
+from edge.web.access import Access
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import load_config
+from edge.console import note
 from edge.errors import UserError
-from trainer.commands._forecast_options import days_option, other_forecasts_option, quantiles_option
+from trainer.commands.forecast_options import days_option, other_forecasts_option, quantiles_option
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import history_argument, training_options, weather_option
 from trainer.options import DEFAULT_METHOD, METHODS, TrainOptions
@@ -84,14 +85,15 @@ def backtest(
 ) -> None:
     """Score methods on days that training never saw."""
     from edge.forecasting.swap import require_replaceable
-    from trainer._gathering import gather, weather_of
-    from trainer._provenance import require_no_loss_of_weather, write_bundle
-    from trainer.evaluation._plain import paragraphs
-    from trainer.evaluation._summary import summary
-    from trainer.evaluation.backtest import Plan, run_backtest
-    from trainer.evaluation.diagnostics import diagnostic_tables
-    from trainer.evaluation.tables import LEGEND, describe, score_tables
+    from edge.issued import weather_of
+    from trainer.backtest.diagnostics import diagnostic_tables
+    from trainer.backtest.run import Plan, run_backtest
+    from trainer.backtest.summary import summary
+    from trainer.backtest.tables import LEGEND, describe, score_tables
+    from trainer.evaluation.verdict import paragraphs
     from trainer.forecast_output import write_forecasts
+    from trainer.gathering import gather
+    from trainer.retrain.provenance import require_no_loss_of_weather, write_bundle
 
     config = load_config(config_path)
     for output in filter(None, (forecasts, report)):

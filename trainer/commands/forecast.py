@@ -7,9 +7,10 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import load_config
-from trainer.commands._forecast_options import days_option, other_forecasts_option, quantiles_option
+from edge.console import note
+from trainer.commands.forecast_options import days_option, other_forecasts_option, quantiles_option
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import weather_option
 from trainer.reading import ReadOptions
@@ -53,10 +54,10 @@ def forecast(
     percents: Sequence[int] = (),
 ) -> None:
     """Print the next 48 hours, or more days."""
-    from edge._history.findings import series_findings
-    from trainer._gathering import file_forecasts, file_history
-    from trainer._issuing import chosen_bundle, issue, issue_time
+    from edge.history.findings import series_findings
     from trainer.forecast_output import forecast_payload, forecast_table, write_forecasts
+    from trainer.gathering import file_forecasts, file_history
+    from trainer.issuing import chosen_bundle, issue, issue_time
 
     config = load_config(config_path)
     site = config.site

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli._arguments import require_source
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option, require_source
+from edge.console import note
 from trainer.commands.reading_options import reading_options
 from trainer.reading import ReadOptions
 
@@ -43,10 +43,10 @@ def import_history(
     Either all of it is stored or none, and `morrowatt history undo` takes it back. The daemon may keep
     running.
     """
-    from edge._history.importing import import_batches, require_agreement
     from edge.config import load_config
+    from edge.history.importing import import_batches, require_agreement
     from edge.store.history import Store
-    from trainer.commands._importing import from_files, from_home_assistant, remarks
+    from trainer.commands.importing import from_files, from_home_assistant, remarks
 
     if bool(files) == home_assistant:
         raise click.UsageError("Give either FILE... or --home-assistant.")

@@ -16,6 +16,6 @@ def retrain(config_path: Path | None, jobs: int) -> None:
 
     It does nothing until there is enough new history, so it is safe to run every day.
     """
-    from trainer.retraining import retrain_if_due
+    from trainer.retrain.nightly import retrain_if_due
 
     click.echo(retrain_if_due(load_config(config_path), jobs))

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import Site, load_config
 from edge.config.inverter import FAMILIES
+from edge.console import note
 from edge.errors import HistoryError, UserError
 from edge.times import iso, parse_time
 from firmware_bridge.growatt.maps import MAPS

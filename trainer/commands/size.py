@@ -8,13 +8,14 @@ from typing import Any
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import load_config
+from edge.console import note
 from edge.errors import UserError
 from trainer.commands.backtest import require_writable
 from trainer.commands.reading_options import reading_options
-from trainer.commands.training_options import MAX_MEMBERS, MAX_UNITS, history_argument, weather_option
-from trainer.options import DEFAULT_METHOD, TrainOptions
+from trainer.commands.training_options import MAX_UNITS, history_argument, weather_option
+from trainer.options import DEFAULT_METHOD, MAX_MEMBERS, TrainOptions
 from trainer.reading import ReadOptions
 
 MAX_LAYOUTS = 1000
@@ -107,8 +108,8 @@ def size(
 
     After an interruption, the same command resumes the sweep.
     """
-    from trainer._gathering import gather
-    from trainer.evaluation._plain import NO_CLAIM, paragraphs
+    from trainer.evaluation.verdict import NO_CLAIM, paragraphs
+    from trainer.gathering import gather
     from trainer.sizing import tables
     from trainer.sizing.bench import Bench
     from trainer.sizing.sweep import Layout, SweepPlan, run_sweep

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
 from edge.config import load_config
-from trainer.commands._forecast_options import other_forecasts_option
+from edge.console import note
+from trainer.commands.forecast_options import other_forecasts_option
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import (
     history_argument,
@@ -42,10 +43,10 @@ def train(
     A running daemon picks up the live bundle by itself.
     """
     from edge.forecasting.swap import require_replaceable
-    from trainer._gathering import gather
-    from trainer._provenance import require_no_loss_of_weather, write_bundle
     from trainer.evaluation.verdict import verdict
+    from trainer.gathering import gather
     from trainer.methods import METHODS
+    from trainer.retrain.provenance import require_no_loss_of_weather, write_bundle
     from trainer.training import train_bundle
 
     config = load_config(config_path)

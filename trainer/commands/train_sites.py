@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option, note
+from edge.cli.options import config_option
+from edge.console import note
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import method_option, training_options
 from trainer.options import TrainOptions

@@ -7,8 +7,7 @@ from typing import Any
 
 import click
 
-from trainer.options import DEFAULT_METHOD, MAX_JOBS, MAX_SEED, METHODS, TrainOptions
-from trainer.options import MAX_MEMBERS as MAX_MEMBERS
+from trainer.options import DEFAULT_METHOD, MAX_JOBS, MAX_MEMBERS, MAX_SEED, METHODS, TrainOptions
 
 MAX_UNITS = 500
 

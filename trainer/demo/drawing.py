@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
-from edge._scoreboard import scoreboard_verdict
-from edge.publish.snapshot import RivalScore
+from edge.scoring.results import RivalScore
+from edge.scoring.scoreboard import scoreboard_verdict
 from trainer.demo.subscriber import Day
 
 ROWS = 7

@@ -14,21 +14,20 @@ from pathlib import Path
 import click
 import numpy as np
 
-from edge._scoreboard import Scoreboard
-from edge.cli.options import note
 from edge.clock import SteppedClock
 from edge.config import Config
 from edge.config.inverter import InverterConfig
 from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebConfig
 from edge.config.storage import StorageConfig
+from edge.console import note
 from edge.daemon.loop import Daemon
+from edge.daemon.outputs import Outputs
 from edge.errors import UserError
-from edge.forecasting._rivals import Rival
 from edge.forecasting.methods import baselines
 from edge.forecasting.situation import LOOKBACK_S
-from edge.publish.outputs import Outputs
-from edge.publish.removal import remove
-from edge.publish.snapshot import RivalScore
+from edge.publish.visit import remove
+from edge.scoring.results import RivalScore
+from edge.scoring.scoreboard import Rival, Scoreboard
 from edge.series import SlotSeries
 from edge.store.history import Store
 from edge.sun import slot_sun

@@ -14,7 +14,7 @@ import numpy as np
 
 from edge.config import Config
 from edge.errors import UserError
-from edge.forecasting.forecast import Energy
+from edge.forecast import Energy
 from edge.publish.broker.connection import CONNECTED, CONNECTING, Connection
 from edge.publish.names import Names, digest
 from edge.series import Floats

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.forecast import BELL_SHAPE, PERCENTS
 from edge.forecasting.bands import NARROWEST, Bands, band_terms, shape_terms, widening
-from edge.forecasting.forecast import BELL_SHAPE, PERCENTS
 from edge.series import Floats, Ints
 
 PRIOR_STIFFNESS = 60.0

@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from edge._history.series import History
 from edge.config import Site
+from edge.forecast import Forecast
 from edge.forecasting.bands import conditions
-from edge.forecasting.forecast import Forecast
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.methods import baselines
 from edge.forecasting.situation import Situation
-from edge.series import Bools, Floats, Ints, SlotSeries, Weather
+from edge.series import Bools, Floats, History, Ints, SlotSeries, Weather
 from edge.sun import elevation_deg
 from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, day_span, local_date, local_time_s
 from trainer.evaluation.calibration import HeldOutErrors

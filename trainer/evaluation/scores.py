@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge._history.series import History
-from edge.forecasting.forecast import Energy
-from edge.series import Bools, Floats
+from edge.forecast import Energy
+from edge.series import Bools, Floats, History
 from edge.sun import HIGH_SUN_DEG
 from edge.times import HORIZON_SLOTS, HOUR_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, day_span
 from trainer.evaluation.replay import Replay

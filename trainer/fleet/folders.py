@@ -4,11 +4,11 @@ import textwrap
 from dataclasses import replace
 from pathlib import Path
 
-from edge.cli.options import note
 from edge.config import load_config
+from edge.console import note
 from edge.errors import ConfigError, HistoryError, UserError
-from trainer._gathering import gather
 from trainer.fleet.jobs import SiteJob
+from trainer.gathering import gather
 from trainer.options import TrainOptions
 from trainer.reading import ReadOptions
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from edge.cli.options import note
+from edge.console import note
 from edge.errors import UserError
 from edge.forecasting.swap import install_bundle, previous_directory, require_replaceable
 from trainer.fleet.folders import read_site

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from trainer.evaluation.tables import Table
+from trainer.backtest.tables import Table
 from trainer.fleet.jobs import Outcome
 
 SUMMARY_FILE = "summary.csv"

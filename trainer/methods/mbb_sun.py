@@ -6,11 +6,11 @@ from itertools import compress
 
 import numpy as np
 
-from edge._outside import Outside
 from edge.config import Site
 from edge.forecasting.methods.sun import within_training
 from edge.forecasting.roof.window import RoofPrior, last_upper_ratio
 from edge.forecasting.situation import Situation
+from edge.issued import IssuedForecasts
 from edge.series import Floats, Ints, SlotSeries, Weather
 from edge.times import DAY_S
 from trainer.evaluation.calibration import HeldOutErrors
@@ -108,11 +108,11 @@ def _roof_prior(site: Site, history: SlotSeries, weather: Weather | None, exampl
     return replace(
         prior,
         clearness_per_brightness=round(float(clearness / max(brightness, 1e-6)), 4),
-        provider_weights=_provider_weights(site, history, Outside.of(weather)),
+        provider_weights=_provider_weights(site, history, IssuedForecasts.of(weather)),
     )
 
 
-def _provider_weights(site: Site, history: SlotSeries, outside: Outside) -> dict[str, float]:
+def _provider_weights(site: Site, history: SlotSeries, outside: IssuedForecasts) -> dict[str, float]:
     """Return `RoofPrior.provider_weights`: a year says more than the two months that a forecast reads."""
     seen: dict[str, list[float]] = {}
     for time_s in range(history.end_s - DAY_S, history.start_s + 30 * DAY_S, -30 * DAY_S)[:12]:

@@ -5,14 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from edge._outside import Outside, Run
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.methods.phann import SUN_INPUTS, input_matrix
-from edge.forecasting.roof.window import solar_midnight
 from edge.forecasting.situation import Situation
+from edge.issued import IssuedForecasts, Run
 from edge.series import WEATHER_COLUMNS, Floats, Ints, SlotSeries, Weather
-from edge.sun import slot_sun
+from edge.sun import slot_sun, solar_midnight
 from edge.times import DAY_S, SLOT_S, day_span, local_date
 from trainer.methods.fitted import Fitted
 from trainer.networks.levenberg_marquardt import SCHEDULES, Damping, fit_with_early_stopping
@@ -111,7 +110,7 @@ class _Trial:
 
 def _day_ahead(site: Site, history: SlotSeries, weather: Weather) -> Weather:
     """Return each day's weather as a forecast issued at its start would have had it."""
-    runs = Outside.of(weather).runs
+    runs = IssuedForecasts.of(weather).runs
     if len(runs) <= 1 and all(run.issued_s is None for run in runs):
         return weather
     days = []
@@ -120,7 +119,7 @@ def _day_ahead(site: Site, history: SlotSeries, weather: Weather) -> Weather:
         days.append(
             Run("", midnight_s, {n: c.between(midnight_s, midnight_s + DAY_S) for n, c in blended.items()})
         )
-    return Outside(days)
+    return IssuedForecasts(days)
 
 
 def fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:

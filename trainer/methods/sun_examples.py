@@ -5,16 +5,15 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from edge._history.series import History
-from edge._outside import Outside, forecast_slots
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import conditions
 from edge.forecasting.methods.sun import MIN_DAYS_KNOWN, input_matrix
 from edge.forecasting.roof.outlook import Outlook
-from edge.forecasting.roof.window import solar_midnight
 from edge.forecasting.situation import hourly_phase
-from edge.series import Floats, Ints, SlotSeries, Weather
+from edge.issued import IssuedForecasts, forecast_slots
+from edge.series import Floats, History, Ints, SlotSeries, Weather
+from edge.sun import solar_midnight
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 from trainer.networks.parallel import fit_members
 
@@ -51,7 +50,7 @@ def gather_examples(
 ) -> Examples:
     """Return rows from each day's midnight and from random issue times."""
     spans = _chosen_spans(site, history, weather)
-    task = functools.partial(_some_days, site, history, weather and Outside.of(weather), spans)
+    task = functools.partial(_some_days, site, history, weather and IssuedForecasts.of(weather), spans)
     days = [day for part in fit_members(task, len(spans), seed=seed, jobs=jobs, label=None) for day in part]
     if sum(len(day.day) for day in days) < MIN_ROWS:
         raise HistoryError(

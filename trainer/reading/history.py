@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge._history.backup import as_series, read_backup
-from edge._history.limits_signals import LIMITED_SHARE
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.history.backup import as_series, read_backup
+from edge.history.curtailment.signals import LIMITED_SHARE
 from edge.series import Bools, Floats, SlotSeries
 from edge.times import DAY_S, SLOT_S
-from trainer.reading import ReadResult, limits
+from trainer.reading import ReadResult, size_limits
 from trainer.reading.cells.units import unit_option
 from trainer.reading.errors import DayOrderError, naming
 from trainer.reading.options import ReadOptions
-from trainer.reading.power._limited import with_limits
-from trainer.reading.power._padding import with_padding_found, without_padding
-from trainer.reading.power._parts import condensed, joined_parts
 from trainer.reading.power.checks import Source, checked
 from trainer.reading.power.choice import choose
+from trainer.reading.power.curtailment import with_limits
 from trainer.reading.power.measure import is_plain
+from trainer.reading.power.padding import with_padding_found, without_padding
+from trainer.reading.power.parts import condensed, joined_parts
 from trainer.reading.summary import describe_series, describe_source
 from trainer.reading.tables.dates import DAY_FIRST, MONTH_FIRST
 from trainer.reading.tables.timed import TimedTable, read_tables
@@ -34,12 +34,6 @@ class _Part(NamedTuple):
     name: str
     slots: SlotSeries
     limited: Bools
-
-
-def read_files(paths: list[Path], site: Site, options: ReadOptions) -> tuple[SlotSeries, list[str]]:
-    """Return the files as one series, and lines that say how they were understood."""
-    result = read_result(paths, site, options)
-    return result.series, result.summary
 
 
 def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResult:
@@ -153,7 +147,9 @@ def _joined(chain: list[Source]) -> Source:
 def _merged(parts: list[_Part], *, add: bool) -> tuple[SlotSeries, Bools, list[str]]:
     """Lay the files over each other. Where they overlap, the one that reaches later wins."""
     start_s, end_s = min(part.slots.start_s for part in parts), max(part.slots.end_s for part in parts)
-    limits.require_at_most((end_s - start_s) // (366 * DAY_S), limits.MAX_SPAN_YEARS, "years in all")
+    size_limits.require_at_most(
+        (end_s - start_s) // (366 * DAY_S), size_limits.MAX_SPAN_YEARS, "years in all"
+    )
     values = np.full((end_s - start_s) // SLOT_S, np.nan)
     counts = np.zeros(len(values), dtype=int)
     limited = np.zeros(len(values), dtype=bool)

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from edge._outside import IRRADIANCE, SNOWFALL, UNNAMED, Outside
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.issued import IRRADIANCE, SNOWFALL, UNNAMED, IssuedForecasts
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import HOUR_S
-from trainer.reading._runs import Issues, counted, read_run_table
 from trainer.reading.cells.words import fold, words
 from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.intervals import Intervals, Step, find_step, row_intervals, without_repeats
 from trainer.reading.options import ReadOptions
+from trainer.reading.runs import Issues, counted, read_run_table
 from trainer.reading.sun_check import check_times, follows_days
 from trainer.reading.tables.channels import Channel, Samples
 from trainer.reading.tables.row_times import Timing
@@ -88,7 +88,7 @@ _OPEN_METEO = re.compile(r"shortwave_radiation")
 def read_weather_file(path: Path, site: Site, options: ReadOptions) -> tuple[Weather, list[str]]:
     """Return the variables that a file holds, and lines that say how it was understood.
 
-    A file with an `issued` or a `model` column gives an `Outside`.
+    A file with an `issued` or a `model` column gives an `IssuedForecasts`.
     """
     own = ReadOptions(
         timezone=options.weather_timezone or options.timezone,
@@ -142,7 +142,7 @@ def _read(
     weather: Weather
     if issues:
         runs = [run for one in issues for run in one.runs(models[one], IRRADIANCE, UNNAMED)]
-        weather, notes = Outside(runs), [f"forecasts: {counted(runs)}", *notes]
+        weather, notes = IssuedForecasts(runs), [f"forecasts: {counted(runs)}", *notes]
     else:
         weather = _on_one_span(models[None])
     return weather, [f"{table.source}: {read}", *(f"  {note}" for note in dict.fromkeys(notes))]

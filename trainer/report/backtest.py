@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from trainer.evaluation._summary import summary
-from trainer.evaluation.backtest import Backtest
-from trainer.evaluation.tables import LEGEND, Table, describe, scoreboard_tables
+from trainer.backtest.run import Backtest
+from trainer.backtest.summary import summary
+from trainer.backtest.tables import LEGEND, Table, describe, scoreboard_tables
 from trainer.report import backtest_plots as plots
 from trainer.report.diagnostics import diagnostic_sections
 from trainer.report.page import heading, page, paragraph, plot, table, verdict_box

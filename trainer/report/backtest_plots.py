@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge._history.series import History
-from edge.series import Bools, Floats
+from edge.series import Bools, Floats, History
 from edge.sun import HIGH_SUN_DEG
 from edge.times import HOUR_S, SLOT_S, day_span, local_date
-from trainer.evaluation.backtest import Backtest
+from trainer.backtest.run import Backtest
 from trainer.evaluation.replay import Replay
 from trainer.evaluation.scores import day_totals, leads, slot_scores
 from trainer.report.page import COLOURS, MEASURED_COLOUR, MUTED_COLOUR, new_figure

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from edge.series import SlotSeries
 from edge.times import HORIZON_SLOTS, HOUR_S, SLOT_S, SLOTS_PER_DAY, local_date
+from trainer.backtest.diagnostics import SIGNIFICANCE
+from trainer.backtest.ljung_box import LAGS, horizon_tests
+from trainer.backtest.run import Backtest
 from trainer.bagging.bootstrap import BLOCK_SLOTS, Bootstrap
-from trainer.evaluation.backtest import Backtest
-from trainer.evaluation.diagnostics import SIGNIFICANCE
-from trainer.evaluation.ljung_box import LAGS, horizon_tests
 from trainer.methods.fnn import with_dark_nights
 from trainer.networks.parallel import member_rng
 from trainer.report.page import COLOURS, MEASURED_COLOUR, MUTED_COLOUR, heading, new_figure, paragraph, plot

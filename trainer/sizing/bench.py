@@ -7,22 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from edge._history.series import History
-from edge._outside import Outside
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.manifest import ModelEntry
 from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
-from edge.series import Floats, SlotSeries, Weather
+from edge.issued import IssuedForecasts
+from edge.series import Floats, History, SlotSeries, Weather
 from edge.times import DAY_S, SLOTS_PER_DAY, day_span, local_date
-from trainer.evaluation.backtest import Plan, first_test_day
+from trainer.backtest.run import Plan, first_test_day
 from trainer.evaluation.replay import issue_times
 from trainer.methods import METHODS, phann
 from trainer.networks.export import fuse
 from trainer.options import TrainOptions
-from trainer.training import _to_train_with, require_enough, weather_days
+from trainer.training import forecasts_to_train_with, require_enough, weather_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +109,7 @@ class Bench:
         digest = hashlib.sha256(repr((self.site, self.issues_s, self.training.end_s)).encode())
         span = self.history.start_s, self.history.end_s
         digest.update(repr(span).encode() + self.history.values.tobytes())
-        for run in Outside.of(self.weather).runs:
+        for run in IssuedForecasts.of(self.weather).runs:
             for name, series in sorted(run.columns.items()):
                 known = series.between(series.start_s, min(series.end_s, span[1])).trimmed()
                 if len(known):
@@ -149,6 +148,6 @@ class Bench:
 
 def _if_learnable(site: Site, history: SlotSeries, weather: Weather | None, method: str) -> Weather | None:
     """Return what `train` would learn from, or raise the HistoryError that it would."""
-    weather = _to_train_with(site, history, weather, method)
+    weather = forecasts_to_train_with(site, history, weather, method)
     require_enough(site, history, weather, method)
     return weather

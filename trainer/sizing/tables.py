@@ -2,8 +2,8 @@
 
 import math
 
-from trainer.evaluation.diagnostics import AUTOREGRESSIVE
-from trainer.evaluation.tables import Table
+from trainer.backtest.diagnostics import AUTOREGRESSIVE
+from trainer.backtest.tables import Table
 from trainer.sizing.intervals import CONFIDENCE, Estimate
 from trainer.sizing.sweep import Sizing
 

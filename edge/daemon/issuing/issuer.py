@@ -5,16 +5,17 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from edge._outside import Outside
 from edge.config import Site
-from edge.daemon.issuing.track_record import track_record
-from edge.daemon.issuing.under_production import is_under_producing
-from edge.daemon.memory import release_freed
-from edge.daemon.recording.archive import Archive
+from edge.daemon.store_buffer import StoreBuffer
+from edge.forecast import Forecast
 from edge.forecasting.bundle import Bundle
-from edge.forecasting.forecast import Forecast
 from edge.forecasting.forecaster import Forecaster
-from edge.publish.snapshot import PastForecast, TrackRecord
+from edge.issued import IssuedForecasts
+from edge.memory import release_freed
+from edge.publish.snapshot import PastForecast
+from edge.scoring.results import TrackRecord
+from edge.scoring.track_record import track_record
+from edge.scoring.under_production import is_under_producing
 from edge.series import SlotSeries, Weather
 from edge.store.forecasts import DayForecast
 from edge.sun import slot_sun
@@ -28,7 +29,7 @@ class Issuer:
     past_forecast: PastForecast
     measured: SlotSeries
 
-    def __init__(self, site: Site, archive: Archive, *, days: int = 2) -> None:
+    def __init__(self, site: Site, archive: StoreBuffer, *, days: int = 2) -> None:
         self._site = site
         self._archive = archive
         self._days = days
@@ -140,6 +141,7 @@ class Issuer:
 def _tells_more(new: Weather | None, old: Weather | None) -> bool:
     """Tell whether a provider has come or gone, or has runs for more days, as after a back-fill."""
     days, before = (
-        {(run.provider, (run.issued_s or 0) // DAY_S) for run in Outside.of(each).runs} for each in (new, old)
+        {(run.provider, (run.issued_s or 0) // DAY_S) for run in IssuedForecasts.of(each).runs}
+        for each in (new, old)
     )
     return not days <= before or {name for name, _ in days} != {name for name, _ in before}

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from edge.clock import Clock
 from edge.config import Site
-from edge.daemon.memory import release_freed
 from edge.errors import BundleError
 from edge.forecasting.bundle import Bundle, load_bundle
 from edge.forecasting.manifest import ENSEMBLE_FILE, MANIFEST_FILE
 from edge.forecasting.swap import previous_directory
+from edge.memory import release_freed
 from edge.times import iso
 
 LOOK_EVERY_S = 2

@@ -1,14 +1,32 @@
-"""Average samples into a slot."""
+"""Average one source's readings into slots.
 
+Twilight zeros and slots of doubtful unit are held back until later readings confirm them.
+"""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+from edge.config.inverter import SourceConfig
+from edge.history.curtailment.signals import LIMITED_SHARE
 from edge.sources.reading import Reading
+from edge.sources.unit_check import UnitCheck
 from edge.store.checkpoint import Progress
 from edge.store.schema import Flag, Slot
-from edge.times import SLOT_S
+from edge.times import HOUR_S, SLOT_S
 
 MIN_COVERED_S = SLOT_S / 2
 _STALL_S = 60
 """A busy line, or a unit that is read register by register, can take nearly this long over a poll."""
 _FLAGS = {"fault": int(Flag.FAULT), "limited": int(Flag.LIMITED)}
+
+LIMITED_FOR_S = LIMITED_SHARE * SLOT_S / 2
+"""Load and sun cross for a moment on any day. That makes no slot a lower bound."""
+AWAKE_WITHIN_S = 2 * HOUR_S
+"""Silence in twilight is an inverter asleep if it answers this soon before or after, and else a dead link."""
+FADED_SHARE = 0.02
+"""Of capacity. An inverter that falls silent in daylight from more than this did not go to sleep."""
+_DOUBTED_SLOTS = 48
 
 
 def sample_weight_s(since_last_poll_s: float, poll_s: float) -> float:
@@ -35,3 +53,95 @@ def finished(progress: Progress, *, sun_is_down: bool) -> Slot | None:
         return None
     power_w = round(progress.energy_ws / progress.covered_s, 2)
     return Slot(progress.start_s, power_w, min(round(progress.covered_s), SLOT_S), progress.flags)
+
+
+class SourceMeter:
+    """Times that are called `now` are monotonic."""
+
+    def __init__(self, source: SourceConfig, progress: Progress) -> None:
+        self.source = source
+        self.progress = progress
+        self.units = UnitCheck(source)
+        self.last_poll: float | None = None
+        self._limited_s = self._assumed_zero_s = 0.0
+        self._heard = -math.inf
+        self._was_bright = self._is_missed = False
+        self._twilight: list[tuple[float, Slot]] = []
+        self._doubted: deque[Slot] = deque(maxlen=_DOUBTED_SLOTS)
+
+    def begin(self, start_s: int) -> None:
+        self.progress = Progress(start_s)
+        self._limited_s = self._assumed_zero_s = 0.0
+
+    def add(self, reading: Reading, time_s: float, now: float, sun_deg: float) -> Reading:
+        """Count a poll, and return it as it is to be published."""
+        poll_s = self.source.poll_seconds
+        if self.last_poll is None:  # Restarts in quick succession must not count the same seconds twice.
+            weight_s = sample_weight_s(min(time_s - self.progress.last_sample_s, poll_s), poll_s)
+        else:
+            weight_s = sample_weight_s(now - self.last_poll, poll_s)
+        self.last_poll = now
+        was_accused = bool(self.units.problem)
+        shown, is_doubted = self.units.judge(reading, sun_deg, weight_s)
+        if was_accused and self.units.is_proven:  # The sender was mended, and what it sent before is wrong.
+            self._doubted.clear()
+            self.begin(self.progress.start_s)
+        counted = reading if is_doubted else shown
+        if counted.state == "limited":
+            self._limited_s += weight_s
+            if self._limited_s < LIMITED_FOR_S:
+                counted = replace(counted, state="producing")
+        self.progress = with_sample(self.progress, counted, time_s, weight_s)
+        if is_doubted:
+            self.progress = replace(self.progress, flags=self.progress.flags | int(Flag.WRONG_UNIT))
+        self._follow_link(counted, now, weight_s)
+        return shown
+
+    def finish(self, now: float, *, sun_is_down: bool) -> Slot | None:
+        """Return the slot as far as it got; None for a gap, which `vouched` may yet fill."""
+        slot = finished(self.progress, sun_is_down=sun_is_down)
+        if slot is None:
+            return None
+        if slot.flags & Flag.WRONG_UNIT:
+            if self.units.is_proven:
+                return _believed(slot)
+            self._doubted.append(slot)
+        elif self._assumed_zero_s and not sun_is_down and now - self._heard > AWAKE_WITHIN_S:
+            self._twilight.append((now, slot))
+            return None
+        return slot
+
+    def vouched(self, now: float) -> list[Slot]:
+        """Return, once, the earlier slots that the source has since shown to be sound."""
+        slots = [slot for ended, slot in self._twilight if ended <= self._heard <= ended + AWAKE_WITHIN_S]
+        self._twilight = [held for held in self._twilight if max(self._heard, now - AWAKE_WITHIN_S) < held[0]]
+        if self.units.is_proven:
+            slots += map(_believed, self._doubted)
+            self._doubted.clear()
+        return slots
+
+    def forget(self) -> None:
+        """Drop the slots that wait to be vouched for: the clock that dated them has jumped."""
+        self._twilight.clear()
+        self._doubted.clear()
+
+    def _follow_link(self, reading: Reading, now: float, weight_s: float) -> None:
+        """Let an answer vouch for the silence beside it, unless the link broke or came back in bright sun."""
+        is_asleep = reading.state == "asleep"
+        self._assumed_zero_s += weight_s * is_asleep
+        if is_asleep or reading.power_w is None:
+            self._is_missed = not is_asleep or bool(reading.detail)
+            if self._is_missed and self._was_bright:
+                self._heard = -math.inf
+            return
+        self._was_bright = reading.power_w > FADED_SHARE * self.source.capacity_w
+        if self._is_missed and self._was_bright:
+            if now - self._heard > AWAKE_WITHIN_S:
+                measured_s = max(self.progress.covered_s - self._assumed_zero_s, 0.0)
+                self.progress, self._assumed_zero_s = replace(self.progress, covered_s=measured_s), 0.0
+            self._twilight = [held for held in self._twilight if held[0] <= self._heard]
+        self._heard, self._is_missed = now, False
+
+
+def _believed(slot: Slot) -> Slot:
+    return slot._replace(flags=slot.flags & ~int(Flag.WRONG_UNIT))

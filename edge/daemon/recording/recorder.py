@@ -10,13 +10,12 @@ import numpy as np
 
 from edge.clock import Clock
 from edge.config import Config
-from edge.daemon.recording._clock_doubt import BEHIND_FOR_AT_MOST_S as BEHIND_FOR_AT_MOST_S
-from edge.daemon.recording._clock_doubt import ClockDoubt
-from edge.daemon.recording._source_meter import SourceMeter
-from edge.daemon.recording._units import PROOF_SHARE, wiring
-from edge.daemon.recording.archive import Archive
+from edge.daemon.recording.clock_doubt import ClockDoubt
 from edge.daemon.recording.clock_watch import HARMLESS_S, ClockWatch, LastSync
+from edge.daemon.recording.meter import SourceMeter
+from edge.daemon.store_buffer import StoreBuffer
 from edge.sources.reading import Reading
+from edge.sources.unit_check import PROOF_SHARE, wiring
 from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint, write_checkpoint
 from edge.store.database import disk_is_full
 from edge.store.schema import LAST_S, Flag, Slot
@@ -41,7 +40,7 @@ log = logging.getLogger(__name__)
 class Recorder:
     """Call `advance` whenever time has passed, `add` after each poll and `save` when it is due."""
 
-    def __init__(self, config: Config, clock: Clock, archive: Archive, last_sync: LastSync) -> None:
+    def __init__(self, config: Config, clock: Clock, archive: StoreBuffer, last_sync: LastSync) -> None:
         self._site = config.site
         self._directory = config.storage.directory
         self._poll_s = min(source.poll_seconds for source in config.all_sources)

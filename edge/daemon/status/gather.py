@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.config import Config
-from edge.daemon.status._rows import with_named_rivals
+from edge.daemon.status.rows import with_named_rivals
 from edge.errors import BundleError
 from edge.forecasting.manifest import Manifest, read_manifest
 from edge.store.checkpoint import read_checkpoint

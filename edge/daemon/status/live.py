@@ -5,10 +5,9 @@ from datetime import timedelta
 from typing import Any
 
 from edge.config import Site
-from edge.daemon.status._rows import RIVAL_KEYS
-from edge.publish.payloads import _standing
-from edge.publish.payloads._today import today
-from edge.publish.payloads.state import rounded
+from edge.daemon.status.rows import RIVAL_KEYS
+from edge.publish.payloads import standing
+from edge.publish.payloads.state import rounded, today
 from edge.publish.payloads.timeline import timeline
 from edge.publish.snapshot import Snapshot
 from edge.times import day_span, iso, local_date
@@ -19,7 +18,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
     zone, forecast, record = site.zone, snapshot.forecast, snapshot.track_record
     tomorrow = day_span(local_date(snapshot.time_s, zone) + timedelta(days=1), zone)
     known_s = snapshot.reading_time_s
-    scoreboard = _standing.scoreboard(record)
+    scoreboard = standing.scoreboard(record)
     return {
         "pid": os.getpid(),
         "updated": iso(snapshot.time_s, zone),
@@ -29,7 +28,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
             "state": snapshot.reading.state,
             "detail": snapshot.reading.detail,
         },
-        "sources": list(_standing.sources(snapshot, zone)["sources"].values()),
+        "sources": list(standing.sources(snapshot, zone)["sources"].values()),
         "broker": broker_state,
         "forecast": {
             "issued": iso(forecast.issued_s, zone),

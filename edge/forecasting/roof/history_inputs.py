@@ -32,7 +32,7 @@ _COVERED_PEAK = 0.15
 """A day whose peak brightness is no higher was probably under snow."""
 
 
-class Rows:
+class InputRows:
     """One row for each issue time and daylight slot.
 
     Its methods turn a quantity in the units of output into a brightness. They count back over measured
@@ -87,12 +87,12 @@ class Rows:
         return np.concatenate([[0.0], np.cumsum(quantity[self._measured[1:]])])
 
 
-def history_inputs(window: Window, rows: Rows) -> dict[str, Floats]:
+def history_inputs(window: Window, rows: InputRows) -> dict[str, Floats]:
     """Return each input by name."""
     return _sun(window, rows) | _climate(window, rows) | _recent(window, rows)
 
 
-def _sun(window: Window, rows: Rows) -> dict[str, Floats]:
+def _sun(window: Window, rows: InputRows) -> dict[str, Floats]:
     season = 2 * np.pi * (window.start_s + rows.slot * SLOT_S) / _YEAR_S
     return {
         "sun_up": window.sun_up[rows.slot],
@@ -104,11 +104,11 @@ def _sun(window: Window, rows: Rows) -> dict[str, Floats]:
     }
 
 
-def _low_sun(window: Window, rows: Rows) -> Floats:
+def _low_sun(window: Window, rows: InputRows) -> Floats:
     return np.exp(-np.maximum(window.sun_up[rows.slot], 0) / _LOW_SUN_UP)
 
 
-def _climate(window: Window, rows: Rows) -> dict[str, Floats]:
+def _climate(window: Window, rows: InputRows) -> dict[str, Floats]:
     """Describe the last weeks: how bright, at which times of day, and how changeable."""
     weight, surprise = past_days(window.measured_ceiling), past_days(window.surprise)
     # Weighted by the ceiling squared, so that twilight does not count; the prior is a day's worth.
@@ -135,7 +135,7 @@ def _climate(window: Window, rows: Rows) -> dict[str, Floats]:
     }
 
 
-def _recent(window: Window, rows: Rows) -> dict[str, Floats]:
+def _recent(window: Window, rows: InputRows) -> dict[str, Floats]:
     """Say how much brighter than usual the newest measurements were, fading with the time since."""
     surprise, fade = window.surprise, rows.fade
     brightness = window.output / (window.ceiling + DIM / 4)

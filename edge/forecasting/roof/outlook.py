@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge._outside import Outside
 from edge.config import Site
-from edge.forecasting._providers import Providers
-from edge.forecasting.roof._blend import Blend, Opinion, blend
-from edge.forecasting.roof.history_inputs import Rows, history_inputs
+from edge.forecasting.as_known import Providers
+from edge.forecasting.roof.blend import Blend, ProviderEstimate, blend
+from edge.forecasting.roof.history_inputs import InputRows, history_inputs
 from edge.forecasting.roof.weather_inputs import weather_inputs
 from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior, Window
+from edge.issued import IssuedForecasts
 from edge.series import Floats, Ints, SlotSeries, Weather
 from edge.times import SLOT_S, slot_start
 
@@ -51,16 +51,18 @@ class Outlook:
     ) -> "Outlook":
         """Return the rows of issue times that lie in one solar day. None looks past its own issue time."""
         window = Window.around(site, history, slot_start(issues_s[0]), prior, days)
-        rows = Rows(window, issues_s)
+        rows = InputRows(window, issues_s)
         inputs = history_inputs(window, rows)
         blended, joint = np.zeros((4, len(rows.slot))), None
-        providers = Providers.of(Outside.of(weather), window.start_s)
+        providers = Providers.of(IssuedForecasts.of(weather), window.start_s)
         # Issue times that knew the same runs share one blend.
         known = np.array([providers.runs_known(issued_s) for issued_s in issues_s])
         for count in sorted(set(known.tolist()) - {0}):
             first_s, last_s = int(issues_s[known == count].min()), int(issues_s[known == count].max())
             mask = (rows.issued_s >= first_s) & (rows.issued_s <= last_s)
-            opinions = [Opinion(one, window, first_s, site.capacity_w, prior) for one in providers.all]
+            opinions = [
+                ProviderEstimate(one, window, first_s, site.capacity_w, prior) for one in providers.all
+            ]
             if joint := blend(window, opinions, prior):
                 for name, values in weather_inputs(window, rows, joint.weather, prior).items():
                     inputs[name] = np.where(mask, values, inputs.get(name, np.nan))

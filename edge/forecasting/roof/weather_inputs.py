@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.forecasting.roof.days import past_days, recency, weighted_mean, weighted_profile
-from edge.forecasting.roof.history_inputs import Rows
+from edge.forecasting.roof.history_inputs import InputRows
 from edge.forecasting.roof.window import PRIOR_WEIGHT, RoofPrior, Window
 from edge.series import WEATHER_COLUMNS, Bools, Floats, Weather
 from edge.times import SLOT_S, SLOTS_PER_DAY
@@ -26,7 +26,7 @@ _BEFORE_DAWN = 8
 """The slot of 04:00 solar time."""
 
 
-def weather_inputs(window: Window, rows: Rows, weather: Weather, prior: RoofPrior) -> dict[str, Floats]:
+def weather_inputs(window: Window, rows: InputRows, weather: Weather, prior: RoofPrior) -> dict[str, Floats]:
     """Return each input by name: NaN where its column is missing."""
     end_s = window.start_s + len(window.ceiling) * SLOT_S
     columns = {
@@ -50,7 +50,9 @@ def without_false_zeros(ghi_wm2: Floats, clear_wm2: Floats) -> Floats:
     return np.where(is_zero & (_around(is_zero & (clear_wm2 > NEVER_DARK_WM2), 6) > 0), np.nan, ghi_wm2)
 
 
-def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: float) -> dict[str, Floats]:
+def _irradiance(
+    window: Window, rows: InputRows, ghi_wm2: Floats, prior_clearness: float
+) -> dict[str, Floats]:
     """Describe clearness (forecast over clear-sky irradiance), and what it has meant on this roof."""
     known, slot, fade = np.isfinite(ghi_wm2), rows.slot, rows.fade
     ghi, clear = np.where(known, ghi_wm2, 0.0), window.clear_wm2 * known
@@ -102,7 +104,7 @@ def _irradiance(window: Window, rows: Rows, ghi_wm2: Floats, prior_clearness: fl
     return inputs
 
 
-def _other(name: str, values: Floats, rows: Rows) -> dict[str, Floats]:
+def _other(name: str, values: Floats, rows: InputRows) -> dict[str, Floats]:
     known = np.isfinite(values)
     filled = np.where(known, values, 0.0)
     count = recency(_USUAL_MEMORY_DAYS) @ past_days(known)

@@ -17,8 +17,8 @@ from edge.forecasting.roof.days import (
     weighted_profile,
 )
 from edge.series import Bools, Floats, SlotSeries
-from edge.sun import SlotSun, slot_sun
-from edge.times import DAY_S, MAX_DAYS, SLOT_S, SLOTS_PER_DAY, slot_start
+from edge.sun import reference_output, slot_sun, solar_midnight
+from edge.times import DAY_S, MAX_DAYS, SLOTS_PER_DAY
 
 WINDOW_DAYS = LOOKBACK_DAYS + 3
 TODAY = slice(LOOKBACK_DAYS * SLOTS_PER_DAY, (LOOKBACK_DAYS + 1) * SLOTS_PER_DAY)
@@ -36,17 +36,6 @@ _TYPICAL_ROOF_DAYS = 2.0
 _LOWEST_RATIO = 0.03
 _LOWEST_CEILING = 0.003
 """Both keep a covered or shaded slot's ceiling above 0, so that it can be divided by."""
-
-_PERFORMANCE_RATIO = 0.85
-_STEEPEST_TYPICAL_DEG = 35.0
-_FLAT_SHARE = 0.3
-"""Part of the reference lies flat, so that no real roof gives much where the reference gives nothing."""
-_DIFFUSE_SHARE = 0.12
-"""Of a clear sky's global irradiance."""
-_HORIZON_UP = 0.025
-"""Keeps the air mass at about 40 on the horizon."""
-_TWILIGHT = 0.015
-"""Of capacity: what diffuse light gives at sunrise."""
 
 
 @dataclass(frozen=True)
@@ -125,11 +114,6 @@ class Window:
         return self.output - self.usual * self.measured_ceiling
 
 
-def solar_midnight(site: Site, time_s: int) -> int:
-    """Return the start of the slot nearest to the last mean solar midnight."""
-    return time_s - (time_s - slot_start(-site.longitude / 360 * DAY_S + SLOT_S / 2)) % DAY_S
-
-
 def last_upper_ratio(site: Site, history: SlotSeries) -> Floats:
     """Return `RoofPrior.upper_ratio` from the last days of a history."""
     window = Window.around(site, history, history.end_s)
@@ -139,23 +123,6 @@ def last_upper_ratio(site: Site, history: SlotSeries) -> Floats:
         window.ceiling[TODAY].sum() / _CEILING_OVER_UPPER_RATIO / reference.sum() if reference.any() else 1.0
     )
     return np.where(reference > 0.1, ratio, overall)
-
-
-def reference_output(site: Site, sun: SlotSun) -> Floats:
-    """Return clear-sky output as a share of capacity: above 0 in daylight, 0 at night.
-
-    It is the yardstick that carries measurements from one day's sun to another's. The roof is the configured
-    one, or else tilted towards the equator.
-    """
-    tilt = np.radians(min(abs(site.latitude), _STEEPEST_TYPICAL_DEG) if site.tilt is None else site.tilt)
-    facing = (180.0 if site.latitude >= 0 else 0.0) if site.azimuth is None else site.azimuth
-    towards_sun = sun.east * np.sin(np.radians(facing)) + sun.north * np.cos(np.radians(facing))
-    incidence = np.maximum(sun.up * np.cos(tilt) + towards_sun * np.sin(tilt), 0)
-    air_mass = 1 / (np.maximum(sun.up, 0) + _HORIZON_UP)
-    beam_wm2 = 1353 * 0.7 ** (air_mass**0.678)  # Meinel and Meinel 1976
-    tilted_wm2 = beam_wm2 * incidence + _DIFFUSE_SHARE * sun.clear_wm2
-    output = _PERFORMANCE_RATIO * ((1 - _FLAT_SHARE) * tilted_wm2 + _FLAT_SHARE * sun.clear_wm2) / 1000
-    return np.where(sun.daylight, output + _TWILIGHT, 0.0)
 
 
 @functools.lru_cache(maxsize=WINDOW_DAYS + MAX_DAYS + 2)

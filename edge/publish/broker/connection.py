@@ -13,8 +13,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from edge.config.outputs import MqttConfig
 from edge.errors import ConfigError
-from edge.publish.broker._denials import Denials, Verdict, ask
 from edge.publish.broker.client import MAX_MESSAGE_BYTES, OneConnectionClient
+from edge.publish.broker.denials import Denials, Verdict, ask
 from edge.publish.broker.login import (
     DROPPED,
     NO_GREETING,

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.config.outputs import Appliance
 from edge.errors import ConfigError
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
 from edge.publish.names import identifier
 from edge.publish.payloads.timeline import ONE_DAY, day_bounds
 from edge.series import Floats

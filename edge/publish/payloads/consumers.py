@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
 from edge.publish.payloads.timeline import day_bounds
 from edge.times import HOUR_S, SLOT_S, iso
 

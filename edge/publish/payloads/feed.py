@@ -8,9 +8,9 @@ from typing import Any
 
 from edge.clock import Clock
 from edge.config import Config
-from edge.forecasting._steps import stepped
-from edge.forecasting.forecast import Forecast
-from edge.publish.payloads import _standing, _week, consumers, state
+from edge.forecast import Forecast
+from edge.forecasting.steps import stepped
+from edge.publish.payloads import consumers, standing, state, week
 from edge.publish.payloads.appliances import planners
 from edge.publish.payloads.timeline import ONE_DAY, day_bounds, timeline
 from edge.publish.snapshot import Snapshot
@@ -60,7 +60,7 @@ class Feed:
             fresh["power"] = encode(state.power(snapshot, zone))
             self._power_w, self._power_due_s = power_w, now_s + REFRESH_S
         if fresh or readings != self._readings:
-            fresh["sources"] = encode(_standing.sources(snapshot, zone))
+            fresh["sources"] = encode(standing.sources(snapshot, zone))
 
         today = local_date(snapshot.time_s, zone)
         series_basis = (snapshot.forecast, snapshot.past_forecast, today, slot_start(snapshot.time_s))
@@ -81,7 +81,7 @@ class Feed:
         if state_basis != self._state_basis or now_s >= self._state_due_s:
             for planner in self.planners:
                 planner.update(snapshot.forecast.first(HORIZON_SLOTS), snapshot.time_s)
-            fresh["scoreboard"] = encode(_standing.scoreboard(snapshot.track_record))
+            fresh["scoreboard"] = encode(standing.scoreboard(snapshot.track_record))
             fresh["state"] = encode(state.state(snapshot, self._line, self._days, self.planners, zone))
             self._state_due_s = now_s + REFRESH_S
 
@@ -94,20 +94,20 @@ class Feed:
         """Yield what changes with each forecast, one topic at a time so that little is held at once."""
         zone, two_days = self._zone, forecast.first(HORIZON_SLOTS)
         yield "forecast", two_days.payload(zone)
-        week = []
+        days = []
         for topic, day in zip_longest(DAY_TOPICS[: len(dates)], dates):
             start_s, end_s = day_bounds(day, zone)
             # The forecast knows the band of its own totals best. The timeline has the days at its edges.
             basis = forecast if forecast.start_s <= start_s and end_s <= forecast.end_s else line
             payload = consumers.solcast_day(basis, day, zone, is_today=day == dates[0])
-            week.append(_week.week_day(payload, forecast, zone))
+            days.append(week.week_day(payload, forecast, zone))
             if topic in DAY_TOPICS[:2]:
                 self._days |= state.day_fields(topic, payload, line, (start_s, end_s), zone)
             if topic:
                 yield topic, payload
-        yield "week", _week.week(week, forecast)
+        yield "week", week.week(days, forecast)
         yield "forecast_15min", stepped(self._site, two_days, SLOT_S // 2).payload(zone)
-        yield "forecast_week", _week.forecast_week(forecast, zone)
+        yield "forecast_week", week.forecast_week(forecast, zone)
         yield "evcc", consumers.evcc(two_days)
         yield "emhass", consumers.emhass(two_days)
-        yield "emhass_week", _week.emhass_week(forecast)
+        yield "emhass_week", week.emhass_week(forecast)

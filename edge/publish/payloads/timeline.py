@@ -4,7 +4,7 @@ from datetime import date, time, timedelta, tzinfo
 
 import numpy as np
 
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
 from edge.publish.snapshot import Snapshot
 from edge.series import Floats, SlotSeries
 from edge.times import SLOT_S, SLOTS_PER_DAY, day_span, local_date, local_time_s

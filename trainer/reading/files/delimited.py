@@ -8,12 +8,12 @@ from itertools import chain, islice
 import numpy as np
 
 from edge.errors import HistoryError
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.cells.column import Cells, encode
 from trainer.reading.cells.numbers import is_number
 from trainer.reading.cells.stamps import pattern_in
 from trainer.reading.files.bulk import tidy_columns
-from trainer.reading.files.grid import HEAD_ROWS, Grid, Rows
+from trainer.reading.files.grid import HEAD_ROWS, Grid, TextRows
 
 _SEPARATORS = "\t;|, "
 _CELLS_JUDGED = 30
@@ -75,7 +75,7 @@ class _Lines:
     def _next(self) -> str | None:
         return self._waiting.popleft() if self._waiting else next(self._lines, None)
 
-    def rows(self) -> Rows:
+    def rows(self) -> TextRows:
         reader = csv.reader(iter(self._next, None), delimiter=self._separator, skipinitialspace=True)
         line = cells = 0
         try:
@@ -85,8 +85,8 @@ class _Lines:
                 ):
                     raise csv.Error
                 line, cells = reader.line_num, cells + len(row)
-                if cells > limits.MAX_CELLS:
-                    limits.require_at_most(cells, limits.MAX_CELLS, "cells")
+                if cells > size_limits.MAX_CELLS:
+                    size_limits.require_at_most(cells, size_limits.MAX_CELLS, "cells")
                 yield row
         except csv.Error:
             raise HistoryError(

@@ -9,14 +9,14 @@ from trainer.reading.cells.column import Cells
 HEAD_ROWS = 300
 """The header must stand within this many rows."""
 
-Rows = Iterator[list[str]]
+TextRows = Iterator[list[str]]
 
 
 @dataclass(frozen=True)
 class Grid:
     """The rows of one text file, sheet or JSON document. They can be walked once."""
 
-    rows: Rows
+    rows: TextRows
     sheet: str = ""
     """The name of the sheet or archive member, where a file has several."""
     usual_decimal: str = "."

@@ -11,12 +11,12 @@ from typing import Any
 
 from edge.errors import HistoryError
 from edge.times import DAY_S, HOUR_S
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.cells import words
 from trainer.reading.cells.stamps import pattern_in
 from trainer.reading.errors import NoHistoryError
-from trainer.reading.files._records import NAMING_KEYS, Record, flat, is_scalar, is_time, unit_of
-from trainer.reading.files.grid import HEAD_ROWS, Grid, Rows, cell_text
+from trainer.reading.files.grid import HEAD_ROWS, Grid, TextRows, cell_text
+from trainer.reading.files.records import NAMING_KEYS, Record, flat, is_scalar, is_time, unit_of
 
 _ZONE_KEYS = ("utc_offset_seconds", "timezone", "time_zone", "timeZone")
 _STEP = re.compile(r"(?i)(interval|step|period|resolution|granularity)(_?(in_?)?(s|sec\w*|ms|min\w*))?")
@@ -55,13 +55,15 @@ def looks_like_json(start: str) -> bool:
 
 def json_grid(text: str) -> Grid:
     """Return the document's largest table; lists of the same form become its series."""
-    limits.require_at_most(text.count("{") + text.count("["), limits.MAX_JSON_NODES, "objects and lists")
-    limits.require_at_most(text.count(","), limits.MAX_JSON_VALUES, "values in JSON")
+    size_limits.require_at_most(
+        text.count("{") + text.count("["), size_limits.MAX_JSON_NODES, "objects and lists"
+    )
+    size_limits.require_at_most(text.count(","), size_limits.MAX_JSON_VALUES, "values in JSON")
     try:
         document = _parse(text)
         alike: dict[frozenset[str], list[_Found]] = defaultdict(list)
         for count, found in enumerate(_search(document, _Around(), {}), 1):
-            limits.require_at_most(count, limits.MAX_JSON_LISTS, "lists of readings")
+            size_limits.require_at_most(count, size_limits.MAX_JSON_LISTS, "lists of readings")
             alike[frozenset(found.record(found.items[-1]))].append(found)
     except (ValueError, RecursionError) as error:
         raise HistoryError(f"This is not valid JSON ({error})", "Download the file again.") from None
@@ -178,7 +180,7 @@ def _search_list(node: list[Any], around: _Around, parent: Record) -> Iterator[_
     elif isinstance(first, dict) and _are_records(node, around):
         yield _Found(around, node, flat)
     else:
-        limits.require_at_most(len(node), limits.MAX_JSON_LISTS, "lists of readings")
+        size_limits.require_at_most(len(node), size_limits.MAX_JSON_LISTS, "lists of readings")
         for item in node:
             yield from _search(item, around, parent)
 
@@ -202,7 +204,7 @@ def _rows_of_cells(node: list[Any], around: _Around, names: Any) -> Iterator[_Fo
         names = ["time", *(f"value {n}" if len(first) > 2 else "value" for n in range(1, len(first)))]
     if not (rows := [row for row in node if isinstance(row, list) and row]):
         return
-    keys = list(map(str, names[: limits.MAX_COLUMNS + 1]))
+    keys = list(map(str, names[: size_limits.MAX_COLUMNS + 1]))
     time = _after(around.start, [row[0] for row in rows[:HEAD_ROWS]]) if around.start else None
     yield _Found(
         around, rows, lambda row: dict(zip(keys, [time(row[0]), *row[1:]] if time else row, strict=False))
@@ -218,15 +220,15 @@ def _parallel(node: Record, around: _Around, units: object) -> _Found | None:
     }
     if len(columns) < 2:
         return None
-    limits.require_at_most(len(columns), limits.MAX_COLUMNS, "columns")
+    size_limits.require_at_most(len(columns), size_limits.MAX_COLUMNS, "columns")
     return _Found(
         around, range(len(times)), lambda row: {key: column[row] for key, column in columns.items()}
     )
 
 
-def _rows(group: list[_Found], title: list[list[str]]) -> Rows:
+def _rows(group: list[_Found], title: list[list[str]]) -> TextRows:
     keys = list(dict.fromkeys(key for found in group for key in found.keys(_SAMPLED // len(group) + 1)))
-    limits.require_at_most(len(keys), limits.MAX_COLUMNS, "columns")
+    size_limits.require_at_most(len(keys), size_limits.MAX_COLUMNS, "columns")
     dated = any(
         (p := pattern_in(str(value))) and p.date for value in group[0].record(group[0].items[0]).values()
     )

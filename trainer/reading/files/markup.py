@@ -4,7 +4,7 @@ import re
 from html.parser import HTMLParser
 
 from edge.errors import HistoryError
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.files.grid import Grid
 
 
@@ -24,8 +24,8 @@ class _Tables(HTMLParser):
             numbers = {name: int(text[:5]) for name, text in attrs if text and text.isdecimal()}
             self._open_cell = max(len(row), numbers.get("ss:index", 1) - 1)
             width = self._open_cell + max(numbers.get("colspan", 1), numbers.get("ss:mergeacross", 0) + 1)
-            limits.require_at_most(width, limits.MAX_COLUMNS, "columns")
-            limits.require_at_most(width * len(self.rows), limits.MAX_CELLS, "cells")
+            size_limits.require_at_most(width, size_limits.MAX_COLUMNS, "columns")
+            size_limits.require_at_most(width * len(self.rows), size_limits.MAX_CELLS, "cells")
             row += [""] * (width - len(row))
 
     def handle_endtag(self, tag: str) -> None:
@@ -40,7 +40,7 @@ class _Tables(HTMLParser):
 
 def markup_grid(text: str) -> Grid:
     """Return the rows of all the tables in a page."""
-    limits.require_filled(text.count("<"), sum(1 for _ in re.finditer(r">\s*[^<\s]", text)))
+    size_limits.require_filled(text.count("<"), sum(1 for _ in re.finditer(r">\s*[^<\s]", text)))
     parser = _Tables()
     try:
         parser.feed(text)

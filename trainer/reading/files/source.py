@@ -13,15 +13,15 @@ from pathlib import Path
 from typing import IO, cast
 
 from edge.errors import HistoryError
-from trainer.reading import limits
-from trainer.reading.files import _databases, _solar_log, delimited, json_rows, markup, workbook
+from trainer.reading import size_limits
+from trainer.reading.files import databases, delimited, json_rows, markup, solar_log, workbook
 from trainer.reading.files.encoding import text_encoding
 from trainer.reading.files.grid import Grid
 
 Opener = Callable[[], IO[bytes]]
 
 _GZIP, _ZIP, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_BLOCK_BYTES = limits.MAX_LINE_BYTES
+_BLOCK_BYTES = size_limits.MAX_LINE_BYTES
 _FEWEST_NULS = 4
 _NUL_RUN = re.compile(f"\0{{{_FEWEST_NULS},}}")
 _EXPORT_AGAIN = "Download it again, as CSV, xlsx, xls or JSON."
@@ -34,15 +34,15 @@ def read_grids(path: Path, sheet: str | None = None) -> Iterator[Grid]:
     try:
         if path.is_file():
             with path.open("rb") as file:
-                is_database = file.read(len(_databases.MARK)) == _databases.MARK
+                is_database = file.read(len(databases.MARK)) == databases.MARK
             if is_database:
-                yield from _databases.database_grids(path, sheet)
+                yield from databases.database_grids(path, sheet)
                 return
-            limits.require_at_most(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
+            size_limits.require_at_most(path.stat().st_size, size_limits.MAX_FILE_BYTES, "bytes")
             opener: Opener = functools.partial(_open, path)
         else:  # a pipe can be read only once
             with path.open("rb") as pipe:
-                opener = functools.partial(io.BytesIO, _whole(pipe, limits.MAX_FILE_BYTES, "bytes"))
+                opener = functools.partial(io.BytesIO, _whole(pipe, size_limits.MAX_FILE_BYTES, "bytes"))
         yield from _grids(opener, sheet, depth=0)
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
         raise HistoryError(f"The file is damaged or cut short ({error})", _EXPORT_AGAIN) from None
@@ -59,14 +59,14 @@ def _open(path: Path) -> IO[bytes]:
 def _whole(file: IO[bytes], limit: int, what: str) -> bytes:
     content = io.BytesIO()
     while block := file.read(_BLOCK_BYTES):
-        limits.require_at_most(content.tell() + content.write(block), limit, what)
+        size_limits.require_at_most(content.tell() + content.write(block), limit, what)
     return content.getvalue()
 
 
 def _grids(opener: Opener, sheet: str | None, depth: int) -> Iterator[Grid]:
     with opener() as file:
-        start = file.read(len(_databases.MARK))
-    if start == _databases.MARK:
+        start = file.read(len(databases.MARK))
+    if start == databases.MARK:
         raise HistoryError(
             "This is a SQLite database in an archive or a pipe", "Give it as a file of its own."
         )
@@ -77,7 +77,7 @@ def _grids(opener: Opener, sheet: str | None, depth: int) -> Iterator[Grid]:
             yield from _grids(functools.partial(_gunzip, packed), sheet, depth + 1)
     elif start.startswith((_ZIP, _XLS)):
         with opener() as file:
-            content = _whole(file, limits.MAX_WORKBOOK_BYTES, "bytes for a workbook or zip")
+            content = _whole(file, size_limits.MAX_WORKBOOK_BYTES, "bytes for a workbook or zip")
         yield from (
             _zipped(content, sheet, depth) if start.startswith(_ZIP) else workbook.xls_grids(content, sheet)
         )
@@ -95,13 +95,15 @@ def _zipped(content: bytes, sheet: str | None, depth: int) -> Iterator[Grid]:
         members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
         names = {member.filename for member in members}
         size = sum(member.file_size for member in members)  # zipfile never unpacks more than it declares
-        limits.require_at_most(size, limits.MAX_WORKBOOK_BYTES, "bytes unpacked for a workbook or zip")
+        size_limits.require_at_most(
+            size, size_limits.MAX_WORKBOOK_BYTES, "bytes unpacked for a workbook or zip"
+        )
         if "[Content_Types].xml" in names:
             yield from workbook.xlsx_grids(content, sheet)
             return
         if "mimetype" in names or any(m.flag_bits & 1 or m.compress_type not in (0, 8) for m in members):
             raise HistoryError("This kind of document or archive is not read", "Save it as xlsx or CSV.")
-        limits.require_at_most(len(members), limits.MAX_SERIES, "files in a zip")
+        size_limits.require_at_most(len(members), size_limits.MAX_SERIES, "files in a zip")
         for member in members:
             opener = functools.partial(archive.open, member)
             if member.filename.lower().endswith((".gz", ".zip")):
@@ -127,13 +129,13 @@ def _text_grids(opener: Opener) -> Iterator[Grid]:
         if not _is_text(start):
             raise HistoryError("This is not a table but a PDF, a picture or other binary data", _EXPORT_AGAIN)
         if json_rows.looks_like_json(start) or start.startswith("<"):
-            limits.require_at_most(size, limits.MAX_DOCUMENT_BYTES, "bytes for JSON or HTML")
+            size_limits.require_at_most(size, size_limits.MAX_DOCUMENT_BYTES, "bytes for JSON or HTML")
             read = markup.markup_grid if start.startswith("<") else json_rows.json_grid
             grid = read(("".join(_without_nuls(text, notes)) if has_nuls else text.read()).lstrip("\ufeff"))
         else:
-            limits.require_at_most(longest_line, limits.MAX_LINE_BYTES, "bytes in a line")
+            size_limits.require_at_most(longest_line, size_limits.MAX_LINE_BYTES, "bytes in a line")
             lines = chain.from_iterable(map(io.StringIO, _without_nuls(text, notes))) if has_nuls else text
-            split = _solar_log.solar_log_grid if _solar_log.LINE.search(start) else delimited.delimited_grid
+            split = solar_log.solar_log_grid if solar_log.LINE.search(start) else delimited.delimited_grid
             grid = split(lines)
         yield replace(grid, notes=notes)
 
@@ -178,6 +180,6 @@ def _measure(opener: Opener) -> tuple[int, int, bool]:
             ends = max(block.count(b"\n"), block.count(b"\r") if b"\r" in block else 0)
             lines, line = lines + ends, 0 if ends or nuls else line + len(block)
             longest, has_nuls = max(longest, line + 1 if line == _BLOCK_BYTES else line), has_nuls or nuls
-            limits.require_at_most(size, limits.MAX_FILE_BYTES, "bytes unpacked")
-            limits.require_at_most(lines, limits.MAX_ROWS, "rows")
+            size_limits.require_at_most(size, size_limits.MAX_FILE_BYTES, "bytes unpacked")
+            size_limits.require_at_most(lines, size_limits.MAX_ROWS, "rows")
     return size, longest, has_nuls

@@ -10,10 +10,10 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from edge.errors import HistoryError, UserError
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.errors import listed, quoted
 from trainer.reading.files.delimited import delimited_grid
-from trainer.reading.files.grid import HEAD_ROWS, Grid, Rows, cell_text
+from trainer.reading.files.grid import HEAD_ROWS, Grid, TextRows, cell_text
 
 _UNREAD = re.compile(r"calcChain|pivot|media/|drawing|chart(?!sheet)|externalLink|comments|\.bin$")
 _VALUE_END = re.compile(rb"</(?:\w+:)?[vt]>")
@@ -37,24 +37,24 @@ def _last_filled_row(content: bytes) -> int:
     """Return how far any sheet need be read. Refuses first what openpyxl would spend minutes on."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = [name for name in archive.namelist() if not _UNREAD.search(name)]
-        limits.require_at_most(len(names), 3 * limits.MAX_SERIES, "parts in a workbook")
+        size_limits.require_at_most(len(names), 3 * size_limits.MAX_SERIES, "parts in a workbook")
         tags = values = last_row = 0
         for name in names:
             with archive.open(name) as part:
                 own_tags, own_values, own_row = _survey(part)
             tags, values, last_row = tags + own_tags, values + own_values, max(last_row, own_row)
-    limits.require_filled(tags, values)
+    size_limits.require_filled(tags, values)
     return last_row
 
 
 def _survey(part: IO[bytes]) -> tuple[int, int, int]:
     """Return a part's tags, its values, and the row of the last value. A sheet's empty end does not count."""
     tags = values = row = tags_in_use = last_row = 0
-    while block := part.read(limits.MAX_LINE_BYTES // 2):
+    while block := part.read(size_limits.MAX_LINE_BYTES // 2):
         ends = [match.end() for match in _VALUE_END.finditer(block)]
         rows = _ROW.findall(block)
-        if row and not rows and len(block) == limits.MAX_LINE_BYTES // 2 and block.count(b"<") > 30_000:
-            limits.require_at_most(limits.MAX_COLUMNS + 1, limits.MAX_COLUMNS, "columns")
+        if row and not rows and len(block) == size_limits.MAX_LINE_BYTES // 2 and block.count(b"<") > 30_000:
+            size_limits.require_at_most(size_limits.MAX_COLUMNS + 1, size_limits.MAX_COLUMNS, "columns")
         tags, values = tags + block.count(b"<"), values + len(ends)
         row = max(row + len(rows), int(rows[-1] or 0) if rows else 0) + bool(
             row
@@ -96,7 +96,7 @@ def _reading() -> Iterator[None]:
 
 
 def _chosen(names: list[str], wanted: str | None) -> list[str]:
-    limits.require_at_most(len(names), limits.MAX_SERIES, "sheets")
+    size_limits.require_at_most(len(names), size_limits.MAX_SERIES, "sheets")
     if wanted is None:
         return names
     if chosen := [name for name in names if name.strip().casefold() == wanted.strip().casefold()]:
@@ -104,7 +104,7 @@ def _chosen(names: list[str], wanted: str | None) -> list[str]:
     raise HistoryError(f"There is no sheet {quoted(wanted)}", f"Give --sheet one of {listed(names)}.")
 
 
-def _texts(values: Iterator[Iterable[object]]) -> Rows:
+def _texts(values: Iterator[Iterable[object]]) -> TextRows:
     cells = 0
     while True:
         with _reading():
@@ -112,7 +112,7 @@ def _texts(values: Iterator[Iterable[object]]) -> Rows:
         if not batch:
             return
         cells += sum(map(len, batch))
-        limits.require_at_most(cells, limits.MAX_SHEET_CELLS, "cells in a sheet")
+        size_limits.require_at_most(cells, size_limits.MAX_SHEET_CELLS, "cells in a sheet")
         yield from batch
 
 

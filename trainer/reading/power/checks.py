@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge._place import place_doubt
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.place import place_doubt
 from edge.series import Bools
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, SLOT_S

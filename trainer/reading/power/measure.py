@@ -19,9 +19,9 @@ from trainer.reading.intervals import (
     without_repeats,
 )
 from trainer.reading.options import Kind, ReadOptions
-from trainer.reading.power._stretches import Coarse, coarse_rows, marks_ends
 from trainer.reading.power.counters import counter_power
 from trainer.reading.power.meaning import Meaning, find_meaning, is_negated
+from trainer.reading.power.stretches import Coarse, coarse_rows, marks_ends
 from trainer.reading.tables.channels import Channel, Samples
 from trainer.reading.tables.timed import TimedTable
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edge.series import Bools, Floats, Ints
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.cells import words
 from trainer.reading.cells.column import Column
 from trainer.reading.cells.numbers import (
@@ -115,15 +115,17 @@ def _series(
     labels = [""]
     candidates = {index: _names_series(table.columns[index], names[index]) for index in free}
     for index in sorted(filter(candidates.get, free), key=lambda index: not words.KEY.search(names[index])):
-        found = table.columns[index].labels(limits.MAX_SERIES)
+        found = table.columns[index].labels(size_limits.MAX_SERIES)
         if words.ENTITY.search(names[index]):
-            limits.require_at_most(0 if found else limits.MAX_SERIES + 1, limits.MAX_SERIES, "entities")
+            size_limits.require_at_most(
+                0 if found else size_limits.MAX_SERIES + 1, size_limits.MAX_SERIES, "entities"
+            )
         if not found:
             continue
         pairs, split = np.unique(codes.astype(np.int64) * len(found[0]) + found[1], return_inverse=True)
         always = words.ENTITY.search(names[index]) or re.fullmatch("series|field", names[index])
         if always or _repeats(times, split) < _repeats(times, codes) - times.valid.sum() / 10:
-            limits.require_at_most(len(pairs), limits.MAX_SERIES, "series")
+            size_limits.require_at_most(len(pairs), size_limits.MAX_SERIES, "series")
             parts = (divmod(pair, len(found[0])) for pair in pairs.tolist())
             labels = [f"{labels[before]} {found[0][own]}".strip() for before, own in parts]
             keys, codes = [*keys, index], split.astype(np.int32)

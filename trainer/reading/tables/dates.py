@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.errors import HistoryError
 from edge.series import Bools, Ints
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.cells.stamps import FIXED, NONE, SHORT
 from trainer.reading.errors import DayOrderError, quoted
 
@@ -49,7 +49,7 @@ def is_date(code: int) -> bool:
 def day_numbers(codes: Ints, hints: OrderHints) -> tuple[Ints, str]:
     """Return each row's day or NONE, and the order found ("" if the dates have only one)."""
     distinct, inverse = np.unique(codes, return_inverse=True)
-    limits.require_at_most(len(distinct), 2 * 366 * limits.MAX_SPAN_YEARS, "different dates")
+    size_limits.require_at_most(len(distinct), 2 * 366 * size_limits.MAX_SPAN_YEARS, "different dates")
     forms = distinct // 10**8
     orders = [DAY_FIRST, MONTH_FIRST, *([YEAR_FIRST] if (forms == SHORT).any() else [])]
     readings = {order: np.array([day_number(c, order) for c in distinct.tolist()]) for order in orders}

@@ -10,7 +10,7 @@ import numpy as np
 from edge.errors import HistoryError
 from edge.series import Bools, Ints
 from edge.times import DAY_S, HOUR_S
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.cells import words
 from trainer.reading.cells.numbers import is_number
 from trainer.reading.cells.stamps import FIXED, NONE, Stamps, dates_in
@@ -173,7 +173,8 @@ def _drop_strays(table: Table, found: TimeColumns, wall_s: Ints, valid: Bools) -
         return f"{quoted(table.columns[found.indexes[0]].text(row))} in row {table.first_row + row}"
 
     first_s, last_s = (
-        np.datetime64(str(y), "s").astype(np.int64) for y in (limits.FIRST_YEAR, limits.LAST_YEAR + 1)
+        np.datetime64(str(y), "s").astype(np.int64)
+        for y in (size_limits.FIRST_YEAR, size_limits.LAST_YEAR + 1)
     )
     distance_s = np.abs(wall_s - int(np.median(wall_s[valid])))
     unset = valid & (distance_s > _YEAR_S) & np.isin(wall_s // DAY_S, (-1, 0, 10_957))  # 1970 and 2000
@@ -183,12 +184,12 @@ def _drop_strays(table: Table, found: TimeColumns, wall_s: Ints, valid: Bools) -
     )
     valid &= ~unset
     beyond = valid & ((wall_s < first_s) | (wall_s >= last_s))
-    if not beyond.any() and np.ptp(wall_s[valid]) > limits.MAX_SPAN_YEARS * _YEAR_S:
+    if not beyond.any() and np.ptp(wall_s[valid]) > size_limits.MAX_SPAN_YEARS * _YEAR_S:
         beyond = valid & (distance_s == distance_s[valid].max())
     if beyond.any():
         raise HistoryError(
-            f"The time {example(beyond)} is beyond the limits: a span of {limits.MAX_SPAN_YEARS} years, "
-            f"within {limits.FIRST_YEAR} to {limits.LAST_YEAR}",
+            f"The time {example(beyond)} is beyond the limits: a span of {size_limits.MAX_SPAN_YEARS} years, "
+            f"within {size_limits.FIRST_YEAR} to {size_limits.LAST_YEAR}",
             "Mend or delete that row.",
         )
     return notes

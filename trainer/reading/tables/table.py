@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
 from edge.errors import HistoryError
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.cells import words
 from trainer.reading.cells.column import Cells, Column, as_cells
 from trainer.reading.cells.numbers import is_blank, is_number
 from trainer.reading.cells.stamps import pattern_in
 from trainer.reading.cells.units import is_unit
 from trainer.reading.errors import NoHistoryError, listed, quoted
-from trainer.reading.files.grid import HEAD_ROWS, Grid, Rows
+from trainer.reading.files.grid import HEAD_ROWS, Grid, TextRows
 from trainer.reading.tables.wide import lengthened
 
 _CHUNK_CELLS = 100_000
@@ -81,7 +81,7 @@ def table_parts(grid: Grid, file_name: str) -> Iterator[Table]:
         if sum(len(cells[0]) for cells in held) > 1.5 * size:  # so that the last part is not short
             table = replace(table, is_part=True)
             yield _filled(table, _rows_between(held, 0, size))
-            held = list(_rows_between(held, size - _SHARED_ROWS, limits.MAX_ROWS))
+            held = list(_rows_between(held, size - _SHARED_ROWS, size_limits.MAX_ROWS))
             table = replace(table, first_row=table.first_row + size - _SHARED_ROWS)
     yield _filled(table, held)
 
@@ -118,16 +118,20 @@ def _opened(grid: Grid, file_name: str) -> tuple[Table, Iterator[list[Cells]]]:
     return table, _chunks(head[start:], grid, width, header, start)
 
 
-def _head(rows: Rows) -> list[list[str]]:
+def _head(rows: TextRows) -> list[list[str]]:
     head = []
     for row in islice(rows, HEAD_ROWS):
-        limits.require_at_most(width := _filled_width(row), limits.MAX_COLUMNS, "columns")
+        size_limits.require_at_most(width := _filled_width(row), size_limits.MAX_COLUMNS, "columns")
         head.append([cell.strip("\ufeff \t\n\xa0")[:200] for cell in row[: min(width + 50, len(row))]])
     return head
 
 
 def _filled_width(row: list[str]) -> int:
-    width = len(row) if "".join(row[limits.MAX_COLUMNS :]).strip() else min(len(row), limits.MAX_COLUMNS)
+    width = (
+        len(row)
+        if "".join(row[size_limits.MAX_COLUMNS :]).strip()
+        else min(len(row), size_limits.MAX_COLUMNS)
+    )
     return next((index for index in range(width, 0, -1) if row[index - 1].strip()), 0)
 
 
@@ -268,8 +272,8 @@ def _chunks(
 
 
 def _counted(rows: int, width: int) -> int:
-    limits.require_at_most(rows, limits.MAX_ROWS, "rows")
-    limits.require_at_most(rows * width, limits.MAX_CELLS, "cells")
+    size_limits.require_at_most(rows, size_limits.MAX_ROWS, "rows")
+    size_limits.require_at_most(rows * width, size_limits.MAX_CELLS, "cells")
     return rows
 
 

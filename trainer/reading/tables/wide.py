@@ -8,14 +8,14 @@ from trainer.reading.cells import words
 from trainer.reading.cells.numbers import is_blank, is_number
 from trainer.reading.cells.stamps import pattern_in
 from trainer.reading.cells.units import unit_in
-from trainer.reading.files.grid import Rows
+from trainer.reading.files.grid import TextRows
 
 _FEWEST_INTERVALS = 8
 _NUMBERED = re.compile(r"\D{0,12}(\d{1,3})\D{0,8}")
 _INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 
 
-def lengthened(head: list[list[str]], rest: Rows, about: str = "") -> Rows | None:
+def lengthened(head: list[list[str]], rest: TextRows, about: str = "") -> TextRows | None:
     """Return the long form of a grid, given its first rows and the rest; None if it is not wide.
 
     `about` is the name of the file or sheet, which may tell the month.
@@ -120,7 +120,7 @@ def _numbered(row: list[str]) -> dict[int, str]:
     return {index: f"{minute // 60:02}:{minute % 60:02}" for index, minute in minutes.items()}
 
 
-def _melt(header: list[str], times: dict[int, str], below: list[list[str]], rows: Rows) -> Rows:
+def _melt(header: list[str], times: dict[int, str], below: list[list[str]], rows: TextRows) -> TextRows:
     def describes_row(index: int) -> bool:
         cells = [row[index] for row in below if index < len(row)]
         return bool(words.KEY.search(words.words(header[index]))) or any(

@@ -1,0 +1,123 @@
+"""What `[[sources]]` must agree on, with each other and with the rest of the file."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import unquote
+
+from edge.config.forecast import plain_base_topic
+from edge.config.inverter import InverterConfig, SourceConfig
+from edge.config.outputs import MqttConfig
+from edge.config.site import Site
+from edge.errors import ConfigError
+from firmware_bridge.modbus.address import line_of, parse_gateway
+
+MAX_SOURCES = 16
+_CAPACITY_TOLERANCE = 0.05
+"""Owners round. A larger difference is a source that was left out of the total, or out of the list."""
+_ENTITY_KEYS = ("entity", "statistic", "battery_entity", "grid_entity", "limited_entity")
+
+
+def check_layout(tables: dict[str, Any]) -> None:
+    """Raise ConfigError for the ways to write several inverters that seem natural, and are not ours."""
+    if isinstance(tables.get("inverter"), list):
+        raise ConfigError(
+            "There is no section [[inverter]]",
+            "Write [inverter] for one. For several, write [[sources]] for each, with a name and capacity_w.",
+        )
+    entries = tables.get("sources")
+    for entry in entries if isinstance(entries, list) else ():
+        if isinstance(entry, dict) and (keys := sorted(entry.keys() & {"tilt", "azimuth"})):
+            raise ConfigError(
+                f'[[sources]] has no key "{keys[0]}"',
+                "Remove it: the way each roof faces is learnt from its output. [site] takes one for all.",
+            )
+
+
+def check_sources(
+    sources: Sequence[SourceConfig], inverter: InverterConfig, site: Site, mqtt: MqttConfig
+) -> None:
+    """Raise ConfigError for sources that cannot be told apart, or that do not make up the site."""
+    if inverter != InverterConfig():
+        raise ConfigError(
+            "There are both [inverter] and [[sources]]",
+            "Make [inverter] the first of [[sources]], with a name and its capacity_w. It keeps its history.",
+        )
+    if len(sources) > MAX_SOURCES:
+        raise ConfigError(
+            f"There are {len(sources)} [[sources]]",
+            f"Give {MAX_SOURCES} at most: add small ones up in the system that reads them.",
+        )
+    for source in sources:
+        if not _letters(source.name) or source.name != source.name.strip():
+            raise ConfigError(
+                f'[[sources]] name cannot be "{source.name}"',
+                'Give a name with a letter or digit and no space at its ends, such as "garage".',
+            )
+        if source.topic and unquote(source.topic) == f"{plain_base_topic(site, mqtt)}/power":
+            raise ConfigError(
+                f"{source.section} reads {source.topic}, which is this site's own total",
+                "Name the topic that its inverter or meter publishes to.",
+            )
+    for first, second in itertools.combinations(sources, 2):
+        if _letters(first.name) == _letters(second.name):
+            raise ConfigError(
+                f'The [[sources]] names "{first.name}" and "{second.name}" clash',
+                "Give each source a name that differs in more than case and punctuation.",
+            )
+        if error := clash(first, second):
+            raise error
+    total_w = sum(source.capacity_w for source in sources)
+    largest_w = max(source.capacity_w for source in sources)
+    if abs(total_w / site.capacity_w - 1) > _CAPACITY_TOLERANCE or largest_w > site.capacity_w:
+        raise ConfigError(
+            f"The capacity_w of [[sources]] add up to {total_w:,.0f} W, "
+            f"but [site] capacity_w is {site.capacity_w:,.0f} W",
+            f"[site] has the total: set its capacity_w to {total_w:.0f}, or correct the sources'.",
+        )
+
+
+def clash(first: SourceConfig, second: SourceConfig) -> ConfigError | None:
+    """Return the error if two sources would count one inverter twice, or cannot share their line."""
+    both = f'[[sources]] "{first.name}" and "{second.name}"'
+    for key in ("entity", "statistic"):
+        if getattr(first, key) and getattr(first, key) == getattr(second, key):
+            return ConfigError(f"{both} have the same {key}, which would count twice", "Give each its own.")
+    differ_by_device = first.device and second.device and first.device != second.device
+    if first.topic and (first.topic, first.field) == (second.topic, second.field) and not differ_by_device:
+        return ConfigError(
+            f"{both} have the same topic and field, which would count twice",
+            "Give each its own topic or field or, on Grott's topic, its serial number as `device`.",
+        )
+    if not first.port or not second.port or line_of(first.port) != line_of(second.port):
+        return None
+    if first.address == second.address:
+        return ConfigError(
+            f"{both} have the same port and address ({first.address}), which would count twice",
+            "Give each inverter on a line its own unit id, in its menu and as `address`.",
+        )
+    gateway, other = parse_gateway(first.port), parse_gateway(second.port)
+    if gateway and other and gateway.transparent != other.transparent:
+        return ConfigError(
+            f"{both} name one gateway as tcp:// and as rtu+tcp://", "Use the framing that it is set to."
+        )
+    if not gateway and first.baud != second.baud:
+        return ConfigError(
+            f"{both} share a port, but their baud is {first.baud} and {second.baud}",
+            "Set all inverters on a line to one rate, and give that as `baud` for each.",
+        )
+    return None
+
+
+def require_home_assistant(sources: Sequence[SourceConfig]) -> None:
+    """Raise ConfigError for the first key that needs the absent `[homeassistant] url`."""
+    for source, key in itertools.product(sources, _ENTITY_KEYS):
+        if getattr(source, key) is not None:
+            raise ConfigError(
+                f"{source.section} {key} is set, but [homeassistant] has no url",
+                "Add url and token_file under [homeassistant], or run `morrowatt init --home-assistant URL`.",
+            )
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))

@@ -1,0 +1,201 @@
+"""The Home Assistant OS app: each start writes a config from the Supervisor, the dashboard and options."""
+
+import dataclasses
+import http.client
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from edge.config import Config
+from edge.config.schema import build
+from edge.config.writer import render_config, write_file
+from edge.console import note
+from edge.errors import ConfigError, UserError
+from edge.homeassistant.client import HomeAssistantError, TokenError
+from edge.homeassistant.login import Login
+from edge.homeassistant.survey import FoundSource, Table, fill_in, survey
+
+SUPERVISOR = "supervisor"
+"""Its host, or `$MORROWATT_SUPERVISOR`."""
+INGRESS_PORT = 8099
+INGRESS_CLIENT = "172.30.32.2"
+"""The Supervisor, or `$MORROWATT_INGRESS_CLIENT`. The page has no login, so none else is answered."""
+PATIENCE_S = 600
+"""Home Assistant may still be starting."""
+RETRY_S = 5
+_GROWN = 1.15
+"""A capacity stands until the history shows this many times more, as in a first summer."""
+_FOUND_FILE = "found.json"
+_IMPORTED_FILE = "imported.json"
+_HEADER = "# Written anew at each start of the app. To change it, use the app's options.\n"
+_SITE_OPTIONS = ("name", "capacity_w")
+_SOURCE_OPTIONS = ("port", "entity", "battery_entity", "grid_entity", "limited_entity", "export_limit_w")
+
+
+def read_options(volume: Path) -> Table:
+    """Return the options that are set."""
+    try:
+        options = json.loads((volume / "options.json").read_bytes())
+    except FileNotFoundError:
+        return {}
+    except (OSError, ValueError):
+        raise ConfigError(
+            "The app's options cannot be read", "Save them again, and rebuild the app."
+        ) from None
+    return {key: value for key, value in options.items() if value not in (None, "")}
+
+
+def prepare(volume: Path, options: Table, token: str) -> Path:
+    """Write the config, import the history of any source that is new, and return the config's path."""
+    host = os.environ.get("MORROWATT_SUPERVISOR", SUPERVISOR)
+    # Secrets stay out of the volume, and so out of backups.
+    secrets = Path(tempfile.mkdtemp(prefix="morrowatt-"))
+    login = Login(f"http://{host}/core/websocket", token)
+    tables: Table = {
+        "site": {key: options[key] for key in _SITE_OPTIONS if key in options},
+        "homeassistant": {"url": login.url, "token_file": _secret(secrets / "homeassistant", token)},
+        "mqtt": _broker(host, token, secrets),
+        "web": {
+            "listen": f"0.0.0.0:{INGRESS_PORT}",
+            "clients": [os.environ.get("MORROWATT_INGRESS_CLIENT", INGRESS_CLIENT)],
+        },
+        "weather": {"provider": "open-meteo" if options.get("weather") else "none"},
+        "storage": {"directory": str(volume / "state")},
+    }
+    _add_advanced(tables, options.get("advanced", ""))
+    _add_sources(tables, *_found(volume / _FOUND_FILE, login), options)
+    config = build(Config, tables)
+    path = volume / "morrowatt.toml"
+    write_file(path, (_HEADER + render_config(config, with_storage=True)).encode(), 0o600)
+    for source in config.all_sources:
+        origin = source.port or source.topic or source.entity or source.statistic
+        note(f"{source.name or config.site.name}: up to {source.capacity_w:,.0f} W, from {origin}.")
+    _import_once(config, path, volume / _IMPORTED_FILE)
+    return path
+
+
+def _secret(path: Path, text: str) -> str:
+    write_file(path, text.encode(), 0o600)
+    return str(path)
+
+
+def _broker(host: str, token: str, secrets: Path) -> Table:
+    """Ask the Supervisor for the broker's login. `http.client` takes no proxy and follows no redirect."""
+    try:
+        with closing(http.client.HTTPConnection(host, timeout=30)) as connection:
+            connection.request("GET", "/services/mqtt", headers={"Authorization": f"Bearer {token}"})
+            service = json.loads(connection.getresponse().read(65_536))["data"]
+        table = {"host": service["host"], "port": int(service["port"]), "tls": bool(service.get("ssl"))}
+    except (OSError, http.client.HTTPException, ValueError, KeyError, TypeError):
+        note(
+            "The Supervisor names no MQTT broker, so there is the page but no sensors. "
+            "Install the Mosquitto broker app, then restart this one."
+        )
+        return {"enabled": False}
+    if service.get("username"):
+        password_file = _secret(secrets / "mqtt", service.get("password") or "")
+        table |= {"username": service["username"], "password_file": password_file}
+    return table
+
+
+def _add_advanced(tables: Table, text: str) -> None:
+    try:
+        advanced = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(
+            f"The option `advanced` is not valid TOML: {error}", "Write it as lines of a config file."
+        ) from None
+    if isinstance(broker := advanced.get("mqtt"), dict) and "host" in broker:
+        del tables["mqtt"]  # The Supervisor's login is not for another broker.
+    if isinstance(instance := advanced.get("homeassistant"), dict) and "url" in instance:
+        del tables["homeassistant"]
+    for name, value in advanced.items():
+        if not isinstance(value, dict | list):
+            raise ConfigError(
+                f"The option `advanced` sets {name} outside any section",
+                "Put a line such as [site] above it.",
+            )
+        tables[name] = tables.get(name, {}) | value if isinstance(value, dict) else value
+
+
+def _found(path: Path, login: Login) -> tuple[Table, list[FoundSource]]:
+    """Survey Home Assistant. Sources keep their names and order, since history is stored by them."""
+    saved = _read_json(path) or {}
+    known = {each["counter"]: FoundSource(**each) for each in saved.get("sources", ())}
+    deadline = time.monotonic() + PATIENCE_S
+    while True:
+        try:
+            found = survey(login)
+            break
+        except HomeAssistantError as error:
+            if saved:
+                note(f"{error} Going on with what it said last time.")
+                return saved["place"], list(known.values())
+            if isinstance(error, TokenError) or time.monotonic() > deadline:
+                raise
+            note(str(error))
+            time.sleep(RETRY_S)
+    note("\n".join(found.remarks()))
+    current = {source.counter: source for source in found.sources} or known
+    sources = [_updated(old, current[counter]) for counter, old in known.items() if counter in current]
+    for counter, new in current.items():
+        if counter not in known:
+            is_taken = any(source.name == new.name for source in (*known.values(), *sources))
+            sources.append(
+                dataclasses.replace(new, name=f"{new.name}_{len(sources) + 1}") if is_taken else new
+            )
+    saved = {"place": found.place, "sources": [dataclasses.asdict(source) for source in sources]}
+    write_file(path, json.dumps(saved, indent=1).encode(), 0o644)
+    return found.place, sources
+
+
+def _updated(old: FoundSource, new: FoundSource) -> FoundSource:
+    has_grown = (new.capacity_w or 0) > _GROWN * (old.capacity_w or 0)
+    capacity_w = new.capacity_w if has_grown else old.capacity_w
+    return dataclasses.replace(new, name=old.name, capacity_w=capacity_w)
+
+
+def _add_sources(tables: Table, place: Table, sources: list[FoundSource], options: Table) -> None:
+    """Apply the options for a source to the only one, or to the one that the option `source` names."""
+    keys = {key: options[key] for key in _SOURCE_OPTIONS if key in options}
+    if len(sources) < 2:
+        if "sources" not in tables:
+            tables["inverter"] = keys | tables.get("inverter", {})
+        fill_in(tables, place, sources)
+        return
+    fill_in(tables, place, sources)
+    entries = tables.get("sources", ())
+    own_keys = {key: keys.pop(key) for key in ("port", "entity") if key in keys}
+    if own_keys and options.get("source") not in (names := [entry.get("name") for entry in entries]):
+        raise UserError(
+            "There are several solar sources, and it is not clear which the adapter or entity belongs to",
+            f"Set the option `source` to one of: {', '.join(map(str, names))}.",
+        )
+    for entry in entries:
+        if options.get("source", entry.get("name")) == entry.get("name"):
+            if own_keys and (entity := entry.pop("entity", None)):
+                entry.setdefault("statistic", entity)
+            entry |= keys | own_keys
+
+
+def _import_once(config: Config, config_path: Path, marker: Path) -> None:
+    """Read the whole past of each source once. From then on the daemon fills its own gaps."""
+    wanted = [[source.name, source.entity, source.statistic] for source in config.all_sources]
+    if _read_json(marker) != wanted:
+        command = [sys.executable, "-m", "edge", "import", "--home-assistant", "--config", str(config_path)]
+        if subprocess.run(command, check=False).returncode == 0:
+            write_file(marker, json.dumps(wanted).encode(), 0o644)
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None

@@ -1,0 +1,112 @@
+"""Nightly retraining where there is no systemd timer. It runs in a child, so the daemon stays small."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import time as time_of_day
+from datetime import timedelta, tzinfo
+from pathlib import Path
+from typing import Self
+
+from edge.times import HOUR_S, local_date, local_time_s
+
+NIGHTLY_AT = time_of_day(1, 20)
+FIRST_AFTER_S = 5.0
+"""A machine may be off at night, and a new site has no model yet. With nothing due, the child just ends."""
+LONGEST_S = 6 * HOUR_S
+STOP_S = 3.0
+"""Well within the ten seconds that a container is given to stop."""
+_NAP_S = 0.2
+_LOOK_AT_CLOCK_S = 60
+_LOGGED_CHARACTERS = 2000
+
+log = logging.getLogger(__name__)
+
+
+def retrain_command(config_path: Path) -> list[str]:
+    """Return the command line that runs `morrowatt retrain` on this config."""
+    return [sys.executable, "-m", "edge", "retrain", "--config", str(config_path.absolute())]
+
+
+def next_night_s(now_s: float, zone: tzinfo) -> int:
+    """Return the first `NIGHTLY_AT` after now."""
+    today = local_date(now_s, zone)
+    nights_s = (local_time_s(today + timedelta(days), NIGHTLY_AT, zone) for days in (0, 1))
+    return next(night_s for night_s in nights_s if night_s > now_s)
+
+
+class Retrainer:
+    """Runs `command` soon after entry and then each night. Leaving stops a child that is at work."""
+
+    def __init__(self, command: Sequence[str], zone: tzinfo) -> None:
+        self._command = command
+        self._zone = zone
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="retrainer", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _run(self) -> None:
+        due_s = None
+        while not self._closing.wait(FIRST_AFTER_S if due_s is None else _LOOK_AT_CLOCK_S):
+            if due_s is None or time.time() >= due_s:
+                try:
+                    self._retrain()
+                except OSError as error:
+                    log.warning("Retraining could not start (%s). It is tried again tonight.", error.strerror)
+            due_s = next_night_s(time.time(), self._zone)  # Anew each time, since the clock may jump.
+
+    def _retrain(self) -> None:
+        with subprocess.Popen(
+            self._command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            start_new_session=True,
+        ) as child:
+            _make_it_yield(child.pid)
+            deadline = time.monotonic() + LONGEST_S
+            output = None
+            while output is None and not self._closing.is_set() and time.monotonic() < deadline:
+                with suppress(subprocess.TimeoutExpired):
+                    output = child.communicate(timeout=_NAP_S)[0].strip()[-_LOGGED_CHARACTERS:]
+            if output is None:
+                _stop(child)
+                log.info("Retraining was stopped before it finished. The live model is whole.")
+            elif child.returncode == -signal.SIGKILL:
+                log.warning("Retraining was killed, probably for lack of memory. Allow it 500 MB.")
+            elif child.returncode:
+                log.warning("Retraining failed, and the live model stays: %s", output)
+            else:
+                log.info("Retraining: %s", output)
+
+
+def _make_it_yield(pid: int) -> None:
+    """Let it run last, and be the first to go when memory runs out."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, 19)
+        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
+
+
+def _stop(child: subprocess.Popen[str]) -> None:
+    """Interrupt it first, which lets it remove a half-written bundle."""
+    for number in (signal.SIGINT, signal.SIGKILL):
+        with suppress(ProcessLookupError):
+            os.killpg(child.pid, number)
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(STOP_S)
+            return

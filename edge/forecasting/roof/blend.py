@@ -1,0 +1,333 @@
+"""Weigh all outside forecasts by how they have done on this roof, and join them into one weather forecast.
+
+Each provider is first turned into the brightness that it implies, free of its own bias. The weighted mean
+is then turned back into irradiance, so a lone weather model passes through unchanged.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from edge.forecasting.as_known import Provider
+from edge.forecasting.roof.days import LOOKBACK_DAYS, past_days, recency, weighted_mean, weighted_profile
+from edge.forecasting.roof.weather_inputs import NEVER_DARK_WM2, without_false_zeros
+from edge.forecasting.roof.window import TODAY, RoofPrior, Window
+from edge.issued import IRRADIANCE
+from edge.series import Bools, Floats, SlotSeries, Weather
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
+
+TWILIGHT = 0.03
+"""Added to a ceiling, or as kW/m² to a clear sky, before dividing by it."""
+BIAS_MEMORY_DAYS = 30
+BIAS_PRIOR_WEIGHT = 3.0
+"""In slots at full power: a provider that is off by a factor is set right by its first days."""
+SHAPE_PRIOR_WEIGHT = 1.0
+"""The same for one time of day, which gains at most one such slot a day."""
+USUAL_GAIN = 0.85
+"""The share of a forecast's departure from the usual that comes true."""
+WEIGHT_MEMORY_DAYS = 60
+PRIOR_DAYS = 4.0
+"""Equal weights count as much as this many days on which the providers' errors differed by `OWN_ERROR`."""
+OWN_ERROR = 0.1
+TRUST_PRIOR_DAYS = 15.0
+USUAL_DEPARTURE = 0.2
+"""A forecast's RMS distance from the usual brightness."""
+HEALTH_TESTS = ((2.5, 1.3, 2.0), (10.0, 0.9, 1.25))
+"""Over so many days, the squared error with a provider over that without: healthy up to, and lost from."""
+USELESS_GAINS = (0.15, 0.3)
+"""A weather model is lost at the first gain, and healthy from the second. A run of bad luck must not cost
+it its say: unlike a PV forecast it is only ever read through what it has meant on this roof."""
+COVERED_SHARE = 0.25
+"""Of the forecast. A roof that gave less all day was more likely covered than under cloud."""
+STALENESS_POWER = 4
+"""Before there is evidence, weights go with this power of trust: a stale forecast adds little."""
+DIRECT_SHARE = 0.35
+"""A PV forecast knows the roof's level without the noise of our estimate, and so has a say of its own."""
+DIRECT_FADE_DAYS = 7.0
+"""With no history it has the whole say."""
+MISSHAPEN = 0.15
+"""A provider that is this far off by time of day, as RMS brightness, keeps half its own say."""
+CHANCE_ERRORS = 3.0
+"""A bias within about so many standard errors is put down to the weather's luck."""
+DAY_ERROR, DAY_ERROR_PRIOR_DAYS = 0.5, 2.0
+"""The relative error of a day's total, until there are days to tell."""
+OUTLIER = 0.3
+"""A provider whose day lies this far from the middle one's, as RMS brightness, keeps half its weight."""
+DEAD_SHARE = 0.005
+"""A PV forecast for a whole day below this share of the ceiling is an outage's zeros."""
+ABSURD_SHARE = 3.0
+"""Of capacity. A day that goes above it is in another unit, or for another roof."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Arrays span the window."""
+
+    weather: Weather
+    trust: Floats
+    """From 1 for a fresh forecast to 0 where there is none."""
+    disagreement: Floats
+    """The providers' weighted spread in brightness, less what is usual at their leads."""
+    direct_share: Floats
+    """How far the baseline is to follow PV forecasts as they are, and not as weather."""
+    direct: Floats
+    """Their brightness times that share."""
+    weights: dict[str, float]
+    """Each provider's, for fresh forecasts."""
+
+
+class ProviderEstimate:
+    """One provider's forecasts as the roof's brightness. Arrays span the window, or its past days."""
+
+    def __init__(
+        self, provider: Provider, window: Window, issued_s: int, capacity_w: float, prior: RoofPrior
+    ) -> None:
+        self.provider, self._window, self._capacity_w = provider, window, capacity_w
+        self._today_s = window.start_s + LOOKBACK_DAYS * DAY_S
+        end_s = window.start_s + len(window.ceiling) * SLOT_S
+        self.columns, self._leads = provider.known(issued_s, window.start_s, self._today_s, end_s)
+        if provider.is_weather:
+            self._full, typical = window.clear_wm2 + 1000 * TWILIGHT, prior.clearness_per_brightness
+        else:
+            self._full, typical = (window.ceiling + TWILIGHT) * capacity_w, 1.0
+        self._truth = past_days(window.output / (window.ceiling + TWILIGHT))
+        self._usual = window.usual * window.ceiling / (window.ceiling + TWILIGHT)
+
+        share = self._share(self.columns[provider.column])
+        weight = past_days(window.measured_ceiling * np.isfinite(share))
+        past = np.nan_to_num(past_days(share))
+        produced = weight * self._truth
+        # The floor keeps a provider that sent next to nothing from being scaled without bound.
+        self.level = max(
+            weighted_mean(weight * past, produced, BIAS_MEMORY_DAYS, typical, BIAS_PRIOR_WEIGHT), 0.01
+        )
+        shape = weighted_profile(
+            weight * past / self.level - produced, weight, BIAS_MEMORY_DAYS, 0, SHAPE_PRIOR_WEIGHT
+        )
+        self.shape = np.resize(shape, len(share))
+        self.departure = share / self.level - self.shape - self._usual
+        """From the usual brightness; NaN where the provider has no forecast."""
+        bias = _proven_bias(self.level, (weight * past).sum(axis=1), produced.sum(axis=1))
+        self.brightness = share / bias * (window.ceiling + TWILIGHT) / (window.ceiling + TWILIGHT / 10)
+        """As the provider gave it, but for a bias that cannot be chance."""
+
+    def lead(self, day: slice) -> int:
+        """Return the lead of a coming day's brightest slot that has a forecast."""
+        return int(self._leads[day][np.argmax(self._window.ceiling[day] * np.isfinite(self.departure[day]))])
+
+    def departure_at(self, lead: int) -> Floats:
+        """Return the past days' departures, as they were forecast at this lead."""
+        values = self.provider.at_lead(lead, self._window.start_s, self._today_s)
+        return past_days(self._share(values) / self.level - (self.shape + self._usual)[: TODAY.start])
+
+    @cached_property
+    def surprise(self) -> Floats:
+        """The past days' measured departures."""
+        return np.asarray(self._truth - past_days(self._usual))
+
+    @cached_property
+    def health(self) -> float:
+        """1 for a provider that has lately been of use, falling to 0 for one that has clearly misled."""
+        if not self.provider.is_dated:
+            return 1.0
+        departure = past_days(self.departure)
+        if self.provider.is_weather:
+            gain = _slope(self._window, departure, self.surprise, USUAL_GAIN, self._window.measured)
+            return float(np.interp(gain, USELESS_GAINS, (0, 1)))
+        weight = past_days(self._window.measured_ceiling) ** 2 * np.isfinite(departure)
+        # Snow or a fault is not the provider's mistake.
+        expected = np.nansum(weight * (departure + past_days(self._usual)), axis=1)
+        weight *= ((weight * self._truth).sum(axis=1) > COVERED_SHARE * expected)[:, None]
+        with_it = weight * (self.surprise - USUAL_GAIN * np.nan_to_num(departure)) ** 2
+        without, prior_weight, health = weight * self.surprise**2, _day_weight(self._window), 1.0
+        for memory_days, healthy, lost in HEALTH_TESTS:
+            # A forecast typically halves the squared error.
+            ratio = weighted_mean(with_it, weight, memory_days, USUAL_DEPARTURE**2 / 2, prior_weight)
+            ratio /= weighted_mean(without, weight, memory_days, USUAL_DEPARTURE**2, prior_weight)
+            health = min(health, (lost - ratio) / (lost - healthy))
+        return max(health, 0.0)
+
+    @property
+    def soundness(self) -> float:
+        """1 if the forecast can be taken as it is; 0 for irradiance, or for days that are hours late."""
+        if self.provider.is_weather:
+            return 0.0
+        misfit = self.shape[TODAY] ** 2 @ self._window.ceiling[TODAY] ** 2 / _day_weight(self._window)
+        return float(1 / (1 + (np.sqrt(misfit) / MISSHAPEN) ** 6))
+
+    def own_forecast_w(self, trust_by_lead: Floats) -> Floats:
+        """Return the provider's forecast in watts: as it came, or its irradiance fitted to the roof."""
+        if not self.provider.is_weather:
+            return self.columns[self.provider.column]
+        brightness = np.full(len(self.departure), np.nan)
+        for day in coming_days(self._window):
+            lead = self.lead(day)
+            prior = USUAL_GAIN * trust_by_lead[lead]
+            gain = _slope(self._window, self.departure_at(lead), self.surprise, prior, self._window.measured)
+            brightness[day] = self._usual[day] + gain * self.departure[day]
+        power_w = np.clip(brightness * (self._window.ceiling + TWILIGHT), 0, 1) * self._capacity_w
+        return np.asarray(power_w * (self._window.ceiling > 0))
+
+    def _share(self, values: Floats) -> Floats:
+        """Return values from the window's start as shares of a clear day's, with outages as gaps."""
+        span = slice(len(values))
+        if self.provider.is_weather:
+            return without_false_zeros(values, self._window.clear_wm2[span]) / self._full[span]
+        by_day, full = values.reshape(-1, SLOTS_PER_DAY), self._full[span].reshape(-1, SLOTS_PER_DAY)
+        is_dead = np.nansum(by_day, axis=1) < DEAD_SHARE * (full * np.isfinite(by_day)).sum(axis=1)
+        is_absurd = (by_day > ABSURD_SHARE * self._capacity_w).any(axis=1)
+        return np.where((is_dead | is_absurd)[:, None], np.nan, by_day / full).ravel()
+
+
+def _proven_bias(level: float, forecast: Floats, produced: Floats) -> float:
+    """Return as much of `level`, the ratio of these daily totals, as is unlikely to be chance."""
+    days = np.count_nonzero(produced)
+    if not days:
+        return 1.0
+    misses = (forecast / level - produced) / (produced.sum() / days)
+    variance = (misses @ misses + DAY_ERROR_PRIOR_DAYS * DAY_ERROR**2) / (days + DAY_ERROR_PRIOR_DAYS)
+    standard_errors = np.log(level) / np.sqrt(variance / min(days, BIAS_MEMORY_DAYS))
+    return float(level ** (1 - np.exp(-((standard_errors / CHANCE_ERRORS) ** 2))))
+
+
+def coming_days(window: Window) -> list[slice]:
+    """Return the slots of today and of each later day."""
+    return [slice(i, i + SLOTS_PER_DAY) for i in range(TODAY.start, len(window.ceiling), SLOTS_PER_DAY)]
+
+
+def blend(window: Window, opinions: list[ProviderEstimate], prior: RoofPrior) -> Blend | None:
+    """Return the providers' joint forecast; None if none of them has one for today or later."""
+    opinions = [opinion for opinion in opinions if np.isfinite(opinion.departure[TODAY.start :]).any()]
+    if not opinions:
+        return None
+    departures = np.array([opinion.departure for opinion in opinions])
+    health = np.array([opinion.health for opinion in opinions])
+    standing = (health + 1e-3) * [prior.provider_weights.get(o.provider.name, 1.0) for o in opinions]
+    nearest = departures[:, : TODAY.start].reshape(len(opinions), LOOKBACK_DAYS, -1)
+    fresh_weights = _weights(window, opinions[0].surprise, nearest, standing)
+    fresh = _mean(nearest, fresh_weights[:, None, None])
+
+    weights = np.repeat(fresh_weights[:, None], len(window.ceiling), axis=1)
+    trust, disagreement = np.zeros((2, len(window.ceiling)))
+    for day in coming_days(window):
+        present = np.flatnonzero(np.isfinite(departures[:, day]).any(axis=1))
+        if not len(present):
+            continue
+        leads = [opinions[i].lead(day) for i in present]
+        past, day_weights, trust[day] = nearest, fresh_weights, 1.0
+        if any(leads) or len(present) < len(opinions):
+            past = np.array([opinions[i].departure_at(lead) for i, lead in zip(present, leads, strict=True)])
+            typical = np.array(prior.trust_by_lead)[leads]
+            likely = standing[present] * (typical + 1e-2) ** STALENESS_POWER
+            day_weights = _weights(window, opinions[0].surprise, past, likely)
+        if any(leads):
+            then = _mean(past, day_weights[:, None, None])
+            trust[day] = min(_slope(window, then, fresh, day_weights @ typical), 1.0)
+        usual_spread = _usual_spread(window, past, day_weights)
+        day_weights = day_weights * _agreement(departures[present, day], window.ceiling[day])
+        weights[present, day] = day_weights[:, None]
+        disagreement[day] = _spread(departures[present, day], day_weights[:, None]) - usual_spread
+
+    def mean_of(values: list[float] | list[Floats]) -> Floats:
+        return np.nan_to_num(_mean(np.reshape(values, (len(opinions), -1)) + 0 * departures, weights))
+
+    own_say = DIRECT_SHARE + (1 - DIRECT_SHARE) * np.exp(-window.days_known / DIRECT_FADE_DAYS)
+    shares = [own_say * opinion.soundness for opinion in opinions]
+    return Blend(
+        weather=_as_weather(window, opinions, weights, _mean(departures, weights), prior),
+        trust=trust * mean_of(list(health)),
+        disagreement=np.nan_to_num(disagreement),
+        direct_share=mean_of(shares),
+        direct=mean_of([share * opinion.brightness for share, opinion in zip(shares, opinions, strict=True)]),
+        weights={o.provider.name: float(w) for o, w in zip(opinions, fresh_weights, strict=True)},
+    )
+
+
+def _spread(departures: Floats, weights: Floats) -> Floats:
+    return np.sqrt(_mean((departures - _mean(departures, weights)) ** 2, weights))
+
+
+def _usual_spread(window: Window, past: Floats, weights: Floats) -> float:
+    if len(past) == 1:
+        return 0.0
+    spread = _spread(past, weights[:, None, None])
+    weight = past_days(window.ceiling) * np.isfinite(spread)
+    return weighted_mean(
+        weight * np.nan_to_num(spread), weight, BIAS_MEMORY_DAYS, OWN_ERROR, BIAS_PRIOR_WEIGHT
+    )
+
+
+def _as_weather(
+    window: Window, opinions: list[ProviderEstimate], weights: Floats, departure: Floats, prior: RoofPrior
+) -> Weather:
+    """Return the irradiance with which the weather models would have said this, and their other columns."""
+    models = [i for i, opinion in enumerate(opinions) if opinion.provider.is_weather]
+    level, shape = prior.clearness_per_brightness, np.zeros(1)
+    if models:
+        level = float(np.mean([opinions[i].level for i in models]))
+        shape = np.mean([opinions[i].shape for i in models], axis=0)
+    brightness = departure + window.usual * window.ceiling / (window.ceiling + TWILIGHT)
+    ghi_wm2 = (brightness + shape) * level * (window.clear_wm2 + 1000 * TWILIGHT)
+    # A true zero in broad daylight would be taken for an outage.
+    columns = {IRRADIANCE: np.maximum(ghi_wm2, window.clear_wm2 > NEVER_DARK_WM2)}
+    for name in {name for i in models for name in opinions[i].columns} - {IRRADIANCE}:
+        having = [i for i in models if name in opinions[i].columns]
+        columns[name] = _mean(np.array([opinions[i].columns[name] for i in having]), weights[having])
+    return {name: SlotSeries(window.start_s, values) for name, values in columns.items()}
+
+
+def _weights(window: Window, surprise: Floats, past: Floats, prior: Floats) -> Floats:
+    """Return the positive weights, summing to 1, that would have given the least squared error."""
+    prior = np.asarray(prior / prior.sum())
+    if len(past) == 1:
+        return prior
+    joint = _mean(past, prior[:, None, None])
+    weight = recency(WEIGHT_MEMORY_DAYS)[:, None] * past_days(window.measured_ceiling) ** 2
+    counted = np.isfinite(joint) & (weight > 0)
+    past, joint, weight = past[:, counted], joint[counted], weight[counted]
+    # While absent, a provider is taken to have said what the others did, with an error of its own.
+    absent = np.isnan(past)
+    errors = surprise[counted] - USUAL_GAIN * np.where(absent, joint, past)
+    stiffness = PRIOR_DAYS * _day_weight(window) * OWN_ERROR**2
+    own = stiffness / (prior * len(prior)) + absent @ weight * OWN_ERROR**2
+    moments = (errors * weight) @ errors.T + np.diag(own)
+    kept = np.ones(len(prior), dtype=bool)
+    while True:
+        weights = np.zeros(len(prior))
+        weights[kept] = np.linalg.solve(moments[np.ix_(kept, kept)], np.ones(kept.sum()))
+        if weights.min() >= 0:
+            # Never quite 0: a provider still stands in for slots that the others lack.
+            return np.asarray(weights / weights.sum() + 1e-4 * prior)
+        kept[weights.argmin()] = False
+
+
+def _agreement(departures: Floats, ceiling: Floats) -> Floats:
+    """Return near 1 for each provider but one that, among three or more, is far from the rest."""
+    if len(departures) < 3:
+        return np.ones(len(departures))
+    filled = np.where(np.isnan(departures), np.nan_to_num(_mean(departures, np.ones(1))), departures)
+    middle = np.sort(filled, axis=0)[[(len(filled) - 1) // 2, len(filled) // 2]].mean(axis=0)
+    distance = np.sqrt((filled - middle) ** 2 @ ceiling**2 / (ceiling @ ceiling + 1e-9))
+    return np.asarray(1 / (1 + (distance / OUTLIER) ** 6))
+
+
+def _slope(window: Window, said: Floats, came: Floats, prior: float, counted: Bools | bool = True) -> float:
+    """Return how much of the past days' departures `said` showed up in `came`."""
+    weight = past_days(window.ceiling * counted) ** 2 * np.isfinite(said + came)
+    said, came = np.nan_to_num(said), np.nan_to_num(came)
+    prior_weight = TRUST_PRIOR_DAYS * _day_weight(window) * USUAL_DEPARTURE**2
+    return max(
+        weighted_mean(weight * said * came, weight * said**2, WEIGHT_MEMORY_DAYS, prior, prior_weight), 0
+    )
+
+
+def _day_weight(window: Window) -> float:
+    return float(window.ceiling[TODAY] @ window.ceiling[TODAY]) + 1e-6
+
+
+def _mean(values: Floats, weights: Floats) -> Floats:
+    """Return the weighted mean along the first axis of what is known; NaN where nothing is."""
+    known = np.isfinite(values)
+    total = (known * weights).sum(axis=0)
+    return np.asarray((np.where(known, values, 0) * weights).sum(axis=0) / np.where(total > 0, total, np.nan))

@@ -1,0 +1,156 @@
+"""The CSV of `export --full`: every row of every source, so that importing it loses nothing."""
+
+import codecs
+import csv
+import gzip
+import io
+import itertools
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import IO, TextIO
+
+import numpy as np
+
+from edge.errors import HistoryError
+from edge.history.spans import REASONS
+from edge.history.view import UNSOUND
+from edge.series import Bools, SlotSeries
+from edge.store.imports import require_storable
+from edge.store.records import NO_ROWS, NOT_COVERED, ROW, Records, on_grid, overlaid, span_of, without
+from edge.store.schema import IMPORTED, MEASURED, Flag
+from edge.times import SLOT_S, iso
+
+HEADER = ("time", "power_w", "limited", "source", "set_aside", "origin", "covered_s")
+MAX_ROWS = 2_000_000
+"""Twenty years of five sources."""
+MAX_SOURCES = 100
+
+_MAX_LINE = 2000
+_HEADER_LINES = 20
+_WORDS = {1 << bit: REASONS.get(1 << bit, f"bit-{1 << bit}") for bit in range(31) if 1 << bit != Flag.LIMITED}
+_FLAGS = {word: flag for flag, word in _WORDS.items()}
+_YES_NO = {"1": Flag.LIMITED, "true": Flag.LIMITED, "0": 0, "false": 0, "": 0}
+_FORMULA = tuple("=+-@'")
+"""A spreadsheet runs a cell that begins with one of these, unless an apostrophe comes first."""
+_ENCODINGS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_AS_WRITTEN = "Import the file as `morrowatt export --full` wrote it. Nothing was stored."
+
+_Row = tuple[int, float, int, bool, int, int]
+
+
+def write_backup(file: TextIO, records: Records, zone: tzinfo) -> None:
+    """Write the rows in order of time. Power has all its digits."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(HEADER)
+    names = ["'" * name.startswith(_FORMULA) + name for name in records]
+    rows = np.concatenate([NO_ROWS, *records.values()])
+    owners = np.repeat(np.arange(len(names)), [len(part) for part in records.values()])
+    for index in np.argsort(rows["start_s"], kind="stable"):
+        start_s, power_w, flags, measured, covered_s = rows[index].item()
+        writer.writerow(
+            (
+                iso(start_s, zone),
+                power_w,
+                int(flags & Flag.LIMITED > 0),
+                names[owners[index]],
+                " ".join(word for flag, word in _WORDS.items() if flags & flag) if flags else "",
+                MEASURED if measured else IMPORTED,
+                "" if covered_s == NOT_COVERED else covered_s,
+            )
+        )
+
+
+def read_backup(path: Path) -> Records | None:
+    """Return the rows of a full export, which may be gzipped; None for any other file."""
+    with ExitStack() as stack:
+        try:
+            lines = enumerate(_lines(stack, path), 1)
+            header = next(filter(None, (_header(t) for _, t in itertools.islice(lines, _HEADER_LINES))), None)
+        except (OSError, EOFError, zlib.error, UnicodeError):
+            return None  # The reader of all other files says what is wrong with it.
+        if header is None:
+            return None
+        names: dict[str, int] = {}
+        try:
+            rows = np.fromiter(_rows(path, lines, *header, names), [*ROW.descr, ("source", "i2")])
+        except (OSError, EOFError, zlib.error, UnicodeError) as error:
+            raise HistoryError(f"{path} cannot be read to its end ({error})", _AS_WRITTEN) from None
+    records = {}
+    for name, number in names.items():
+        own = rows[list(ROW.fields or ())][rows["source"] == number].astype(ROW)
+        records[name] = kept = overlaid(NO_ROWS, own)
+        if np.any(kept[np.searchsorted(kept["start_s"], own["start_s"])] != own):
+            raise HistoryError(f"{path} has rows that differ for one slot of one source", _AS_WRITTEN)
+    require_storable(records.values())
+    return records
+
+
+def as_series(records: Records) -> tuple[SlotSeries, Bools]:
+    """Return the sum of the sources where all of them have a sound value, and which slots are limited."""
+    sound = [rows for rows in (without(rows, UNSOUND) for rows in records.values()) if len(rows)] or [NO_ROWS]
+    span = span_of(sound)
+    values = np.sum([on_grid(rows, *span).values for rows in sound], axis=0)
+    limited = np.any([on_grid(rows, *span, "flags").values > 0 for rows in sound], axis=0)
+    return SlotSeries(span[0], values), limited & ~np.isnan(values)
+
+
+def _lines(stack: ExitStack, path: Path) -> Iterator[str]:
+    if not path.is_file():  # Looking at a pipe would use it up.
+        return
+    file: IO[bytes] | gzip.GzipFile = stack.enter_context(path.open("rb"))
+    is_gzip = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    if is_gzip:
+        file = stack.enter_context(gzip.GzipFile(fileobj=file))
+    head = file.read(4)
+    file.seek(0)
+    encoding = next((name for mark, name in _ENCODINGS.items() if head.startswith(mark)), "utf-8-sig")
+    text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
+    yield from iter(lambda: text.readline(_MAX_LINE), "")
+
+
+def _header(line: str) -> tuple[str, list[int]] | None:
+    """Return the delimiter and where each of our columns is."""
+    for delimiter in ",;\t|":
+        cells = [re.sub(r"[\s-]+", "_", cell.strip().strip("\"'").lower()) for cell in line.split(delimiter)]
+        if set(HEADER) <= set(cells):
+            return delimiter, [cells.index(name) for name in HEADER]
+    return None
+
+
+def _rows(
+    path: Path, lines: Iterator[tuple[int, str]], delimiter: str, places: list[int], names: dict[str, int]
+) -> Iterator[_Row]:
+    for number, line in lines:
+        if number > MAX_ROWS or len(names) > MAX_SOURCES or len(line) >= _MAX_LINE:
+            raise HistoryError(
+                f"{path} has more than {MAX_ROWS:,} lines, {MAX_SOURCES} sources or {_MAX_LINE:,} "
+                "characters in a line",
+                "Export it in parts, with --from and --to. Nothing was stored.",
+            )
+        try:
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+            if any(cells) and not cells[0].startswith("#") and cells[places[0]] != HEADER[0]:
+                yield _row([cells[place] for place in places], delimiter, names)
+        except (ValueError, LookupError, OverflowError, csv.Error):
+            raise HistoryError(
+                f"{path}, line {number}: {line.strip()[:100]!r} is not a row of a full export", _AS_WRITTEN
+            ) from None
+
+
+def _row(cells: list[str], delimiter: str, names: dict[str, int]) -> _Row:
+    time, power, limited, source, reasons, origin, covered = cells
+    start = datetime.fromisoformat(time)
+    power_w = float(power if delimiter == "," else power.replace(",", "."))
+    covered_s = int(covered or NOT_COVERED)
+    is_slot = start.tzinfo is not None and start.timestamp() % SLOT_S == 0
+    if not is_slot or not np.isfinite(power_w) or abs(covered_s) >= 2**31 or "\ufffd" in source:
+        raise ValueError
+    flags = _YES_NO[limited.lower()] + sum(_FLAGS[word] for word in set(reasons.lower().split()))
+    measured = {MEASURED: True, IMPORTED: False}[origin.lower()]
+    number = names.setdefault(source.removeprefix("'"), len(names))
+    return int(start.timestamp()), power_w, flags, measured, covered_s, number

@@ -1,0 +1,1 @@
+"""Curtailment: output that the inverter held back, and what the roof could have given."""

@@ -1,0 +1,60 @@
+"""One column of watts for `export`, and what the owner should know that the column cannot say."""
+
+import numpy as np
+
+from edge.config import Config
+from edge.history.view import UNSOUND, source_views
+from edge.series import Ints, SlotSeries
+from edge.store.records import HIDDEN, NO_ROWS, Records, between, on_grid, span_of, total, without
+from edge.store.schema import Flag
+
+
+def plain_export(
+    config: Config, records: Records, source: str | None, start_s: int, end_s: int
+) -> tuple[SlotSeries, list[str]]:
+    """Return what one source gave, or else the site, from its first value in this span to its last.
+
+    In the total, a source counts from its first slot on. Where it is silent, its estimate stands in.
+    """
+    names = [s.name for s in config.all_sources] if source is None else [source]
+    shown = [without(records.get(name, NO_ROWS), HIDDEN) for name in names]
+    span = span_of(between(rows, start_s, end_s) for rows in shown)
+    parts = [on_grid(rows, *span) for rows in shown]
+    notes = []
+    if len(names) > 1 and len(parts[0]):
+        views = source_views(config, records, span_of(shown)[0], span[1])
+        for name, rows, part, whole in zip(names, shown, parts, views, strict=True):
+            estimate_w = whole.between(*span).values
+            has_begun = part.starts_s >= (rows["start_s"][0] if len(rows) else span[1])
+            if np.any(silent := np.isnan(part.values) & has_begun & (estimate_w > 0)):
+                part.values[silent] = estimate_w[silent]
+                notes.append(
+                    f'In {silent.sum():,} slots "{name}" was silent, and the total holds an estimate for it. '
+                    "--source and --full give only what was measured."
+                )
+    flags = np.concatenate([between(records.get(name, NO_ROWS), start_s, end_s)["flags"] for name in names])
+    return total(parts, *span), notes + _left_unsaid(flags) + _left_out(records, names, source)
+
+
+def _left_unsaid(flags: Ints) -> list[str]:
+    notes = []
+    if hidden := np.count_nonzero(flags & HIDDEN):
+        notes.append(f"{hidden:,} slots that are set aside are left out. --full keeps them.")
+    flags = flags[flags & HIDDEN == 0]
+    kinds = {"during a fault": flags & UNSOUND, "under a limit": flags == Flag.LIMITED}
+    if marked := [
+        f"{np.count_nonzero(marks):,} slots {when}" for when, marks in kinds.items() if marks.any()
+    ]:
+        notes.append(
+            f"Warning: this file holds {' and '.join(marked)}, and does not mark them. Importing it or "
+            "training on it takes them for weather: use --full for that."
+        )
+    return notes
+
+
+def _left_out(records: Records, names: list[str], source: str | None) -> list[str]:
+    return [
+        f'The stored history of "{name}" is left out, as the config has no such source. --full keeps it.'
+        for name in records
+        if source is None and name not in names
+    ]

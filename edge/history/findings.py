@@ -1,0 +1,271 @@
+"""What looks wrong in a history, each with the command or the key that mends it."""
+
+import math
+import shlex
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.config import Config, Site
+from edge.history.curtailment.detect import throttle_notice
+from edge.history.misfiled import dropped_names, misassigned
+from edge.history.spans import Span, moment, runs
+from edge.history.view import UNSOUND, source_site, view
+from edge.place import place_doubt
+from edge.series import Bools, Floats, History, Ints, SlotSeries
+from edge.store.history import Store
+from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, between, imported_rows, span_of, without
+from edge.store.schema import Flag
+from edge.sun import elevation_deg, solar_midnight
+from edge.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY, day_span, local_date
+
+SUN_UP_DEG, DARK_DEG = 5.0, -8.0
+DEAD_SHARE = 0.0012
+"""A day that peaks under this share of capacity gave nothing, or gave kilowatts for watts."""
+KILOWATT_SHARE = 0.00015
+"""Kilowatts stored as watts peak above this on most days. An idle meter's noise does not."""
+DEAD_SUN = 3.0
+"""Dead days are reported once their noons' squared sines of elevation add up to this.
+
+That is four days under a summer sun, and two weeks under one of 27°, where snow may lie for a while.
+"""
+DEAD_DAYS = 21
+"""So many are reported however low the sun stands."""
+OVER_SHARE, OVER_DAYS = 1.05, 3
+"""Cold, bright hours lift panels a little above their rating. More, on several days, is a larger roof."""
+NIGHT_SHARE, NIGHT_SLOTS = 0.05, 6
+"""Output in the dark above this share of capacity, in so many slots of a stretch, is no meter's noise."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`kind` is a fixed word for scripts. `span` is the stretch that looks wrong, if there is one."""
+
+    kind: str
+    cause: str
+    remedy: str
+    span: Span | None = None
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.remedy}"
+
+
+def findings(config: Config, now_s: float | None = None) -> list[Finding]:
+    """Return all that looks wrong in the site's store. Raises StoreError."""
+    return record_findings(config, Store.of(config).records(), time.time() if now_s is None else now_s)
+
+
+def record_findings(config: Config, records: Records, now_s: float) -> list[Finding]:
+    """Return all that looks wrong in a site's whole history."""
+    history = view(config, records)
+    misplaced = list(_misplaced(config.site, history))
+    found = [*misplaced, *recent_findings(config, records, history)]
+    for source in config.all_sources:
+        site, rows = source_site(config, source), records.get(source.name, NO_ROWS)
+        found += [] if misplaced else _in_the_dark(site, source.name, rows)
+        found += _ahead(site, source.name, rows, now_s)
+        found += _hidden_but_sound(site, source.name, rows, now_s)
+    return found
+
+
+def recent_findings(config: Config, records: Records, history: History) -> list[Finding]:
+    """Return what the last months' records and their view can show, less what the daemon says itself."""
+    handed = list(_misassigned(config, records))
+    found = [*_renamed(config, records), *handed]
+    over: list[Finding] = []
+    for source in config.all_sources:
+        site, rows = source_site(config, source), without(records.get(source.name, NO_ROWS), UNSOUND)
+        found += _dead(site, source.name, rows)
+        if all(finding.span and finding.span.source != source.name for finding in handed):
+            over += _over_capacity(site, source.name, rows)
+    if len(config.all_sources) > 1 and not over:
+        over += _over_capacity(
+            config.site, "", imported_rows(SlotSeries(history.start_s, history.measured_w))
+        )
+    return [*found, *over, *_throttled(config.site, history)]
+
+
+def series_findings(site: Site, series: SlotSeries) -> list[Finding]:
+    """Return what looks wrong in a history that was read from files, and is in no store."""
+    history = History.of(series)
+    rows = imported_rows(SlotSeries(history.start_s, history.measured_w))
+    first = "Delete those rows, or `morrowatt import` the file and work from the store. "
+    dead = [Finding(f.kind, f.cause, first + f.remedy, f.span) for f in _dead(site, "", rows)]
+    return [*_misplaced(site, history), *dead, *_over_capacity(site, "", rows), *_throttled(site, history)]
+
+
+class _Days(NamedTuple):
+    """The solar days on which the sun was up in at least two slots with a row."""
+
+    noon_s: Ints
+    peak: Floats
+    """The highest output, as a share of capacity."""
+    sun_deg: Floats
+    """The highest sun among the slots with a row."""
+
+    @classmethod
+    def of(cls, site: Site, rows: SlotRows) -> "_Days":
+        sun_deg = _sun_deg(site, rows)
+        lit = sun_deg > SUN_UP_DEG
+        midnight_s = solar_midnight(site, 0)
+        day = (rows["start_s"][lit] - midnight_s) // DAY_S
+        firsts = np.flatnonzero(np.diff(day, prepend=day[:1] - 1))
+        enough = np.diff(firsts, append=len(day)) >= 2
+        peak_w, top_deg = (np.maximum.reduceat(v[lit], firsts)[enough] for v in (rows["power_w"], sun_deg))
+        return cls(midnight_s + day[firsts][enough] * DAY_S + DAY_S // 2, peak_w / site.capacity_w, top_deg)
+
+
+def _sun_deg(site: Site, rows: SlotRows) -> Floats:
+    return elevation_deg(site, rows["start_s"] + SLOT_S // 2)
+
+
+def _subject(source: str) -> str:
+    return f'The source "{source}"' if source else "The history"
+
+
+def _whole_days(site: Site, source: str, rows: SlotRows, first_s: int, last_s: int) -> tuple[Span, str]:
+    """Return the local days from one time to another, and the words for them."""
+    first, last = (local_date(time_s, site.zone) for time_s in (first_s, last_s))
+    start_s, end_s = day_span(first, site.zone)[0], day_span(last, site.zone)[1]
+    slots = len(between(rows, start_s, end_s))
+    return Span(source, start_s, end_s, slots), f"on {first}" if first == last else f"from {first} to {last}"
+
+
+def _misplaced(site: Site, history: History) -> Iterator[Finding]:
+    if doubt := place_doubt(site, SlotSeries(history.start_s, history.measured_w)):
+        yield Finding("place", doubt.cause, doubt.remedy)
+
+
+def _dead(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
+    days = _Days.of(site, rows)
+    edges = np.flatnonzero(np.diff(days.peak < DEAD_SHARE, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2).tolist():
+        count, peak = stop - first, days.peak[first:stop]
+        is_kilowatts = np.mean(peak > KILOWATT_SHARE) > 0.5
+        sun = np.sum(np.sin(np.radians(days.sun_deg[first:stop])) ** 2)
+        never_worked = is_kilowatts and count == len(days.peak) and sun >= DEAD_SUN / 10
+        if sun < DEAD_SUN and count < DEAD_DAYS and not never_worked:
+            continue
+        span, dates = _whole_days(site, source, rows, int(days.noon_s[first]), int(days.noon_s[stop - 1]))
+        ignore = span.command("ignore", site.zone)
+        if is_kilowatts:
+            yield Finding(
+                "too-small",
+                f"{_subject(source)} peaks at {peak.max() * site.capacity_w:,.2f} W {dates}, "
+                "as if kilowatts had been stored as watts",
+                'Set unit = "kW" or scale for a topic, or import the file again with --unit kW --replace. '
+                f"To set those days aside: `{ignore}`",
+                span,
+            )
+        else:
+            yield Finding(
+                "zeros",
+                f"{_subject(source)} has {count} days of zeros, {dates}, which a model takes for weather",
+                f"If the inverter or its logger was off, set them aside: `{ignore}`",
+                span,
+            )
+
+
+def _over_capacity(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
+    rows = rows[rows["start_s"] >= span_of([rows])[1] - 365 * DAY_S]
+    days = _Days.of(site, rows[rows["power_w"] > OVER_SHARE * site.capacity_w])
+    if len(days.peak) < OVER_DAYS:
+        return
+    span, dates = _whole_days(site, source, rows, int(days.noon_s[0]), int(days.noon_s[-1]))
+    peak_w = days.peak.max() * site.capacity_w
+    step_w = 10 ** (math.floor(math.log10(peak_w)) - 1)
+    enough = f"capacity_w to at least {math.ceil(peak_w / step_w) * step_w:.0f}"
+    steps = f"its {enough} and that of [site] by as much" if source else f"[site] {enough}"
+    if not between(rows, span.start_s, span.end_s)["measured"].all():
+        steps += ", read the files again if spikes were left out"
+    yield Finding(
+        "above-capacity",
+        f"{_subject(source)} is above capacity_w = {site.capacity_w:.0f} on {len(days.peak)} days {dates}, "
+        f"at up to {peak_w:,.0f} W, and no forecast goes above the capacity",
+        f"If panels were added, raise {steps}, and run `morrowatt train`. "
+        f"If the values are wrong: `{span.command('ignore', site.zone)}`",
+        span,
+    )
+
+
+def _throttled(site: Site, history: History) -> Iterator[Finding]:
+    if notice := throttle_notice(site, history):
+        cause, _, remedy = notice.partition(". ")
+        yield Finding("throttled", cause, remedy)
+
+
+def _is_dark_output(site: Site, rows: SlotRows) -> Bools:
+    return (_sun_deg(site, rows) < DARK_DEG) & (rows["power_w"] > NIGHT_SHARE * site.capacity_w)
+
+
+def _in_the_dark(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
+    rows = without(rows, UNSOUND)
+    is_dark_output = _is_dark_output(site, rows)
+    for run in runs(source, rows, is_dark_output, np.zeros_like(is_dark_output)):
+        if run.slots >= NIGHT_SLOTS:
+            span, dates = _whole_days(site, source, rows, run.start_s, run.end_s - 1)
+            yield Finding(
+                "output-at-night",
+                f"{_subject(source)} has output in {run.slots:,} slots while the sun is down, {dates}",
+                "The times are wrong, or a battery's power is in it. Import a better file with --replace, "
+                f"or set those days aside: `{span.command('ignore', site.zone)}`",
+                span,
+            )
+
+
+def _ahead(site: Site, source: str, rows: SlotRows, now_s: float) -> Iterator[Finding]:
+    rows = without(rows, HIDDEN)
+    rows = rows[rows["start_s"] > now_s + HOUR_S]
+    if len(rows):
+        span = Span(source, *span_of([rows]), len(rows))
+        yield Finding(
+            "future",
+            f"{_subject(source)} has {len(rows):,} slot{'s' * (len(rows) > 1)} dated in the future, "
+            f"up to {moment(span.end_s, site.zone)}",
+            f"If this machine's date is right: `{span.command('ignore', site.zone)}`",
+            span,
+        )
+
+
+def _hidden_but_sound(site: Site, source: str, rows: SlotRows, now_s: float) -> Iterator[Finding]:
+    """Find what earlier versions hid whenever the clock was put right by more than five minutes."""
+    inside = (rows["flags"] & HIDDEN == Flag.WRONG_TIME) & (rows["start_s"] < now_s)
+    for span in runs(source, rows, inside, np.ones_like(inside)):
+        hidden = between(rows, span.start_s, span.end_s)
+        if span.slots >= 2 * SLOTS_PER_DAY and not _is_dark_output(site, hidden).any():
+            yield Finding(
+                "hidden",
+                f"{_subject(source)} has {span.slots:,} slots that were set aside for a wrong clock, "
+                "although they follow the sun",
+                f"If it was only minutes off, bring them back: `{span.command('restore', site.zone)}`. "
+                "If not, the same line with `ignore` ends this notice.",
+                span,
+            )
+
+
+def _renamed(config: Config, records: Records) -> Iterator[Finding]:
+    for span, heirs in dropped_names(config, records):
+        old, new = span.source, shlex.quote(heirs[0]) if len(heirs) == 1 else "NEW"
+        yield Finding(
+            "unknown-source",
+            f'No forecast uses the stored history of "{old}", as the config has no source of that name',
+            f"If it was renamed: `morrowatt history rename {shlex.quote(old)} {new}`. "
+            f"If it is gone: `{span.command('ignore', config.site.zone)}`",
+            span,
+        )
+
+
+def _misassigned(config: Config, records: Records) -> Iterator[Finding]:
+    for span, heir in misassigned(config, records):
+        until = moment(span.end_s, config.site.zone)
+        yield Finding(
+            "wrong-source",
+            f'Up to {until} the history of "{span.source}" has the size of "{heir}". '
+            "What was stored before [[sources]] goes to the first of them",
+            f'If it is that of "{heir}": '
+            f"`morrowatt history move {shlex.join([span.source, heir])} --to {until}`",
+            span,
+        )

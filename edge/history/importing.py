@@ -1,0 +1,93 @@
+"""Put history into the store, from wherever it was read, unless it is plainly another source's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.config import Config
+from edge.errors import HistoryError
+from edge.series import Bools, SlotSeries
+from edge.store.history import Store
+from edge.store.imports import Batch, ImportCounts, Replace, require_storable, store_import, stored_beside
+from edge.store.records import SlotRows
+from edge.store.schema import Flag
+from edge.store.tables import Tables
+from edge.times import KWH_PER_SLOT_W
+
+MIN_OVERLAP = 12
+"""Fewer producing slots in common say nothing about whether two records are of one source."""
+MAX_SLOT_DIFFERENCE = 0.25
+"""Hourly means of one roof differ from its half-hourly ones by less, even under broken cloud."""
+MAX_ENERGY_DIFFERENCE = 0.12
+"""Two meters on one source, before and after the inverter, differ by less."""
+
+
+def import_slots(
+    config: Config,
+    series: SlotSeries,
+    *,
+    source: str = "",
+    limited: Bools | None = None,
+    replace: Replace = "imported",
+    insist: bool = False,
+    label: str | None,
+    timeout_s: float = 30,
+) -> ImportCounts:
+    """Store one source's series. See `import_batches`."""
+    store = Store.of(config, timeout_s=timeout_s)
+    return import_batches(
+        store, [Batch.of(source, series, limited)], replace=replace, insist=insist, label=label
+    )
+
+
+def import_batches(
+    store: Store,
+    batches: Sequence[Batch],
+    *,
+    replace: Replace = "imported",
+    insist: bool = False,
+    label: str | None,
+) -> ImportCounts:
+    """Store rows as one import, all or nothing. Raises HistoryError if they disagree widely with the store.
+
+    `label` is what `history undo` calls it; it passes over an import that has none.
+    """
+    if not any(len(batch.rows) for batch in batches):
+        return ImportCounts(0, 0, 0, 0)
+    require_storable(batch.rows for batch in batches)
+    with store.changing() as tables:
+        if not insist:
+            require_agreement(tables, batches)
+        return store_import(tables, batches, replace=replace, label=label)
+
+
+def require_agreement(tables: Tables, batches: Sequence[Batch]) -> None:
+    """Raise if the rows and the stored ones of the same slots cannot be records of one source."""
+    for name, rows, _ in batches:
+        if difference := _difference(rows, *stored_beside(tables, name, rows)):
+            whose = f' of "{name}"' if name else ""
+            inherited = " History from before [[sources]] counts as this source's: see `morrowatt history`."
+            raise HistoryError(
+                f"The import disagrees with the stored history{whose}: {difference}. Nothing was stored",
+                "If it is another inverter's, give that an entry in [[sources]] and import with "
+                "--source NAME. If it corrects the stored history, add --replace."
+                + inherited
+                * (bool(name) and tables.find(name) == 0),
+            )
+
+
+def _difference(new: SlotRows, old: SlotRows, exists: Bools) -> str:
+    is_sound = exists & ((old["flags"] | new["flags"]) & ~int(Flag.LIMITED) == 0)
+    old_w, new_w = (np.maximum(rows["power_w"][is_sound], 0) for rows in (old, new))
+    larger_w = np.maximum(old_w, new_w)
+    count = int(np.sum(larger_w > 0.05 * larger_w.max(initial=0)))
+    if count < MIN_OVERLAP:
+        return ""
+    slot_share = np.abs(old_w - new_w).sum() / larger_w.sum()
+    energy_share = abs(old_w.sum() - new_w.sum()) / larger_w.sum()
+    if slot_share <= MAX_SLOT_DIFFERENCE and energy_share <= MAX_ENERGY_DIFFERENCE:
+        return ""
+    return (
+        f"in {count:,} producing slots that both have, it holds {new_w.sum() * KWH_PER_SLOT_W:,.1f} kWh "
+        f"and the store {old_w.sum() * KWH_PER_SLOT_W:,.1f}, and slot by slot they differ by {slot_share:.0%}"
+    )

@@ -1,0 +1,137 @@
+"""From each source's stored rows to the one history of the site.
+
+A flagged slot is a gap in its source, a limited one is lifted to what the panels could have given, and a
+source that has a gap is estimated from those that have none.
+"""
+
+import dataclasses
+import time
+
+import numpy as np
+
+from edge.config import Config, Site
+from edge.config.inverter import SourceConfig
+from edge.history import missing_source
+from edge.history.curtailment import estimate
+from edge.series import Bools, History, SlotSeries
+from edge.store.history import Store
+from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, between, on_grid, span_of, total, without
+from edge.store.schema import LAST_S, Flag
+from edge.sun import elevation_deg, solar_midnight
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
+
+LOOKBACK_S = missing_source.LOOKBACK_S + estimate.LOOKBACK_S + 2 * DAY_S
+"""With records from this long before a span, its view is the same as with all of them."""
+STRAY_GAP_S = 7 * DAY_S
+"""Less than a day of slots this long after all others was probably recorded under a wrong date."""
+UNSOUND = ~int(Flag.LIMITED)
+"""Every flag that makes a slot say nothing about the roof, those of later versions included."""
+TWILIGHT_DEG = 4.0
+"""Silence was stored as 0 W with the sun under 2°. A slot with a higher middle was really measured."""
+_SINCE_NOON_S = DAY_S + DAY_S // 4
+"""How far back the morning of a slot's last noon may lie."""
+_SMALLEST_SITE_W = 50
+
+
+def read_view(config: Config, start_s: int | None = None, end_s: int | None = None) -> History:
+    """Return the `view` of the site's store."""
+    records = Store.of(config).records(None if start_s is None else start_s - LOOKBACK_S, end_s)
+    return view(config, records, start_s, end_s)
+
+
+def view(config: Config, records: Records, start_s: int | None = None, end_s: int | None = None) -> History:
+    """Return the site's history in exactly these slots, as it was known at `end_s`.
+
+    An open end stops at the outermost row, but for strays that a wrong clock dated far ahead. A slot rests
+    on nothing later than itself, with one exception: before a source's first days, its share of the total
+    is what those days show. Such slots are `estimated`, so nothing is scored on them.
+    """
+    shown = [without(records.get(source.name, NO_ROWS), HIDDEN) for source in config.all_sources]
+    first_s, last_s = span_of(shown)
+    if first_s == last_s and (start_s is None or end_s is None):
+        return History.of(SlotSeries.empty())
+    start_s = first_s if start_s is None else slot_start(start_s)
+    end_s = believable_end_s(shown, time.time()) if end_s is None else -slot_start(-end_s)
+    span = min(max(first_s, start_s - LOOKBACK_S), start_s), max(end_s, start_s)
+    return _added(source_views(config, records, *span), *span).between(start_s, end_s)
+
+
+def source_views(config: Config, records: Records, start_s: int, end_s: int) -> list[History]:
+    """Return each source's part of the view, from the rows of this span alone."""
+    sources = config.all_sources
+    parts = [_own(source_site(config, s), records.get(s.name, NO_ROWS), start_s, end_s) for s in sources]
+    return (
+        missing_source.filled(config.site, parts, [s.capacity_w for s in sources])
+        if len(parts) > 1
+        else parts
+    )
+
+
+def source_site(config: Config, source: SourceConfig) -> Site:
+    """Return the site as if it had this source alone. Its tilt and azimuth are the whole site's."""
+    if len(config.all_sources) == 1:
+        return config.site
+    capacity_w = max(source.capacity_w, _SMALLEST_SITE_W)
+    return dataclasses.replace(config.site, capacity_w=capacity_w, tilt=None, azimuth=None)
+
+
+def believable_end_s(tables: list[SlotRows], now_s: float) -> int:
+    """Return the end of the last row that is no stray.
+
+    Strays follow a long gap, and either lie in the future or are too few to show that recording went on.
+    """
+    starts_s = np.sort(np.concatenate([rows["start_s"] for rows in tables]))
+    count = len(starts_s)
+    for first in np.flatnonzero(np.diff(starts_s) >= STRAY_GAP_S)[::-1] + 1:
+        is_ahead = starts_s[first] > now_s + DAY_S and starts_s[0] < now_s
+        is_lone = starts_s[count - 1] - starts_s[first] < DAY_S and first >= SLOTS_PER_DAY
+        is_present = abs(starts_s[count - 1] - now_s) <= DAY_S
+        if not is_ahead and (is_present or not is_lone):
+            break
+        count = int(first)
+    return int(starts_s[count - 1]) + SLOT_S
+
+
+def _own(site: Site, rows: SlotRows, start_s: int, end_s: int) -> History:
+    """Return one source's history. During a fault it has `measured_w` and no `values`."""
+    rows = between(rows, start_s - _SINCE_NOON_S, end_s)
+    sound = without(rows[~_is_presumed_zero(site, rows)], UNSOUND)
+    series = on_grid(sound, start_s, end_s)
+    history = estimate.lift_limited(site, series, on_grid(sound, start_s, end_s, "flags").values > 0)
+    return dataclasses.replace(history, measured_w=on_grid(without(rows, HIDDEN), start_s, end_s).values)
+
+
+def _is_presumed_zero(site: Site, rows: SlotRows) -> Bools:
+    """Find the twilight that earlier versions stored as 0 W while the link to the inverter was dead.
+
+    These are measured zeros under a low sun, with no sign of life since the last noon. Where the sun stays
+    low all day, such zeros may be all there is to measure.
+    """
+    starts_s = rows["start_s"]
+    noon_s = starts_s - (starts_s - solar_midnight(site, 0) - DAY_S // 2) % DAY_S
+
+    def is_lifeless(is_alive: Bools) -> Bools:
+        return np.asarray(np.maximum.accumulate(np.where(is_alive, starts_s, 0)) < noon_s - DAY_S // 4)
+
+    has_output = (rows["power_w"] != 0) | ~rows["measured"]
+    # The daemon asks every slot, so the sun is worked out only where it can matter.
+    doubted_s = np.append(starts_s[is_lifeless(has_output)], LAST_S)
+    matters = doubted_s[np.searchsorted(doubted_s, starts_s)] - starts_s <= _SINCE_NOON_S
+    sun_deg = np.full(len(rows), -90.0)
+    sun_deg[matters] = elevation_deg(site, starts_s[matters] + SLOT_S // 2)
+    is_presumed = is_lifeless(has_output | (sun_deg > TWILIGHT_DEG)) & (sun_deg > -TWILIGHT_DEG)
+    is_presumed[is_presumed] = elevation_deg(site, noon_s[is_presumed]) > TWILIGHT_DEG + 1
+    return is_presumed
+
+
+def _added(parts: list[History], start_s: int, end_s: int) -> History:
+    if len(parts) == 1:
+        return parts[0]
+    return History(
+        start_s,
+        np.sum([part.values for part in parts], axis=0),
+        total((SlotSeries(start_s, part.measured_w) for part in parts), start_s, end_s).values,
+        np.any([part.limited for part in parts], axis=0),
+        np.any([part.estimated for part in parts], axis=0),
+        np.sum([part.plausible_w for part in parts], axis=0),
+    )

@@ -1,0 +1,66 @@
+"""What `morrowatt doctor` asks of Home Assistant."""
+
+import time
+
+from edge.clock import SystemClock
+from edge.config import Config
+from edge.errors import UserError
+from edge.homeassistant.client import Client
+from edge.homeassistant.dashboard import our_own
+from edge.homeassistant.forecasts import providers, read_forecasts
+from edge.homeassistant.login import Login
+from edge.homeassistant.source import EntitySource
+from edge.homeassistant.states import Picture
+
+_FIRST_STATES_S = 5.0
+
+
+def check_home_assistant(config: Config) -> list[str]:
+    """Return each fault with its remedy: of the login, of the entities and of the forecasts."""
+    if config.homeassistant.url is None:
+        return []
+    try:
+        return _Check(config).run()
+    except UserError as error:
+        return [str(error)]
+
+
+class _Check:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._clock = SystemClock()
+        self._picture = Picture()
+
+    def run(self) -> list[str]:
+        with Client(Login.of(self._config.homeassistant), self._take_event) as client:
+            return list(filter(None, [*self._entities(client), *self._forecasts(client)]))
+
+    def _take_event(self, event: dict[str, object]) -> None:
+        self._picture = self._picture.after(event, self._clock)
+
+    def _entities(self, client: Client) -> list[str]:
+        sources = self._config.all_sources
+        signals = [e for s in sources for e in (s.battery_entity, s.grid_entity, s.limited_entity) if e]
+        if not (entities := sorted({*signals, *(source.entity for source in sources if source.entity)})):
+            return []
+        self._picture = Picture(own=frozenset(our_own(client, entities)))
+        client.ask("subscribe_entities", entity_ids=entities)
+        deadline = time.monotonic() + _FIRST_STATES_S
+        while self._picture.states is None and time.monotonic() < deadline:
+            client.listen(0.05)
+        readings = [
+            EntitySource(self._config.site, source, self._clock, lambda: self._picture).poll()
+            for source in sources
+            if source.entity
+        ]
+        return [*(reading.detail for reading in readings), *map(self._picture.fault_of_signal, signals)]
+
+    def _forecasts(self, client: Client) -> list[str]:
+        wanted = providers(client, self._config) if self._config.homeassistant.forecasts else []
+        given = read_forecasts(client, wanted, self._config.site, time.time()) if wanted else {}
+        return [
+            f"The Energy dashboard has no forecast from {provider.name}, or none for one of its roof planes. "
+            "Check that integration in Home Assistant, or untick it in the dashboard's solar source."
+            for provider in wanted
+            if provider.name not in given
+        ]

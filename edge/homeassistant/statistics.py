@@ -1,0 +1,206 @@
+"""A source's history from Home Assistant's long-term statistics."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.config import Config
+from edge.config.inverter import SourceConfig
+from edge.errors import HistoryError
+from edge.history.curtailment.signals import is_limited
+from edge.homeassistant.client import Client
+from edge.homeassistant.dashboard import our_own, solar_sources
+from edge.homeassistant.login import Login
+from edge.homeassistant.recorder import fetch
+from edge.homeassistant.slots import mean_slots, power_slots, with_dark_nights
+from edge.series import Bools, Floats, SlotSeries
+from edge.sources.checks import CEILING
+from edge.times import DAY_S, HOUR_S, KWH_PER_SLOT_W, local_date, slot_start
+
+EARLIEST_S = 946_684_800
+"""The year 2000. Statistics began in 2021, but owners import older ones."""
+RETIRED_AFTER_S = 30 * DAY_S
+"""An inverter whose statistics end this long before another's was replaced, and is not just offline."""
+_MOST_IMPLAUSIBLE = 0.05
+_STRAY_SLOTS = 10
+"""More impossible values than this share, and than this many, are a wrong setting and no glitch."""
+
+Note = Callable[[str], object]
+Feed = tuple[str, ...]
+"""The statistics of one inverter. The best is believed, and the others fill its gaps."""
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """One source's slots."""
+
+    series: SlotSeries
+    limited: Bools | None
+
+
+def feeds_of(client: Client, config: Config, source: SourceConfig) -> list[Feed]:
+    """Return what adds up to this source: what it names, or for a lone source the dashboard's solar."""
+    solar = solar_sources(client)
+    named = [each for each in (source.entity, source.statistic) if each]
+    own = our_own(client, [*named, *(each for one in solar for each in (one.power, one.counter))])
+    if mistaken := own.intersection(named):
+        raise HistoryError(
+            f"{mistaken.pop()} is morrowatt's own sensor, which is never read back", "Name the inverter's."
+        )
+    if named:
+        paired = [each for one in solar if one.feeds(source) for each in (one.power, one.counter)]
+        groups = [[*named, *paired]]
+    else:
+        groups = [[one.power, one.counter] for one in solar if len(config.all_sources) == 1]
+    kept = (tuple(dict.fromkeys(each for each in group if each and each not in own)) for group in groups)
+    return [feed for feed in kept if feed]
+
+
+class Reader:
+    """Reads one source's slots from `start_s` up to the last finished one."""
+
+    def __init__(
+        self,
+        client: Client,
+        config: Config,
+        source: SourceConfig,
+        span_s: tuple[int, float],
+        note: Note = lambda _: None,
+    ) -> None:
+        self._client = client
+        self._site = config.site
+        self._source = source
+        self._note = note
+        self._end_s = slot_start(span_s[1])
+        self._hours_s = (span_s[0] // HOUR_S * HOUR_S, -(-self._end_s // HOUR_S) * HOUR_S)
+
+    def read(self, feeds: Sequence[Feed]) -> Imported:
+        """Return their sum. Raises HistoryError for statistics that cannot be this source's power."""
+        parts = [self._feed(feed) for feed in feeds]
+        if self._hours_s[0] <= EARLIEST_S:
+            parts = _in_their_lifetimes([part for part in parts if len(part)])
+        if not parts or not all(map(len, parts)):
+            return Imported(SlotSeries.empty(), None)
+        start_s = min(part.start_s for part in parts)
+        total_w = np.sum([part.between(start_s, self._end_s).values for part in parts], axis=0)
+        series = SlotSeries(start_s, total_w).trimmed()
+        return Imported(series, self._limited(series))
+
+    def _feed(self, feed: Feed) -> SlotSeries:
+        found = [each for each in map(self._statistic, feed) if len(each[1])]
+        if not found:
+            return SlotSeries.empty()
+        found.sort(key=lambda each: each[0])  # A mean is finer than a counter's steps.
+        start_s = min(series.start_s for _, series in found)
+        merged = SlotSeries.empty().between(start_s, self._end_s)
+        believed_from_s = self._end_s
+        for _, series in found:
+            values = series.between(start_s, self._end_s).values
+            # Where the better sensor was away, a counter's standstill says only that it was away too.
+            fills = np.isnan(merged.values) & ((values > 0) | (merged.starts_s < believed_from_s))
+            merged.values[fills] = values[fills]
+            believed_from_s = min(believed_from_s, series.start_s)
+        last_s = max(series.end_s for _, series in found)
+        is_live = self._end_s - last_s < DAY_S
+        return with_dark_nights(merged.between(start_s, self._end_s if is_live else last_s), self._site)
+
+    def _statistic(self, statistic: str) -> tuple[bool, SlotSeries]:
+        """Return whether it is a counter, and its slots."""
+        source = self._source
+        periods = fetch(self._client, statistic, *self._hours_s)
+        if periods is None:
+            self._note(f"{statistic}: no statistics.")
+            return False, SlotSeries.empty()
+        if statistic == source.entity:
+            periods = periods.times(source.scale)
+        slots = power_slots(periods, self._site, source.capacity_w)
+        slots = slots.between(slots.start_s, self._end_s)
+        series = SlotSeries(slots.start_s, self._plausible(statistic, slots.values)).trimmed()
+        if len(series):
+            first, last = (
+                local_date(each_s, self._site.zone) for each_s in (series.start_s, series.end_s - 1)
+            )
+            kind, kwh = (
+                "counter" if periods.is_counter else "power",
+                np.nansum(series.values) * KWH_PER_SLOT_W,
+            )
+            self._note(f"{statistic} ({kind}): {kwh:,.0f} kWh from {first} to {last}.")
+        return periods.is_counter, series
+
+    def _plausible(self, statistic: str, power_w: Floats) -> Floats:
+        capacity_w = self._source.capacity_w
+        is_beyond = np.abs(power_w) > CEILING * capacity_w
+        if is_beyond.sum() > max(_MOST_IMPLAUSIBLE * (np.abs(power_w) > 0).sum(), _STRAY_SLOTS):
+            raise HistoryError(
+                f"{statistic} is often far beyond the capacity of {capacity_w:,.0f} W",
+                "Check capacity_w, the sensor's unit, and that it is updated at least every hour.",
+            )
+        power_w = np.where(is_beyond, np.nan, power_w)
+        if np.nansum(power_w) < -_MOST_IMPLAUSIBLE * _STRAY_SLOTS * capacity_w:
+            raise HistoryError(
+                f"{statistic} is mostly negative",
+                "If it counts generation so, add scale = -1 beside `entity`.",
+            )
+        if is_beyond.any():
+            self._note(f"{statistic}: {is_beyond.sum():,} slots far beyond the capacity are left as gaps.")
+        return np.maximum(power_w, 0)
+
+    def _limited(self, series: SlotSeries) -> Bools | None:
+        """Judge by the battery's and the grid's means. A yes/no sensor has no statistics."""
+        source = self._source
+        if not len(series) or not (source.battery_entity or source.grid_entity):
+            return None
+
+        def means(entity: str | None, *, is_power: bool) -> Floats | None:
+            if entity is None:
+                return None
+            from_s = series.start_s // HOUR_S * HOUR_S
+            periods = fetch(self._client, entity, from_s, self._hours_s[1], is_power=is_power)
+            slots = mean_slots(periods) if periods else SlotSeries.empty()
+            return slots.between(series.start_s, series.end_s).values
+
+        import_w = means(source.grid_entity, is_power=True)
+        return is_limited(
+            series.values,
+            battery_pct=means(source.battery_entity, is_power=False),
+            export_w=None if import_w is None else -import_w * source.grid_scale,
+            export_limit_w=source.export_limit_w or 0,
+        )
+
+
+def _in_their_lifetimes(parts: list[SlotSeries]) -> list[SlotSeries]:
+    """Count an inverter as 0 W before it was added and after it was retired."""
+    start_s, end_s = min((p.start_s for p in parts), default=0), max((p.end_s for p in parts), default=0)
+    padded = []
+    for part in parts:
+        whole = part.between(start_s, end_s)
+        if part.start_s - start_s > DAY_S:
+            whole.values[whole.starts_s < part.start_s] = 0
+        if end_s - part.end_s > RETIRED_AFTER_S:
+            whole.values[whole.starts_s >= part.end_s] = 0
+        padded.append(whole)
+    return padded
+
+
+def read_statistics(config: Config, source_name: str | None, note: Note) -> dict[str, Imported]:
+    """Return all that Home Assistant holds, by source: for the one of this name, or for each."""
+    imported = {}
+    with Client(Login.of(config.homeassistant)) as client:
+        for source in config.all_sources:
+            if source_name not in (None, source.name):
+                continue
+            feeds = feeds_of(client, config, source)
+            found = Reader(client, config, source, (EARLIEST_S, time.time()), note).read(feeds)
+            if len(found.series):
+                imported[source.name] = found
+            elif source_name is None and source.name:
+                note(f"Nothing was found for {source.section}. Its `statistic` can name what to read.")
+    if not imported:
+        raise HistoryError(
+            f"{client.place} has no statistics of this roof",
+            "Add the inverter to its Energy dashboard, or give the source a `statistic` or an `entity` "
+            "that has a state class. Statistics begin within the hour.",
+        )
+    return imported

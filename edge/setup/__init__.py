@@ -1,0 +1,1 @@
+"""Turn an owner's answers into a configuration."""

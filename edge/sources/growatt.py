@@ -1,0 +1,106 @@
+"""Tell from a Growatt's own registers whether it is holding the panels back."""
+
+import math
+from collections.abc import Mapping
+
+from edge.clock import Clock
+from edge.config.inverter import SourceConfig
+from edge.history.curtailment.signals import FULL_PCT, is_limited
+from edge.times import DAY_S
+from firmware_bridge.growatt.inverter import Growatt, Measurement
+from firmware_bridge.growatt.maps import SPF, SPH
+
+_CEILING_SHARE = 0.98
+"""At this share of its capacity a source gives all that it ever can: that is clipping, and is forecast."""
+_COMMANDED = 7
+_FIXED_AFTER_S = DAY_S
+"""A commanded cap that has stood for this long is the installer's, and a ceiling like any other."""
+_SPH_OFF_GRID = (7, 8)
+_IDLE_W = 40.0
+"""A battery's own electronics move less than this."""
+_LOWEST_CHARGE_STOP_PCT = 80.0
+"""Owners spare a battery by ending its charge early, but hardly below this."""
+
+
+def is_at_ceiling(power_w: float, source: SourceConfig) -> bool:
+    """Tell whether more sun would bring no more power, whatever the house, battery and grid take."""
+    return power_w >= _CEILING_SHARE * source.capacity_w
+
+
+def battery_pct(measurement: Measurement) -> float | None:
+    """Return the charge: 100 where charging has stopped early, NaN if unread, None with no battery."""
+    if not measurement.from_pv:
+        return None
+    charge_pct = measurement.values.get("soc_pct", math.nan)
+    has_stopped = charge_pct >= _LOWEST_CHARGE_STOP_PCT and abs(_discharge_w(measurement.values)) < _IDLE_W
+    return 100.0 if has_stopped else charge_pct
+
+
+class GrowattLimits:
+    """Asks for the inverter's limit settings only while its measurements make them matter."""
+
+    def __init__(self, source: SourceConfig, inverter: Growatt, clock: Clock) -> None:
+        self._source = source
+        self._inverter = inverter
+        self._clock = clock
+        self._cap: tuple[float, float] | None = None
+        """A commanded cap in percent, and since when it has stood."""
+
+    def holds_back(self, measurement: Measurement) -> bool:
+        """Tell whether a command, the export limit or a full battery keeps this power below the sun's."""
+        is_commanded = measurement.limited and measurement.values.get("derating") == _COMMANDED
+        is_fixed = (is_commanded or self._cap is not None) and self._cap_is_fixed()
+        if is_at_ceiling(measurement.generation_w, self._source):
+            return False
+        if measurement.limited and not (is_commanded and is_fixed):
+            return True
+        return measurement.generation_w > 0 and self._surplus_is_stuck(measurement)
+
+    def _cap_is_fixed(self) -> bool:
+        cap_pct, now_s = self._inverter.limit_settings().get("power_limit_pct", 100), self._clock.monotonic()
+        if not 0 < cap_pct < 100:
+            self._cap = None
+        elif self._cap is None or self._cap[0] != cap_pct:
+            self._cap = (cap_pct, now_s)
+        return self._cap is not None and now_s - self._cap[1] >= _FIXED_AFTER_S
+
+    def _surplus_is_stuck(self, measurement: Measurement) -> bool:
+        values, charge_pct = measurement.values, battery_pct(measurement)
+        if _discharge_w(values) >= _IDLE_W:  # The house takes all of the sun, and more.
+            return False
+        is_off_grid = self._inverter.family is SPF or (
+            self._inverter.family is SPH and values.get("work_mode") in _SPH_OFF_GRID
+        )
+        if is_off_grid:
+            return bool(is_limited(measurement.generation_w, battery_pct=charge_pct))
+        # With no meter fitted, both of its registers stay at 0.
+        flows_w = (values.get("grid_export_w", 0), values.get("grid_import_w", 0))
+        export_w = flows_w[0] - flows_w[1] if any(flows_w) else None
+        if export_w is None and not (charge_pct or 0) >= FULL_PCT:
+            return False
+        limit_w = self._export_limit_w(unread_w=math.inf if charge_pct is None else 0.0)
+        return bool(
+            is_limited(
+                measurement.generation_w, battery_pct=charge_pct, export_w=export_w, export_limit_w=limit_w
+            )
+        )
+
+    def _export_limit_w(self, *, unread_w: float) -> float:
+        if self._source.export_limit_w is not None:
+            return self._source.export_limit_w
+        settings, capacity_w = self._inverter.limit_settings(), self._source.capacity_w
+        if "export_limit_mode" not in settings:
+            return unread_w
+        if not settings["export_limit_mode"]:
+            return math.inf
+        rated_w = settings.get("rated_va", 0)
+        if not capacity_w / 2 <= rated_w <= 2 * capacity_w:  # One 6 kW unit says 1,000 VA.
+            rated_w = capacity_w
+        return rated_w * settings.get("export_limit_pct", 0) / 100
+
+
+def _discharge_w(values: Mapping[str, float]) -> float:
+    """Return the battery's power, which is negative while it charges."""
+    return values.get(
+        "battery_power_w", values.get("battery_discharge_w", 0) - values.get("battery_charge_w", 0)
+    )

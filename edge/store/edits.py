@@ -1,0 +1,63 @@
+"""The owner's changes to the history. None of them loses a row."""
+
+from collections.abc import Sequence
+
+from edge.store.records import VOID
+from edge.store.schema import Flag
+from edge.store.tables import Tables
+
+_IGNORED = int(Flag.IGNORED)
+
+
+def ignore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) -> int:
+    """Set the slots of this span aside, and return how many were not so already."""
+    return _update(tables, sources, start_s, end_s, f"flags | {_IGNORED}", f"NOT flags & {_IGNORED}")
+
+
+def restore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) -> tuple[int, int]:
+    """Take back the last judgement on each slot, so that `ignore` and `restore` cancel exactly.
+
+    Returns how many slots the owner had set aside, and how many the daemon had.
+    """
+    void = _update(
+        tables, sources, start_s, end_s, f"flags & ~{VOID}", f"flags & {VOID} AND NOT flags & {_IGNORED}"
+    )
+    return _update(tables, sources, start_s, end_s, f"flags & ~{_IGNORED}", f"flags & {_IGNORED}"), void
+
+
+def unflag(tables: Tables, sources: Sequence[str], start_s: int, end_s: int, flag: Flag) -> int:
+    """Take what a source reported of these slots as untrue, and return how many had the flag."""
+    return _update(tables, sources, start_s, end_s, f"flags & ~{flag:d}", f"flags & {flag:d}")
+
+
+def rename(tables: Tables, old: str, new: str) -> None:
+    """Give a source another name. Rows that were stored under that name meanwhile join it."""
+    kept, merged = tables.number(old), tables.find(new)
+    if merged is not None:
+        kept, merged = min(kept, merged), max(kept, merged)  # Source 0 stays the one that `[inverter]` reads.
+        execute = tables.connection.execute
+        twice = execute(
+            "SELECT start_s + ?1 FROM slots WHERE source = ?2 AND start_s + ?3 IN (SELECT id FROM slots)",
+            (tables.number(old), merged, kept),
+        )
+        tables.shelve([slot_id for (slot_id,) in twice], "final")
+        execute("UPDATE slots SET source = ?1, id = start_s + ?1 WHERE source = ?2", (kept, merged))
+        execute("UPDATE shelved SET source = ? WHERE source = ?", (kept, merged))
+        execute("DELETE FROM sources WHERE id = ?", (merged,))
+    tables.set_name(kept, new)
+
+
+def move(tables: Tables, old: str, new: str, start_s: int, end_s: int) -> int:
+    """Hand a span's rows, with those that they replaced, to a source that has none there. Count them."""
+    keys = tables.number(new), tables.number(old), start_s, end_s
+    where = "WHERE source = ?2 AND start_s >= ?3 AND start_s < ?4"
+    execute = tables.connection.execute
+    execute(f"UPDATE shelved SET source = ?1 {where}", keys)
+    return execute(f"UPDATE slots SET source = ?1, id = start_s + ?1 {where}", keys).rowcount
+
+
+def _update(tables: Tables, sources: Sequence[str], start_s: int, end_s: int, flags: str, where: str) -> int:
+    return tables.connection.executemany(
+        f"UPDATE slots SET flags = {flags} WHERE id >= ? AND id < ? AND source = ? AND {where}",
+        [(start_s, end_s, tables.find(name)) for name in sources],
+    ).rowcount

@@ -1,0 +1,156 @@
+"""Lay imported rows over the stored ones, and take an import back."""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from edge.errors import HistoryError
+from edge.series import Bools, SlotSeries
+from edge.store.records import HIDDEN, NO_ROWS, ROW, VOID, SlotRows, imported_rows, span_of
+from edge.store.schema import LAST_S, Flag
+from edge.store.tables import Tables
+
+SAME_W = 0.0051
+"""Values this close are equal, so importing an export, which has two decimals, changes nothing."""
+
+Replace = Literal["nothing", "imported", "measured"]
+"""How far an import goes: it fills gaps, also replaces imported slots, or also measured ones."""
+
+
+class Batch(NamedTuple):
+    """One source's part of an import."""
+
+    source: str
+    rows: SlotRows
+    stated_flags: int
+    """The bits that the rows speak for. A stored slot of equal value keeps its other flags."""
+
+    @classmethod
+    def of(cls, source: str, series: SlotSeries, limited: Bools | None = None) -> "Batch":
+        return cls(source, imported_rows(series, limited), 0 if limited is None else int(Flag.LIMITED))
+
+
+class ImportCounts(NamedTuple):
+    """What became of each slot that had a value."""
+
+    added: int
+    replaced: int
+    unchanged: int
+    kept_measured: int
+    """Differed from the daemon's own measurement, which stays."""
+
+
+class PastImport(NamedTuple):
+    """An import that changed something."""
+
+    id: int
+    time_s: int
+    label: str
+
+
+class Undone(NamedTuple):
+    """How many slots an import still held, and how many of them have their earlier value again."""
+
+    past: PastImport
+    removed: int
+    restored: int
+
+
+def require_storable(parts: Iterable[SlotRows]) -> None:
+    """Raise for rows that the table's constraints would refuse."""
+    if any(np.any((r["start_s"] < 0) | (r["start_s"] >= LAST_S) | (abs(r["power_w"]) > 1e12)) for r in parts):
+        raise HistoryError(
+            "The history has times outside 1970 to 2199, or power above a terawatt",
+            "Remove those rows. Nothing was stored.",
+        )
+
+
+def stored_beside(tables: Tables, name: str, rows: SlotRows) -> tuple[SlotRows, Bools]:
+    """Return the stored row for each of these, and whether there is one."""
+    source = tables.find(name)
+    stored = NO_ROWS if source is None else tables.read(*span_of([rows])).get(source, NO_ROWS)
+    if not len(stored):
+        return np.zeros(len(rows), ROW), np.zeros(len(rows), dtype=bool)
+    nearest = stored[np.minimum(np.searchsorted(stored["start_s"], rows["start_s"]), len(stored) - 1)]
+    return nearest, nearest["start_s"] == rows["start_s"]
+
+
+def store_import(
+    tables: Tables, batches: Sequence[Batch], *, replace: Replace, label: str | None
+) -> ImportCounts:
+    """Store the rows, and shelve those that they replace. With no `label` it is not an import to undo."""
+    counts = np.zeros(len(ImportCounts._fields), dtype=int)
+    import_id = None
+    for name, rows, stated_flags in batches:
+        old, exists = stored_beside(tables, name, rows)
+        is_same_w = exists & (np.abs(old["power_w"] - rows["power_w"]) <= SAME_W)
+        is_same = is_same_w & ((old["flags"] ^ rows["flags"]) & stated_flags == 0)
+        is_void, new_is_void = old["flags"] & VOID > 0, rows["flags"] & VOID > 0
+        added = ~exists | (is_void & ~new_is_void)
+        unchanged = ~added & (is_same | (new_is_void & ~is_void) | (replace == "nothing"))
+        is_protected = old["measured"] & (old["flags"] & HIDDEN == 0) & (replace != "measured")
+        replaced = ~added & ~unchanged & ~is_protected
+        counts += [np.sum(part) for part in (added, replaced, unchanged, ~(added | replaced | unchanged))]
+        if not np.any(changed := added | replaced):
+            continue
+        if import_id is None and label is not None:
+            import_id = _begin(tables, label)
+        new, source = rows.copy(), tables.number(name)
+        new["flags"] |= np.where(replaced & is_same_w, old["flags"] & ~stated_flags, 0)
+        tables.shelve((rows["start_s"][changed & exists] + source).tolist(), "import", import_id)
+        tables.put(source, new[changed], import_id)
+    return ImportCounts(*counts.tolist())
+
+
+def past_imports(tables: Tables) -> list[PastImport]:
+    """Return the imports that can be taken back, the last one first."""
+    rows = tables.connection.execute(
+        "SELECT id, time_s, label FROM imports WHERE NOT undone ORDER BY id DESC"
+    )
+    return [PastImport(*row) for row in rows]
+
+
+def last_import(tables: Tables) -> PastImport:
+    """Return the import that `undo_import` is for, or raise."""
+    for past in past_imports(tables):
+        return past
+    raise HistoryError(
+        "There is no import to take back",
+        "For slots that the daemon or an earlier version stored, use `morrowatt history ignore`.",
+    )
+
+
+def undo_import(tables: Tables, past: PastImport) -> Undone:
+    """Shelve the last import's rows and bring back what they replaced. Later measurements stay."""
+    execute = tables.connection.execute
+    held = [slot_id for (slot_id,) in execute("SELECT id FROM slots WHERE import_id = ?", (past.id,))]
+    tables.shelve(held, "undo")
+    earlier = execute(
+        "SELECT max(id) FROM shelved WHERE cause = 'import' AND by_import = ? "
+        "AND start_s + source NOT IN (SELECT id FROM slots) GROUP BY start_s, source",
+        (past.id,),
+    ).fetchall()
+    tables.unshelve(shelf_id for (shelf_id,) in earlier)
+    # If a measurement that has displaced one of its rows proves wrongly timed, the row before that returns.
+    execute(
+        "UPDATE shelved SET cause = 'doubtful' WHERE cause = 'import' AND by_import = ?1 "
+        "AND start_s + source IN "
+        "(SELECT start_s + source FROM shelved WHERE import_id = ?1 AND cause = 'doubtful')",
+        (past.id,),
+    )
+    execute("UPDATE shelved SET cause = 'undo' WHERE import_id = ? AND cause = 'doubtful'", (past.id,))
+    execute("UPDATE imports SET undone = 1 WHERE id = ?", (past.id,))
+    return Undone(past, len(held), len(earlier))
+
+
+def _begin(tables: Tables, label: str) -> int:
+    # A repair may have lost imports whose rows it saved.
+    (last,) = tables.connection.execute(
+        "SELECT max(ifnull((SELECT max(id) FROM imports), 0), ifnull((SELECT max(import_id) FROM slots), 0))"
+    ).fetchone()
+    printable = label.encode(errors="replace").decode()  # A file's name need not be valid text.
+    now_s = min(max(int(time.time()), 0), LAST_S)
+    tables.connection.execute("INSERT INTO imports VALUES (?, ?, ?, 0)", (last + 1, now_s, printable))
+    return int(last + 1)

@@ -1,0 +1,114 @@
+"""The history's tables within one transaction: which source a row is of, and how a row is replaced."""
+
+import sqlite3
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from edge.store.database import damaged
+from edge.store.records import NOT_COVERED, ROW, SlotRows
+from edge.store.schema import IMPORTED, LAST_S, MEASURED
+from edge.times import SLOT_S
+
+COLUMNS = "start_s, source, power_w, origin, flags, covered_s, import_id"
+"""What `slots` and `shelved` share."""
+_ROW_OF_SOURCE = np.dtype([*ROW.descr, ("source", "i2")])
+
+
+class Tables:
+    """`configured` is the names in the config, in order; the one source of `[inverter]` has none.
+
+    Source 0 holds what was stored with no name. The first write under `[[sources]]` gives it the first
+    of their names for good, and the empty name goes on meaning it.
+    """
+
+    def __init__(self, connection: sqlite3.Connection, path: Path, configured: Sequence[str]) -> None:
+        self.connection = connection
+        self._path = path
+        self._configured = configured
+        self._names: dict[int, str] = dict(connection.execute("SELECT id, name FROM sources"))
+
+    def name(self, source: int) -> str:
+        """Return what the config calls a source, or called it last."""
+        if source:
+            return self._names.get(source, f"source-{source}")  # Only damage loses a name.
+        first = self._configured[0]
+        return first and self._names.get(0, "" if first in self._names.values() else first)
+
+    def find(self, name: str) -> int | None:
+        """Return the number of the source with this name, if it has one."""
+        if name in ("", self.name(0)):
+            return 0
+        named = [source for source, known in self._names.items() if known == name]
+        lost = name.removeprefix("source-")
+        if not named and lost != name and lost.isdecimal():
+            named = [s for s in self._in_use() if str(s) == lost and s not in self._names]
+        return named[0] if named else None
+
+    def number(self, name: str) -> int:
+        """Return the number of the source with this name, which is added if it is new."""
+        source = self.find(name)
+        if source is None:
+            source = max([0, *self._names, *self._in_use()]) + 1
+            self.set_name(source, name)
+        return source
+
+    def set_name(self, source: int, name: str) -> None:
+        self.connection.execute("REPLACE INTO sources VALUES (?, ?)", (source, name))
+        self._names[source] = name
+
+    def name_first_source(self) -> None:
+        """Settle whose the history from before `[[sources]]` is, so that their order may change."""
+        if 0 not in self._names and self.name(0):
+            self.set_name(0, self.name(0))
+
+    def read(self, start_s: int, end_s: int) -> dict[int, SlotRows]:
+        """Return the rows of this span by the number of their source."""
+        cursor = self.connection.execute(
+            f"SELECT start_s, power_w, flags, origin = '{MEASURED}', ifnull(covered_s, {NOT_COVERED}), source"
+            " FROM slots WHERE id >= ? AND id < ?",
+            (start_s, end_s),
+        )
+        try:
+            rows = np.fromiter(cursor, dtype=_ROW_OF_SOURCE)
+        except (TypeError, ValueError, OverflowError):
+            raise damaged(self._path) from None
+        starts_s, sources = rows["start_s"], rows["source"]
+        is_astray = (starts_s < max(start_s, 0)) | (starts_s >= min(end_s, LAST_S)) | (starts_s % SLOT_S > 0)
+        if np.any(is_astray | (sources < 0)) or np.any(np.diff(starts_s + sources) <= 0):
+            raise damaged(self._path)
+        fields = list(ROW.fields or ())
+        present = np.flatnonzero(np.bincount(sources)).tolist()
+        return {source: rows[fields][sources == source].astype(ROW) for source in present}
+
+    def put(self, source: int, rows: SlotRows, import_id: int | None = None) -> None:
+        """Store rows in place of any that these slots have. Shelve those first."""
+        self.connection.executemany(
+            f"REPLACE INTO slots (id, {COLUMNS}) VALUES (?1 + {source:d}, ?1, {source:d}, ?2, "
+            f"CASE WHEN ?4 THEN '{MEASURED}' ELSE '{IMPORTED}' END, ?3, nullif(?5, {NOT_COVERED}), ?6)",
+            ((*row.item(), import_id) for row in rows),
+        )
+
+    def shelve(self, ids: Iterable[int], cause: str, by_import: int | None = None) -> None:
+        """Move these rows of `slots` to `shelved`, from where they can come back."""
+        for slot_id in ids:
+            self.connection.execute(
+                f"INSERT INTO shelved ({COLUMNS}, cause, by_import) "
+                f"SELECT {COLUMNS}, ?, ? FROM slots WHERE id = ?",
+                (cause, by_import, slot_id),
+            )
+            self.connection.execute("DELETE FROM slots WHERE id = ?", (slot_id,))
+
+    def unshelve(self, shelf_ids: Iterable[int]) -> None:
+        """Move these rows of `shelved` back into their slots, which must be free."""
+        for shelf_id in shelf_ids:
+            self.connection.execute(
+                f"INSERT INTO slots (id, {COLUMNS}) "
+                f"SELECT start_s + source, {COLUMNS} FROM shelved WHERE id = ?",
+                (shelf_id,),
+            )
+            self.connection.execute("DELETE FROM shelved WHERE id = ?", (shelf_id,))
+
+    def _in_use(self) -> list[int]:
+        return [source for (source,) in self.connection.execute("SELECT DISTINCT source FROM slots")]

@@ -1,0 +1,1 @@
+"""The backtest: fit on earlier days, forecast the later ones, and tabulate the errors."""

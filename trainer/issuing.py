@@ -1,0 +1,148 @@
+"""One forecast on request, for `morrowatt forecast` and the Python interface. It runs in the base install."""
+
+import time
+from collections.abc import Iterator
+from datetime import date, timedelta, tzinfo
+from pathlib import Path
+
+from edge.config import Config
+from edge.errors import UserError
+from edge.forecast import Forecast
+from edge.forecasting.bundle import Bundle, load_bundle
+from edge.forecasting.forecaster import HISTORY_S, Forecaster
+from edge.forecasting.steps import stepped
+from edge.history.findings import recent_findings
+from edge.history.view import read_view
+from edge.issued import IssuedForecasts, others_of, weather_of
+from edge.place import place_doubt
+from edge.providers.archive import read_outside
+from edge.publish.payloads.week import is_usual
+from edge.series import SlotSeries, Weather
+from edge.store.history import Store
+from edge.times import DAY_S, day_span, iso, local_date, parse_time, slot_start
+from trainer.gathering import Say
+
+_YEAR_2200_S = 7_258_118_400
+
+
+def issue_time(text: str, zone: tzinfo, name: str) -> int:
+    """Read the ISO 8601 time that was given for the option of this name."""
+    try:
+        issued_s = parse_time(text, zone)
+    except (ValueError, OverflowError):
+        issued_s = -1
+    if not 0 <= issued_s < _YEAR_2200_S:
+        raise UserError(
+            f"{name} {text} is not a time from 1970 to 2199",
+            "Write it like 2026-06-01T09:00 or 2026-06-01T07:00Z.",
+        )
+    return issued_s
+
+
+def chosen_bundle(config: Config, directory: Path | None) -> Bundle | None:
+    """Return the bundle in this directory; with none named, the live one, if there is one."""
+    live = config.storage.model_directory
+    if directory is None and not live.exists():
+        return None
+    return load_bundle(directory or live, config.site, config.forecast.runtime)
+
+
+def issue(
+    config: Config,
+    bundle: Bundle | None,
+    *,
+    history: SlotSeries | None,
+    weather: Weather | None,
+    others: IssuedForecasts | None,
+    at_s: int | None,
+    days: int,
+    step_s: int,
+    say: Say,
+) -> Forecast:
+    """Forecast from `at_s`, or from now, and `say` what the owner should know of the result.
+
+    The store stands in for `history`, `weather` or `others` where that is None.
+    """
+    site, fetch = config.site, at_s is None and weather is None
+    own = _own_forecasts(config, int(time.time()) if at_s is None else at_s, say, fetch=fetch)
+    # Asked again, since weather that has just arrived was not known a moment ago.
+    issued_s = int(time.time()) if at_s is None else at_s
+    if history is None:
+        history = _stored_history(config, slot_start(issued_s), say)
+    outside = IssuedForecasts.of(weather or weather_of(own), others or others_of(own))
+    result = Forecaster(site, bundle, days=days).forecast(issued_s, history, outside or None)
+
+    unused = _unused(result, {"weather forecasts": weather, "other forecasts": others}, site.zone)
+    for remark in filter(None, (result.note, *unused, _stale(history, issued_s, site.zone))):
+        say(remark)
+    if result.uses_weather and weather is None and weather_of(own):
+        say("Weather data by Open-Meteo (https://open-meteo.com/).")
+    return stepped(site, result, step_s)
+
+
+def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, int, bool]]:
+    """Yield each local day, the part of it that is forecast, and whether it is only the season's usual."""
+    day = local_date(forecast.start_s, zone)
+    while (span := day_span(day, zone))[0] < forecast.end_s:
+        yield (
+            day,
+            max(span[0], forecast.start_s),
+            min(span[1], forecast.end_s),
+            is_usual(forecast, day, zone),
+        )
+        day += timedelta(days=1)
+
+
+def _stored_history(config: Config, end_s: int, say: Say) -> SlotSeries:
+    """Return the months that a forecast reads, and say what looks wrong in them."""
+    start_s = end_s - HISTORY_S
+    history = read_view(config, start_s, end_s)
+    found = recent_findings(config, Store.of(config).records(start_s, end_s), history)
+    for doubt in filter(None, (place_doubt(config.site, history), *found)):
+        say(str(doubt))
+    return history if len(history.trimmed()) else read_view(config)  # Only to tell when it ended.
+
+
+def _own_forecasts(config: Config, issued_s: int, say: Say, *, fetch: bool) -> IssuedForecasts | None:
+    """Return the archive's forecasts; if `fetch`, with fresh weather, as the daemon would have them."""
+    from edge.clock import SystemClock
+    from edge.providers.service import ProviderService
+
+    if not fetch or config.weather.provider == "none":
+        return read_outside(config, slot_start(issued_s) - HISTORY_S, issued_s)
+    service = ProviderService(config, SystemClock())
+    outside = service.wait()
+    if service.problem:
+        say(service.problem)
+    return outside
+
+
+def _unused(result: Forecast, files: dict[str, Weather | None], zone: tzinfo) -> Iterator[str]:
+    """Tell of each file that was given in vain."""
+    for kind, given in files.items():
+        if not given:
+            continue
+        known = (run for run in IssuedForecasts.of(given).runs if (run.issued_s or 0) <= result.issued_s)
+        parts = (part for run in known for part in run.columns.values())
+        if not any(part.start_s < result.end_s and result.start_s < part.end_s for part in parts):
+            yield (
+                f"The file's {kind} were not used: none that was issued by "
+                f"{iso(result.issued_s, zone)} covers the time after it."
+            )
+        elif not result.uses_weather:
+            yield (
+                f"The file's {kind} were not used: they do not fit this roof's recent power, "
+                f"or this {result.method} model takes none."
+            )
+
+
+def _stale(history: SlotSeries, issued_s: int, zone: tzinfo) -> str:
+    known = history.between(history.start_s, min(history.end_s, issued_s)).trimmed()
+    if not len(known):
+        return "There is no history before the issue time, so this is the forecast for a typical roof."
+    if issued_s - known.end_s > 2 * DAY_S:
+        return (
+            f"The history ends at {iso(known.end_s, zone)}, so the roof's present state "
+            "is unknown. Give newer readings, or an earlier --at."
+        )
+    return ""
