@@ -33,7 +33,7 @@ def run_daemon(folder: Path, broker_port: int) -> None:
     from edge.config.outputs import MqttConfig
     from edge.config.storage import StorageConfig
     from edge.daemon.loop import Daemon
-    from edge.publish.outputs import Outputs
+    from edge.daemon.outputs import Outputs
     from edge.times import HOUR_S, parse_time
     from firmware_bridge.simulator import PtyServer, SimulatedInverter
     from trainer.sample import SITE

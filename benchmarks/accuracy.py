@@ -20,7 +20,7 @@ import numpy as np
 from site_folder import SiteData, read_site, site_folders
 
 from edge.times import local_date
-from trainer.evaluation.backtest import Plan, run_backtest
+from trainer.backtest.run import Plan, run_backtest
 from trainer.evaluation.replay import Replay
 from trainer.evaluation.scores import day_scores, leads, slot_scores
 from trainer.forecast_output import write_forecasts

@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.site_folder import read_site, site_folders
-from edge._history.view import view
 from edge.config import Config, Site
 from edge.config.inverter import SourceConfig
 from edge.forecasting.forecaster import Forecaster
-from edge.forecasting.roof.window import solar_midnight
+from edge.history.view import view
 from edge.series import SlotSeries
-from edge.store._records import Records, between, imported_rows
+from edge.store.records import Records, between, imported_rows
+from edge.sun import solar_midnight
 from edge.times import DAY_S
 from tests.support.balcony import BALCONIES, SHARE, balcony
 

@@ -18,14 +18,14 @@ from edge.clock import SystemClock
 from edge.config import Config
 from edge.config.site import DEFAULT_MODELS
 from edge.forecasting.forecaster import HISTORY_S, Forecaster
+from edge.providers.archive import RunArchive, read_outside
+from edge.providers.open_meteo.backfill import fill_past
+from edge.providers.retention import is_between_midnights
 from edge.series import Floats, Ints, SlotSeries
-from edge.store._imports import Batch, store_import
 from edge.store.forecasts import DayForecast, save_forecasts
 from edge.store.history import Store
+from edge.store.imports import Batch, store_import
 from edge.times import DAY_S, HOUR_S, day_span, local_date, slot_start
-from edge.weather._archive import Archive, read_outside
-from edge.weather._keeping import is_between_midnights
-from edge.weather._past import fill_past
 from tests.support.sample import at, golden
 from tests.support.weather import OpenMeteo, made_up_weather
 from trainer.sample import SITE
@@ -102,7 +102,7 @@ def train(config: Config, year: SlotSeries, directory: Path) -> None:
 def store_live_runs(config: Config) -> None:
     """Fill the archive as a daemon would have that has run for months, and stopped three hours ago."""
     end_s = slot_start(time.time()) - 3 * HOUR_S
-    Archive(config).add(
+    RunArchive(config).add(
         made_up_run(model, issued_s, config.forecast.days)
         for issued_s in range(end_s - HISTORY_S - 10 * DAY_S, end_s + 1, 2 * HOUR_S)
         for model in DEFAULT_MODELS

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from site_folder import read_site, site_folders
 
+from edge.forecast import BELL_SHAPE
 from edge.forecasting.bands import SHAPE_KNOTS, Bands
 from edge.forecasting.defaults import BASELINE, WEATHER_BASELINE
-from edge.forecasting.forecast import BELL_SHAPE
 from edge.series import Floats
 from trainer.evaluation.calibration import HeldOutErrors, calibrate
 from trainer.methods.sun_examples import Examples, gather_examples

@@ -21,12 +21,12 @@ sys.path.insert(0, str(ROOT))
 with atheris.instrument_imports(include=["edge", "trainer"]):
     import trainer.reading.history
     import trainer.reading.weather
-    from edge._history.backup import HEADER, read_backup
     from edge.config import load_config
     from edge.config.writer import render_config
     from edge.errors import UserError
-    from edge.weather._payloads import PayloadError, parse_payload
-    from trainer.reading._other_forecasts import read_other_forecasts
+    from edge.history.backup import HEADER, read_backup
+    from edge.providers.pv_payloads import PayloadError, parse_payload
+    from trainer.reading.other_forecasts import read_other_forecasts
     from trainer.sample import SITE
 
 READERS = {

@@ -19,15 +19,15 @@ import numpy as np
 from accuracy import ISSUE_TIMES, outside_scores, print_table
 from site_folder import SiteData, read_site
 
-from edge._outside import POWER, Outside, Run
+from edge.issued import POWER, IssuedForecasts, Run
 from edge.series import SlotSeries, Weather
 from edge.times import DAY_S, HOUR_S, local_date
-from trainer.evaluation.backtest import Backtest, Plan, run_backtest
+from trainer.backtest.run import Backtest, Plan, run_backtest
 from trainer.evaluation.replay import Replay
 from trainer.evaluation.scores import lead_days, leads, slot_scores
 from trainer.options import TrainOptions
 from trainer.reading import read_weather
-from trainer.reading._other_forecasts import read_other_forecasts
+from trainer.reading.other_forecasts import read_other_forecasts
 
 WEEK_DAYS = 7
 
@@ -82,7 +82,11 @@ def providers(folder: Path, data: SiteData, scorer: Path | None) -> None:
             for run in outside.runs
         ]
         replay = Replay.run(
-            data.site, sound.bundle.forecaster(), data.history, Outside(filter(None, spoilt)), issues_s
+            data.site,
+            sound.bundle.forecaster(),
+            data.history,
+            IssuedForecasts(filter(None, spoilt)),
+            issues_s,
         )
         rows.append(row(f"{best.name} {fault}", replay))
     print_table(["Other forecasts", "Day ahead", "Next 2 h", "Coverage %"], rows)

@@ -19,10 +19,10 @@ from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
 from edge.times import DAY_S, SLOTS_PER_DAY, local_date
 from tests.support.papers import R_YEARS, day_ahead_errors_pct, raw_predictor
-from trainer.evaluation.ljung_box import horizon_tests
+from trainer.backtest.ljung_box import horizon_tests
 from trainer.evaluation.replay import Replay, issue_times
 from trainer.evaluation.scores import leads, slot_scores
 from trainer.methods import fnn

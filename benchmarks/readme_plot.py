@@ -5,7 +5,7 @@ python benchmarks/readme_plot.py docs/images/sample-week.png
 
 import sys
 
-from trainer.evaluation.backtest import Plan, run_backtest
+from trainer.backtest.run import Plan, run_backtest
 from trainer.options import TrainOptions
 from trainer.reading import read_history
 from trainer.report.backtest_plots import sample_weeks

@@ -14,7 +14,7 @@ from edge.series import SlotSeries
 from edge.store.history import Store
 from edge.times import DAY_S, local_date, parse_time
 from trainer.reading import read_history
-from trainer.retraining import retrain_if_due
+from trainer.retrain.nightly import retrain_if_due
 from trainer.sample import HISTORY_FILE, SITE
 from trainer.training import TrainOptions, train_bundle
 

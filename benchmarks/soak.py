@@ -33,18 +33,19 @@ from soak_faults import BALCONY, ROOF, SHARES, YEAR_DAYS, timetable
 
 from edge.clock import SteppedClock
 from edge.config import Config, load_config
+from edge.config.storage import StorageConfig
 from edge.daemon.issuing.issuer import Issuer
-from edge.daemon.recording.archive import Archive
+from edge.daemon.store_buffer import StoreBuffer
 from edge.forecasting.bundle import load_bundle
 from edge.forecasting.swap import install_bundle
 from edge.series import SlotSeries
-from edge.store._imports import Batch, store_import
 from edge.store.history import Store
+from edge.store.imports import Batch, store_import
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 from tests.support.brokers import Broker, free_port
 from tests.support.sample import at, golden, write_config
 from tests.support.weather import OpenMeteo, made_up_weather
-from trainer.retraining import retrain_if_due
+from trainer.retrain.nightly import retrain_if_due
 from trainer.sample import SITE
 from trainer.training import TrainOptions, train_bundle
 
@@ -174,7 +175,7 @@ def new_slot_ms(folder: Path, bundle: Path, spans_years: tuple[int, ...]) -> lis
     for years in spans_years:
         directory = folder / f"{years} years"
         Store(directory).import_series(SlotSeries(START_S - years * 365 * DAY_S, np.tile(year, years)))
-        archive = Archive(directory, SteppedClock(START_S))
+        archive = StoreBuffer(Config(SITE, storage=StorageConfig(directory)), SteppedClock(START_S))
         daemons.append((archive, Issuer(SITE, archive)))
     costs_s = np.zeros((96, len(daemons)))
     for row, slot_s in enumerate(range(START_S - 2 * DAY_S, START_S, SLOT_S)):

@@ -11,7 +11,7 @@ from daemon_site import memory_mb
 from soak_faults import ROOF, SHARES, YEAR_DAYS, Spell
 
 from edge.series import Bools, SlotSeries
-from edge.store._records import HIDDEN, Records, on_grid, without
+from edge.store.records import HIDDEN, Records, on_grid, without
 from edge.store.schema import Flag
 from edge.sun import slot_sun
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, iso

@@ -18,16 +18,16 @@ from pathlib import Path
 from soak_faults import BALCONY, ROOF, SHARES, Spell, timetable
 
 import edge.cli.main  # noqa: F401 - loaded by the real command, so it counts
-from edge._outside import Outside
 from edge.clock import SteppedClock
 from edge.config import load_config
 from edge.daemon.loop import Daemon
-from edge.daemon.memory import share_one_heap
+from edge.issued import IssuedForecasts
+from edge.memory import share_one_heap
+from edge.providers.service import ProviderService
 from edge.sources.inverter import InverterSource
 from edge.sources.reading import Reading
 from edge.sources.topic import TopicSource
 from edge.times import DAY_S, HOUR_S, SLOT_S
-from edge.weather.service import WeatherService
 from firmware_bridge.simulator import DirectLink, Fault, SimulatedInverter
 
 SPOILED_SHARE = 0.005
@@ -120,13 +120,13 @@ class Balcony:
         self._source.close()
 
 
-class PatientWeather(WeatherService):
+class PatientWeather(ProviderService):
     """Fetches on the turns that forecast, and lets the stepped clock wait for the reply."""
 
     is_due = True
-    _last: Outside | None = None
+    _last: IssuedForecasts | None = None
 
-    def current(self) -> Outside | None:
+    def current(self) -> IssuedForecasts | None:
         if self.is_due:
             self.is_due = False
             super().current()

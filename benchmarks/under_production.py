@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from edge.config import Site, load_config
-from edge.daemon.issuing.under_production import is_under_producing
-from edge.daemon.recording.archive import FORECAST_DAYS
+from edge.daemon.store_buffer import FORECAST_DAYS
 from edge.forecasting.bundle import load_bundle
 from edge.forecasting.forecaster import Forecaster
+from edge.scoring.under_production import is_under_producing
 from edge.series import SlotSeries
 from edge.store.forecasts import DayForecast
 from edge.times import DAY_S, day_span, local_date, slot_start

@@ -13,19 +13,19 @@ from pathlib import Path
 
 import numpy as np
 
-from edge._outside import IRRADIANCE, POWER, Run
 from edge.config import Config
 from edge.config.site import DEFAULT_MODELS, WeatherConfig
 from edge.config.storage import StorageConfig
 from edge.forecasting.forecaster import HISTORY_S
+from edge.issued import IRRADIANCE, POWER, Run
+from edge.providers.archive import RunArchive
+from edge.providers.cache import RunCache
+from edge.providers.retention import is_between_midnights
+from edge.providers.spreading import spread_by_sun
 from edge.series import Floats, SlotSeries
-from edge.store._columns import as_stored
+from edge.store.columns import as_stored
 from edge.sun import slot_sun
 from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY
-from edge.weather._archive import Archive
-from edge.weather._holdings import Holdings
-from edge.weather._keeping import is_between_midnights
-from edge.weather._spreading import spread_by_sun
 from trainer.sample import SITE
 
 START_S = 1_340_000_000 // DAY_S * DAY_S
@@ -66,7 +66,7 @@ def main(days: int) -> None:
     for others in ((), OTHERS):
         with tempfile.TemporaryDirectory() as folder:
             config = Config(SITE, weather=WeatherConfig("open-meteo"), storage=StorageConfig(Path(folder)))
-            archive = Archive(config)
+            archive = RunArchive(config)
             archive.add(
                 made_up_run(provider, issued_s, days)
                 for issued_s in range(START_S + HOUR_S, end_s, 2 * HOUR_S)
@@ -75,7 +75,7 @@ def main(days: int) -> None:
             )
             year_mb = archive.path.stat().st_size / 1e6 * 365 * DAY_S / (end_s - START_S)
             tracemalloc.start()
-            holdings = Holdings(config)
+            holdings = RunCache(config)
             holdings.load(end_s)
             held, peak = tracemalloc.get_traced_memory()
             tracemalloc.stop()

@@ -10,7 +10,7 @@ import pytest
 from edge.clock import SteppedClock
 from edge.config import load_config
 from edge.daemon.loop import Daemon
-from edge.publish.outputs import Outputs
+from edge.daemon.outputs import Outputs
 from edge.store.history import Store, read_history
 from edge.times import SLOT_S, iso
 from firmware_bridge.simulator import Fault, PtyServer, SimulatedInverter

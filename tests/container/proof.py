@@ -139,7 +139,7 @@ def test_it_forecasts_retrains_and_stops_cleanly(tmp_path, volume):
         wait_until(lambda: subscriber.wait_for("morrowatt/roof/status").payload == b"offline")
 
     with Container(*mounts, "--entrypoint=sleep", IMAGE, "600") as without_daemon:
-        check = ("exec", without_daemon.id, "python", "-m", "edge._container.health")
+        check = ("exec", without_daemon.id, "python", "-m", "edge.container.health")
         assert "not running" in podman(*check, check=False).stderr
 
 

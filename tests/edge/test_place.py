@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge._place import place_doubt
 from edge.config import Site
+from edge.place import place_doubt
 from edge.series import SlotSeries
 from edge.times import HOUR_S
 from tests.support.sample import at

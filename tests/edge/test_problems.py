@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from edge.clock import SteppedClock
-from edge.daemon.problems import ProblemLog
+from edge.problems import ProblemLog
 from edge.times import DAY_S, HOUR_S
 from tests.support.daemon import NOON, Rig
 

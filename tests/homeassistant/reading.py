@@ -22,11 +22,11 @@ from edge.config import load_config
 from edge.config.outputs import MqttConfig
 from edge.config.storage import StorageConfig
 from edge.daemon.loop import Daemon
+from edge.providers.archive import read_outside
 from edge.series import SlotSeries
-from edge.store._records import NO_ROWS, on_grid
 from edge.store.history import Store
+from edge.store.records import NO_ROWS, on_grid
 from edge.times import DAY_S, HOUR_S, SLOT_S, iso
-from edge.weather._archive import read_outside
 from tests.homeassistant.instance import HomeAssistant
 from tests.homeassistant.roof import Replay, moved_roof
 from tests.support.brokers import Mosquitto, Subscriber, wait_until

@@ -14,7 +14,7 @@ import numpy as np
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import serve
 
-from edge._homeassistant.units import WATT_HOURS, WATTS
+from edge.homeassistant.units import WATT_HOURS, WATTS
 from edge.series import SlotSeries
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from tests.support.sample import golden

@@ -18,13 +18,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
-from edge._history.importing import import_slots
+from edge.history.importing import import_slots
 from edge.sources.reading import Reading
 from edge.store import database
-from edge.store._imports import past_imports, undo_import
-from edge.store._records import NO_ROWS, between, with_slots
 from edge.store.checkpoint import read_checkpoint
 from edge.store.history import Store
+from edge.store.imports import past_imports, undo_import
+from edge.store.records import NO_ROWS, between, with_slots
 from edge.store.schema import Slot
 from edge.times import DAY_S, SLOT_S, slot_start
 from tests.support.daemon import Rig

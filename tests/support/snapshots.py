@@ -6,15 +6,15 @@ from datetime import timedelta
 
 import numpy as np
 
-from edge._history.series import History
 from edge.clock import SteppedClock
 from edge.config import Config
 from edge.config.inverter import SourceConfig
 from edge.config.outputs import MqttConfig, WebConfig
-from edge.daemon._outputs import Outputs
-from edge.forecasting.forecast import Forecast
-from edge.publish.snapshot import DayScore, PastForecast, RivalScore, Snapshot, SourceStatus, TrackRecord
-from edge.series import SlotSeries
+from edge.daemon.outputs import Outputs
+from edge.forecast import Forecast
+from edge.publish.snapshot import PastForecast, Snapshot, SourceStatus
+from edge.scoring.results import DayScore, RivalScore, TrackRecord
+from edge.series import History, SlotSeries
 from edge.sources.reading import Reading
 from edge.sun import slot_sun
 from edge.times import KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, day_span, local_date, parse_time, slot_start

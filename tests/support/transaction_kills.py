@@ -20,11 +20,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edge.config import load_config
+from edge.providers.archive import RunArchive
 from edge.series import SlotSeries
 from edge.store import database, schema, weather
 from edge.store.history import Store
 from edge.times import DAY_S
-from edge.weather._archive import Archive
 from tests.support.histories import as_slots, write_sources
 from tests.support.kills import has_hot_journal, longest_commit_s, watching
 from tests.support.sample import at, golden, morrowatt, write_history
@@ -54,7 +54,7 @@ def command(line):
 
 CHANGES = {
     "history upgrade": Change(lambda path: Store.of(load_config(path)).upgrade()),
-    "weather upgrade": Change(lambda path: Archive(load_config(path)).upgrade(), None, weather.FILE_NAME),
+    "weather upgrade": Change(lambda path: RunArchive(load_config(path)).upgrade(), None, weather.FILE_NAME),
     "import that upgrades": Change(command("import balcony.csv --source balcony")),
     "import that replaces": Change(
         command("import roof.csv --source roof --overwrite-measured"), "import that upgrades"
@@ -72,7 +72,7 @@ def write_home(folder):
         series = SlotSeries(IMPORTED[0], golden().between(*IMPORTED).values * share)
         write_history(folder / f"{name}.csv", series)
     state = shutil.copytree(EDGE / "store/formats/1", folder / "state")
-    shutil.copy(EDGE / "weather/formats/1" / weather.FILE_NAME, state)
+    shutil.copy(EDGE / "providers/formats/1" / weather.FILE_NAME, state)
     with closing(sqlite3.connect(state / schema.FILE_NAME)) as connection, connection:
         connection.executemany(
             "INSERT INTO slots (start_s, power_w, covered_s, flags, origin) VALUES (?, ?, ?, ?, 'measured')",

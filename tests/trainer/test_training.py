@@ -8,10 +8,10 @@ import pytest
 from edge.config import load_config
 from edge.forecasting.bundle import load_bundle
 from edge.forecasting.forecaster import Forecaster
+from edge.providers.service import ProviderService
 from edge.series import SlotSeries
 from edge.store.history import Store
 from edge.times import DAY_S, HOUR_S, local_date
-from edge.weather.service import WeatherService
 from tests.support.daemon import Rig, files_in
 from tests.support.sample import at, golden, morrowatt, write_config, write_history
 from tests.support.weather import OpenMeteo, made_up_weather
@@ -113,7 +113,7 @@ def test_missing_side_columns_and_missing_past_weather_cost_little(with_weather,
     assert reduced.power_w.sum() == pytest.approx(full.power_w.sum(), rel=0.2)
 
 
-def test_the_trainer_backfills_and_the_daemon_falls_back_when_the_provider_fails(tmp_path, weather):
+def test_the_trainer_backfills_and_the_daemon_keeps_its_weather_when_the_provider_fails(tmp_path, weather):
     rig = Rig(tmp_path / "state", SPRING.end_s + 9 * HOUR_S, poll_s=600)
     rig.store.import_series(SPRING)
     with closing(OpenMeteo(weather, rig.clock)) as server:
@@ -121,11 +121,11 @@ def test_the_trainer_backfills_and_the_daemon_falls_back_when_the_provider_fails
         assert (
             "with weather" in morrowatt("train", "--config", config_path, "--members", 2, "--jobs", 1).stdout
         )
-        service = WeatherService(load_config(config_path), rig.clock)
+        service = ProviderService(load_config(config_path), rig.clock)
         service.current = _waiting(service)
         rig.after(HOUR_S, lambda: setattr(server, "canned", (503, b"")))
         rig.run(14 * HOUR_S, weather=service)
-    assert (rig.forecasts[0].uses_weather, rig.last.forecast.uses_weather) == (True, False)
+    assert (rig.forecasts[0].uses_weather, rig.last.forecast.uses_weather) == (True, True)
     assert rig.last.forecast.power_w.max() > 1000
     assert any("503" in problem for problem in rig.last.problems)
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from edge._history.importing import import_slots
 from edge.clock import SteppedClock
 from edge.config import load_config
+from edge.history.importing import import_slots
 from firmware_bridge.simulator import PtyServer
 from tests.support.brokers import Mosquitto, free_port, wait_until
 from tests.support.daemon import daemon_process, files_in
@@ -36,7 +36,7 @@ def summer(golden):
 
 @pytest.fixture
 def set_clock(monkeypatch):
-    return lambda time_s: monkeypatch.setattr("edge.cli._doctor.SystemClock", lambda: SteppedClock(time_s))
+    return lambda time_s: monkeypatch.setattr("edge.cli.doctor.SystemClock", lambda: SteppedClock(time_s))
 
 
 def test_a_sound_site_passes_and_is_left_as_it_was(tmp_path, golden, bundle_directory):

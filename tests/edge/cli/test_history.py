@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from edge._history.spans import taken_back
-from edge._history.view import read_view
 from edge.config import load_config
+from edge.history.spans import taken_back
+from edge.history.view import read_view
 from edge.series import SlotSeries
 from edge.store.history import Store
 from edge.store.schema import Flag, Slot

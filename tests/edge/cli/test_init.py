@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.cli import questions
-from edge.cli._answers import coordinates
 from edge.config import Config, Site, load_config
 from edge.config.outputs import Appliance, MqttConfig
 from edge.config.writer import render_config
 from edge.errors import ConfigError
-from edge.publish._trial import try_broker
+from edge.publish.visit import try_broker
+from edge.setup.answers import coordinates
 from firmware_bridge.ports import SerialPort
 from tests.support.brokers import Mosquitto
 from tests.support.sample import morrowatt

@@ -9,7 +9,7 @@ import pytest
 from edge.daemon.status.gather import gather
 from edge.daemon.status.live import status_of
 from edge.daemon.status.text import as_text
-from edge.publish.snapshot import RivalScore
+from edge.scoring.results import RivalScore
 from edge.sources.reading import Reading
 from edge.store.checkpoint import MAX_UNSAVED_SLOTS, Checkpoint, Progress, write_checkpoint
 from edge.store.lock import DaemonLock

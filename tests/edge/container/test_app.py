@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from edge import __version__
-from edge._container import app
-from edge._container.health import STUCK_AFTER_S, fault
-from edge._homeassistant.login import Login
 from edge.config import load_config
+from edge.container import app
+from edge.container.health import STUCK_AFTER_S, fault
 from edge.errors import UserError
+from edge.homeassistant.login import Login
 from edge.publish.broker.login import read_password
 from edge.series import SlotSeries
 from edge.store.history import read_history

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from edge._history.view import read_view
 from edge.clock import SteppedClock
 from edge.config import load_config
-from edge.daemon._outputs import Outputs
 from edge.daemon.loop import Daemon
+from edge.daemon.outputs import Outputs
+from edge.history.view import read_view
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from firmware_bridge.simulator import Home, PtyServer, SharedLine, SimulatedInverter
 from tests.support.brokers import Amqtt, Subscriber, wait_until

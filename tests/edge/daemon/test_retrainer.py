@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from edge.daemon import _retrainer
-from edge.daemon._retrainer import Retrainer, next_night_s
+from edge.daemon import retrainer
+from edge.daemon.retrainer import Retrainer, next_night_s
 from tests.support.brokers import wait_until
 from tests.support.sample import at
 from trainer.sample import SITE
@@ -13,7 +13,7 @@ from trainer.sample import SITE
 
 @pytest.fixture
 def child(monkeypatch, caplog):
-    monkeypatch.setattr(_retrainer, "FIRST_AFTER_S", 0)
+    monkeypatch.setattr(retrainer, "FIRST_AFTER_S", 0)
     caplog.set_level(logging.INFO)
     return lambda code: Retrainer([sys.executable, "-S", "-c", code], SITE.zone)
 
@@ -38,15 +38,15 @@ def test_the_outcome_is_logged(child, caplog, code, logged):
 
 
 def test_it_runs_again_when_the_night_comes(child, caplog, monkeypatch):
-    monkeypatch.setattr(_retrainer, "_LOOK_AT_CLOCK_S", 0.01)
+    monkeypatch.setattr(retrainer, "_LOOK_AT_CLOCK_S", 0.01)
     nights_s = iter([0])
-    monkeypatch.setattr(_retrainer, "next_night_s", lambda *_: next(nights_s, float("inf")))
+    monkeypatch.setattr(retrainer, "next_night_s", lambda *_: next(nights_s, float("inf")))
     with child("print('done')"):
         wait_until(lambda: caplog.text.count("Retraining: done") == 2)
 
 
 def test_a_stop_ends_even_a_child_that_will_not_listen(child, tmp_path, monkeypatch):
-    monkeypatch.setattr(_retrainer, "STOP_S", 0.1)
+    monkeypatch.setattr(retrainer, "STOP_S", 0.1)
     mark = tmp_path / "pid"
     code = (
         "import os, signal, time; signal.signal(signal.SIGINT, signal.SIG_IGN); "

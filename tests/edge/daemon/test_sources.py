@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from edge._history.view import read_view
 from edge.clock import SteppedClock
-from edge.sources._polling import Sources
+from edge.history.view import read_view
+from edge.sources.polling import Sources
 from edge.sources.reading import Reading
 from edge.store.history import Store
 from edge.store.schema import Flag, Slot
@@ -159,7 +159,7 @@ def test_a_silent_unit_seldom_holds_the_line_and_comes_back(tmp_path, monkeypatc
     units = [SimulatedInverter(lambda u=u: watts[u], unit=u, timer=rig.clock) for u in watts]
     link, asked = DirectLink(SharedLine(*units)), []
     units[0].power = lambda: asked.append(watts[1]) or watts[1]
-    monkeypatch.setattr("edge.sources._lines.make_transport", lambda *_: link)
+    monkeypatch.setattr("edge.sources.shared_line.make_transport", lambda *_: link)
     with on_ports(rig, "/dev/ttyTEST", "/dev/ttyTEST") as sources:
         seen = []
         for watts[1] in [None] * 60 + [1200] * 15:
@@ -187,7 +187,7 @@ def test_two_adapters_that_swap_their_device_names_keep_their_inverters(tmp_path
 
 
 def test_a_poll_that_hangs_holds_up_no_other_source_and_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge.sources._polling.HUNG_AFTER_S", 0)
+    monkeypatch.setattr("edge.sources.polling.HUNG_AFTER_S", 0)
     stepped, release = SteppedClock(NOON), threading.Event()
     clock = SimpleNamespace(time=stepped.time, monotonic=time.monotonic)
     polls = {

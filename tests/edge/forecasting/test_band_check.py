@@ -4,10 +4,10 @@ from datetime import date, time
 import numpy as np
 import pytest
 
+from edge.forecast import Forecast
 from edge.forecasting.band_check import CHECKED_DAYS, FACTOR_RANGE, MIN_DAYS_BEFORE, BandCheck
 from edge.forecasting.bands import Bands
 from edge.forecasting.bundle import load_bundle
-from edge.forecasting.forecast import Forecast
 from edge.forecasting.forecaster import HISTORY_S, Forecaster
 from edge.series import SlotSeries
 from edge.times import DAY_S, SLOT_S

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge._outside import IRRADIANCE, POWER, SNOWFALL, Outside, Run
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.situation import Situation
+from edge.issued import IRRADIANCE, POWER, SNOWFALL, IssuedForecasts, Run
 from edge.series import SlotSeries
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from tests.support.sample import at, golden
@@ -38,11 +38,13 @@ def edited(runs, since_s, edit):
 
 def forecast(runs, issued_s=NOW, history=None, days=2):
     history = golden() if history is None else history
-    return Forecaster(SITE, None, check_band=False, days=days).forecast(issued_s, history, Outside(runs))
+    return Forecaster(SITE, None, check_band=False, days=days).forecast(
+        issued_s, history, IssuedForecasts(runs)
+    )
 
 
 def error_w(runs, history=None):
-    outside, forecaster = Outside(runs), Forecaster(SITE, None, check_band=False)
+    outside, forecaster = IssuedForecasts(runs), Forecaster(SITE, None, check_band=False)
     history = golden() if history is None else history
     misses = [
         forecaster.forecast(t, history, outside).power_w[:48] - golden().between(t, t + DAY_S).values
@@ -52,7 +54,7 @@ def error_w(runs, history=None):
 
 
 def weights(runs):
-    return Situation.at(SITE, NOW, golden(), Outside(runs)).outlook.blend.weights
+    return Situation.at(SITE, NOW, golden(), IssuedForecasts(runs)).outlook.blend.weights
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +106,7 @@ def test_a_provider_that_is_always_late_is_not_taken_as_it_is(good):
 
 def test_a_weather_model_is_trusted_through_bad_luck_but_not_if_it_never_told_anything(irradiance):
     def trust(runs):
-        return Situation.at(SITE, NOW, golden(), Outside(runs)).outlook.trust[:10].mean()
+        return Situation.at(SITE, NOW, golden(), IssuedForecasts(runs)).outlook.trust[:10].mean()
 
     assert trust(edited(issued("model", irradiance, IRRADIANCE), NOW - 5 * DAY_S, lambda w: w / 3)) == 1
     of_another_week = SlotSeries(irradiance.start_s + 7 * DAY_S, irradiance.values)
@@ -114,7 +116,9 @@ def test_a_weather_model_is_trusted_through_bad_luck_but_not_if_it_never_told_an
 def test_later_issues_change_no_earlier_forecast(good, irradiance):
     runs, issued_s = [*good, *issued("model", irradiance, IRRADIANCE, days=7)], NOW + 17 * HOUR_S
     before, same, later = (
-        Forecaster(SITE, None, days=7).forecast(issued_s, golden(), Outside(edited(runs, since_s, np.flip)))
+        Forecaster(SITE, None, days=7).forecast(
+            issued_s, golden(), IssuedForecasts(edited(runs, since_s, np.flip))
+        )
         for since_s in (NOW + 9 * DAY_S, issued_s + 1, issued_s - DAY_S)
     )
     np.testing.assert_array_equal([before.power_w, before.p90_w], [same.power_w, same.p90_w])
@@ -132,7 +136,7 @@ def test_hindsight_is_no_forecast(good):
 
 
 def test_training_builds_the_inputs_that_the_daemon_builds(good, irradiance):
-    outside = Outside([*good, *issued("model", irradiance, IRRADIANCE, days=3)])
+    outside = IssuedForecasts([*good, *issued("model", irradiance, IRRADIANCE, days=3)])
     issues_s = NOW + SLOT_S * np.array([4, 21, 35, 36, 40])  # The day's runs come out at slot 36.
     together = Outlook.of(SITE, golden(), outside, issues_s)
     for issued_s in issues_s:
@@ -144,7 +148,7 @@ def test_training_builds_the_inputs_that_the_daemon_builds(good, irradiance):
 
 def test_trust_fades_with_lead_and_days_beyond_the_weather_are_the_usual(irradiance):
     runs = list(issued("model", irradiance, IRRADIANCE, days=5))
-    outlook = Situation.at(SITE, NOW, golden(), Outside(runs), days=7).outlook
+    outlook = Situation.at(SITE, NOW, golden(), IssuedForecasts(runs), days=7).outlook
     by_day = [outlook.trust[outlook.lead // 48 == day].mean() for day in range(7)]
     assert by_day[0] == 1 > by_day[2] > by_day[4] > by_day[5] == 0
     informed, blind = forecast(runs, days=7), forecast([], days=7)
@@ -173,7 +177,7 @@ def test_forecast_snow_lowers_the_forecast_until_the_roof_shows_it_is_clear():
     snowy = weather | {SNOWFALL: SlotSeries(starts_s[0], 2.0 * (abs(starts_s - now_s - HOUR_S) < HOUR_S))}
 
     def share(issued_s):
-        covered, bare = (forecast(Outside.of(w).runs, issued_s) for w in (snowy, weather))
+        covered, bare = (forecast(IssuedForecasts.of(w).runs, issued_s) for w in (snowy, weather))
         return covered.power_w[:48].sum() / bare.power_w[:48].sum()
 
     assert share(now_s) < 0.5

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge._outside import POWER, Outside, Run
 from edge.forecasting.bundle import load_bundle
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.manifest import FORMAT_VERSION
 from edge.forecasting.roof.window import TYPICAL_ROOF
+from edge.issued import POWER, IssuedForecasts, Run
 from edge.series import SlotSeries
 from edge.sun import slot_sun
 from edge.times import DAY_S
@@ -51,7 +51,7 @@ def fixed_runs():
             runs.append(
                 Run(provider, issued_s, given or columns | {"ghi_wm2": SlotSeries(issued_s, ghi_wm2)})
             )
-    return Outside(runs)
+    return IssuedForecasts(runs)
 
 
 def sampled_forecasts(directory, *, check_band):

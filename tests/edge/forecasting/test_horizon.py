@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.forecasting._steps import stepped
 from edge.forecasting.bundle import load_bundle
 from edge.forecasting.forecaster import Forecaster
+from edge.forecasting.steps import stepped
 from edge.times import HOUR_S, SLOT_S
 from tests.support.sample import at, golden
 from tests.support.weather import made_up_weather

@@ -1,8 +1,8 @@
 import numpy as np
 
 from edge.forecasting.roof.outlook import Outlook
-from edge.forecasting.roof.window import solar_midnight
 from edge.forecasting.situation import Situation
+from edge.sun import solar_midnight
 from edge.times import SLOT_S
 from tests.support.sample import at
 from tests.support.weather import made_up_weather

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pvlib import snow
 
-from edge.forecasting._snow import snow_loss
+from edge.forecasting.snow import snow_loss
 from trainer.sample import SITE
 
 ROOF = replace(SITE, tilt=30.0)

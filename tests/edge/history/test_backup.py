@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge._history import backup
-from edge._history.backup import read_backup, write_backup
 from edge.errors import HistoryError
-from edge.store._records import ROW
+from edge.history import backup
+from edge.history.backup import read_backup, write_backup
+from edge.store.records import ROW
 from edge.times import SLOT_S
 from tests.support.sample import at
 from trainer.sample import SITE

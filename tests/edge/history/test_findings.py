@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge._history.findings import record_findings, series_findings
 from edge.config import Config, load_config
+from edge.history.findings import record_findings, series_findings
 from edge.series import SlotSeries
-from edge.store._records import between, imported_rows
+from edge.store.records import between, imported_rows
 from edge.store.schema import Flag
 from edge.times import DAY_S
 from tests.support.histories import config_of

@@ -5,12 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge._history.series import History
-from edge._history.view import LOOKBACK_S, read_view, view
 from edge.forecasting.forecaster import Forecaster
-from edge.series import SlotSeries
-from edge.store._records import between, imported_rows, with_slots
+from edge.history.view import LOOKBACK_S, read_view, view
+from edge.series import History, SlotSeries
 from edge.store.history import Store
+from edge.store.records import between, imported_rows, with_slots
 from edge.store.schema import Flag, Slot
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S

@@ -5,12 +5,12 @@ import ssl
 import pytest
 import trustme
 
-from edge._homeassistant import client as module
-from edge._homeassistant.client import Client, HomeAssistantError, RefusedError, TokenError
-from edge._homeassistant.login import Login, read_token
-from edge.config._homeassistant import socket_url
+from edge.config.homeassistant import socket_url
 from edge.config.outputs import HomeAssistantConfig
 from edge.errors import ConfigError
+from edge.homeassistant import client as module
+from edge.homeassistant.client import Client, HomeAssistantError, RefusedError, TokenError
+from edge.homeassistant.login import Login, read_token
 from tests.support.brokers import free_port
 from tests.support.homeassistant import TOKEN, StandIn
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from edge._homeassistant.client import Client
-from edge._homeassistant.forecasts import plane_w, providers, read_forecasts
-from edge._homeassistant.login import Login
+from edge.homeassistant.client import Client
+from edge.homeassistant.forecasts import plane_w, providers, read_forecasts
+from edge.homeassistant.login import Login
 from edge.times import HOUR_S, iso
 from tests.support.sample import at
 from trainer.sample import SITE

@@ -5,13 +5,13 @@ import sys
 import numpy as np
 import pytest
 
-from edge._homeassistant import link as module
-from edge._homeassistant.check import check_home_assistant
-from edge._homeassistant.client import Client
-from edge._homeassistant.gaps import fill_gaps
-from edge._homeassistant.link import Link
-from edge._homeassistant.login import Login
 from edge.clock import SteppedClock
+from edge.homeassistant import link as module
+from edge.homeassistant.check import check_home_assistant
+from edge.homeassistant.client import Client
+from edge.homeassistant.gaps import fill_gaps
+from edge.homeassistant.link import Link
+from edge.homeassistant.login import Login
 from edge.series import SlotSeries
 from edge.store.history import Store
 from edge.times import DAY_S, HOUR_S, iso

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from edge._homeassistant.source import EntitySource
-from edge._homeassistant.states import Picture
 from edge.clock import SteppedClock
 from edge.config.inverter import SourceConfig
+from edge.homeassistant.source import EntitySource
+from edge.homeassistant.states import Picture
 from edge.times import HOUR_S
 from tests.support.sample import at
 from trainer.sample import SITE

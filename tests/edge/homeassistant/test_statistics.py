@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from edge._homeassistant.client import Client
-from edge._homeassistant.login import Login
-from edge._homeassistant.recorder import ROWS_PER_PAGE
-from edge._homeassistant.statistics import EARLIEST_S, Reader, feeds_of
 from edge.errors import HistoryError
+from edge.homeassistant.client import Client
+from edge.homeassistant.login import Login
+from edge.homeassistant.recorder import ROWS_PER_PAGE
+from edge.homeassistant.statistics import EARLIEST_S, Reader, feeds_of
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from tests.support.homeassistant import counted, hourly_w
 from tests.support.sample import at, golden

@@ -2,10 +2,10 @@ import time
 
 import pytest
 
-from edge._homeassistant.login import Login
-from edge._homeassistant.survey import survey
-from edge.cli import _init_home_assistant
+from edge.cli import init_home_assistant
 from edge.config import load_config
+from edge.homeassistant.login import Login
+from edge.homeassistant.survey import survey
 from edge.series import SlotSeries
 from edge.store.history import read_history
 from edge.times import DAY_S, HOUR_S
@@ -80,14 +80,14 @@ def init(hass, tmp_path):
 
 @pytest.fixture
 def untrained(monkeypatch):
-    monkeypatch.setattr(_init_home_assistant, "_attempt", lambda *_: False)
+    monkeypatch.setattr(init_home_assistant, "_attempt", lambda *_: False)
 
 
 def test_init_ends_with_a_history_and_a_model(hass, init, tmp_path, monkeypatch):
-    def quickly(path, *command, attempt=_init_home_assistant._attempt):
+    def quickly(path, *command, attempt=init_home_assistant._attempt):
         return attempt(path, *command, *(("--members=2", "--jobs=1") if command == ("train",) else ()))
 
-    monkeypatch.setattr(_init_home_assistant, "_attempt", quickly)
+    monkeypatch.setattr(init_home_assistant, "_attempt", quickly)
     hass.add_solar("sensor.kwh", MONTH, stat_rate="sensor.pv")
     result = init()
     assert result.exit_code == 0, result.output

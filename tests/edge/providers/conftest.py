@@ -4,7 +4,7 @@ import pytest
 
 from edge.clock import SteppedClock
 from edge.config import load_config
-from edge.weather import _past
+from edge.providers.open_meteo import backfill
 from tests.support.sample import at, write_config
 from tests.support.weather import OpenMeteo, made_up_weather
 
@@ -27,11 +27,11 @@ def config(tmp_path, server):
 
 @pytest.fixture(autouse=True)
 def _no_waiting(monkeypatch):
-    monkeypatch.setattr(_past, "RETRIES_S", (0.001, 0.001))
+    monkeypatch.setattr(backfill, "RETRIES_S", (0.001, 0.001))
 
 
 @pytest.fixture
 def short_past(monkeypatch):
     """Have the daemon hold, and so back-fill, five days."""
-    for module in ("service", "_holdings"):
-        monkeypatch.setattr(f"edge.weather.{module}.HISTORY_S", 5 * 86400)
+    for module in ("service", "cache"):
+        monkeypatch.setattr(f"edge.providers.{module}.HISTORY_S", 5 * 86400)

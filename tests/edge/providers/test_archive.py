@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge._outside import Run
+from edge.issued import Run
+from edge.providers.archive import RunArchive, read_outside
+from edge.providers.cache import RunCache
+from edge.providers.open_meteo.backfill import fill_past
+from edge.released.weather_store import WeatherStore
 from edge.series import SlotSeries
-from edge.store._columns import as_stored
-from edge.store.weather import SCHEMA, WeatherStore
+from edge.store.columns import as_stored
+from edge.store.weather import SCHEMA
 from edge.sun import slot_sun
 from edge.times import DAY_S, HOUR_S, slot_start
-from edge.weather._archive import Archive, read_outside
-from edge.weather._holdings import Holdings
-from edge.weather._past import fill_past
 from tests.support.daemon import files_in
 from tests.support.sample import at
 from trainer.sample import SITE
@@ -54,7 +55,7 @@ def test_every_format_has_a_fixture():
 def test_format_1_opens_whole(format_1, is_upgraded):
     store = WeatherStore(format_1.storage.directory)
     if is_upgraded:
-        Archive(format_1).upgrade()
+        RunArchive(format_1).upgrade()
     *made, first, second = everything(format_1)
     assert [(run.issued_s - JUNE_10_S) / HOUR_S for run in (first, second)] == [193, 217]
     assert [brightness(run, "2012-06-20") for run in (first, second)] == [0.75, 1]
@@ -71,8 +72,8 @@ def test_format_1_opens_whole(format_1, is_upgraded):
 
 def test_format_1_stays_with_the_place_that_it_was_upgraded_at(format_1):
     elsewhere = moved(format_1, latitude=34.8)
-    Archive(format_1).upgrade()
-    Archive(elsewhere).upgrade()
+    RunArchive(format_1).upgrade()
+    RunArchive(elsewhere).upgrade()
     assert (bool(everything(format_1)), everything(elsewhere)) == (True, ())
 
 
@@ -112,14 +113,14 @@ def known(runs, time_s):
 def test_the_archive_and_the_daemon_know_the_same_at_every_midnight(config, first_day):
     start_s, rng = at(first_day), np.random.default_rng(0)
     midnights_s = [at(str(np.datetime64(first_day) + n)) for n in range(1, 6)]
-    holdings, issued = Holdings(config), []
+    holdings, issued = RunCache(config), []
     for issued_s in sorted({*rng.integers(start_s, midnights_s[-1], 90).tolist(), midnights_s[1]}):
         issued.append(numbered(*[("gfs_seamless", "ghi_wm2"), ("x", "power_w")][rng.integers(2)], issued_s))
         holdings.add(issued[-1:], issued_s)
         if rng.random() < 0.2:
             holdings.store()
     holdings.store()
-    stored, restarted = everything(config), Holdings(config)
+    stored, restarted = everything(config), RunCache(config)
     restarted.load(issued[-1].issued_s)
     assert len(holdings.outside.runs) < len(stored) <= 2 * (5 * 3 + 1)
     for midnight_s in midnights_s:
@@ -136,7 +137,7 @@ def test_the_archive_and_the_daemon_know_the_same_at_every_midnight(config, firs
 
 def test_only_what_the_config_asks_for_and_the_span_needs_is_read(config):
     providers = ("gfs_seamless", "ghi_wm2"), ("gem_global", "ghi_wm2"), ("x", "power_w")
-    Archive(config).add(numbered(*provider, JUNE_10_S) for provider in providers)
+    RunArchive(config).add(numbered(*provider, JUNE_10_S) for provider in providers)
     assert [run.provider for run in everything(config)] == ["gfs_seamless", "x"]
     off = replace(config, weather=replace(config.weather, provider="none"))
     assert [run.provider for run in everything(off)] == ["x"]
@@ -145,7 +146,7 @@ def test_only_what_the_config_asks_for_and_the_span_needs_is_read(config):
 
 
 def test_a_damaged_row_costs_only_itself(config):
-    archive = Archive(config)
+    archive = RunArchive(config)
     archive.add(numbered(name, "power_w", JUNE_10_S) for name in "xy")
     with closing(sqlite3.connect(archive.path)) as connection, connection:
         connection.execute("UPDATE runs SET slots = substr(slots, 1, 8) WHERE provider = 'x'")
@@ -153,7 +154,7 @@ def test_a_damaged_row_costs_only_itself(config):
 
 
 def test_runs_wait_while_the_file_cannot_be_written(config, caplog):
-    holdings, path = Holdings(config), Archive(config).path
+    holdings, path = RunCache(config), RunArchive(config).path
     path.mkdir(parents=True)
     holdings.add([numbered("x", "power_w", JUNE_10_S)], JUNE_10_S)
     holdings.store()

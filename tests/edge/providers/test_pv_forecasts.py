@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from edge.clock import SteppedClock
 from edge.config import load_config
 from edge.errors import ConfigError
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
+from edge.providers.archive import RunArchive, read_outside
+from edge.providers.pv_payloads import PayloadError, parse_payload
+from edge.providers.service import ProviderService
 from edge.publish.payloads.consumers import evcc, solcast_day
-from edge.store._columns import are_same
+from edge.store.columns import are_same
 from edge.times import DAY_S, HOUR_S, SLOT_S, iso, local_date
-from edge.weather._archive import Archive, read_outside
-from edge.weather._payloads import PayloadError, parse_payload
-from edge.weather.service import WeatherService
 from tests.support.sample import at, write_config
 from trainer.sample import SITE
 
@@ -47,7 +47,7 @@ class Rig:
     def __init__(self, folder, clock=None):
         self.config = load_config(write_config(folder, SECTION))
         self.clock, self.topics = clock or SteppedClock(NOW_S), {}
-        self.service = WeatherService(self.config, self.clock)
+        self.service = ProviderService(self.config, self.clock)
         self.service.listen(self.topics.__setitem__)
 
     def send(self, message, topic="sun/today", *, retained=False):
@@ -157,8 +157,8 @@ def test_a_provider_that_never_sends_or_stops_is_named(tmp_path):
 
 
 def test_a_chatty_sender_wears_neither_the_card_nor_the_processor(tmp_path, monkeypatch):
-    rig, writes, add = Rig(tmp_path), [], Archive.add
-    monkeypatch.setattr(Archive, "add", lambda self, runs: writes.append(add(self, runs)))
+    rig, writes, add = Rig(tmp_path), [], RunArchive.add
+    monkeypatch.setattr(RunArchive, "add", lambda self, runs: writes.append(add(self, runs)))
     given_out = []
     for number in range(120):
         rig.clock.sleep(1)

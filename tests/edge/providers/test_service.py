@@ -7,14 +7,14 @@ import pytest
 
 from edge.config.site import DEFAULT_MODELS, WeatherConfig
 from edge.errors import ConfigError
+from edge.providers.archive import read_outside
+from edge.providers.open_meteo.live import check_weather
+from edge.providers.service import ProviderService
+from edge.released.backfill import backfill
+from edge.released.weather_store import WeatherStore
 from edge.series import SlotSeries
-from edge.store._columns import are_same
-from edge.store.weather import WeatherStore
+from edge.store.columns import are_same
 from edge.times import DAY_S, HOUR_S, slot_start
-from edge.weather._archive import read_outside
-from edge.weather._live import check_weather
-from edge.weather.backfill import backfill
-from edge.weather.service import WeatherService
 from tests.support.sample import at
 from tests.support.weather import STREAMING_FAILURE
 
@@ -27,12 +27,12 @@ def newest(outside):
 
 def test_nothing_is_sent_unless_the_owner_turns_it_on(server, config):
     off = replace(config, weather=replace(config.weather, provider="none"))
-    assert WeatherService(off, server.clock).wait() is None
+    assert ProviderService(off, server.clock).wait() is None
     assert server.queries == []
 
 
 def test_an_outage_is_bridged_then_reported_then_recovered_from(server, config):
-    service = WeatherService(config, server.clock)
+    service = ProviderService(config, server.clock)
     first = service.wait()
     server.canned = 503, b""
     for _ in range(11 * 60):
@@ -40,7 +40,7 @@ def test_an_outage_is_bridged_then_reported_then_recovered_from(server, config):
         assert service.wait() is first
     assert (service.problem, len(server.queries) < 20) == ("", True)
     server.clock.sleep(HOUR_S)
-    assert service.wait() is None
+    assert service.wait() is first
     assert "503" in service.problem
     server.canned = None
     server.clock.sleep(HOUR_S)
@@ -49,16 +49,16 @@ def test_an_outage_is_bridged_then_reported_then_recovered_from(server, config):
 
 
 def test_a_restart_without_a_network_uses_the_stored_forecast(server, config):
-    before = WeatherService(config, server.clock).wait()
+    before = ProviderService(config, server.clock).wait()
     server.close()
     server.clock.sleep(3 * HOUR_S)
-    after = WeatherService(config, server.clock).wait()
+    after = ProviderService(config, server.clock).wait()
     np.testing.assert_allclose(after["ghi_wm2"].values, before["ghi_wm2"].values, rtol=1e-6)
 
 
 def test_a_forecast_for_other_days_is_not_used(shared, server, config):
     server.canned = 200, (shared / "open-meteo" / "open_meteo_hourly.json").read_bytes()
-    service = WeatherService(config, server.clock)
+    service = ProviderService(config, server.clock)
     assert service.wait() is None
     assert "clock" in service.problem
 
@@ -67,7 +67,7 @@ def test_a_damaged_weather_file_is_set_aside(server, config):
     store = WeatherStore(config.storage.directory)
     store.path.parent.mkdir()
     store.path.write_bytes(b"not a database" * 100)
-    assert WeatherService(config, server.clock).wait() is not None
+    assert ProviderService(config, server.clock).wait() is not None
     assert store.newest() is not None
     assert store.path.with_name("weather.sqlite3.corrupt-1").read_bytes() == b"not a database" * 100
 
@@ -100,7 +100,7 @@ def test_backfill_asks_for_past_runs_once_and_stops_where_the_archive_does(serve
 
 
 def test_one_call_brings_every_model_for_the_whole_horizon_and_the_past_follows(server, config):
-    outside = WeatherService(config, server.clock).wait()
+    outside = ProviderService(config, server.clock).wait()
     live, past = server.queries
     assert (live["models"], "start_date" in past) == (",".join(DEFAULT_MODELS), True)
     assert tuple(newest(outside)) == DEFAULT_MODELS
@@ -124,7 +124,7 @@ def test_any_model_may_be_missing(server, config, dropped, nulls, left):
     server.dropped = dropped
     if nulls is not None:
         server.edit = lambda model, *rest: rest[-1] * (nulls if model == "ecmwf_ifs025" else 1)
-    service = WeatherService(config, server.clock)
+    service = ProviderService(config, server.clock)
     assert (list(newest(service.wait())), service.problem) == (left, "")
     findings = check_weather(config, server.clock)
     assert len(findings) == len(left) - 1
@@ -138,7 +138,7 @@ def test_nights_are_dark_and_snow_falls_in_the_hour_before_its_stamp(server, con
         return np.where(values == 0, 22 * (-1) ** (stamps_s // HOUR_S), values)
 
     server.edit = edit
-    columns = newest(WeatherService(config, server.clock).wait())["gfs_seamless"].columns
+    columns = newest(ProviderService(config, server.clock).wait())["gfs_seamless"].columns
     night = at("2012-06-21T01:00"), at("2012-06-21T04:00")
     assert columns["ghi_wm2"].between(*night).values.tolist() == [0] * 6
     assert columns["snow_cm"].between(*night).values.tolist() == [0, 0, 1.5, 1.5, 0, 0]
@@ -155,7 +155,7 @@ def test_nights_are_dark_and_snow_falls_in_the_hour_before_its_stamp(server, con
 )
 def test_models_in_the_url_serve_unless_the_key_names_others(server, config, query, models, used):
     config = replace(config, weather=WeatherConfig("open-meteo", f"{server.url}?{query}", models=models))
-    outside = WeatherService(config, server.clock).wait()
+    outside = ProviderService(config, server.clock).wait()
     assert list(newest(outside)) == used
     assert len(outside.runs) > 5 * len(used)
 
@@ -168,7 +168,7 @@ def test_models_are_checked(models):
 
 def test_a_failure_sent_as_200_is_not_blamed_on_the_url(server, config):
     server.mishaps = [STREAMING_FAILURE]
-    service = WeatherService(config, server.clock)
+    service = ProviderService(config, server.clock)
     assert service.wait() is None
     assert ("passes" in service.problem, "url" in service.problem) == (True, False)
     server.clock.sleep(120)
@@ -176,7 +176,7 @@ def test_a_failure_sent_as_200_is_not_blamed_on_the_url(server, config):
 
 
 def test_a_stale_forecast_can_stay_in_use_and_is_named(server, config):
-    service = WeatherService(config, server.clock, keep_stale=True)
+    service = ProviderService(config, server.clock)
     first = service.wait()
     server.canned = 503, b""
     server.clock.sleep(2 * DAY_S)
@@ -187,7 +187,7 @@ def test_a_stale_forecast_can_stay_in_use_and_is_named(server, config):
 
 
 def test_a_backtest_gets_the_runs_that_the_daemon_had_at_midnight(server, config):
-    service, had = WeatherService(config, server.clock), {}
+    service, had = ProviderService(config, server.clock), {}
     server.clock.sleep(at("2012-06-20T18:30") - server.clock.time())
     while server.clock.time() < at("2012-06-22T04:00"):
         had[server.clock.time()] = newest(service.wait())
@@ -202,8 +202,9 @@ def test_a_backtest_gets_the_runs_that_the_daemon_had_at_midnight(server, config
 
 
 def test_a_corrected_place_does_not_start_on_the_old_ones_weather(server, config):
-    WeatherService(config, server.clock).wait()
+    ProviderService(config, server.clock).wait()
     server.canned = 503, b""
     assert (
-        WeatherService(replace(config, site=replace(config.site, latitude=34.8)), server.clock).wait() is None
+        ProviderService(replace(config, site=replace(config.site, latitude=34.8)), server.clock).wait()
+        is None
     )

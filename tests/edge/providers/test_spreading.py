@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from edge.providers.spreading import spread_by_sun
 from edge.series import SlotSeries
 from edge.sun import slot_sun
 from edge.times import SLOT_S
-from edge.weather._spreading import spread_by_sun
 from tests.support.sample import at
 from trainer.sample import SITE
 

@@ -3,7 +3,7 @@ import pytest
 
 from edge.config.outputs import Appliance
 from edge.errors import ConfigError
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
 from edge.publish.payloads.appliances import HOLD_S, Planner, planners
 from edge.times import SLOT_S, iso
 from tests.support.sample import at

@@ -10,10 +10,9 @@ import pytest
 
 from edge.config.outputs import MqttConfig
 from edge.errors import UserError
-from edge.publish._trial import try_broker
-from edge.publish.broker import _denials
+from edge.publish.broker import denials
 from edge.publish.broker.client import MAX_MESSAGE_BYTES
-from edge.publish.removal import remove
+from edge.publish.visit import remove, try_broker
 from edge.sources.reading import Reading
 from tests.edge.publish.test_outputs import BASE, DEVICE, EVERYTHING, delivered, retained, running, with_mqtt
 from tests.support.brokers import PATIENCE_S, Amqtt, Mosquitto, Subscriber, free_port, wait_until
@@ -25,9 +24,9 @@ READ_ONLY = "topic read #"
 
 @pytest.fixture(autouse=True)
 def _quick_questions(monkeypatch):
-    monkeypatch.setattr(_denials, "ECHO_S", 0.05)
-    monkeypatch.setattr(_denials, "ASK_AGAIN_S", 0.1)
-    monkeypatch.setattr(_denials, "ANSWER_S", PATIENCE_S)
+    monkeypatch.setattr(denials, "ECHO_S", 0.05)
+    monkeypatch.setattr(denials, "ASK_AGAIN_S", 0.1)
+    monkeypatch.setattr(denials, "ANSWER_S", PATIENCE_S)
 
 
 @pytest.mark.parametrize("acl", [READ_ONLY, "topic readwrite other/#"])
@@ -76,7 +75,7 @@ def test_asking_does_not_keep_ousting_a_user_who_may_have_one_connection(tmp_pat
 
 
 def test_a_broker_without_mqtt_5_that_passes_nothing_on_is_doubted(tmp_path, monkeypatch):
-    monkeypatch.setattr(_denials, "ANSWER_S", 0.3)
+    monkeypatch.setattr(denials, "ANSWER_S", 0.3)
     monkeypatch.setattr("paho.mqtt.client.Client.subscribe", lambda *_, **__: None)
     with Amqtt(tmp_path) as broker, running(make_config(broker)) as outputs:
         delivered(outputs)

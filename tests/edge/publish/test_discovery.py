@@ -15,7 +15,7 @@ from edge.config.outputs import Appliance, MqttConfig
 from edge.publish.discovery import device
 from edge.publish.names import Names, identifier
 from edge.publish.payloads.feed import DAY_TOPICS, Feed
-from edge.publish.snapshot import TrackRecord
+from edge.scoring.results import TrackRecord
 from edge.sources.reading import Reading
 from tests.support.snapshots import OUTSCORED, SOURCES, make_config, make_snapshot, with_sources
 from trainer.sample import SITE

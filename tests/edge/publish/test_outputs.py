@@ -11,12 +11,12 @@ import pytest
 import trustme
 
 from edge.clock import SteppedClock
-from edge.config._forecast import ForecastConfig
+from edge.config.forecast import ForecastConfig
 from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig
+from edge.daemon.outputs import Outputs
 from edge.errors import ConfigError
 from edge.publish import discovery
 from edge.publish.broker import connection, outbox
-from edge.publish.outputs import Outputs
 from edge.publish.payloads.feed import TOPICS
 from edge.sources.reading import Reading
 from edge.times import SLOT_S, iso

@@ -14,7 +14,8 @@ from edge.clock import SteppedClock
 from edge.config import Site
 from edge.config.outputs import Appliance
 from edge.publish.payloads.feed import DAY_TOPICS, TOPICS, Feed
-from edge.publish.snapshot import PastForecast, TrackRecord
+from edge.publish.snapshot import PastForecast
+from edge.scoring.results import TrackRecord
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
 from edge.times import SLOT_S, day_span, local_date

@@ -1,5 +1,5 @@
-from edge._outside import IRRADIANCE, Outside, Run
 from edge.forecasting.forecaster import Forecaster
+from edge.issued import IRRADIANCE, IssuedForecasts, Run
 from edge.store.forecasts import DayForecast, save_forecasts
 from edge.times import DAY_S
 from tests.support.daemon import NOON, Rig
@@ -16,8 +16,8 @@ def test_a_back_fill_reaches_the_scoreboard_at_once(tmp_path, golden):
     rig.store.import_series(history)
     forecast = Forecaster(SITE, None, check_band=False).forecast(yesterday_s, history)
     save_forecasts(tmp_path, [DayForecast.cut_from(forecast, yesterday_s, yesterday_s + DAY_S)])
-    rig.weather = Outside([live])
-    rig.after(300, lambda: setattr(rig, "weather", Outside([past, live])))
+    rig.weather = IssuedForecasts([live])
+    rig.after(300, lambda: setattr(rig, "weather", IssuedForecasts([past, live])))
     rig.run(900)
     assert rig.snapshots[0].track_record.scoreboard == ()
     assert [rival.name for rival in rig.last.track_record.scoreboard] == ["gfs"]

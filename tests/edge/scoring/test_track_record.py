@@ -3,12 +3,12 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from edge.daemon.issuing.track_record import track_record
-from edge.daemon.issuing.under_production import is_under_producing
+from edge.forecast import Energy
 from edge.forecasting.bundle import load_bundle
-from edge.forecasting.forecast import Energy
 from edge.forecasting.forecaster import Forecaster
-from edge.publish.snapshot import DayScore, TrackRecord
+from edge.scoring.results import DayScore, TrackRecord
+from edge.scoring.track_record import track_record
+from edge.scoring.under_production import is_under_producing
 from edge.series import SlotSeries
 from edge.store.forecasts import DayForecast
 from edge.times import DAY_S, HOUR_S, day_span

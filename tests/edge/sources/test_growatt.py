@@ -4,8 +4,8 @@ import pytest
 
 from edge.clock import SteppedClock
 from edge.config.inverter import SourceConfig
-from edge.sources._signals import Signals
 from edge.sources.reading import Reading
+from edge.sources.signals import Signals
 from edge.times import DAY_S
 from firmware_bridge.modbus.frames import HOLDING
 from firmware_bridge.simulator import Home

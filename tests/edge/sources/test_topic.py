@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from edge.clock import SteppedClock
 from edge.config import Config, load_config
 from edge.config.inverter import InverterConfig
-from edge.publish.outputs import Outputs
-from edge.sources.factory import open_source
+from edge.daemon.outputs import Outputs
+from edge.sources.polling import open_source
 from edge.sources.reading import Reading
 from tests.support.brokers import Amqtt, Subscriber, wait_until
 from tests.support.inverters import MIDNIGHT_S, NOON_S

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge.store._imports import last_import, undo_import
 from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint
 from edge.store.forecasts import read_forecasts
 from edge.store.history import Store
+from edge.store.imports import last_import, undo_import
 from edge.store.schema import SCHEMA, Slot
 from edge.times import DAY_S, HOUR_S
 from tests.support.daemon import NOON, Rig, files_in

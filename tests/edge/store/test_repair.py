@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from edge.series import SlotSeries
-from edge.store._edits import rename
-from edge.store._imports import last_import, undo_import
 from edge.store.database import CorruptStoreError, ForeignStoreError
+from edge.store.edits import rename
 from edge.store.history import Store
+from edge.store.imports import last_import, undo_import
 from edge.store.repair import repair
 from edge.store.schema import SCHEMA, Slot
 from edge.times import DAY_S

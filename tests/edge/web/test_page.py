@@ -12,7 +12,8 @@ import pytest
 
 from edge.config import Site
 from edge.config.outputs import Appliance, MqttConfig, WebConfig
-from edge.publish.snapshot import DayScore, SourceStatus, TrackRecord
+from edge.publish.snapshot import SourceStatus
+from edge.scoring.results import DayScore, TrackRecord
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
 from edge.web import site as status_site

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from edge.clock import SteppedClock
 from edge.config.outputs import WebConfig
+from edge.daemon.outputs import Outputs
 from edge.errors import ConfigError
-from edge.publish.outputs import Outputs
 from edge.publish.payloads.feed import ALL_TOPICS
 from edge.web import server
 from tests.support.brokers import PATIENCE_S, Amqtt, Subscriber, wait_until

@@ -3,12 +3,12 @@ from datetime import time
 import numpy as np
 import pytest
 
-from edge.forecasting.forecast import Forecast
+from edge.forecast import Forecast
 from edge.times import DAY_S
 from tests.support.papers import GAP_FREE_DAY, made_up_weather, sample_days
-from trainer.evaluation.backtest import Plan, run_backtest
-from trainer.evaluation.diagnostics import diagnostic_tables
-from trainer.evaluation.ljung_box import horizon_tests
+from trainer.backtest.diagnostics import diagnostic_tables
+from trainer.backtest.ljung_box import horizon_tests
+from trainer.backtest.run import Plan, run_backtest
 from trainer.evaluation.replay import Replay
 from trainer.options import TrainOptions
 from trainer.report.diagnostics import diagnostic_sections

@@ -7,7 +7,7 @@ from edge.forecasting.manifest import read_manifest
 from edge.times import DAY_S
 from tests.support.papers import GAP_FREE_DAY, made_up_weather, sample_days, write_weather
 from tests.support.sample import morrowatt, write_config, write_history
-from trainer.evaluation.backtest import Plan, run_backtest
+from trainer.backtest.run import Plan, run_backtest
 from trainer.options import TrainOptions
 from trainer.sample import SITE
 from trainer.sizing.bench import Bench

@@ -9,7 +9,7 @@ import click
 import numpy as np
 import pytest
 
-from edge.forecasting.forecast import Energy
+from edge.forecast import Energy
 from tests.support.brokers import Mosquitto, Subscriber, free_port
 from tests.support.sample import at, morrowatt, write_config
 from trainer.demo import drawing

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from edge.forecast import Forecast
 from edge.forecasting.bands import band_terms, typical_bands
-from edge.forecasting.forecast import Forecast
 from edge.series import SlotSeries
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S

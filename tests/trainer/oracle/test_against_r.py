@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.support.papers import R_YEARS, day_ahead_errors_pct, r_table, sample_days
+from trainer.backtest.ljung_box import ljung_box
 from trainer.bagging import box_cox
 from trainer.bagging.bootstrap import Bootstrap
 from trainer.bagging.decomposition import decompose
-from trainer.evaluation.ljung_box import ljung_box
 from trainer.methods.fnn import prepare
 from trainer.options import TrainOptions
 from trainer.sample import SITE

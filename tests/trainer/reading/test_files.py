@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 from edge.errors import HistoryError
 from tests.support.exports import assert_right, comma, read, refusal, rows, text, write
-from trainer.reading import limits
+from trainer.reading import size_limits
 from trainer.reading.files.bulk import tidy_columns
 
 
@@ -210,11 +210,11 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 def test_size_limits(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(limits.MAX_FILE_BYTES + 1)
+        file.truncate(size_limits.MAX_FILE_BYTES + 1)
     assert "500 MB" in refusal(tmp_path / "huge.csv")
-    assert "rows" in refusal(write(tmp_path, gzip.compress(b"\n" * (limits.MAX_ROWS + 1))))
-    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2_000_000)
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 2_000_000)
+    assert "rows" in refusal(write(tmp_path, gzip.compress(b"\n" * (size_limits.MAX_ROWS + 1))))
+    monkeypatch.setattr(size_limits, "MAX_FILE_BYTES", 2_000_000)
+    monkeypatch.setattr(size_limits, "MAX_WORKBOOK_BYTES", 2_000_000)
     assert "2 MB unpacked" in refusal(write(tmp_path, gzip.compress(b"0,0\n" * 10**6)))
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -6,13 +6,13 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from edge._outside import Outside
 from edge.errors import HistoryError
+from edge.issued import IssuedForecasts
 from edge.times import DAY_S, HOUR_S, iso
 from tests.support.exports import write
 from tests.support.sample import at
-from trainer.reading import ReadOptions, _runs, read_weather
-from trainer.reading._other_forecasts import read_other_forecasts
+from trainer.reading import ReadOptions, read_weather, runs
+from trainer.reading.other_forecasts import read_other_forecasts
 from trainer.sample import SITE
 
 NOON_S, EVE_S = at("2012-06-08T12:00"), at("2012-06-07T18:00")
@@ -60,7 +60,7 @@ def test_with_no_issue_time_a_value_serves_every_lead(tmp_path, issued):
 
 def test_a_file_without_the_new_columns_stays_plain(tmp_path):
     weather = read_weather(write(tmp_path, lines("time,ghi_wm2,snow_cm", [(NOON_S, 500, 2)])), SITE)
-    assert not isinstance(weather, Outside)
+    assert not isinstance(weather, IssuedForecasts)
     assert weather["snow_cm"].values.tolist() == [2]
 
 
@@ -153,5 +153,5 @@ def test_refusals(tmp_path, header, row, cause):
 def test_a_small_file_cannot_ask_for_much_memory(tmp_path):
     ends_s = NOON_S, NOON_S + 30 * 365 * DAY_S
     rows = [(EVE_S - n, time_s, "a", 5) for n in range(50) for time_s in ends_s]
-    with pytest.raises(HistoryError, match=f"{_runs.MAX_SLOTS:,} half hours"):
+    with pytest.raises(HistoryError, match=f"{runs.MAX_SLOTS:,} half hours"):
         read_other_forecasts(write(tmp_path, lines(OTHER, rows)), SITE)

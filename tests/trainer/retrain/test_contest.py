@@ -3,12 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge._history.series import History
-from edge.forecasting.forecast import Forecast
-from edge.series import SlotSeries
+from edge.forecast import Forecast
+from edge.series import History, SlotSeries
 from edge.times import DAY_S, day_span, local_date
 from tests.support.sample import at, golden
-from trainer._contest import NO_WORSE, Contest, Day, clearly_better, contest_days
+from trainer.retrain.contest import NO_WORSE, Contest, Day, clearly_better, contest_days
 from trainer.sample import SITE
 
 JULY = History.of(golden().between(at("2012-07-01"), at("2012-08-01")))

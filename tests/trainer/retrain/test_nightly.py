@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge._history.importing import import_slots
 from edge.clock import SystemClock
 from edge.config import load_config
 from edge.forecasting.manifest import read_manifest
 from edge.forecasting.swap import previous_directory
+from edge.history.importing import import_slots
 from edge.series import SlotSeries
 from edge.store.history import Store
 from edge.sun import slot_sun
@@ -20,8 +20,8 @@ from tests.support.brokers import free_port
 from tests.support.daemon import files_in
 from tests.support.sample import at, golden, morrowatt, write_config
 from tests.support.weather import STREAMING_FAILURE, OpenMeteo, made_up_weather
-from trainer import retraining
-from trainer._contest import Contest, Day
+from trainer.retrain import nightly
+from trainer.retrain.contest import Contest, Day
 from trainer.sample import SITE
 from trainer.training import TrainedBundle, TrainOptions, train_bundle
 
@@ -58,32 +58,32 @@ def test_a_better_model_goes_live_with_the_owners_settings_and_the_old_one_is_ke
     store_days(config, 60)
     trained(30, error=-0.5).write(live)
     old = files_in(live)
-    assert "is live" in retraining.retrain_if_due(config, jobs=1)
+    assert "is live" in nightly.retrain_if_due(config, jobs=1)
     assert files_in(previous_directory(live)) == old
     manifest = read_manifest(live)
     assert (manifest.models[0].members, manifest.options["hidden"]) == (2, [4])
     assert manifest.history_end_s <= START_S + 53 * DAY_S
-    assert "Not training yet" in retraining.retrain_if_due(config, jobs=1)
+    assert "Not training yet" in nightly.retrain_if_due(config, jobs=1)
 
 
 def test_a_worse_model_changes_nothing(config, monkeypatch):
     store_days(config, 60)
     trained(30).write(config.storage.model_directory)
     before = files_in(config.storage.model_directory)
-    monkeypatch.setattr(retraining, "train_bundle", lambda *_: trained(53, error=-0.5))
-    assert "Nothing was changed" in retraining.retrain_if_due(config, jobs=1)
+    monkeypatch.setattr(nightly, "train_bundle", lambda *_: trained(53, error=-0.5))
+    assert "Nothing was changed" in nightly.retrain_if_due(config, jobs=1)
     assert files_in(config.storage.model_directory) == before
 
 
 def test_a_live_model_is_never_tested_on_days_it_trained_on(config):
     store_days(config, 60)
     trained(58, error=-0.5).write(config.storage.model_directory)
-    assert "Not training yet" in retraining.retrain_if_due(config, jobs=1)
+    assert "Not training yet" in nightly.retrain_if_due(config, jobs=1)
 
 
 def test_the_first_model_must_match_the_estimate_that_it_replaces(config):
     store_days(config, 22)
-    outcome = retraining.retrain_if_due(config, jobs=1)
+    outcome = nightly.retrain_if_due(config, jobs=1)
     assert "the live estimate's" in outcome
     assert config.storage.model_directory.exists() == ("is live" in outcome)
 
@@ -99,8 +99,8 @@ class Nights:
         self.meanwhile = lambda: None
         self.contests, self.trainings = [], []
         self._end_s = START_S
-        monkeypatch.setattr(retraining, "train_bundle", self._train)
-        monkeypatch.setattr(retraining, "findings", lambda _: [])
+        monkeypatch.setattr(nightly, "train_bundle", self._train)
+        monkeypatch.setattr(nightly, "findings", lambda _: [])
         monkeypatch.setattr(Contest, "run", lambda contest, *_: self._run(contest))
 
     def _train(self, _site, history, outside, options):
@@ -132,7 +132,7 @@ class Nights:
         span_s, self._end_s = (self._end_s, self._end_s + days * DAY_S), self._end_s + days * DAY_S
         if days:
             import_slots(self.config, golden().between(*span_s), label="days")
-        return retraining.retrain_if_due(self.config, jobs=1)
+        return nightly.retrain_if_due(self.config, jobs=1)
 
     def command(self, *arguments):
         return morrowatt(*arguments, "--config", self.config.storage.directory.parent / "morrowatt.toml")
@@ -152,7 +152,7 @@ def nights(config, monkeypatch, baseline):
 
 @pytest.fixture
 def open_meteo(tmp_path, nights, monkeypatch):
-    monkeypatch.setattr("edge.weather._past.RETRIES_S", ())
+    monkeypatch.setattr("edge.providers.open_meteo.backfill.RETRIES_S", ())
     weather = made_up_weather(golden().between(START_S - 9 * DAY_S, START_S + 99 * DAY_S))
     with closing(OpenMeteo(weather, SystemClock())) as server:
         nights.config = load_config(write_config(tmp_path, server.section + 'models = ["icon_seamless"]\n'))

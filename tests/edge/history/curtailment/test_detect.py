@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from edge._history.limits import lift_limited
-from edge._history.limits_notice import throttle_notice
 from edge.config import load_config
+from edge.history.curtailment.detect import throttle_notice
+from edge.history.curtailment.estimate import lift_limited
 from edge.series import SlotSeries
 from edge.sun import slot_sun
 from edge.times import DAY_S

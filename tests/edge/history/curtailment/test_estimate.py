@@ -5,8 +5,8 @@ import numpy as np
 import pvlib
 import pytest
 
-from edge._history.limits import LOOKBACK_S, lift_limited, unused_kwh
 from edge.config import Site
+from edge.history.curtailment.estimate import LOOKBACK_S, lift_limited, unused_kwh
 from edge.series import SlotSeries
 from edge.times import DAY_S, SLOT_S
 from tests.support.homes import throttled

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge._history.limits_signals import export_limit_seen_w, is_limited
+from edge.history.curtailment.signals import export_limit_seen_w, is_limited
 from tests.support.sample import at
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from edge.config.site import DEFAULT_MODELS, WeatherConfig
+from edge.providers.archive import read_outside
+from edge.providers.open_meteo import backfill, client
+from edge.providers.open_meteo.backfill import fill_past
 from edge.times import DAY_S, HOUR_S, iso
-from edge.weather import _client, _past
-from edge.weather._archive import read_outside
-from edge.weather._past import fill_past
 from tests.support.sample import at
 from tests.support.weather import STREAMING_FAILURE, refusal
 
@@ -148,8 +148,8 @@ def test_a_server_with_nothing_at_all_is_asked_again(server, config):
 
 def test_the_limits_are_kept_and_the_rest_comes_another_day(server, config, monkeypatch):
     server.limits = {"Minutely": (60, 20), "Daily": (DAY_S, 45)}
-    monkeypatch.setattr(_past, "MINUTE_WEIGHT", 19)
-    monkeypatch.setattr(_past, "DAY_WEIGHT", 40)
+    monkeypatch.setattr(backfill, "MINUTE_WEIGHT", 19)
+    monkeypatch.setattr(backfill, "DAY_WEIGHT", 40)
     for _ in range(2):
         assert "another day" in str(fill(server, config, days=14, days_per_request=2))
     assert (len(server.queries), len(server.weights), len(runs(config))) == (5, 5, 10)
@@ -193,11 +193,11 @@ def test_a_server_for_live_forecasts_gives_the_days_that_it_has(server, config, 
     ],
 )
 def test_the_server_for_the_past(config, url, past):
-    assert _client.past_server(replace(config, weather=WeatherConfig(url=url))) == past
+    assert client.past_server(replace(config, weather=WeatherConfig(url=url))) == past
 
 
 def test_a_plan_without_the_archive_falls_back_on_the_live_server(server, config, monkeypatch):
-    monkeypatch.setattr(_past, "past_server", lambda _: f"{server.url}?twin=1")
+    monkeypatch.setattr(backfill, "past_server", lambda _: f"{server.url}?twin=1")
     server.mishaps = [refusal(403, "Only the Professional plan has this API")]
     assert fill(server, config) is None
     assert ["twin" in query for query in server.queries] == [True, False]

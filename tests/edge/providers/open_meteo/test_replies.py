@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge.released.open_meteo import WeatherError, fetch_live, parse_reply
 from edge.times import HOUR_S, SLOT_S, parse_time
-from edge.weather.open_meteo import WeatherError, fetch_live, parse_reply
 
 NOON_S = parse_time("2026-06-01T12:00", UTC)
 
