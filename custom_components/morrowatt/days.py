@@ -1,22 +1,23 @@
-"""Day payloads as the Energy dashboard wants them."""
+"""Convert morrowatt's day payloads to the watt-hours per period that the Energy dashboard draws."""
 
 import json
 from datetime import date, datetime
 
 KEPT_DAYS = 14
-"""The week ahead, and the week before it."""
+"""Days of forecast that are kept: the week ahead and the week before it."""
 WH_PER_SLOT_KW = 500
+"""Watt-hours from 1 kW over a half-hour slot."""
 
 
 class Days:
-    """The days heard most recently, so that the dashboard can also look back."""
+    """The most recently received day forecasts. Past days are kept, so the dashboard can look back."""
 
     def __init__(self) -> None:
         self._days: dict[date, dict[str, float]] = {}
         self._dates: dict[str, date] = {}
 
     def read(self, payload: str | bytes | bytearray, topic: str = "today") -> None:
-        """Take a day's payload. An empty one clears that day, or all if it is today's. Raises ValueError."""
+        """Store a day's payload. An empty one clears that day, or all days on `today`. Raises ValueError."""
         if not payload:
             if topic.endswith("today"):
                 self._days.clear()

@@ -1,1 +1,1 @@
-"""What only the container image runs: its entry point, its health check and the Home Assistant OS app."""
+"""The container image's entry point and health check, and the start-up of the Home Assistant OS app."""

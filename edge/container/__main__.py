@@ -1,4 +1,4 @@
-"""The image's entry point: `morrowatt` as an ordinary user, prepared for by the app where that applies."""
+"""The image's entry point. It gives up root, writes the config if it is the app, and runs `morrowatt`."""
 
 import os
 import pwd
@@ -26,7 +26,7 @@ def main(arguments: list[str]) -> None:
 
 
 def _leave_root(volume: Path, device: str | None) -> None:
-    """Hand the volume to our user and become it. The Supervisor gives an app a volume that root owns."""
+    """Give the volume to the user morrowatt and switch to it. The Supervisor creates the volume as root."""
     if os.geteuid() != 0:
         return
     user = pwd.getpwnam(USER)

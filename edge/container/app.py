@@ -23,15 +23,16 @@ from edge.homeassistant.login import Login
 from edge.homeassistant.survey import FoundSource, Table, fill_in, survey
 
 SUPERVISOR = "supervisor"
-"""Its host, or `$MORROWATT_SUPERVISOR`."""
+"""The Supervisor's host name inside an app. `$MORROWATT_SUPERVISOR` overrides it."""
 INGRESS_PORT = 8099
+"""The port to which the Supervisor forwards an app's page, by its default."""
 INGRESS_CLIENT = "172.30.32.2"
-"""The Supervisor, or `$MORROWATT_INGRESS_CLIENT`. The page has no login, so none else is answered."""
+"""The Supervisor's fixed address, the only client answered. `$MORROWATT_INGRESS_CLIENT` overrides it."""
 PATIENCE_S = 600
-"""Home Assistant may still be starting."""
+"""Seconds to wait for Home Assistant, which may still be starting. Chosen."""
 RETRY_S = 5
 _GROWN = 1.15
-"""A capacity stands until the history shows this many times more, as in a first summer."""
+"""A guessed capacity is raised once the history shows this multiple of it, as a first summer may. Chosen."""
 _FOUND_FILE = "found.json"
 _IMPORTED_FILE = "imported.json"
 _HEADER = "# Written anew at each start of the app. To change it, use the app's options.\n"
@@ -126,7 +127,7 @@ def _add_advanced(tables: Table, text: str) -> None:
 
 
 def _found(path: Path, login: Login) -> tuple[Table, list[FoundSource]]:
-    """Survey Home Assistant. Sources keep their names and order, since history is stored by them."""
+    """Ask Home Assistant for the place and sources. Sources keep their names, which key the history."""
     saved = _read_json(path) or {}
     known = {each["counter"]: FoundSource(**each) for each in saved.get("sources", ())}
     deadline = time.monotonic() + PATIENCE_S
@@ -186,7 +187,7 @@ def _add_sources(tables: Table, place: Table, sources: list[FoundSource], option
 
 
 def _import_once(config: Config, config_path: Path, marker: Path) -> None:
-    """Read the whole past of each source once. From then on the daemon fills its own gaps."""
+    """Import each source's whole history from Home Assistant once. The daemon fills later gaps itself."""
     wanted = [[source.name, source.entity, source.statistic] for source in config.all_sources]
     if _read_json(marker) != wanted:
         command = [sys.executable, "-m", "edge", "import", "--home-assistant", "--config", str(config_path)]

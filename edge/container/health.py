@@ -1,4 +1,4 @@
-"""The image's health check. An absent inverter or broker is not ill health: a restart would not mend it."""
+"""The image's health check. A missing inverter or broker passes, since a restart would not help."""
 
 import sys
 import time
@@ -11,11 +11,11 @@ from edge.store.lock import daemon_is_running
 from edge.times import parse_time
 
 STUCK_AFTER_S = 1260
-"""The loop saves its state at least every ten minutes, at the slowest polling."""
+"""Seconds without a checkpoint that mean a stuck daemon: two of the slowest 600 s polls, and a minute."""
 
 
 def fault(now_s: float, config_path: Path | None = None) -> str:
-    """Return why the daemon is not well, or nothing."""
+    """Return why the daemon is unhealthy, or "" if it is healthy."""
     try:
         config = load_config(config_path)
         if not daemon_is_running(config.storage.directory):

@@ -30,7 +30,7 @@ _WRAPPER_MARK = b"morrowatt install-service"
 
 
 class Installer:
-    """Installs on the running system or, with another `root`, into an image that is not running."""
+    """The installer of the service, on the running system or into a system image mounted at `root`."""
 
     def __init__(self, root: Path, tell: Callable[[str], None]) -> None:
         self._root = root.resolve()
@@ -38,7 +38,7 @@ class Installer:
         self._tell = tell
 
     def install(self, config_path: Path | None, *, replace_config: bool) -> None:
-        """Check all that can be checked, then write. An installed config stays unless it is replaced."""
+        """Check the machine and config, then write the files. Only `replace_config` overwrites a config."""
         self._check_machine()
         units = {name: template(name) for name in UNITS}
         installed = self._at(SYSTEM_CONFIG)
@@ -145,7 +145,7 @@ def _service_settings(config: Config) -> dict[Path, bytes]:
     files = {}
 
     def moved(source: Path | None, name: str) -> Path | None:
-        # Those of the system stay where they are renewed; a key is copied for the service to read.
+        # System certificates stay in place, where updates renew them. Others are copied for the service.
         if source is None or source.is_relative_to("/etc/ssl/certs"):
             return source
         files[SYSTEM_CONFIG.with_name(name)] = source.read_bytes()

@@ -1,4 +1,4 @@
-"""What an unattended service needs of the config's serial ports."""
+"""Let the service open the config's serial ports, and warn of port names that can change at a boot."""
 
 import os
 import re
@@ -7,12 +7,13 @@ from edge.config import Config
 from firmware_bridge.ports import serial_ports
 
 _IN_THE_UNIT = re.compile(r"/dev/(serial/by-|tty(USB|ACM|AMA|S|XR))")
-"""The kinds of port that morrowatt.service allows by itself."""
+"""The kinds of port that the DeviceAllow= lines of morrowatt.service already cover."""
 _NUMBERED_AS_FOUND = re.compile(r"/dev/tty(USB|ACM|XRUSB)\d+")
+"""Ports that Linux numbers in the order in which it finds them."""
 
 
 def device_rules(config: Config) -> str:
-    """Return a drop-in that lets the sandbox open the ports of other kinds, or "" if there are none."""
+    """Return a systemd drop-in that allows the ports that the unit does not, or "" if there are none."""
     devices = {os.path.realpath(port) for port in _ports(config) if port.startswith("/dev/")}
     rules = [
         f"DeviceAllow={device} rw\n"

@@ -1,4 +1,4 @@
-"""The files under systemd/, pointed at the environment that morrowatt is installed in."""
+"""Read the unit files under systemd/, with their paths changed to match this installation."""
 
 import re
 import sys
@@ -13,7 +13,7 @@ _REMEDY = "Install it in /opt/morrowatt with the system's python3, as docs/insta
 
 
 def template(name: str) -> str:
-    """Return one of the files, for the `morrowatt` command of this Python."""
+    """Return the text of a file under systemd/, edited to run this Python's `morrowatt` command."""
     packed = Path(__file__).with_name("units")
     folder = packed if packed.is_dir() else Path(__file__).parents[2] / "systemd"
     scripts = sysconfig.get_path("scripts")

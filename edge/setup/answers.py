@@ -5,6 +5,7 @@ import re
 from edge.errors import ConfigError
 
 _MAX_CHARACTERS = 100
+"""The longest text that is tried as coordinates, which bounds the parser's work. Chosen."""
 _MARKS = str.maketrans("−–º˚′’‘´″”“", "--°°''''\"\"\"")
 _NUMBER = r"\d+(?:[.,]\d+)?|[.,]\d+"
 _ANGLE = re.compile(
@@ -38,7 +39,7 @@ def coordinates(text: str, key: str) -> dict[str, float]:
 
 
 def watts(text: str) -> float:
-    """Return a power that may have a unit, and marks between its thousands. Raises ValueError."""
+    """Return watts from text such as "5,200", "5200 W" or "5.2 kWp". Raises ValueError."""
     text = text.lower().replace(" ", "").removesuffix("p")
     if text.endswith("kw"):
         return _number(text.removesuffix("kw")) * 1000

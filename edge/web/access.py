@@ -1,4 +1,4 @@
-"""Who may open the status page, and under which names."""
+"""Which client addresses may open the page, and which Host names it answers to."""
 
 import ipaddress
 import re
@@ -8,10 +8,11 @@ _NAME_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[^]]*)\]|(?P<name>[^:]*))(?::[0-9]*)
 
 
 class Access:
-    """`[web] hosts` and `clients`. An empty list admits all.
+    """The allow-lists `[web] hosts` and `[web] clients`. An empty list allows everything.
 
-    A foreign site can point a name of its own at the daemon, and so read the page through the owner's
-    browser. It cannot do that with an IP address or `localhost`, so those always pass.
+    The list of hosts guards against DNS rebinding, in which a foreign site points its own name at the
+    daemon and reads the page through the owner's browser. That attack needs a name, so an IP address or
+    `localhost` is always accepted.
     """
 
     def __init__(self, hosts: Iterable[str] = (), clients: Iterable[str] = ()) -> None:
@@ -19,7 +20,7 @@ class Access:
         self._networks = [ipaddress.ip_network(client, strict=False) for client in clients]
 
     def objection(self, client: str, host_headers: Iterable[str]) -> str:
-        """Return why a request is refused and the remedy; empty if it may pass."""
+        """Return the reason for refusing a request, with its remedy, or "" if it is allowed."""
         if self._networks and not self._admits(client):
             return "The page does not answer this machine. Add its address to [web] clients."
         if self._names and not all(map(self._answers_to, host_headers)):
@@ -28,7 +29,7 @@ class Access:
 
     def _admits(self, client: str) -> bool:
         address = ipaddress.ip_address(client)
-        address = getattr(address, "ipv4_mapped", None) or address  # as a listener on [::] sees IPv4
+        address = getattr(address, "ipv4_mapped", None) or address  # [::] reports IPv4 as ::ffff:a.b.c.d
         return any(address in network for network in self._networks)
 
     def _answers_to(self, header: str) -> bool:

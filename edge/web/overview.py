@@ -1,4 +1,4 @@
-"""All that the status page draws, as one object."""
+"""Build overview.json, the data from which the status page is drawn."""
 
 import dataclasses
 from typing import Any
@@ -17,7 +17,7 @@ from edge.times import KWH_PER_SLOT_W, SLOT_S, day_span, iso, local_date
 
 
 def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: str) -> dict[str, Any]:
-    """Return yesterday to tomorrow slot by slot, with `state`, the track record and the appliances."""
+    """Return the slots from yesterday to tomorrow, the `state` payload, the track record and appliances."""
     zone = config.site.zone
     line = timeline(snapshot, zone)
     history = History.of(snapshot.measured).between(line.start_s, line.end_s)
@@ -30,7 +30,7 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
     ]
     missed = (np.isnan(measured_w) | history.estimated & ~history.limited) & (line.power_w > 0)
     missed[max(snapshot.forecast.start_s - line.start_s, 0) // SLOT_S :] = False
-    # A finished day is held against its band as it was issued: after a miss, today's is wider.
+    # Compare a finished day with the band issued for it. A band computed now would be wider after a miss.
     issued = {d.day: Energy(d.forecast_kwh, d.p10_kwh, d.p90_kwh) for d in snapshot.track_record.days}
     days = []
     for offset in (-1, 0, 1):

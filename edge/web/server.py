@@ -1,4 +1,4 @@
-"""A read-only HTTP server in one thread, with fixed limits on what clients can make it hold.
+"""A read-only HTTP server in one thread, with fixed limits on the memory and time that clients can use.
 
 `http.server` spends a thread and up to 6 MB of headers on each client, and has no deadline for a request.
 """
@@ -19,10 +19,15 @@ from edge.web.access import Access
 log = logging.getLogger(__name__)
 
 MAX_CLIENTS = 32
+"""Open connections. A browser opens up to six, so this is chosen to serve five at once."""
 MAX_REQUEST_BYTES = 16_384
+"""The request line and headers together. Chosen to hold a proxy's headers and cookies."""
 MAX_DISCARDED_BYTES = 1_000_000
+"""Unwanted request data that is read and thrown away before the connection is cut. Chosen."""
 DEADLINE_S = 10.0
+"""Seconds that a connection may stay open. Chosen."""
 REBIND_S = 2.0
+"""Seconds between attempts to listen on a port that is in use. Chosen."""
 _TICK_S = 0.25
 
 _REQUEST_LINE = re.compile(rb"([A-Z]+) (/[^ ?]*)\S* HTTP/1\.[01]\r?\n")
@@ -35,7 +40,7 @@ _HEADERS = (
 
 
 class Response(NamedTuple):
-    """What a path holds."""
+    """An HTTP response: its body, content type and status."""
 
     body: bytes
     content_type: str = "application/json"
@@ -59,12 +64,12 @@ class _Client:
     deadline_s: float
     request: bytes = b""
     unsent: bytes | None = None
-    """None while the request is read; empty once the reply is out."""
+    """The rest of the reply. None while the request is being read, and empty once all is sent."""
     discarded: int = 0
 
 
 class Server:
-    """Answers GET and HEAD with `respond(path)`, one request a connection."""
+    """An HTTP server that answers GET and HEAD with `respond(path)`, and then closes the connection."""
 
     def __init__(
         self, address: tuple[str, int], respond: Callable[[str], Response], access: Access | None = None

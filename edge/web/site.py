@@ -1,4 +1,4 @@
-"""The paths of the status page. Nothing is built until somebody asks for it."""
+"""The read-only routes: the status page, its files and the payloads. Each is built on request."""
 
 import json
 import time
@@ -15,7 +15,7 @@ from edge.web.overview import overview
 from edge.web.server import Response
 
 _STALL_S = 120
-"""This long past two missed polls, the server's thread is all that still works."""
+"""Seconds, after two missed polls, until the page says that the daemon has stalled. Chosen."""
 _STALLED = "The daemon has stopped bringing this page up to date. See its log, and restart it."
 _SCRIPT = "text/javascript; charset=utf-8"
 _ASSETS = {
@@ -27,7 +27,7 @@ _ASSETS = {
     "/elements.js": _SCRIPT,
 }
 _TOPIC_PATHS = {f"/{topic}.json": topic for topic in ALL_TOPICS}
-# `html.escape`, whose module would cost the daemon half a megabyte for its table of entities.
+# The same as `html.escape`. Importing that module costs half a megabyte, for its table of entities.
 _HTML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#x27;"})
 
 
@@ -36,12 +36,12 @@ def _asset(name: str) -> bytes:
 
 
 class StatusSite:
-    """`show` is called by the polling thread, `respond` by the server's."""
+    """The status page of one site. The polling thread calls `show`, and the server's calls `respond`."""
 
     def __init__(
         self, config: Config, broker_state: Callable[[], str], problems: Callable[[], tuple[str, ...]] = tuple
     ) -> None:
-        """`problems` gives those that may be newer than the snapshot, or be why it is old."""
+        """`problems` returns the daemon's current problems, which may be newer than the last snapshot."""
         self._config = config
         self._broker_state = broker_state
         self._problems = problems
@@ -82,7 +82,7 @@ class StatusSite:
         page = Template(_asset("index.html").decode()).substitute(
             name=self._config.site.name.translate(_HTML_ESCAPES),
             links="\n    ".join(f'<a href="{topic}.json">{topic}</a>' for topic in self._shown[1]),
-            # Without a "<", no text in the data can end its element.
+            # Escape "<", so that no text in the data can close the script element.
             overview=encode(data).decode().replace("<", "\\u003c"),
         )
         return Response(page.encode(), "text/html; charset=utf-8")

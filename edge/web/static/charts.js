@@ -22,7 +22,7 @@ function valueAxis(highest, unit, { left, right, top, bottom }) {
   return [y, grid];
 }
 
-// From a position in slots to pixels. A phone has no room for the nights at full width.
+// Returns a function from a position in slots to pixels. Night slots are narrower, to save room on a phone.
 function slotScale(slots, { left, right }, nightWidth, standby_w) {
   const edges = [0];
   for (const slot of slots) edges.push(edges.at(-1) + (slot.p90_w || slot.measured_w > standby_w ? 1 : nightWidth));
@@ -39,7 +39,7 @@ function runsOf(slots, test) {
   return runs.filter((run) => run.length);
 }
 
-// What the roof could have given, joined to the measured slots on either side.
+// Lines for the estimated power of curtailed or unmeasured slots, joined to the measured slots beside them.
 function possibleLines(slots, point) {
   const watts = (i) => slots[i]?.possible_w ?? slots[i]?.measured_w ?? null;
   return runsOf(slots, (slot) => slot.possible_w !== null).map((run) => {
@@ -113,7 +113,7 @@ export function drawPower(box, readout, data) {
       cursor),
   );
 
-  // The chosen slot is kept on the box, so that it survives a refresh.
+  // The selected slot is stored on the chart's element, so that it survives a redraw.
   const choose = (index) => {
     box.chosen = index === undefined ? index : Math.min(Math.max(index, 0), slots.length - 1);
     const slot = slots[box.chosen];

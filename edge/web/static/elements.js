@@ -1,4 +1,4 @@
-// Building blocks. Text only ever enters the page as text nodes, so names cannot become markup.
+// Helpers for elements, dates and units. Text only ever enters the page as text nodes, so names cannot become markup.
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -19,7 +19,7 @@ export const row = (name, value, ...notes) => html("li", {}, name, html("b", {},
 
 export const DAY_NAMES = ["Yesterday", "Today", "Tomorrow"];
 
-// Times arrive on the site's clock, and are shown so wherever the browser is.
+// Times are shown in the site's time zone, as they arrive, whatever the browser's zone is.
 export const clockTime = (iso) => iso.slice(11, 16);
 
 export const calendarDay = (iso, options = {}) =>

@@ -1,8 +1,8 @@
-// What is well and what is not. The verdict is the worst of it.
+// The health of each source, the broker and the model. The overall verdict is the worst of them.
 
 import { calendarDay, clockTime, power, when } from "./elements.js";
 
-// A forecast is issued every half hour.
+// A forecast is issued every half hour, so one that is an hour old has missed a turn.
 const OLD_FORECAST_MS = 3600e3;
 const INVERTER = {
   producing: ["good", "Producing"],
@@ -31,7 +31,7 @@ function source({ name, state, detail, power_w, capacity_w, last_reading }, days
   return { name, tone, value, note: notes.filter(Boolean).join(" ") };
 }
 
-// The only source of a site with [inverter] is its total.
+// A site with [inverter] lists no sources, so its total is shown as the only one.
 const sourcesOf = ({ sources, state, power_w, last_reading }) => sources.length
   ? sources : [{ name: "Inverter", state: state.inverter, detail: state.inverter_detail, power_w, last_reading }];
 

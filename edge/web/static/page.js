@@ -7,7 +7,7 @@ import {
 import { alerts, checks, verdict } from "./health.js";
 
 const REFRESH_MS = 10e3;
-// Of a day's energy. Less than this, unmeasured or unused, is not worth a line.
+// Unmeasured or unused energy is mentioned only above this share of the day's energy. Chosen.
 const NOTABLE_SHARE = 0.02;
 const NARROWEST_CHART_PX = 60;
 
@@ -60,7 +60,7 @@ function outcome(day) {
   return day.measured_kwh > day.p90_kwh ? "Above the likely range" : "Within the likely range";
 }
 
-// Today stands here as in its tile, so that the page has one number for it.
+// Today's column uses the figure from its tile, so that the page shows one number for today.
 function week() {
   const days = data.week.map((day, i) => (i ? day : { ...day, ...band("expected_today") }));
   const highest = Math.max(...days.map((day) => day.p90_kwh));
@@ -140,11 +140,11 @@ function draw() {
   find("#appliances ul").replaceChildren(...appliances());
   find("#health ul").replaceChildren(...checks(data).map(({ name, tone, value, note }) =>
     row(html("span", { class: `dot ${tone}` }, html("bdi", {}, name)), value, quiet(note))));
-  // In a frame, such as Home Assistant's, the link must leave it.
+  // The link opens a new tab, because the page may be inside a frame such as Home Assistant's.
   find("#credit").replaceChildren(...(data.state.weather
     ? [html("a", { href: "https://open-meteo.com/", target: "_blank" }, "Weather data by Open-Meteo.com"), ", CC BY 4.0"]
     : []));
-  if (find("#chart").clientWidth < NARROWEST_CHART_PX) return; // as in a folded frame; a resize will follow
+  if (find("#chart").clientWidth < NARROWEST_CHART_PX) return; // a collapsed frame: draw on the next resize
   drawPower(find("#chart"), find("#readout"), data);
   if (data.record.length) drawRecord(find("#record-chart"), data.record);
   else find("#record-chart").replaceChildren(quiet("The first score comes after a whole measured day."));
