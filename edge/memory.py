@@ -4,6 +4,7 @@ import ctypes
 from contextlib import suppress
 
 _M_ARENA_MAX = -8
+"""The `mallopt` parameter for the most heaps, from glibc's malloc.h."""
 
 
 def share_one_heap() -> None:

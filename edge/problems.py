@@ -11,13 +11,14 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class TokenBucket:
-    """Lets `burst` things happen at once, and then one every `every_s`."""
+    """A rate limiter: it allows `burst` events at once, and then one every `every_s` seconds."""
 
     burst: int
     every_s: float
     _paid_until: float = float("-inf")
 
     def take(self, now_s: float) -> bool:
+        """Return whether an event is allowed now, and count it if so."""
         paid_until = max(self._paid_until, now_s) + self.every_s
         if paid_until - now_s > self.burst * self.every_s + 1e-6:
             return False
@@ -33,7 +34,10 @@ class _Subject:
 
 
 class ProblemLog:
-    """A fault that comes and goes is rationed. The log always catches up with how things stand."""
+    """Logs each part's problems, rate-limited if they come and go.
+
+    The latest state is always logged in time.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock

@@ -3,12 +3,14 @@
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 SLOT_S = 1800
+"""The length of a slot, the half hour in which all power is stored and forecast."""
 HOUR_S = 3600
 DAY_S = 86400
 SLOTS_PER_DAY = DAY_S // SLOT_S
 HORIZON_SLOTS = 2 * SLOTS_PER_DAY
+"""The shortest forecast, and what the `forecast` topic holds: 48 hours."""
 MAX_DAYS = 14
-"""The longest forecast. `HORIZON_SLOTS` is the shortest, and what the `forecast` topic holds."""
+"""The longest forecast, in days."""
 KWH_PER_SLOT_W = SLOT_S / HOUR_S / 1000
 """The energy of one slot at a mean of one watt."""
 

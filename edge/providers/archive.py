@@ -1,4 +1,4 @@
-"""One archive of issued forecasts, by place, provider and issue time."""
+"""The weather database as an archive of issued forecasts, by place, provider and issue time."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -19,9 +19,9 @@ from edge.sun import slot_sun
 from edge.times import DAY_S, MAX_DAYS, SLOTS_PER_DAY, slot_start
 
 REACH_S = (MAX_DAYS + 2) * DAY_S
-"""No run reaches further past its issue."""
+"""The furthest that a stored run reaches past its issue time: the longest forecast and two spare days."""
 WHOLE_SHARE = 0.9
-"""Of the daylight of its first two days: a run with less is worth asking for again."""
+"""A run is complete if it has values for this share of its first two days' daylight. Chosen."""
 
 
 def read_outside(config: Config, start_s: int, end_s: int) -> IssuedForecasts:
@@ -38,7 +38,7 @@ def main_column(run: Run) -> SlotSeries:
 
 
 def is_whole(site: Site, run: Run) -> bool:
-    """Tell whether a run has its first two days."""
+    """Return whether a run is complete for its first two days. If not, it is worth fetching again."""
     start_s = slot_start(run.issued_s or 0)
     daylight = slot_sun(site, start_s, 2 * SLOTS_PER_DAY).daylight
     known = np.isfinite(main_column(run).between(start_s, start_s + 2 * DAY_S).values)
@@ -46,7 +46,7 @@ def is_whole(site: Site, run: Run) -> bool:
 
 
 class RunArchive:
-    """The rows of the config's place. Methods raise StoreError."""
+    """Reads and writes the stored runs for the site's location. Methods raise StoreError."""
 
     def __init__(self, config: Config, timeout_s: float = 30) -> None:
         self.path = config.storage.directory / FILE_NAME
@@ -84,7 +84,10 @@ class RunArchive:
         return [entry for entry in found if entry.is_weather and entry.provider in self._models]
 
     def add(self, runs: Iterable[Run]) -> None:
-        """Store live runs. Each replaces its provider's last, unless that `is_kept`."""
+        """Store live runs.
+
+        Each replaces its provider's previous run, unless `is_kept` says that one stays.
+        """
         with self._writing() as connection:
             for run in runs:
                 issued_s = run.issued_s or 0
@@ -95,7 +98,10 @@ class RunArchive:
                 weather_runs.insert(connection, self._place, run, self.setup, None if is_settled else 0)
 
     def add_past(self, runs: Iterable[tuple[Run, int | None]]) -> None:
-        """Store back-filled runs, each with when to ask for it again. An empty one erases nothing."""
+        """Store back-filled runs, each with the time to fetch it again.
+
+        One with fewer values replaces none.
+        """
         with self._writing() as connection:
             for run, ask_again_s in runs:
                 better = run
@@ -106,19 +112,19 @@ class RunArchive:
                 weather_runs.insert(connection, self._place, better, self.setup, ask_again_s)
 
     def spend(self, now_s: float, weight: float) -> None:
-        """Count a request against the provider's limits."""
+        """Record a request and its weight, which is what it counts toward Open-Meteo's rate limits."""
         with self._writing() as connection:
             connection.execute("DELETE FROM requests WHERE abs(asked_s - ?) > ?", (now_s, DAY_S))
             connection.execute("INSERT INTO requests VALUES (NULL, ?, ?)", (now_s, weight))
 
     def spent(self, now_s: float, within_s: float) -> float:
-        """Return the weight of the requests of this last while."""
+        """Return the total weight of the requests in the last `within_s` seconds."""
         with self._reading() as connection:
             query = "SELECT total(weight) FROM requests WHERE abs(asked_s - ?) < ?"
             return float(connection.execute(query, (now_s, within_s)).fetchone()[0])
 
     def _own(self, connection: sqlite3.Connection, run: Run, since_s: int) -> list[Entry]:
-        """Return the rows of a run's provider, from this time to its issue."""
+        """Return the stored rows of this run's provider that were issued from `since_s` up to this run."""
         found = weather_runs.entries(connection, self._place, since_s, run.issued_s or 0)
         return [e for e in found if (e.provider, e.is_weather) == (run.provider, POWER not in run.columns)]
 

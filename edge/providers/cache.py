@@ -1,4 +1,4 @@
-"""What the daemon holds of the archive: all that a forecast reads, and no more."""
+"""The daemon's copy in memory of the stored runs that a forecast still reads."""
 
 import logging
 import threading
@@ -19,17 +19,17 @@ from edge.store.weather import SCHEMA
 from edge.times import DAY_S, SLOTS_PER_DAY
 
 IN_FULL_S = 2 * DAY_S
-"""For so long after the next one, a run may still give values that the newer ones lack."""
+"""A run is held in full for this long after the next one, since it may fill gaps in newer runs."""
 OTHER_SLOTS = 3 * SLOTS_PER_DAY
-"""Of an older run's columns beside its irradiance."""
+"""Older runs are packed: irradiance is kept whole, and only this many slots of each other column."""
 TIMEOUT_S = 2
-"""The daemon's loop waits for the archive at its start, and no longer than this."""
+"""How long the daemon waits for a locked weather database. It is short because the loop waits too."""
 
 _log = logging.getLogger(__name__)
 
 
 class RunCache:
-    """The recent runs, and those that wait to be stored. Any thread may call; nothing raises."""
+    """The recent runs, and those that wait to be stored. It is thread-safe, and no method raises."""
 
     def __init__(self, config: Config) -> None:
         self.outside = IssuedForecasts()
@@ -46,7 +46,7 @@ class RunCache:
         return bool(self._unstored)
 
     def load(self, now_s: int) -> None:
-        """Read the archive, in place of what is held of it."""
+        """Replace the cached runs with those in the database, and those that still wait to be stored."""
 
         def read() -> None:
             with suppress(StoreError):  # A file that cannot be written may still be read.
@@ -81,7 +81,7 @@ class RunCache:
             self._unstored = list(self._kept([*self._unstored, *runs], now_s))
 
     def store(self) -> None:
-        """Write the runs that wait. Failing to only costs a later training their days."""
+        """Write the runs that wait. If that fails, forecasts go on, but later training lacks these runs."""
         with self._lock:
             if self._unstored and self._try(lambda: self._archive.add(self._unstored)):
                 self._unstored = []
@@ -108,6 +108,7 @@ class RunCache:
                 yield run
 
     def _thinned(self, runs: Iterable[Run], now_s: int) -> Iterator[Run]:
+        """Yield the runs that a forecast still reads, with the older ones packed to save memory."""
         for run, next_s in _with_next(runs):
             issued_s = _issued_s(run)
             if main_column(run).end_s <= now_s - HISTORY_S:

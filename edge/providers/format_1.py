@@ -1,8 +1,8 @@
-"""Read format 1's weather as runs.
+"""Read the weather that format 1 of the database holds, as runs.
 
-Its rows name no place. They are taken for the place that the site has when the file is first written
-in format 2, unless their own irradiance says otherwise, and for no other from then on. Since that is
-still a guess, they serve only on days for which the archive has no weather that is surely the site's.
+Those rows name no location. They are assigned to the location that the site has when the file is first
+written in a later format, unless their irradiance does not follow that location's sun. That is still a guess,
+so they are used only on days for which the archive has no weather with a stated location.
 """
 
 import sqlite3
@@ -25,20 +25,24 @@ from edge.times import DAY_S, SLOT_S, slot_start
 PROVIDER = "best_match"
 """Open-Meteo's own choice of model, which is what format 1 holds."""
 _DARK_DEG = -12.0
-"""Below this in the middle of a slot, the sun is down throughout the hour around it."""
+"""With the sun below this elevation in the middle of a slot, it is down for the whole hour around it."""
 _MOST_IN_THE_DARK = 0.005
-"""Of a row's irradiance. With more it is another place's."""
+"""A row with more than this share of its irradiance in the dark belongs to another location. Chosen."""
 
 
 def bind(connection: sqlite3.Connection, place: Place) -> None:
-    """Give the rows a place, unless they have one."""
+    """Assign format 1's rows to this location, unless they have one already."""
     connection.execute("INSERT OR IGNORE INTO forecasts_place VALUES (1, ?, ?)", place)
 
 
 def format_1_runs(
     connection: sqlite3.Connection, site: Site, start_s: int, end_s: int, placed_s: list[int]
 ) -> Iterator[Run]:
-    """Yield the runs issued by `end_s` that reach past `start_s`, but none in the day after a `placed_s`."""
+    """Yield format 1's runs that were issued by `end_s` and reach past `start_s`.
+
+    `placed_s` holds the issue times of runs with a stated location. A run issued within a day after one of
+    those is left out.
+    """
 
     def is_wanted(issued_s: int) -> bool:
         return issued_s <= end_s and bisect_right(placed_s, issued_s - DAY_S) == bisect_right(

@@ -1,4 +1,4 @@
-"""Take other providers' PV forecasts as they arrive, and say which of them ail."""
+"""Receive other providers' PV forecasts from MQTT and Home Assistant, and report those that fail."""
 
 import functools
 import threading
@@ -21,15 +21,15 @@ from edge.times import DAY_S, HOUR_S, day_span, iso, local_date, slot_start
 Subscribe = Callable[[str, Callable[[bytes, bool], None]], None]
 
 OLDEST_S = 2 * DAY_S
-"""A payload that says it is older was left on the broker by a sender that has stopped."""
+"""A payload with an issue time older than this was left on the broker by a sender that has stopped."""
 FIRST_MESSAGE_S = HOUR_S
-"""How long after the start a topic may be silent."""
+"""After the daemon starts, a topic may stay silent for this long before that is reported."""
 RAN_OUT_S = 16 * HOUR_S
-"""How long a forecast may have ended: a night, for a sender of only today's daylight."""
+"""A forecast is reported as run out this long after its end. Some senders cover only today's daylight."""
 
 
 class Others:
-    """Any thread may call."""
+    """Turns incoming PV forecasts into runs in the cache. It is thread-safe."""
 
     def __init__(self, config: Config, clock: Clock, holdings: RunCache) -> None:
         self._site, self._clock, self._holdings = config.site, clock, holdings
@@ -45,7 +45,7 @@ class Others:
                 subscribe(topic, functools.partial(self._receive, entry, topic))
 
     def add(self, provider: str, issued_s: int, power: SlotSeries) -> None:
-        """Lay new values over the provider's last ones: today and tomorrow may come one by one."""
+        """Add a run of the new values over the provider's last ones, since days may come one by one."""
         start_s = slot_start(issued_s)
         end_s = start_s + REACH_S
         new = spread_by_sun(self._site, POWER, power).between(start_s, end_s).values

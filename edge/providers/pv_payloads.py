@@ -11,20 +11,25 @@ from edge.series import Floats, Ints, SlotSeries
 from edge.times import HOUR_S, SLOT_S, parse_time, slot_start
 
 MAX_PAYLOAD_BYTES = 262_144
+"""The largest message that is parsed. Two weeks of quarter hours fit."""
 MAX_ROWS = 2000
-"""Two weeks of quarter hours fit both."""
+"""The most rows in one message. Two weeks of quarter hours are 1,344."""
 LONGEST_ROW_S = 3 * HOUR_S
+"""The longest period that one row may cover. Longer ones cannot show the shape of a day."""
 MOST_CAPACITIES = 20
-"""A provider that is merely too high loses its weight. Beyond this it must be in another unit."""
+"""A forecast above this many times the site's capacity is refused as being in another unit.
+
+One that is too high by less is accepted, and loses its weight in the blend.
+"""
 
 _LISTS = ("slots", "detailedForecast")
 _FIELDS = (("start", "power_w", 1), ("period_start", "pv_estimate", 1000), ("start", "value", 1))
-"""A row's start and power, and the watts in one unit of that."""
+"""For each known shape: the key of a row's start, the key of its power, and watts per unit of that."""
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 class PayloadError(Exception):
-    """The text follows the words "The last message on …", and ends with a remedy."""
+    """A message is no usable forecast. The text continues "The last message on …", and ends with a remedy."""
 
 
 class Payload(NamedTuple):
@@ -32,7 +37,7 @@ class Payload(NamedTuple):
 
     power: SlotSeries
     issued_s: int | None
-    """If it says."""
+    """The issue time, if the message states one."""
 
 
 def parse_payload(payload: bytes, site: Site) -> Payload:

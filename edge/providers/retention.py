@@ -1,4 +1,7 @@
-"""Which runs are kept. The archive and the daemon's memory go by the same rule, and so know the same."""
+"""Which runs of a provider are kept once it has issued newer ones.
+
+The database and the daemon's cache follow the same rule, so a backtest sees what the daemon saw.
+"""
 
 from datetime import date, timedelta
 
@@ -7,9 +10,9 @@ from edge.sun import solar_midnight
 from edge.times import DAY_S, HOUR_S, day_span, local_date
 
 DAWN_S = 6 * HOUR_S
-"""After solar midnight. The last run before it is the one that a provider is judged by."""
+"""06:00 solar time. A provider's day-ahead error is measured on its last run before then."""
 IN_THE_DAY_S = 10 * HOUR_S
-"""After solar midnight. The last run before it lets a backtest see fresh weather in the day too."""
+"""10:00 solar time. The last run before then is kept so that a backtest has fresh weather by day too."""
 
 
 def midnights(site: Site, day: date) -> tuple[int, int]:
@@ -20,14 +23,14 @@ def midnights(site: Site, day: date) -> tuple[int, int]:
 
 
 def nights(site: Site, start_s: float, end_s: float) -> list[tuple[int, int]]:
-    """Return the `midnights` whose earlier one lies in this span, its ends included."""
+    """Return the pairs of local and solar midnight whose earlier one lies in this span, its ends included."""
     first, last = (local_date(time_s, site.zone) for time_s in (start_s, end_s))
     pairs = (midnights(site, first + timedelta(days=n)) for n in range((last - first).days + 2))
     return [pair for pair in pairs if start_s <= pair[0] <= end_s]
 
 
 def is_between_midnights(site: Site, time_s: float) -> bool:
-    """Tell whether a run fetched now would be the last before one midnight, and not before the other."""
+    """Return whether this time lies between a night's local midnight and its solar midnight."""
     return any(time_s <= later_s for _, later_s in nights(site, time_s - DAY_S, time_s))
 
 
@@ -37,7 +40,7 @@ def is_kept(site: Site, issued_s: int, next_s: int) -> bool:
 
 
 def is_held(site: Site, issued_s: int, next_s: int) -> bool:
-    """Tell whether a forecast still reads a kept run days later."""
+    """Return whether the daemon keeps a run in memory for weeks, to learn how its provider performs."""
     return _was_newest(site, issued_s, next_s, DAWN_S)
 
 

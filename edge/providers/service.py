@@ -1,4 +1,4 @@
-"""Keep every outside forecast at hand without ever making the daemon wait."""
+"""Keep the outside forecasts up to date, without ever making the daemon's loop wait."""
 
 import logging
 import math
@@ -22,25 +22,29 @@ from edge.store.database import StoreError
 from edge.times import DAY_S, HOUR_S, iso
 
 REFRESH_S = 2 * HOUR_S
+"""How often the weather is fetched. Its models are run every one to six hours."""
 STALE_S = 12 * HOUR_S
+"""Weather older than this is reported as a problem if fetching fails. It stays in use."""
 FIRST_RETRY_S = 120
+"""The wait after a failed fetch. It doubles with each failure, up to `LONGEST_RETRY_S`."""
 LONGEST_RETRY_S = HOUR_S
 
 _DAYS_PER_REQUEST = 32
-"""Of a back-fill: a reply of 0.4 MB."""
+"""Days in one back-fill request from the daemon. The reply is then about 0.4 MB."""
 _STORE_BURST, _STORE_EVERY_S = 12, 1800
-"""However often other forecasts come, they are written no more often than this."""
+"""The rate limit on writing other PV forecasts to disk: so many at once, then one per interval."""
 _CHANGE_BURST, _CHANGE_EVERY_S = 30, 60
-"""Nor do they cause a new forecast more often than this."""
+"""The rate limit on new forecasts caused by other PV forecasts: so many at once, then one per interval."""
 
 _log = logging.getLogger(__name__)
 
 
 class ProviderService:
-    """Fetches and stores in a short-lived thread whenever `current` finds that one of them is due.
+    """The daemon's supply of weather and other PV forecasts.
 
-    A forecast over 12 hours old stays in use for as long as it reaches, as it does in a backtest. It is
-    named as a problem all the same.
+    It fetches and stores in a short-lived thread whenever `current` finds that one of the two is due. A
+    forecast over 12 hours old stays in use for as long as it reaches, as it does in a backtest, and is
+    reported as a problem.
     """
 
     def __init__(self, config: Config, clock: Clock) -> None:
@@ -93,7 +97,7 @@ class ProviderService:
 
     @property
     def problem(self) -> str:
-        """What ails each outside forecast; nothing for the weather while a stored one is fresh enough."""
+        """What is wrong with each outside forecast. A failed fetch counts only once the weather is stale."""
         return " ".join(filter(None, [self._weather_problem(), *self._others.problems]))
 
     def close(self) -> None:
@@ -127,10 +131,12 @@ class ProviderService:
     def _is_fetch_due(self) -> bool:
         if not self._is_on or self._age_s() < REFRESH_S or self._clock.monotonic() < self._not_before:
             return False
-        # Waiting from one midnight to the other makes one run the last before both, and halves what is held.
+        # The last run before local midnight and the last before solar midnight are both kept. Not fetching
+        # between the two makes them the same run, which halves the cache.
         return self._age_s() >= STALE_S / 2 or not is_between_midnights(self._config.site, self._clock.time())
 
     def _epoch_s(self) -> float:
+        """Return wall time less monotonic time. It changes only when the clock is set."""
         return self._clock.time() - self._clock.monotonic()
 
     def _load(self) -> None:

@@ -8,9 +8,9 @@ from edge.series import SlotSeries
 from edge.sun import reference_output, slot_sun
 
 HOURLY_SHARE = 0.9
-"""A series is hourly if so many of its hours with light hold one value twice."""
+"""A series counts as hourly if this share of its daylight hours has the same value in both slots."""
 TWILIGHT_WM2 = 5.0
-"""Sky light while the sun is on the horizon, which the clear-sky formula lacks."""
+"""Irradiance from the sky while the sun is on the horizon, which the clear-sky formula lacks. Assumed."""
 
 
 def spread_by_sun(site: Site, column: str, series: SlotSeries) -> SlotSeries:

@@ -11,7 +11,7 @@ from edge.publish.payloads.feed import DAY_TOPICS, encode
 from edge.sources.reading import InverterState
 
 BIRTH_DELAY_S = 2.0
-"""Home Assistant announces itself slightly before it listens."""
+"""The wait before answering Home Assistant's birth message, which it sends just before it listens."""
 
 # A forecast is no meter, so it has no state class and stays out of the long-term statistics.
 _ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 2}
@@ -152,7 +152,7 @@ def device(config: Config, names: Names) -> dict[str, Any]:
 
 
 def announce(config: Config, names: Names, connection: Connection) -> None:
-    """Publish the device, again whenever Home Assistant starts, and retire the sensors it has lost."""
+    """Publish the device now and whenever Home Assistant starts, and delete sensors that it no longer has."""
     message = device(config, names)
 
     def on_birth(payload: bytes, retained: bool) -> None:
@@ -171,7 +171,7 @@ def announce(config: Config, names: Names, connection: Connection) -> None:
 
 
 def _retired(earlier: bytes, components: dict[str, Any]) -> dict[str, Any]:
-    """Return what an earlier message had and this one lacks, reduced to the form that deletes it."""
+    """Return the components that an earlier discovery message had and this one lacks, as deletions."""
     try:
         before = json.loads(earlier)["components"]
         return {key: {"platform": old["platform"]} for key, old in before.items() if key not in components}

@@ -1,4 +1,4 @@
-"""Topics and ids from names that the owner chose. Different names never give the same one."""
+"""Make MQTT topics and Home Assistant ids from the owner's names. Different names never collide."""
 
 import hashlib
 import re
@@ -12,7 +12,7 @@ _ESCAPED = '#+/%<>"\\'
 
 
 def topic_level(name: str) -> str:
-    """Return the name as one topic level: itself, with what MQTT forbids or markup reads as %XX."""
+    """Return the name as one topic level, with %XX for characters that are special in MQTT or HTML."""
     return "".join(quote(c, safe="") if c in _ESCAPED or not c.isprintable() else c for c in name)
 
 
@@ -29,7 +29,7 @@ def _slug(name: str) -> str:
 
 
 def identifier(name: str, distinguished_by: str | None = None) -> str:
-    """Return words of `a-z0-9` joined by `_`, with a digest added unless they are the name itself."""
+    """Return the name as an id of `a-z`, `0-9` and `_`. If that changes the name, a digest is added."""
     slug = _slug(name)
     if slug == name and distinguished_by is None:
         return slug

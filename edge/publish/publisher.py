@@ -1,4 +1,4 @@
-"""Snapshots in, MQTT messages out."""
+"""Publish the daemon's snapshots as MQTT messages."""
 
 import logging
 
@@ -83,7 +83,7 @@ class MqttPublisher:
 
 
 def _clear_if_retained(connection: Connection, topic: str) -> None:
-    """Delete what a run with a longer forecast left, which would otherwise pass for fresh for ever."""
+    """Clear a day's topic that is left from a longer `[forecast] days`, so that it cannot pass for fresh."""
 
     def on_message(payload: bytes, retained: bool) -> None:
         if payload and retained:

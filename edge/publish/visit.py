@@ -12,11 +12,12 @@ from edge.publish.names import Names
 from edge.publish.payloads.feed import ALL_TOPICS
 
 PATIENCE_S = 10.0
+"""How long a command waits for the broker to answer."""
 
 
 @contextmanager
 def visiting(mqtt: MqttConfig) -> Iterator[Connection]:
-    """Yield an open connection. Raises UserError with cause and remedy if there is none to be had."""
+    """Yield an open connection. Raises UserError with cause and remedy if the broker cannot be reached."""
     # An id of its own, so that a running daemon keeps its connection.
     with closing(Connection(mqtt, f"morrowattvisit{os.urandom(4).hex()}", quiet=True)) as connection:
         connection.start()

@@ -7,6 +7,7 @@ from firmware_bridge.modbus.frames import Request
 
 Registers = Mapping[int, int]
 _NOT_AVAILABLE = (0xFFFF, 0xFFFA)
+"""Register values with which a Growatt says that it has no measurement."""
 
 
 @dataclass(frozen=True)

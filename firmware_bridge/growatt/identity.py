@@ -1,4 +1,7 @@
-"""Tell the family from the holding registers. The wrong map raises no error, so nothing is guessed."""
+"""Find an inverter's register map from its holding registers.
+
+Reading with the wrong map gives wrong numbers and no error, so an unknown model is never guessed.
+"""
 
 from dataclasses import dataclass
 
@@ -36,7 +39,7 @@ _NEIGHBOURS = (
     (range(20_000, 20_100), (SPF,)),
     (range(21_300, 21_400), (SPH,)),  # SPH 8000-10000TL-HU
 )
-"""Growatt numbers related models together. That is a hint for the owner, and no ground for a choice."""
+"""Type codes near those of known models, with the family to suggest to the owner. Never chosen unasked."""
 _SPA_CODES = (3701, 3715, 3716, 3725, 3735)
 CODES_WITHOUT_BATTERY = (5200, 5201)
 """The members of `v2_3000` that have no battery port."""

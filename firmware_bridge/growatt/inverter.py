@@ -32,9 +32,11 @@ from firmware_bridge.modbus.frames import Request
 from firmware_bridge.modbus.transports import Transport
 
 SIDE_EVERY_S = 60
+"""How often the side block, with the battery's and the meter's registers, is read."""
 _RETRY_S = 600
+"""How long a refused optional block is left alone, and how long the limit settings are cached."""
 _SINGLY_FOR_S = 3600
-"""Then blocks are tried again, in case their refusal was a passing one."""
+"""After a refused block, registers are read one at a time for this long. Then blocks are tried again."""
 _ESSENTIAL = ("status", "pv_power_w", "ac_power_w")
 _BATTERY_SIGNS = ("soc_pct", "battery_charge_w", "battery_discharge_w")
 _LIMIT_SIGNS = ("derating", *_BATTERY_SIGNS, "battery_power_w", "grid_import_w", "grid_export_w")
@@ -85,7 +87,7 @@ class Growatt:
         self._limits: dict[str, float] = {}
         self._limits_due_s = self._singly_until_s = float("-inf")
         self._refused: dict[int, Request] = {}
-        """By function, the first block that this measurement was refused."""
+        """For each Modbus function, the first block that the inverter refused in this measurement."""
 
     def close(self) -> None:
         self._client.close()
@@ -250,7 +252,10 @@ def _named(family: RegisterMap, names: Iterable[str]) -> list[Field]:
 
 
 def _singly_polled(family: RegisterMap) -> tuple[str, ...]:
-    """Return the least that a poll needs, at a second a register. The voltage tells idle from blank."""
+    """Return the fewest fields that a poll needs, since each register takes a second to read alone.
+
+    The PV voltage is among them, to tell an idle inverter from registers that are all zero.
+    """
     both = family.battery != "never" or family is V2_BASE  # A TL-XH may be read as `v2_base`.
     return (*(_ESSENTIAL if both else ("status", "ac_power_w")), "grid_v")
 

@@ -21,10 +21,10 @@ class RegisterMap:
     block: Request
     """Status and power, read at every poll."""
     side_block: Request | None = None
-    """Read now and then, and done without if the inverter does not serve it."""
+    """Further registers that are read less often. A poll succeeds even if the inverter refuses them."""
     battery: Literal["never", "optional", "always"] = "never"
     limit_codes: frozenset[int] = frozenset({7})
-    """Derating codes for output held back by a command or an export limit. Heat is the roof's own."""
+    """Derating codes for output that a command or an export limit holds back. Overheating is not one."""
 
 
 _PROTOCOL_II = {
@@ -150,3 +150,4 @@ ALLOWED = (
     EXPORT_LIMIT_BLOCK,
     *(block for family in MAPS.values() for block in (family.block, family.side_block) if block),
 )
+"""Every block that may be requested. The Modbus client refuses any read outside them."""

@@ -11,6 +11,7 @@ from firmware_bridge.modbus.transports import Transport
 GAP_S = 1.0
 """From the end of one exchange to the next request. Growatt asks for 850 ms or more."""
 _SHORTEST_FRAME = 5
+"""The length in bytes of the shortest Modbus reply, an RTU exception."""
 
 
 class Timer(Protocol):

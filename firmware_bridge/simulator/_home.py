@@ -21,7 +21,10 @@ class Flows(NamedTuple):
 
 @dataclass
 class Home:
-    """The sun serves the load, then the battery, then the grid. What is left stays in the panels."""
+    """A simulated home.
+
+    Solar power serves the load, then the battery, then the grid; the rest is curtailed.
+    """
 
     load_w: Callable[[], float] = lambda: 450.0
     battery_kwh: float = 5.0

@@ -1,7 +1,7 @@
 """Fill the archive's past from Open-Meteo's previous runs: one run a day for each model.
 
-Every day that was asked for leaves a row, be it empty, that says when it is worth asking again. So a
-back-fill that is cut short goes on where it stopped, and what cannot be had is not asked for each time.
+Every day that was requested leaves a row, even an empty one, with the time at which to request it again. So
+an interrupted back-fill resumes where it stopped, and days that the server lacks are not requested each time.
 """
 
 import re
@@ -22,17 +22,19 @@ from edge.providers.retention import nights
 from edge.times import DAY_S, iso, local_date, parse_time
 
 DAYS_PER_REQUEST = 120
-"""With three models: a reply of 1.2 MB."""
+"""Days in one request for three models. The reply is then about 1.2 MB."""
 LEADS = 7
-"""All that Open-Meteo keeps."""
+"""Days of lead time that are fetched for irradiance. Open-Meteo keeps no more."""
 OTHER_LEADS = 3
-"""For all but irradiance. Temperature and the like say little of a day that is further off."""
+"""Days of lead time that are fetched for the other variables, which help little further ahead."""
 MINUTE_WEIGHT = 560
+"""The request weight that a back-fill may spend in a minute. The free tier allows 600."""
 DAY_WEIGHT = 4000
-"""Under the free tier's 600 a minute, 5,000 an hour and 10,000 a day, with room for live calls."""
+"""The request weight that a back-fill may spend in a day. The free tier allows 5,000 an hour."""
 RETRIES_S = (1, 4)
+"""The waits before each retry of a request that failed for a passing reason."""
 EMPTY_DAYS_AT_START = 60
-"""So many days in a row with nothing lie before the archive's start, and are no hole in it."""
+"""This many empty days in a row mean that the server's archive starts later, so the back-fill stops."""
 LONGEST_WAIT_S = 180 * DAY_S
 """A day with nulls is asked for again once it is twice as old, or after this."""
 LIVE_SERVER_DAYS = 92
@@ -79,7 +81,7 @@ class _Filler:
         self._config, self._archive, self._sleep = config, RunArchive(config), sleep
         self._now_s, self._server = now_s, past_server(config)
         self._earliest_s = 0
-        """The server refuses what is older."""
+        """The earliest time that the server answers for, once it has refused an earlier one."""
         self._lacking: dict[int, set[str]] = {}
         """The models to fetch for each issue time."""
         self._empty_s: set[int] = set()
@@ -114,6 +116,7 @@ class _Filler:
         return failure
 
     def _survey(self, issues_s: list[int]) -> None:
+        """Find out from the archive which models are still to be fetched for each issue time."""
         models = self._config.weather.model_names
         self._lacking = {issued_s: set(models) for issued_s in issues_s}
         midnights_s = [issued_s + BEFORE_MIDNIGHT_S for issued_s in issues_s]
@@ -145,7 +148,7 @@ class _Filler:
             else:
                 empty += rows
             del rows  # The daemon has room for one model's at a time.
-        # A server that has nothing at all is more likely ailing than empty for good.
+        # If the server gave nothing at all it is probably failing, so those days are not marked as empty.
         if empty and self._filled_s:
             self._archive.add_past(empty)
 
@@ -192,7 +195,10 @@ class _Filler:
         return None
 
     def _settles_for_less(self, error: WeatherError, start_s: int) -> bool:
-        """Make do with what a plan or a server for live forecasts allows, if that was the trouble."""
+        """Fall back to the live server or to fewer days if the error calls for that.
+
+        Return whether it did.
+        """
         live = live_server(self._config)
         is_our_choice = not self._config.weather.previous_runs_url and self._server != live
         if error.status == HTTPStatus.FORBIDDEN and is_our_choice:
@@ -234,6 +240,6 @@ class _Filler:
 
 
 def _unbroken(issues_s: list[int]) -> list[int]:
-    """Return the newest of these, back to where skipping the days between saves weight."""
+    """Return the newest issue times, back to the first gap so long that a separate request is cheaper."""
     breaks = [n for n in range(1, len(issues_s)) if issues_s[n] - issues_s[n - 1] > 2 * LEADS * DAY_S]
     return issues_s[max(breaks, default=0) :]

@@ -1,4 +1,4 @@
-"""Ask Open-Meteo, and say whose fault a failure is."""
+"""Send requests to Open-Meteo, and turn each failure into a cause and a remedy."""
 
 import http.client
 import json
@@ -22,7 +22,7 @@ PREVIOUS_RUNS_URL = "https://previous-runs-api.open-meteo.com"
 TIMEOUT_S = 30
 MAX_REPLY_BYTES = 2_000_000
 UNKNOWN_MODEL = "open-meteo"
-"""The provider of a reply that had one of several models left, and does not say which."""
+"""The provider's name when Open-Meteo serves just one of several requested models, without naming it."""
 
 _PREVIOUS_RUNS_HOSTS = {
     f"{paid}api.open-meteo.com": f"{paid}previous-runs-api.open-meteo.com" for paid in ("", "customer-")
@@ -38,7 +38,7 @@ _OURS_TO_CHOOSE = (
     "current",
     "format",
 )
-"""Parameters of a url pasted from the website that would clash with the request, or reshape its reply."""
+"""Query parameters that are dropped from a configured URL, since they would change the reply's shape."""
 _REMEDIES: dict[int, str] = {
     HTTPStatus.BAD_REQUEST: " Check [weather] models and url.",
     HTTPStatus.UNAUTHORIZED: " Check the apikey in [weather] url.",
@@ -53,7 +53,7 @@ def live_server(config: Config) -> str:
 
 
 def past_server(config: Config) -> str:
-    """Return the server for past forecasts. Open-Meteo's live ones keep 93 days, so each has a twin."""
+    """Return the URL that serves past forecasts. Open-Meteo's live hosts keep only 93 days."""
     if config.weather.previous_runs_url:
         return config.weather.previous_runs_url
     server = live_server(config)
@@ -64,7 +64,7 @@ def past_server(config: Config) -> str:
 
 
 def setup_of(config: Config) -> int:
-    """Return a number that changes with the servers, their keys and the models."""
+    """Return a checksum of the servers, API keys and models, to notice when the owner changes them."""
     return zlib.crc32(repr((live_server(config), past_server(config), config.weather.model_names)).encode())
 
 
@@ -98,7 +98,7 @@ def request(config: Config, server: str, variables: Iterable[str], days: dict[st
 
 
 def models_in(config: Config, reply: Reply, lead: str = "") -> dict[str, str]:
-    """Return how the keys of each model in a reply end. They name it only if several are left."""
+    """Return the suffix of each model's keys in a reply. A reply with only one model has no suffix."""
     asked = config.weather.model_names
     if named := {model: f"_{model}" for model in asked if reply.has(f"{lead}_{model}")}:
         return named
@@ -108,7 +108,7 @@ def models_in(config: Config, reply: Reply, lead: str = "") -> dict[str, str]:
 
 
 def cleaned_wm2(ghi_wm2: Floats, sun: SlotSun) -> Floats:
-    """Return hourly irradiance with gaps for an outage's zeros, and without the noise of its nights."""
+    """Return hourly irradiance with 0 at night, and NaN where an outage left zeros in daylight."""
     near_daylight = np.convolve(sun.daylight, np.ones(3))[1:-1] > 0
     return without_false_zeros(np.maximum(ghi_wm2, 0) * near_daylight, sun.clear_wm2)
 

@@ -1,4 +1,4 @@
-"""The models' present forecasts."""
+"""Fetch the weather models' present forecasts."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from edge.sun import slot_sun
 from edge.times import DAY_S, slot_start
 
 SPARE_DAYS = 2
-"""Days count from midnight UTC, and a run still has to reach far enough a day after its issue."""
+"""Extra days to request. Open-Meteo counts days from midnight UTC, and a run may be used for a day."""
 
 
 def live_weather(config: Config) -> dict[str, dict[str, SlotSeries]]:

@@ -21,11 +21,11 @@ from edge.times import DAY_S, HOUR_S, SLOT_S, slot_start
 PUBLISHED_AFTER_S = 6 * HOUR_S
 """Open-Meteo gives four to six hours for its global models."""
 BEFORE_MIDNIGHT_S = 60
-"""How long before the earlier of local and solar midnight such a run counts as issued."""
+"""A back-filled run counts as issued this long before the earlier of local and solar midnight."""
 
 
 class PreviousDays:
-    """One model's values at leads of 1, 2, … days."""
+    """One model's past values at lead times of 1, 2, … days, from which runs are put together."""
 
     def __init__(self, site: Site, provider: str, leads: Sequence[Weather]) -> None:
         self._site, self._provider = site, provider
@@ -45,7 +45,7 @@ class PreviousDays:
         self._tables[IRRADIANCE] = np.array([cleaned_wm2(row, sun) for row in sent], dtype=np.float32)
         self._false_zeros = np.isfinite(sent) & np.isnan(self._tables[IRRADIANCE])
         for table in self._tables.values():
-            for lead in reversed(range(len(leads) - 1)):  # An older forecast was public all the more.
+            for lead in reversed(range(len(leads) - 1)):  # An older forecast may fill a newer one's gaps.
                 np.copyto(table[lead], table[lead + 1], where=np.isnan(table[lead]))
 
     def run(self, issued_s: int) -> Run:

@@ -12,6 +12,7 @@ from edge.series import Floats, Ints, SlotSeries
 from edge.times import DAY_S, HOUR_S, SLOT_S, parse_time, slot_start
 
 MAX_REPLY_DAYS = 400
+"""A reply that spans more days is refused, which bounds the memory that it takes."""
 VARIABLES = {
     IRRADIANCE: "shortwave_radiation",
     "temp_c": "temperature_2m",
@@ -21,6 +22,7 @@ VARIABLES = {
     "precip_mm": "precipitation",
     SNOWFALL: "snowfall",
 }
+"""Open-Meteo's name for each of our weather columns."""
 
 _OVER_THE_PRECEDING_STEP = {IRRADIANCE, "precip_mm", SNOWFALL}
 _WIND_TO_MS = {"km/h": 1 / 3.6, "m/s": 1.0, "mp/h": 0.44704, "mph": 0.44704, "kn": 0.51444}
@@ -60,7 +62,7 @@ class Reply:
             raise _not_a_forecast(body) from None
 
     def has(self, suffix: str) -> bool:
-        """Tell whether there is a key for irradiance that ends like this, be its values null."""
+        """Return whether the reply has an irradiance key with this suffix, even if its values are null."""
         return self._key(IRRADIANCE, suffix) is not None
 
     def weather(self, suffix: str) -> dict[str, SlotSeries]:
@@ -94,7 +96,7 @@ def _parsed(body: bytes) -> tuple[Any, dict[str, Floats]]:
 
 
 def _not_a_forecast(body: bytes) -> WeatherError:
-    """Open-Meteo has sent 200 by the time it reads its data, so a failure then is only text in the body."""
+    """Explain a body that is no forecast. Open-Meteo may fail after it has sent HTTP 200."""
     is_cut_short = body.startswith(b"{") and body.count(b"{") > body.count(b"}")
     if _STREAMING_FAILURE in body or is_cut_short or not body:
         return WeatherError(

@@ -1,4 +1,4 @@
-"""paho's client, held to a single connection whose end is always reported, and to a bounded memory."""
+"""paho's MQTT client, limited to one connection, with a bound on the size of incoming messages."""
 
 import socket
 from collections.abc import Callable
@@ -8,9 +8,12 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 MAX_MESSAGE_BYTES = 2**20
-"""Ten times a fortnight's forecast. A longer payload arrives cut short, but still longer than this."""
+"""The largest incoming payload: ten times a fortnight's forecast.
+
+A longer one is cut short, but left longer than this, so that the receiver can tell.
+"""
 _MAX_HEAD_BYTES = 2**16 + 4
-"""A topic with its length, and the message's id."""
+"""The most bytes that precede a payload: the topic, its length and the message's id."""
 _READ_BYTES = 2**16
 
 

@@ -1,4 +1,4 @@
-"""One connection to the broker that mends itself and republishes what the broker may have lost."""
+"""One connection to the broker that reconnects by itself and republishes what the broker may have lost."""
 
 import logging
 import threading
@@ -35,18 +35,22 @@ Callback = Callable[[bytes, bool], None]
 CONNECTED = "connected"
 CONNECTING = "connecting"
 KEEPALIVE_S = 30
+"""MQTT's keep-alive interval. The broker publishes our will after one and a half times this."""
 FIRST_RETRY_S, LAST_RETRY_S = 0.25, 10.0
+"""The shortest and the longest wait before reconnecting."""
 STABLE_S = 60.0
-"""A connection this old ends an outage: the next failure is logged again and retried at once."""
+"""A connection that lasts this long ends an outage: the next failure is logged again and retried at once."""
 GOODBYE_S = 3.0
+"""How long closing waits for the last messages to be acknowledged."""
 MAX_IN_FLIGHT = 10
+"""The most messages that may be sent and not yet acknowledged."""
 OVERSIZE_SHOWN_S = 3600.0
-"""How long a dropped message counts as a problem, unless a sound one follows it."""
+"""How long a message that was dropped for its size is reported, unless a sound one follows it."""
 
 
 @dataclass
 class _Session:
-    """One attempt. Each has its own paho client, so nothing stale is sent after a reconnection."""
+    """One attempt to connect. Each has its own paho client, so nothing stale is sent after reconnecting."""
 
     accepted_s: float | None = None
     failure: str = ""
@@ -262,7 +266,7 @@ class Connection:
                 self._update_state(session)
 
     def _update_state(self, session: _Session) -> None:
-        """Being let in is not yet being connected: the status topic and its siblings must work."""
+        """Report `CONNECTED` only once the broker has also accepted messages on the watched topics."""
         verdicts, status = session.denials.verdicts, self._status_topic
         own_topics = status and status.rpartition("/")[0] + "/"
         if own_topics and any(t.startswith(own_topics) for t in session.denials.topics(Verdict.DENIED)):

@@ -15,10 +15,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 from edge.publish.broker.outbox import Message
 
 ECHO_S = 1.0
-"""A broker passes a message on as it acknowledges it. Waiting too little only costs a needless question."""
+"""How long to wait for our own message to come back. A short wait costs only a needless MQTT 5 check."""
 ANSWER_S = 3.0
+"""How long to wait for the broker during the MQTT 5 check."""
 ASK_AGAIN_S = 30.0
-"""How soon a mended access list is noticed while nothing else is published."""
+"""How often a denied topic is tried again, so that a corrected access list is noticed."""
 
 
 class Verdict(enum.Enum):
@@ -32,7 +33,7 @@ class Verdict(enum.Enum):
 
 
 class Denials:
-    """The verdicts of one connection. Not thread-safe."""
+    """What the broker does with each watched topic, as found on one connection. Not thread-safe."""
 
     def __init__(self, before: "Denials | None" = None) -> None:
         """Do not ask about a write-only topic again: some brokers allow a user only one connection."""

@@ -13,9 +13,9 @@ from edge.errors import ConfigError
 
 MAX_PASSWORD_BYTES = 4096
 _STRICT_ONLY_ERRORS = frozenset(range(78, 95)) - {79}
-"""OpenSSL's codes for a certificate that breaks only the letter of RFC 5280, such as a missing key usage.
+"""OpenSSL's codes for a certificate that fails only the strict checks of RFC 5280, such as key usage.
 
-79 is an authority that is none.
+Code 79 is left out: it means that the issuer is no certificate authority at all.
 """
 
 # These, and what the `explain` functions return, follow the words "The broker at …".

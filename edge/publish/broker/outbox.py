@@ -4,7 +4,9 @@ from collections import deque
 from typing import NamedTuple
 
 MAX_WAITING = 400
+"""The most messages that wait for a slow broker. Past it, those with a newer one on their topic go."""
 MAX_KEPT = 100
+"""The most superseded messages that stay in a full queue because they are marked `keep`."""
 
 
 class Message(NamedTuple):

@@ -18,11 +18,14 @@ MAX_APPLIANCES = 50
 HOLD_S = 120
 """A start stays this long after its time, so that a trigger on a slower clock still sees it."""
 
-# Shares of the best coverage on offer.
 SWITCH_MARGIN = 0.05
+"""A new start must score this much better than the standing one. The best start scores about 1."""
 OTHER_DAY_COST = 0.03
+"""The score that a start loses for lying on the day that is not preferred."""
 DULL_DAY_WEIGHT = 0.02
+"""The weight in the score of the share that the sun would cover on a dull (P10) day."""
 HEADROOM_WEIGHT = 0.002
+"""The weight in the score of the forecast power, which breaks ties between fully covered starts."""
 
 
 class Start(NamedTuple):

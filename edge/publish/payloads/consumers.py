@@ -12,6 +12,7 @@ from edge.times import HOUR_S, SLOT_S, iso
 
 WEATHER_CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com/), CC BY 4.0"
 SMALL_DAY_KWH = 0.5
+"""Below this total, rounding could make Predbat misread today's unit. See `_make_unit_evident`."""
 _SLOT_H = SLOT_S / HOUR_S
 
 

@@ -1,4 +1,4 @@
-"""Turn the daemon's snapshots into payloads, as seldom as keeps them true."""
+"""Turn the daemon's snapshots into payloads, rebuilding each only when what it shows has changed."""
 
 import json
 from collections.abc import Iterator

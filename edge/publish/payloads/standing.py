@@ -1,4 +1,4 @@
-"""How each source is doing, and how each outside forecast scores beside ours."""
+"""The `sources` and `scoreboard` topics: each source's state, and each provider's error beside ours."""
 
 from datetime import tzinfo
 from typing import Any

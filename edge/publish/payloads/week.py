@@ -12,7 +12,7 @@ from edge.times import iso, local_date
 
 
 def is_usual(forecast: Forecast, day: date, zone: tzinfo) -> bool:
-    """Tell whether most of a day is only the season's usual. Without weather, all past tomorrow are."""
+    """Return whether most of a day's forecast is just the seasonal average, as no provider reaches it."""
     if forecast.usual_from_s is None:
         return False
     if not forecast.uses_weather:
