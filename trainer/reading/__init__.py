@@ -18,7 +18,7 @@ _DEFAULTS = ReadOptions()
 
 @dataclass(frozen=True)
 class ReadResult:
-    """A history, and what was understood of its files as lines for the owner."""
+    """A production history in mean watts, with lines that tell the owner how its files were read."""
 
     series: "SlotSeries"
     summary: list[str]

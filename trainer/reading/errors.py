@@ -1,4 +1,4 @@
-"""Refusals that the reader itself may recover from, and the naming of the file at fault."""
+"""Errors that the reader can recover from, and helpers that quote file names and cells in messages."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,11 +7,11 @@ from edge.errors import HistoryError
 
 
 class NoHistoryError(HistoryError):
-    """A table holds no usable readings. One such sheet does not spoil a workbook."""
+    """The error for a table with no usable readings. The other sheets of its workbook are still read."""
 
 
 class DayOrderError(HistoryError):
-    """Dates read both day first and month first. A similar file may settle it."""
+    """The error for dates that fit both day first and month first. A similar file may settle the order."""
 
 
 @contextmanager

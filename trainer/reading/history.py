@@ -28,6 +28,7 @@ from trainer.reading.tables.timed import TimedTable, read_tables
 from trainer.reading.tables.zones import zone_option
 
 _SHORT_S = 8 * DAY_S
+"""Files that span at most this many seconds are joined before they are checked. Chosen to cover a week."""
 
 
 class _Part(NamedTuple):
@@ -37,7 +38,7 @@ class _Part(NamedTuple):
 
 
 def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResult:
-    """Return the same, with the limited slots."""
+    """Read history files into one series of mean watts, with its curtailed slots and a summary."""
     if not paths:
         raise HistoryError("No history file was given", "Name at least one.")
     unit_option(options.unit)
@@ -101,7 +102,8 @@ def _sources(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[
         except DayOrderError as error:
             doubtful[path] = error
     settled = [source for sources, _ in read.values() for source in sources]
-    for path, doubt in doubtful.items():  # in a month of daily files, the 13th settles the first twelve
+    # In a month of daily files, those from the 13th on show the date order of the first twelve.
+    for path, doubt in doubtful.items():
         orders = {source.timing.day_order for source in settled} & {DAY_FIRST, MONTH_FIRST}
         if len(orders) != 1:
             raise doubt
@@ -145,7 +147,7 @@ def _joined(chain: list[Source]) -> Source:
 
 
 def _merged(parts: list[_Part], *, add: bool) -> tuple[SlotSeries, Bools, list[str]]:
-    """Lay the files over each other. Where they overlap, the one that reaches later wins."""
+    """Merge the files into one series. Where two overlap, the one that ends later is used."""
     start_s, end_s = min(part.slots.start_s for part in parts), max(part.slots.end_s for part in parts)
     size_limits.require_at_most(
         (end_s - start_s) // (366 * DAY_S), size_limits.MAX_SPAN_YEARS, "years in all"
@@ -162,9 +164,11 @@ def _merged(parts: list[_Part], *, add: bool) -> tuple[SlotSeries, Bools, list[s
         old[known] = part.values[known] + (np.nan_to_num(old[known]) if add else 0)
         counts[place] += known
         limited[place] |= marks & known
-    notes = [f"Overlapping files differ in {differing:,} slots; the file that reaches later was used."] * (
-        differing > 0
-    )
+    notes = []
+    if differing:
+        notes.append(
+            f"Overlapping files differ in {differing:,} slots; the file that reaches later was used."
+        )
     if add:
         values[counts < np.quantile(counts[counts >= min(counts.max(), 1)], 0.9, method="higher")] = np.nan
         notes = ["The files were added up. A slot that one of them lacks is a gap."]

@@ -1,4 +1,4 @@
-"""Rows as stretches of time, and their means over slots."""
+"""Turn a file's rows into time intervals, and average those over half-hour slots."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -12,14 +12,16 @@ from trainer.reading.errors import NoHistoryError
 from trainer.reading.tables.channels import Samples
 
 LONGEST_STEP_S = HOUR_S + 300
-"""An hour, and the drift of a logger's clock."""
+"""The longest time between rows that is accepted: an hour, and five minutes for a logger's drift."""
 _NEIGHBOURS = 7
+"""Rows on each side that give the local step, where the step changes within a file. Chosen."""
 _BATCH = 200_000
+"""Rows that are processed at once, which bounds the temporary arrays. Chosen."""
 
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Stretches that do not overlap, in order, each with its mean. NaN is a stretch said to be unknown."""
+    """Time intervals in order and without overlap, each with its mean value. NaN marks a known gap."""
 
     starts_s: Ints
     ends_s: Ints
@@ -37,7 +39,7 @@ class Intervals:
         return self.starts_s + self.lengths_s // 2
 
     def at(self, times_s: Ints) -> Floats:
-        """Return the value at each time, and NaN between the stretches."""
+        """Return the value at each time, or NaN where no interval covers it."""
         if not len(self):
             return np.full(len(times_s), np.nan)
         rows = np.searchsorted(self.starts_s, times_s, side="right") - 1
@@ -57,7 +59,7 @@ class Intervals:
         return Intervals(starts_s, ends_s, self.values[rows])
 
     def joined(self, others: list["Intervals"]) -> "Intervals":
-        """Return these stretches and others that lie between them."""
+        """Return these intervals merged in order with others, which must not overlap them."""
         if not others:
             return self
         parts = [self, *others]
@@ -67,7 +69,10 @@ class Intervals:
         return Intervals(starts_s[order], ends_s[order], values[order])
 
     def means(self, start_s: int, count: int, width_s: int = SLOT_S) -> Floats:
-        """Return the time-weighted mean of each cell. One that is not known for over half its time is NaN."""
+        """Return time-weighted means over `count` periods of `width_s` seconds from `start_s`.
+
+        A period is NaN unless more than half of its time has a value.
+        """
         sums, shares = np.zeros(count), np.zeros(count)
         known = self.known()
         for at in range(0, len(known), _BATCH):
@@ -87,7 +92,7 @@ class Intervals:
 
     @functools.cached_property
     def slots(self) -> SlotSeries:
-        """The mean of every slot that the stretches touch."""
+        """The mean of every half-hour slot from the first interval to the last."""
         if not len(self):
             return SlotSeries.empty()
         first, stop = int(self.starts_s[0]) // SLOT_S, -(-int(self.ends_s[-1]) // SLOT_S)
@@ -108,7 +113,7 @@ class Step:
 
 
 def find_step(times_s: Ints, *, on_change: bool = False) -> Step:
-    """Return the step of distinct times. Raises if it is over an hour."""
+    """Return the usual step between sorted, distinct times. Raises if it is over an hour."""
     steps_s = np.diff(times_s)
     if not len(steps_s):
         return Step(SLOT_S, True)
@@ -145,17 +150,17 @@ def without_repeats(samples: Samples) -> Samples:
             f"{len(differing):,} times occur more than once with different values",
             "Export one device or quantity a file, with 24-hour times or with am and pm.",
         )
-    notes = [f"{len(differing):,} times with differing rows were averaged"] * (
-        len(differing) > 0 and not fine
+    notes = (
+        [f"{len(differing):,} times with differing rows were averaged"] if len(differing) and not fine else []
     )
     return replace(samples, times_s=times_s, values=means, notes=samples.notes + notes)
 
 
 def row_lengths(times_s: Ints, step: Step, *, patient: bool = False) -> Ints:
-    """Return how long each row lasts: until the next, unless rows are missing in between.
+    """Return the seconds that each row lasts: until the next row, unless rows are missing in between.
 
-    The step may change within a file, so a wait is judged by the rows around it. A `patient` reading
-    lets a row of an irregular logger stand for up to a quarter of an hour.
+    The step may change within a file, so each gap is compared with the steps around it. With `patient`, a
+    row of an irregular logger may last up to a quarter of an hour.
     """
     waits_s = np.diff(times_s, append=times_s[-1:] + 100 * DAY_S)
     lengths_s = waits_s.copy()
@@ -173,7 +178,7 @@ def row_lengths(times_s: Ints, step: Step, *, patient: bool = False) -> Ints:
 
 
 def row_intervals(samples: Samples, step: Step, *, interval_end: bool, patient: bool = False) -> Intervals:
-    """Return the stretch that each row stands for."""
+    """Return the time interval that each row stands for."""
     times_s = samples.times_s
     if interval_end:
         lengths_s = row_lengths(-times_s[::-1], step, patient=patient)[::-1]

@@ -10,7 +10,7 @@ Kind = Literal["power", "energy", "counter"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the command-line option of the same name. None means: work it out."""
+    """Options for reading a file, named as on the command line. None leaves the choice to the reader."""
 
     columns: tuple[str, ...] = ()
     """The production column, by name or by number from 1. Several are added up."""

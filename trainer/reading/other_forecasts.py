@@ -26,12 +26,12 @@ UNNAMED = "other"
 
 _COLUMNS = "Give the columns issued,start,provider,power_w."
 _NAMES = (r"^power w$", r"power|leistung", r"forecast|estimate|energy|watt")
-"""In order of preference."""
+"""Patterns for the name of the forecast's column, in order of preference."""
 _BOUND = re.compile(r"\b(p|estimate) ?\d|lower|upper|actual|measured")
 _MOST_IN_THE_DARK = 0.2
 """The share of a forecast's energy above which its times must be wrong."""
 _LEAST_PEAK = 0.005
-"""Of capacity. Any forecast in watts passes it on some day, and none in kilowatts does."""
+"""A forecast that never passes this share of capacity is probably in kilowatts. Chosen."""
 
 
 def read_other_forecasts(

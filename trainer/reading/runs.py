@@ -38,10 +38,10 @@ T = TypeVar("T")
 MAX_PROVIDERS = 50
 MAX_RUNS = 200_000
 MAX_SLOTS = 20_000_000
-"""Of all runs together, gaps within them included."""
+"""The most half-hour slots in all runs together, gaps within them included."""
 
 _MARGIN_S = 2 * HOUR_S
-"""On each side of a run: longer than any row lasts."""
+"""Empty seconds on each side of a run on the made-up timeline. No row lasts this long."""
 _ALWAYS = -1
 """The issue time of rows that have none."""
 _ISSUED = re.compile(r"(forecast )?(issued?\b|(reference|init\w*|run|base) ?(time|date))")
@@ -200,7 +200,7 @@ def _issue_times(table: Table, times: RowTimes, site: Site, options: ReadOptions
         raise HistoryError(
             f"Row {table.first_row + row} has no time in {name}, but {quoted(column.text(row))}", remedy
         )
-    notes = [f"{lost.sum():,} rows with no time in {name} were left out"] * bool(lost.any())
+    notes = [f"{lost.sum():,} rows with no time in {name} were left out"] if lost.any() else []
     return issued_s, replace(times, valid=times.valid & issued.valid, notes=times.notes + notes)
 
 

@@ -3,17 +3,17 @@
 from edge.errors import HistoryError
 
 MAX_FILE_BYTES = 500_000_000
-"""Of a text file, packed or unpacked."""
+"""The size of a text file, both packed and unpacked. All limits here are chosen."""
 MAX_WORKBOOK_BYTES = 100_000_000
-"""Unpacked."""
+"""The unpacked size of a workbook or a zip archive."""
 MAX_DOCUMENT_BYTES = 50_000_000
-"""Of JSON or HTML, which are held in memory whole."""
+"""The size of a JSON or HTML document, which is held in memory whole."""
 MAX_JSON_NODES, MAX_JSON_VALUES, MAX_JSON_LISTS = 2_500_000, 6_000_000, 50_000
-"""Objects and lists; values; and lists of readings, as of one device on one day."""
+"""In one JSON document: its objects and lists, its values, and its lists of readings."""
 MAX_EMPTY_TAGS, TAGS_A_VALUE = 500_000, 12
-"""Tags in a sheet or a page, beyond so many for each value."""
+"""A sheet or a web page may have TAGS_A_VALUE tags for each value, and MAX_EMPTY_TAGS more."""
 MAX_LINE_BYTES = 1_000_000
-"""Or a row of a sheet."""
+"""The size of one line of text, or of one row of a sheet."""
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 100_000_000

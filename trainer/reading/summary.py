@@ -1,4 +1,4 @@
-"""Say what was understood."""
+"""The lines that tell the owner how a history file was read."""
 
 import time
 from datetime import datetime
@@ -18,7 +18,8 @@ def describe_source(source: Source, notes: list[str]) -> list[str]:
     """Return lines on one file's column, unit, step and zone, then its notes."""
     measured, timing = source.measured, source.timing
     times = ["with their own offsets" if timing.own_offsets else f"in the zone {timing.zone}"]
-    times += [timing.day_order] * bool(timing.day_order)
+    if timing.day_order:
+        times.append(timing.day_order)
     if measured.meaning.kind != "counter" and not measured.two_regimes:
         times.append(f"marking the {'end' if timing.interval_end else 'start'} of each interval")
     return [
@@ -47,7 +48,7 @@ def describe_series(series: SlotSeries, site: Site) -> list[str]:
     peak = f"peak {np.nanmax(series.values):,.0f} W of capacity_w = {site.capacity_w:,.0f}"
     if whole.any():
         mean_kwh, best_kwh = energy_kwh[whole].mean(), energy_kwh[whole].max()
-        count = f"{whole.sum():,} whole day{'s' * (int(whole.sum()) != 1)}"
+        count = f"{whole.sum():,} whole day{'' if whole.sum() == 1 else 's'}"
         lines.append(f"Energy: {mean_kwh:,.2f} kWh a day over {count}, at best {best_kwh:,.2f}; {peak}.")
     else:
         lines.append(f"Energy: {energy_kwh.sum():,.2f} kWh, with no whole day; {peak}.")

@@ -1,7 +1,8 @@
-"""Hold a file's times against the sun, and find the option that would mend them.
+"""Check a file's clock against the sun, and find the option that would correct it.
 
-Whichever way a roof faces, diffuse light wakes it near sunrise and lets it go near sunset. So the middle
-between a day's first and last output lies within a few minutes of solar noon, though its peak may not.
+Whichever way a roof faces, diffuse light starts its output near sunrise and ends it near sunset. So the
+middle between a day's first and last output lies within a few minutes of solar noon, though its peak may
+not.
 """
 
 from dataclasses import dataclass
@@ -19,11 +20,17 @@ from trainer.reading.tables.row_times import Timing
 from trainer.reading.tables.zones import offsets_at
 
 _WRONG_S = 38 * 60
+"""Output that is centred this many seconds from solar noon proves a wrong clock. Chosen."""
 _ODD_S = 25 * 60
+"""Output that is centred this many seconds from solar noon earns a warning. Chosen."""
 _FITS_S = 22 * 60
+"""A correction is suggested if it brings output within this many seconds of solar noon. Chosen."""
 _DAY_NOISE_S = 15 * 60
+"""The assumed scatter, in seconds, of the middle of one day's output."""
 _HIGH_SUN_DEG = 20
+"""Days on which the sun passes this elevation have a sharp start and end, and are preferred. Chosen."""
 _FEWEST_DAYS = 2
+"""The fewest days on each side of a change of the clock that can show it. Chosen."""
 _AWAKE = 0.004
 """The share of a day's peak at which output has begun."""
 
@@ -36,7 +43,7 @@ class Verdict:
     remedy: str
     certain: bool
     overwhelming: bool = False
-    """Days of production fall in the night."""
+    """Whether a week or more shows the fault, and over a tenth of the energy falls at night."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +60,7 @@ class _Days:
     rows_s: Ints
     """How long a row lasts on that day."""
     sharp: bool
-    """Whether the sun stands high enough for half an hour to show."""
+    """Whether the sun rises high enough on these days to detect an error of half an hour."""
 
     def seasons(self, correction_s: Ints | int = 0) -> list[tuple[float, float]]:
         """Return the usual lateness in winter and in summer time, each with its uncertainty."""
@@ -63,7 +70,7 @@ class _Days:
         return [(_wrapped(float(np.median(group))), _DAY_NOISE_S / len(group) ** 0.5) for group in groups]
 
     def turn(self, correction_s: Ints | int = 0) -> int | None:
-        """Return the first day of a second part, if the days before and from it disagree about the clock."""
+        """Return the index of the day on which the clock's error changes, or None if it never does."""
         late_s = self.late_s + correction_s
         count = len(late_s)
         if count < 2 * _FEWEST_DAYS:
@@ -96,7 +103,7 @@ def _profile(intervals: Intervals) -> Floats:
 
 
 def follows_days(intervals: Intervals) -> bool:
-    """Say whether output rests for some hours of every day, whatever the clock."""
+    """Return whether output is near zero for four hours of the mean day, whatever the clock says."""
     profile = _profile(intervals)
     quietest = np.convolve(np.tile(profile, 2), np.ones(8) / 8, "valid").min()
     return bool(quietest <= 0.04 * profile.max())
@@ -214,7 +221,7 @@ def _mendings(
     ]
     anywhere = moves({_fixed(hours * HOUR_S): "it is in another time zone" for hours in range(-12, 15)})
     before_s = max(abs(late_s) for late_s, _ in days.seasons())
-    for readings in (likely, both * (step.seconds >= SLOT_S and not labels_judged), anywhere):
+    for readings in (likely, both if step.seconds >= SLOT_S and not labels_judged else [], anywhere):
         fits = [
             (shift_s, why, how)
             for shift_s, why, how in readings
@@ -236,9 +243,10 @@ def check_times(
     is_counter: bool = False,
     labels_judged: bool = False,
 ) -> Verdict | None:
-    """Return what the sun says against these times, if anything. Output must `follows_days`.
+    """Return the fault of the clock that the sun reveals, or None.
 
-    `labels_judged` says that the ends of intervals have been settled, so that they are not the remedy.
+    The output must pass `follows_days`. `labels_judged` says that it is already known whether times mark
+    starts or ends, so that is not suggested as a remedy.
     """
     days = _days(intervals, step, site)
     share = dark_share(intervals, site)
@@ -285,7 +293,10 @@ def check_times(
 
 
 def _wrong_for_a_while(days: _Days, site: Site, *, of_all: bool = False) -> Verdict | None:
-    """Name the part of a file whose clock differs from the rest's. `of_all`: most days are off, too."""
+    """Return the period in which the clock differs from the rest of the file, if there is one.
+
+    `of_all` says that the rest is off too, so days are compared with the median day and not with the sun.
+    """
     wrong = days.doubtful_weeks(-int(np.median(days.late_s)) if of_all else 0)
     if (turn := days.turn()) is not None and (of_all or not wrong):
         parts = np.split(np.arange(len(days.late_s)), [turn])

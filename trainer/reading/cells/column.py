@@ -19,6 +19,7 @@ Bytes = NDArray[np.uint8]
 Cells = NDArray[np.bytes_]
 
 MAX_CELL_BYTES = 120
+"""Cells are cut to this many bytes. Chosen to hold any time, number or entity name."""
 _SAMPLE_CELLS = 300
 _TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "\ufeff": "", "\u200e": "", "\u200f": ""})
@@ -44,7 +45,7 @@ def shape_of(text: str) -> bytes:
 
 
 class Column:
-    """Cells in chunks, so that one long cell widens only its own chunk."""
+    """A column of text cells. They are stored in chunks, so that one long cell widens only its own chunk."""
 
     def __init__(self, texts: Sequence[str] = ()) -> None:
         self._chunks: list[Cells] = []
@@ -109,7 +110,7 @@ def _decode(cell: bytes) -> str:
 
 
 def _spread(cells: Cells, count: int) -> Cells:
-    """Pick at random, because an even stride can meet only nights."""
+    """Return `count` cells picked at random. An even stride could pick only night rows."""
     if len(cells) <= count:
         return cells
     return cells[np.sort(np.random.default_rng(0).choice(len(cells), count, replace=False))]

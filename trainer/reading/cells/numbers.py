@@ -72,12 +72,12 @@ def _form(shape: bytes) -> _Form | None:
 
 
 def is_number(text: str) -> bool:
-    """Say whether a cell holds a number."""
+    """Return whether a cell holds a number."""
     return _form(shape_of(text)) is not None
 
 
 def is_blank(text: str) -> bool:
-    """Say whether a cell is one of the usual ways to write "no value"."""
+    """Return whether a cell is one of the usual ways to write "no value"."""
     return _BLANK.fullmatch(shape_of(text)) is not None
 
 
@@ -164,7 +164,7 @@ def parse_numbers(column: Column, decimal: str = ".") -> Numbers:
 
 
 def with_answers(numbers: Numbers, column: Column) -> Numbers:
-    """Return a column's numbers with its yes and no as 1 and 0."""
+    """Return a column's numbers, with words for yes and no read as 1 and 0."""
     values, unreadable = numbers.values.copy(), numbers.unreadable.copy()
     for shape, rows, _ in column.by_shape():
         word = fold(shape.decode(errors="replace")).strip("\"' ")

@@ -12,7 +12,7 @@ from trainer.reading.cells.column import Bytes, Column, shape_of
 from trainer.reading.cells.words import TOTAL_ROW, month_named, words
 
 NONE = -(10**6)
-"""In any field of `Stamps`: the cell does not say."""
+"""The value of a field of `Stamps` that the cell does not state."""
 FIXED, LOOSE, SHORT = 1, 2, 3
 """A date is `form * 10**8 + yyyy * 10**4 + a * 100 + b`. In FIXED, a is the month. LOOSE is a/b/yyyy,
 and SHORT is a/b/yy."""

@@ -86,7 +86,7 @@ def unit_in(heading: str) -> Unit | None:
 
 
 def is_unit(text: str) -> bool:
-    """Say whether this text is a unit of any quantity and nothing more."""
+    """Return whether this text is a unit of any quantity and nothing more."""
     bare = fold(text).strip(" []()")
     if text.strip() in ("WS", "ws", "j"):  # a wind speed, or a day
         return False
@@ -94,7 +94,7 @@ def is_unit(text: str) -> bool:
 
 
 def has_foreign_unit(heading: str) -> bool:
-    """Say whether a heading states a unit of something else: volts, per cent, kWh/kWp, W/m²."""
+    """Return whether a heading states a unit of something else: volts, per cent, kWh/kWp, W/m²."""
     folded = re.sub(r"\d[\d.,]* ?k?w[pc]\b", "", fold(heading))
     if _RATIO.search(folded.replace("_", " ")):
         return True

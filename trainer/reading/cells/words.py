@@ -130,7 +130,7 @@ _TO = (
     " <till?> <do>(?=_(budyn|dom|siec|bater|magaz|akum)) <в> <на> ^a[ou]?>"
 )
 _PLACE = r"_(?!(date|now|day|k?wh?|к?вт\w*)>)[^\W\d]{2}"
-"""A direction is followed by a place: not by a date, a unit or nothing."""
+"""The pattern for what follows "from" or "to" in the name of a flow: a place, not a date or a unit."""
 FROM = _any(*(word + _PLACE for word in _FROM.split()), "(aurin|verko|aku)\\w*sta> 来自")
 TO = _any(*(word + _PLACE for word in _TO.split()), "(verkko|akku|rakennukse|koti|talo)[aeiou]n> 送往")
 _SOLD = (

@@ -21,7 +21,7 @@ _WAL_AT, _WAL = 18, 2
 _SHORT_TERM_S = 300
 _BATTERY_INVERTER = re.compile(r"(?i)storage|island|backup|^sbs ?\d|^si ?\d")
 _WAKING = 0.1
-"""Below this share of the mean power, an inverter that has no row is still asleep."""
+"""While the total is below this share of the mean power, an inverter with no row counts as asleep."""
 
 
 def database_grids(path: Path, wanted: str | None) -> Iterator[Grid]:
@@ -33,7 +33,7 @@ def database_grids(path: Path, wanted: str | None) -> Iterator[Grid]:
     at_rest = logged and not Path(f"{path}-wal").exists()
     try:
         with closing(
-            sqlite3.connect(f"{path.as_uri()}?mode=ro{'&immutable=1' * at_rest}", uri=True)
+            sqlite3.connect(f"{path.as_uri()}?mode=ro{'&immutable=1' if at_rest else ''}", uri=True)
         ) as database:
             database.text_factory = lambda raw: raw.decode(errors="replace")
             database.execute("BEGIN")  # one state throughout, whatever its program writes meanwhile

@@ -1,4 +1,4 @@
-"""What every format is turned into."""
+"""Rows of text cells: the common form that every file format is converted to."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field

@@ -21,12 +21,12 @@ from trainer.reading.files.records import NAMING_KEYS, Record, flat, is_scalar, 
 _ZONE_KEYS = ("utc_offset_seconds", "timezone", "time_zone", "timeZone")
 _STEP = re.compile(r"(?i)(interval|step|period|resolution|granularity)(_?(in_?)?(s|sec\w*|ms|min\w*))?")
 _SAMPLED = 2000
-"""A key that none of this many records has, from all over a list, is no column."""
+"""Records that are sampled from all over a list to find its keys. A key in none of them is ignored."""
 
 
 @dataclass(frozen=True)
 class _Around:
-    """What the objects around a list say of it."""
+    """The name, unit, day, start and step that the enclosing objects state for a list."""
 
     name: str = ""
     unit: str = ""
@@ -37,7 +37,7 @@ class _Around:
 
 @dataclass(frozen=True)
 class _Found:
-    """Items that each make a record."""
+    """A list of readings in the document, with the function that turns each item into a record."""
 
     around: _Around
     items: Sequence[Any]
@@ -129,7 +129,10 @@ def _moment(value: str | float) -> datetime | None:
 
 
 def _after(start: datetime, offsets: Sequence[object]) -> Callable[[Any], str] | None:
-    """Return what turns seconds after a start into a time, or milliseconds if hours would lie between."""
+    """Return a function from an offset after `start` to a time, or None if these are no offsets.
+
+    Offsets are seconds, or milliseconds if as seconds they would be hours apart.
+    """
     if not all(re.fullmatch(r"\d{1,9}(\.0)?", str(offset)) for offset in offsets):
         return None
     distinct = sorted({float(str(offset)) for offset in offsets})
@@ -157,7 +160,7 @@ def _keyed(node: Record, around: _Around) -> _Found | None:
 
 
 def _are_days(times: list[Any], first: Any, around: _Around) -> bool:
-    """Tell the days or devices that each hold a table from readings that each hold some lists."""
+    """Return whether these items are days or devices that each hold a table, rather than readings."""
     clocks = set(map(_clock, times)) - {""}
     if len(clocks) > 1 and len(times) > 3:
         return False
@@ -235,11 +238,11 @@ def _rows(group: list[_Found], title: list[list[str]]) -> TextRows:
     days = bool(group[0].around.day) and not dated
     yield from title
     yield []
-    yield [*["date"] * days, *keys, "series", "unit"]
+    yield [*(["date"] if days else []), *keys, "series", "unit"]
     for found in group:
         # Home Assistant's short replies name the entity and its unit in the first record alone.
         first, around = found.record(found.items[0]), found.around
         lasting = {key: first[key] for key in first if re.search("entity_id|unit_of_measurement", key)}
         for record in map(found.record, found.items):
             cells = (cell_text(record.get(key, lasting.get(key))) for key in keys)
-            yield [*[around.day] * days, *cells, around.name, around.unit]
+            yield [*([around.day] if days else []), *cells, around.name, around.unit]

@@ -20,7 +20,7 @@ def is_scalar(value: object) -> bool:
 
 
 def is_time(key: str, value: object) -> bool:
-    """Say whether a value is a date or a time of day, or a Unix time under a key that says so."""
+    """Return whether a value is a date or a time of day, or a Unix time under a key that says so."""
     if isinstance(value, str) and pattern_in(value):
         return True
     return bool(re.fullmatch(r"\d{10,19}(\.\d+)?", str(value)) and words.TIME.search(words.words(key)))
@@ -32,7 +32,7 @@ def unit_of(node: Record) -> str:
 
 
 def flat(item: object, *, lists: bool = True) -> Record:
-    """Name each value by the way to it. An item of a list goes by its name, or by its number from 1."""
+    """Return an item's values, each named by its path. A list's items go by name, or by number from 1."""
     if is_scalar(item):
         return {"value": item}
     cells: Record = {}

@@ -29,7 +29,7 @@ class Source:
     measured: Measured
     timing: Timing
     plain: bool
-    """In the project's own format."""
+    """Whether the file is in the project's own `time,power_w` format."""
     owners_choice: bool
     grid_meter: bool
 
@@ -54,6 +54,8 @@ def checked(source: Source, site: Site, options: ReadOptions) -> tuple[Intervals
 
 
 class _Check:
+    """The checks of one source. Each updates `intervals`, adds to `notes` or raises."""
+
     def __init__(self, source: Source, site: Site, options: ReadOptions) -> None:
         self._source, self._site, self._options = source, site, options
         self._name = source.measured.name
@@ -75,7 +77,7 @@ class _Check:
         self.notes.append(f"warning: {error}")
 
     def negatives(self) -> None:
-        """Count standby draw as nothing. Refuse a net meter, which swings both ways."""
+        """Set standby draw to 0 W. Refuse a net meter, whose values are often far below zero."""
         power_w = self.intervals.values
         far_below = power_w < faults.FAR_BELOW * self._site.capacity_w
         often = far_below.sum() > max(self.rows[power_w > 0].sum() / 5, 6)

@@ -40,7 +40,7 @@ class Choice:
     owners: bool
     """Whether the owner picked it, so that it is read even if it does not look like sunshine."""
     grid_meter: bool = False
-    """Its first and last output say nothing sure of its clock."""
+    """Whether it is a grid meter, whose first and last output of a day do not show sunrise and sunset."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,7 +252,7 @@ def _by_kind(contenders: list[_Contender]) -> list[_Contender]:
 
 
 def _exceeds(larger: _Contender, smaller: _Contender) -> bool:
-    """Say whether one is clearly more and hardly ever less, and yet rests at night."""
+    """Return whether `larger` has clearly more energy, is rarely below `smaller`, and is dark at night."""
     both = ~np.isnan(larger.slots_w + smaller.slots_w)
     large_w, small_w = larger.slots_w[both], smaller.slots_w[both]
     return bool(
@@ -264,7 +264,7 @@ def _exceeds(larger: _Contender, smaller: _Contender) -> bool:
 
 
 def _is_part(part: _Contender, whole: _Contender, everything: list[_Contender]) -> bool:
-    """Say whether one is a share of the other, and not a smaller roof beside it."""
+    """Return whether one is a share of the other, and not a smaller roof beside it."""
     if not _exceeds(whole, part) and not (
         _mismatch(part.slots_w, whole.slots_w) > 0.02 and _completed(part, whole, everything)
     ):
@@ -283,7 +283,7 @@ def _is_capped(part: _Contender, whole: _Contender) -> bool:
 
 
 def _completed(part: _Contender, whole: _Contender, everything: list[_Contender]) -> bool:
-    """Say whether one or two other channels make up the difference, slot by slot."""
+    """Return whether one or two other channels make up the difference, slot by slot."""
     rest_w = whole.slots_w - part.slots_w
     if np.nansum(rest_w) <= 0 or not follows_days(whole.measured.intervals):
         return False
@@ -319,7 +319,7 @@ def _require_more_than_export(best: _Contender, flows: list[_Contender]) -> None
 
 
 def _settled(contenders: list[_Contender]) -> _Contender:
-    """Return the one that the others only restate."""
+    """Return the best of several columns that measure the same output. Raises if they differ."""
     best = next(c for c in _by_kind(contenders) if _cover(c) >= 0.7 * max(map(_cover, contenders)))
     for number, one in enumerate(contenders):
         if not all(_restates(one, other) for other in contenders[:number]):
@@ -344,7 +344,7 @@ def _is_sum(whole: _Contender, contenders: list[_Contender]) -> bool:
 
 
 def _view(contender: _Contender) -> tuple[object, ...]:
-    """Two channels alike in all this are two devices, however well they agree."""
+    """Return what a column measures and how. Two columns that match in this are two devices."""
     candidate, meaning = contender.candidate, contender.measured.meaning
     period = frozenset(words.PERIOD.findall(words.words(candidate.name)))
     return candidate.role, len(candidate.channels), meaning.kind, meaning.unit, period

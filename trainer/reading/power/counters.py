@@ -13,11 +13,13 @@ from trainer.reading.power.faults import SPIKE_CAPACITIES
 from trainer.reading.power.nights import LOW_SUN_DEG, pieces_by_sun
 
 _LITTLE = 0.05
-"""A mean, in capacities, so low that it hardly matters where in a long wait the energy goes."""
+"""A mean power, as a share of capacity, so low that its timing within a long gap hardly matters. Chosen."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Counter:
+    """Readings of an energy counter, with the highest plausible power and the counter's resolution."""
+
     times_s: Ints
     total_wh: Floats
     top_w: float
@@ -27,7 +29,7 @@ class _Counter:
         return (rise_wh >= 0) & (rise_wh <= self.top_w * np.maximum(wait_s, 300) / HOUR_S + self.tick_wh)
 
     def without_glitches(self) -> "_Counter":
-        """Drop readings that leap away and soon come back, as a 0 or yesterday's total at start-up does."""
+        """Drop readings that jump away and soon return, such as a 0 or yesterday's total at start-up."""
         breaks = np.flatnonzero(~self.possible(np.diff(self.total_wh), np.diff(self.times_s)))
         kept = np.ones(len(self.times_s), dtype=bool)
         before, after = breaks[:-1], breaks[1:] + 1
@@ -50,7 +52,7 @@ class _Counter:
 def counter_power(
     times_s: Ints, total_wh: Floats, site: Site, *, on_change: bool
 ) -> tuple[Intervals, list[str]]:
-    """Return the mean watts between readings, and lines on what was mended."""
+    """Return the mean watts between readings, and notes on the resets and glitches that were repaired."""
     known = ~np.isnan(total_wh)
     counter = _counter(times_s[known], total_wh[known], site).without_glitches()
     starts_s, ends_s = counter.times_s[:-1], counter.times_s[1:]
@@ -64,7 +66,8 @@ def counter_power(
     rise_wh[resets] = np.where(lost, np.nan, after_wh[resets])
     jumps = ~counter.possible(rise_wh, wait_s) & ~np.isnan(rise_wh)
     moving = np.flatnonzero(rise_wh != 0)
-    for jump in np.flatnonzero(jumps):  # a frozen counter catches up: its standstill was no zero either
+    # A jump is a frozen counter catching up, so the standstill before it is a gap too.
+    for jump in np.flatnonzero(jumps):
         earlier = np.searchsorted(moving, jump)
         rise_wh[moving[earlier - 1] + 1 if earlier else 0 : jump + 1] = np.nan
     power_w = rise_wh / wait_s * HOUR_S
@@ -83,7 +86,7 @@ def counter_power(
     }
     mended = ", ".join(f"{what}: {count:,}" for what, count in counts.items() if count > 0)
     intervals = Intervals(starts_s[short], ends_s[short], power_w[short]).joined(spread)
-    return intervals, [f"the counter was followed through {mended}"] * bool(mended)
+    return intervals, [f"the counter was followed through {mended}"] if mended else []
 
 
 def _counter(times_s: Ints, total_wh: Floats, site: Site) -> _Counter:
@@ -97,7 +100,10 @@ def _counter(times_s: Ints, total_wh: Floats, site: Site) -> _Counter:
 
 
 def _spread(start_s: int, end_s: int, energy_wh: float, site: Site, top_w: float) -> Intervals:
-    """Place the energy of a long wait in its daylight, if that is short or the energy little."""
+    """Spread the energy of a long gap between readings over its daylight, by the sun's elevation.
+
+    The daylight stays a gap unless it is short or the energy is small.
+    """
     pieces = pieces_by_sun(site, start_s, end_s)
     weights = np.maximum(pieces.values, 0)
     daylight_h = pieces.lengths_s[weights > 0].sum() / HOUR_S

@@ -1,4 +1,4 @@
-"""Find where the inverter held the panels back: by a column that says so, or by battery and export."""
+"""Find curtailment in a file: from a column that marks it, or from battery charge and export."""
 
 import re
 from dataclasses import replace
@@ -22,7 +22,7 @@ from trainer.reading.tables.timed import TimedTable
 
 
 def with_limits(measured: Measured, table: TimedTable, site: Site, options: ReadOptions) -> Measured:
-    """Return the production with its limited stretches, if the table shows them."""
+    """Return the production with its curtailed intervals marked, if the table shows them."""
     found = (
         _stated(measured.intervals, table) or _inferred(measured, table, site, options)
         if options.limited
@@ -75,7 +75,7 @@ def _inferred(
 
 
 def _standing(samples: Samples, channel: Channel, table: TimedTable) -> Intervals:
-    """Return how long each reading stands. Unlike power, a charge or a yes can rest for days."""
+    """Return the interval for which each reading holds. A battery level or a flag can hold for days."""
     times_s = samples.times_s
     if channel.on_change:
         return Intervals(times_s, np.append(times_s[1:], times_s[-1:] + DAY_S), samples.values)

@@ -10,15 +10,17 @@ from trainer.reading.intervals import Intervals
 from trainer.reading.power.nights import DARK_DEG
 
 SPIKE_CAPACITIES = 1.3
+"""Power above this multiple of capacity is a spike. Chosen to allow for cloud-edge peaks."""
 _ABSURD_CAPACITIES = 10
+"""Power above this multiple of capacity is a spike even if it lasts. Chosen."""
 FAR_BELOW, BURST = -0.05, 0.05
-"""In capacities: less than standby draw explains, and more than a night does."""
+"""Shares of capacity, both chosen: the lowest that standby draw explains, and the highest at night."""
 _NOISE = 0.01
 """Standby draw and sensor offsets stay below this share of capacity."""
 _COLLAPSE, _MORNING_S = 0.7, 8 * HOUR_S
 """Output has collapsed if it is below this share of its peak in the hours before."""
 _HABIT_DAYS = 14
-"""Days this near to each other show one habit of the inverter."""
+"""Flat output within this many days either side counts as the same throttling. Chosen."""
 
 
 def spikes(power_w: Floats, capacity_w: float, rows: Ints | int = 1) -> Bools:
@@ -63,9 +65,10 @@ def stuck(intervals: Intervals, capacity_w: float, rows: Ints | int = 1) -> Bool
 
 
 def _throttled(intervals: Intervals, firsts: Ints, flat: Bools) -> Bools:
-    """Mark the runs that output collapsed to, where it does so day after day.
+    """Mark flat runs that follow a sharp drop in output, where that happens on several days.
 
-    A logger that hangs keeps the value it had. A roof whose battery is full drops to the house's load.
+    A logger that hangs keeps its last value, whereas a roof whose battery is full drops to the house's
+    load.
     """
     starts_s, power_w = intervals.starts_s[firsts], intervals.values
     earlier = np.searchsorted(intervals.starts_s, starts_s - _MORNING_S)
@@ -80,7 +83,7 @@ def _throttled(intervals: Intervals, firsts: Ints, flat: Bools) -> Bools:
 
 
 def in_the_dark(intervals: Intervals, site: Site, rows: Ints | int = 1) -> Bools:
-    """Mark brief, rare bursts while the sun is far down. More than that is the sun check's matter."""
+    """Mark brief, rare bursts of power at night. Frequent ones are left to the check of the clock."""
     high = intervals.values > BURST * site.capacity_w
     firsts, stops = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2).T
     starts_s, ends_s = intervals.starts_s[firsts], intervals.ends_s[stops - 1]

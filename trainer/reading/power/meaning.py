@@ -16,8 +16,9 @@ from trainer.reading.tables.channels import Samples
 
 _KIND_NAMES = {"power": "power", "energy": "energy per interval", "counter": "an energy counter"}
 _ENOUGH_CHANGES = 12
+"""Changes of value that it takes to recognise a counter from its numbers alone. Chosen."""
 _HIGHEST = 1.5
-"""The highest usual peak that fits a site, in capacities."""
+"""The highest usual peak that fits a site, as a multiple of its capacity. Chosen."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Meaning:
 
 
 def is_negated(values: Floats) -> bool:
-    """Say whether generation is written negative. Standby draw and a mark like -9999 are not that."""
+    """Return whether generation is written negative. Standby draw and a mark like -9999 are not that."""
     below, above = (
         np.unique(side[:: len(side) // 50_000 + 1]) for side in (-values[values < 0], values[values > 0])
     )
@@ -44,7 +45,7 @@ def is_negated(values: Floats) -> bool:
 
 
 def _counts_up(values: Floats) -> bool | None:
-    """Say whether values rise except for resets; None if too few of them change."""
+    """Return whether values rise except for resets; None if too few of them change."""
     values = values[~np.isnan(values)]
     before, after = values[:-1], values[1:]
     rises, falls = int(np.sum(after > before)), int(np.sum(after < before))
@@ -57,7 +58,7 @@ def _counts_up(values: Floats) -> bool | None:
 
 
 def _levels(samples: Samples, kind: Kind, step: Step) -> tuple[float, float]:
-    """Return the middle and the usual peak of producing hours, in the values' unit (per hour for energy)."""
+    """Return the median and the 95th percentile of positive values, per hour if they are energy."""
     known = ~np.isnan(samples.values)
     times_s, values = samples.times_s[known], samples.values[known]
     if kind == "counter":
@@ -103,7 +104,7 @@ def _kinds(samples: Samples, name: str, unit: Unit | None, step: Step, capacity_
 def find_meaning(
     samples: Samples, name: str, step: Step, capacity_w: float, *, unit: Unit | None, kind: Kind | None
 ) -> Meaning:
-    """Complete what the file and the owner have stated. Raises if none or several readings fit the site."""
+    """Return a column's kind and unit, inferring what is not stated. Raises unless exactly one fits."""
     kinds = [kind] if kind else _kinds(samples, name, unit, step, capacity_w)
     if unit:
         # Meters often say kW for kWh; the owner's --kind decides.

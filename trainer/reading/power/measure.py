@@ -1,4 +1,4 @@
-"""From one channel's values to stretches of mean watts."""
+"""Convert one column's values into intervals of mean watts."""
 
 from dataclasses import dataclass, field, replace
 
@@ -40,15 +40,15 @@ class Measured:
     interval_end: bool = False
     """True if the channel's own rows show that times mark ends, whatever the time column suggests."""
     two_regimes: bool = False
-    """Whether its coarse rows were judged apart from the rest."""
+    """Whether the file mixes hourly rows with finer ones, and the two were timed separately."""
     padded_from_s: int | None = None
-    """When the zeros begin that fill the rest of the file."""
+    """The time from which the file holds only a portal's filler zeros, if it does."""
     condensed: bool = False
-    """Whether a stretch may stand for many rows."""
+    """Whether rows were averaged to save memory, so that one interval may stand for many."""
 
 
 def is_plain(table: TimedTable) -> bool:
-    """Say whether this is the project's own format, whose empty cells and steady values are meant."""
+    """Return whether this is the project's own format, whose empty cells and steady values are meant."""
     return {"time", "power_w"} <= {name.lower().partition(" [")[0] for name in table.names}
 
 
@@ -143,7 +143,7 @@ def _samples(channel: Channel, table: TimedTable) -> tuple[Samples, Step]:
 
 @dataclass
 class _Rows:
-    """Turns rows of one kind into stretches of watts."""
+    """A converter from rows of power, energy or a counter to intervals of mean watts."""
 
     kind: Kind
     on_change: bool
@@ -187,7 +187,7 @@ class _Rows:
 
 
 def _by_duration(samples: Samples, channel: Channel, table: TimedTable) -> Intervals | None:
-    """Read energy whose seconds stand beside it. A logger can write both only when they are over."""
+    """Convert energy to watts by a column of durations, if there is one. Such rows mark their ends."""
     stated = [c for c in table.channels if words.DURATION.search(words.words(c.name))]
     if not stated:
         return None
@@ -205,7 +205,7 @@ def _by_duration(samples: Samples, channel: Channel, table: TimedTable) -> Inter
 
 
 def _has_odd_gaps(known: Bools) -> bool:
-    """Tell gaps that are meant from the empty rows between the values of a slower meter."""
+    """Return whether empty cells are real gaps, rather than the rows between a slower meter's values."""
     return bool(known.sum() < SLOTS_PER_DAY or np.any(known[1:] & known[:-1]))
 
 
@@ -215,7 +215,7 @@ def _title_unit(title: list[str]) -> Unit | None:
 
 
 def _held(samples: Samples, step: Step) -> Intervals:
-    """Hold each value until the next row: zero for up to a day, the inverter's limit for hours."""
+    """Hold each value until the next row: zero for up to a day, the peak for 8 hours, others for 2."""
     times_s, power_w = samples.times_s, samples.values
     waits_s = np.diff(times_s, append=times_s[-1] + 100 * DAY_S)
     peak_w = np.quantile(power_w[power_w > 0], 0.98) if np.any(power_w > 0) else 0

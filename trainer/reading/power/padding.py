@@ -17,8 +17,9 @@ from trainer.reading.tables.channels import Samples
 from trainer.reading.tables.timed import TimedTable
 
 _AWAKE_DEG = 6.0
-"""With the sun this much higher than at its first and last output, a roof gives something."""
+"""A roof produces when the sun is this many degrees above its elevation at the lowest output. Chosen."""
 _MOST_WITNESSES = 20
+"""The most columns of other flows that are read to see whether the logger was running. Chosen."""
 
 
 def with_padding_found(measured: Measured, table: TimedTable, site: Site) -> Measured:

@@ -18,7 +18,10 @@ from trainer.reading.power.checks import Source
 from trainer.reading.power.measure import Measured
 
 _CELL_S = 300
-"""The finest that the check against the sun looks. Files of this step or more are read whole."""
+"""Seconds over which rows are averaged: the finest step that the check of the clock uses.
+
+Files of this step or more are read whole.
+"""
 _NEVER_S = 2**40
 
 
@@ -49,7 +52,7 @@ def _edges_of_plateaus(power: Intervals) -> Bools:
 
 
 def _averaged(rows: Intervals, edges: Bools) -> Intervals:
-    """Merge the rows of each cell, but none on either side of an edge, a hole or a gap's end."""
+    """Average the rows of each five minutes. Rows beside an edge, a missing row or a gap stay single."""
     edges = edges | (rows.starts_s[1:] != rows.ends_s[:-1]) | _changes(np.isnan(rows.values))
     alone = np.append(edges, True) | np.append(True, edges)
     cells = rows.starts_s // _CELL_S

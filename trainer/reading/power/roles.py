@@ -9,7 +9,7 @@ from trainer.reading.tables.channels import Channel
 
 
 class Role(Enum):
-    """The values read as they do in a message."""
+    """What a column measures. Each value is the wording that messages use."""
 
     PV = "solar"
     PRODUCTION = "production"

@@ -1,7 +1,7 @@
-"""One file, two regimes: hourly means beside finer readings, each labelled in its own way.
+"""Read a file that mixes hourly means with finer readings, each with its own time convention.
 
-Home Assistant's download is the common case. Its hourly statistics carried the hour's start up to
-release 2025.10 and carry its end since, while the states after them carry their own moment.
+Home Assistant's download is the common case. Its hourly statistics carried the hour's start up to release
+2025.10 and carry its end since, while the states after them carry their own moment.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,10 @@ from trainer.reading.tables.channels import Samples
 _ENDS_SINCE_S = 1_761_609_600
 """2025-10-28, when Home Assistant changed its labels."""
 _LEANING = 0.1
-"""How far, in steps, the sun must speak beyond the halfway mark to overrule the likelier labels."""
+"""Times mark either the start or the end of a row.
+
+Depart from the usual choice only if the sun's position is this many steps past halfway. Chosen.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +60,10 @@ def marks_ends(
     *,
     usual: bool | None,
 ) -> bool:
-    """Say whether the coarse rows carry their interval's end, by holding them and the rest to the sun.
+    """Return whether the hourly rows carry their interval's end, by comparing them with solar noon.
 
-    `usual` is the answer where the sun does not tell; None leaves it to the date, as for Home Assistant.
+    `usual` is the answer where the sun does not tell. With None it follows from the date, as for Home
+    Assistant.
     """
     if usual is None:
         usual = bool(samples.times_s[-1] >= _ENDS_SINCE_S)

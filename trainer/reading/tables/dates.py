@@ -42,7 +42,7 @@ def day_number(code: int, order: str) -> int:
 
 
 def is_date(code: int) -> bool:
-    """Say whether a date of `Stamps` is a day in either order."""
+    """Return whether a date of `Stamps` is a day in either order."""
     return max(day_number(code, DAY_FIRST), day_number(code, MONTH_FIRST)) != NONE
 
 

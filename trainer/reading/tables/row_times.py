@@ -179,8 +179,10 @@ def _drop_strays(table: Table, found: TimeColumns, wall_s: Ints, valid: Bools) -
     distance_s = np.abs(wall_s - int(np.median(wall_s[valid])))
     unset = valid & (distance_s > _YEAR_S) & np.isin(wall_s // DAY_S, (-1, 0, 10_957))  # 1970 and 2000
     unset &= unset.sum() < valid.sum() / 20
-    notes = [f"{unset.sum():,} rows from an unset clock were left out, such as {example(unset)}"] * bool(
-        unset.any()
+    notes = (
+        [f"{unset.sum():,} rows from an unset clock were left out, such as {example(unset)}"]
+        if unset.any()
+        else []
     )
     valid &= ~unset
     beyond = valid & ((wall_s < first_s) | (wall_s >= last_s))

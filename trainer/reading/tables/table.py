@@ -20,7 +20,7 @@ from trainer.reading.tables.wide import lengthened
 _CHUNK_CELLS = 100_000
 _PART_CELLS, _PART_ROWS = 2_000_000, (40_000, 200_000)
 _SHARED_ROWS = 10_000
-"""At the start of each part, from the end of the one before: hours, even at a row a second."""
+"""Rows that each part of a long table shares with the one before: hours, even at a row a second."""
 _HEADER_ROWS = 8
 _TYPE_WORDS = re.compile(r"analog|counter|status|avg|mean|sum|min|max|smp|-+|:?-+:?", re.IGNORECASE)
 _WHAT_TO_EXPORT = "Export a table with a time and a power or energy in each row."
@@ -28,10 +28,10 @@ _WHAT_TO_EXPORT = "Export a table with a time and a power or energy in each row.
 
 @dataclass(frozen=True)
 class Heading:
-    """What stands above a column."""
+    """The name of a column, and the group that it stands under."""
 
     name: str
-    """With the unit, if that has a row of its own."""
+    """The column's name, followed by its unit in brackets if a row of units gives one."""
     context: str = ""
     """Group and device rows above the name."""
 
@@ -223,7 +223,7 @@ def _holds_readings(row: list[str], time_index: int) -> bool:
 
 
 def _names_time(above: list[list[str]], number: int, time_index: int) -> bool:
-    """Say whether the time column is named in the row before this one, and not in this one."""
+    """Return whether the time column is named in the row before this one, and not in this one."""
     before, here = (words.words("".join(above[n][time_index : time_index + 1])) for n in (number - 1, number))
     return bool(words.TIME.search(before)) and not words.TIME.search(here)
 

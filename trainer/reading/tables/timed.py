@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class TimedTable:
-    """One file or sheet."""
+    """The table of one file or sheet, as channels of timed values."""
 
     source: str
     sheet: str
@@ -35,7 +35,7 @@ class TimedTable:
 
 
 class _PartsDifferError(Exception):
-    """A table can be understood only as a whole."""
+    """Raised when the parts of a long table are read differently, so that it must be read whole."""
 
 
 def read_tables(
@@ -46,10 +46,10 @@ def read_tables(
     likely_day_first: bool | None = None,
     join: Callable[[list[T]], T | None] | None = None,
 ) -> tuple[list[T], list[str]]:
-    """Return what `take` makes of each table in a file, and a line for each sheet with nothing to take.
+    """Return what `take` makes of each table in a file, and a line for each sheet that was skipped.
 
-    With `join`, a long table is taken in parts, so that its rows are never all in memory. If that
-    returns None, because the parts tell different stories, the file is read again as a whole.
+    With `join`, a long table is taken in parts, so that its rows are never all in memory. If `join` returns
+    None, because the parts were read differently, the file is read again as a whole.
     """
 
     def timed(table: Table, grid: Grid) -> T:

@@ -78,7 +78,7 @@ def _kind(column: Column, name: str, index: int) -> str | None:
 
 
 def _preference(column: Column, name: str) -> tuple[bool, bool, bool, bool]:
-    """Sort first a column that varies, marks starts, carries offsets and is named as a time."""
+    """Return a sort key that prefers a column that varies, marks starts, has offsets and a time's name."""
     sample = column.sample()
     pattern = pattern_in(sample[-1])
     has_offset = bool(pattern and (pattern.offset or pattern.named_offset_s != NONE)) or "utc" in name
@@ -87,7 +87,7 @@ def _preference(column: Column, name: str) -> tuple[bool, bool, bool, bool]:
 
 
 def marks_end(name: str) -> bool:
-    """Say whether a time column's words call it the end of an interval."""
+    """Return whether a time column's words call it the end of an interval."""
     return bool(words.END.search(name)) and not words.START.search(name)
 
 
