@@ -1,4 +1,4 @@
-"""Each failure to read an inverter in the owner's words, with the next thing to try."""
+"""Describe each failure to read an inverter in the owner's words, with the next thing to try."""
 
 from edge.config.inverter import FAMILIES, InverterConfig
 from firmware_bridge.errors import (
@@ -32,7 +32,10 @@ STILL_SILENT = (
 
 
 def explain(error: BridgeError, config: InverterConfig) -> str:
-    """Return the cause and the remedy, in words that stay the same for as long as the cause does."""
+    """Return the cause of a failed read and its remedy.
+
+    The text stays the same while the cause does, so that the log does not repeat it.
+    """
     section = config.section
     match error:
         case PortError():

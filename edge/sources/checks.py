@@ -1,4 +1,4 @@
-"""Checks on values that arrived intact and may still be false."""
+"""Checks on Modbus replies that arrived intact and may still hold a false value."""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,18 +7,26 @@ from firmware_bridge.growatt.fields import Registers
 from firmware_bridge.growatt.inverter import Measurement
 
 CEILING = 1.5
-"""Of the source's capacity. Cloud edges and a hybrid's DC side exceed the rating, but not by this much."""
+"""The highest believable power, as a multiple of the source's capacity. Chosen: cloud edges and a hybrid's DC
+side exceed the rating, but not by this much.
+"""
 HIGH_WORD_W = 6553.6
+"""The watts that one count in the high register of a 32-bit power stands for: 65,536 × 0.1 W."""
 FROZEN_AFTER_S = 600
+"""Seconds with no change in any register, while power flows, before replies count as stale. Chosen."""
 _READS_TO_ACCEPT_A_LOWER_TOTAL = 10
+"""Reads in a row with a lower lifetime energy that show a new counter rather than a glitch. Chosen."""
 
 
 class ImplausibleError(Exception):
-    """A value that cannot be true. The text gives the cause and the remedy, and holds no measurement."""
+    """A reading cannot be true.
+
+    The text gives the cause and the remedy. It quotes no measurement, so it stays the same from poll to poll.
+    """
 
 
 def check_range(power_w: float, capacity_w: float, remedy: str) -> None:
-    """Refuse a power far beyond the capacity, in either direction."""
+    """Raise ImplausibleError if the power, of either sign, exceeds `CEILING` times the capacity."""
     if not abs(power_w) <= CEILING * capacity_w:
         raise ImplausibleError(
             f"The reported power is far beyond the capacity of {capacity_w:,.0f} W. {remedy}"
@@ -26,10 +34,10 @@ def check_range(power_w: float, capacity_w: float, remedy: str) -> None:
 
 
 class JumpCheck:
-    """Confirms a jump by reading again at once.
+    """A check that confirms a sudden change in power by reading the inverter again at once.
 
-    Holding a jump back until the next poll would drop the first sample after every cloud edge, and
-    short bright spells with it. A second read replaces the first, so each poll still gives a sample.
+    Holding a jump back until the next poll would drop the first sample after every cloud edge, and short
+    bright spells with it. A second read replaces the first, so each poll still gives a sample.
     """
 
     def __init__(self, capacity_w: float) -> None:
@@ -37,7 +45,7 @@ class JumpCheck:
         self._last_w: float | None = None
 
     def confirmed(self, read: Callable[[], Measurement]) -> Measurement:
-        """Return a measurement that is near the last one, or that a further read bears out."""
+        """Return a measurement that is near the last one, or that a second or third read confirms."""
         chosen = first = read()
         if self._is_jump(first.generation_w):
             chosen = second = read()
@@ -54,7 +62,7 @@ class JumpCheck:
 
 
 class TotalCheck:
-    """Refuses a read whose lifetime energy has fallen, until that proves to be a new counter."""
+    """A check that refuses a read whose lifetime energy has fallen, until many reads show a new counter."""
 
     def __init__(self) -> None:
         # Two are kept, so that one spike upwards does not condemn the good reads after it.
@@ -77,7 +85,10 @@ class TotalCheck:
 
 
 class FrozenCheck:
-    """Refuses a gateway's cached reply. While power flows, voltages and counters never stand still."""
+    """A check that refuses a gateway's cached replies.
+
+    While power flows, a real inverter's voltages and counters never all stand still.
+    """
 
     def __init__(self) -> None:
         self._registers: Registers = {}
@@ -85,7 +96,10 @@ class FrozenCheck:
         self._doubted: Registers = {}
 
     def may_be_replayed(self, measurement: Measurement) -> bool:
-        """Tell whether this repeats the last read. It says so once, as a unit may just be slow to update."""
+        """Return whether every register repeats the last read, so that it is worth reading again.
+
+        It is True only once for the same registers, since an inverter may just be slow to update them.
+        """
         if not self._stands_still(measurement) or self._doubted == self._registers:
             return False
         self._doubted = self._registers

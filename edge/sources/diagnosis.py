@@ -1,4 +1,4 @@
-"""One careful try at an inverter, told step by step: USB device, port, reply, meaning."""
+"""Read an inverter once for `probe` and `doctor`, and explain each step: USB device, port, reply, values."""
 
 from dataclasses import dataclass
 
@@ -38,12 +38,12 @@ _TOO_OLD = "If it never answers in daylight, its firmware may be older than Modb
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Success is claimed only after a valid reply."""
+    """The outcome of one try at an inverter. `good` is True only after a valid reply."""
 
     good: bool
     lines: list[str]
     problem: str = ""
-    """Cause and remedy in brief. Empty after success, and where failure proves nothing, as at night."""
+    """The cause and remedy in brief. Empty after success, and when silence is normal, as at night."""
 
 
 def diagnose(config: InverterConfig, site: Site | None, clock: Clock) -> Diagnosis:

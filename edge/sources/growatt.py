@@ -1,4 +1,4 @@
-"""Tell from a Growatt's own registers whether it is holding the panels back."""
+"""Detect curtailment from a Growatt's own registers: the inverter takes less than the panels could give."""
 
 import math
 from collections.abc import Mapping
@@ -11,24 +11,29 @@ from firmware_bridge.growatt.inverter import Growatt, Measurement
 from firmware_bridge.growatt.maps import SPF, SPH
 
 _CEILING_SHARE = 0.98
-"""At this share of its capacity a source gives all that it ever can: that is clipping, and is forecast."""
+"""From this share of its capacity a source is clipping, which is forecast and is no curtailment. Chosen."""
 _COMMANDED = 7
+"""The value of Growatt's derating register for a power limit that was set by command."""
 _FIXED_AFTER_S = DAY_S
-"""A commanded cap that has stood for this long is the installer's, and a ceiling like any other."""
+"""A commanded limit that has stood this many seconds is taken as permanent, and so as clipping. Chosen."""
 _SPH_OFF_GRID = (7, 8)
+"""The values of an SPH's work mode register while it runs without the grid."""
 _IDLE_W = 40.0
-"""A battery's own electronics move less than this."""
+"""A battery that moves fewer watts than this is idle, and only feeds its own electronics. Assumed."""
 _LOWEST_CHARGE_STOP_PCT = 80.0
-"""Owners spare a battery by ending its charge early, but hardly below this."""
+"""The lowest charge, in percent, at which an owner may have set charging to end. Assumed."""
 
 
 def is_at_ceiling(power_w: float, source: SourceConfig) -> bool:
-    """Tell whether more sun would bring no more power, whatever the house, battery and grid take."""
+    """Return whether the source is at its capacity, so that more sun would bring no more power."""
     return power_w >= _CEILING_SHARE * source.capacity_w
 
 
 def battery_pct(measurement: Measurement) -> float | None:
-    """Return the charge: 100 where charging has stopped early, NaN if unread, None with no battery."""
+    """Return the battery's charge in percent: NaN if it was not read, and None with no battery.
+
+    A battery that has stopped charging at a high level counts as 100, since it takes no more.
+    """
     if not measurement.from_pv:
         return None
     charge_pct = measurement.values.get("soc_pct", math.nan)
@@ -37,17 +42,17 @@ def battery_pct(measurement: Measurement) -> float | None:
 
 
 class GrowattLimits:
-    """Asks for the inverter's limit settings only while its measurements make them matter."""
+    """The curtailment test for one Growatt. It reads the limit settings only when they could matter."""
 
     def __init__(self, source: SourceConfig, inverter: Growatt, clock: Clock) -> None:
         self._source = source
         self._inverter = inverter
         self._clock = clock
         self._cap: tuple[float, float] | None = None
-        """A commanded cap in percent, and since when it has stood."""
+        """The commanded power limit in percent, and the monotonic time since which it has stood."""
 
     def holds_back(self, measurement: Measurement) -> bool:
-        """Tell whether a command, the export limit or a full battery keeps this power below the sun's."""
+        """Return whether a command, the export limit or a full battery is curtailing this measurement."""
         is_commanded = measurement.limited and measurement.values.get("derating") == _COMMANDED
         is_fixed = (is_commanded or self._cap is not None) and self._cap_is_fixed()
         if is_at_ceiling(measurement.generation_w, self._source):
@@ -100,7 +105,7 @@ class GrowattLimits:
 
 
 def _discharge_w(values: Mapping[str, float]) -> float:
-    """Return the battery's power, which is negative while it charges."""
+    """Return the battery's power in watts: positive while it discharges, negative while it charges."""
     return values.get(
         "battery_power_w", values.get("battery_discharge_w", 0) - values.get("battery_charge_w", 0)
     )

@@ -13,8 +13,11 @@ from firmware_bridge.growatt.inverter import Growatt, Measurement
 from firmware_bridge.modbus.transports import Transport, make_transport
 
 LONG_SILENCE_S = 600
+"""After this many seconds of failures the model is detected anew, as it may have been replaced. Chosen."""
 NIGHT_RETRY_S = 60
+"""Seconds between tries at an inverter that is off for the night. Chosen."""
 _STILL_SILENT_AFTER_S = 3 * 3600
+"""Seconds of silence in daylight after which we suggest that the adapter has hung. Chosen."""
 RANGE_REMEDY = "Check [site] capacity_w and [inverter] family."
 
 
@@ -30,9 +33,9 @@ def connect(config: InverterConfig, clock: Clock, transport: Transport | None = 
 
 
 class InverterSource:
-    """Polls for ever, and turns each outcome into a reading.
+    """A Growatt as a source of readings. Every poll gives a reading, and it never gives up.
 
-    `transport` replaces the configured port. `source` is the site's first unless it is given.
+    `transport` replaces the configured port. `source` defaults to the site's first source.
     """
 
     def __init__(

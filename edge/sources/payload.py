@@ -1,10 +1,11 @@
-"""Find one value in an MQTT message: the whole of it, or a field of its JSON."""
+"""Read one value from an MQTT message: the whole payload, or a field of its JSON."""
 
 import json
 import math
 from typing import NamedTuple
 
 MAX_PAYLOAD_BYTES = 65_536
+"""The largest message that is parsed. Chosen, far above any inverter's message."""
 _NO_VALUE = ("", "unavailable", "unknown", "none", "null", "nan", "offline")
 _ANSWERS = {"yes": 1.0, "true": 1.0, "on": 1.0, "no": 0.0, "false": 0.0, "off": 0.0}
 
@@ -18,10 +19,10 @@ class ReplayError(NotOursError):
 
 
 class Found(NamedTuple):
-    """What a message holds for us."""
+    """The value that was found in a message, and who sent it."""
 
     value: object
-    """None where the sender says that it has none."""
+    """None if the sender says that it has no value, as with `unavailable`."""
     device: str | None = None
     """The sender's serial number, in Grott's messages."""
 

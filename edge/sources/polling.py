@@ -17,19 +17,26 @@ from edge.sources.topic import Subscribe, TopicSource
 from edge.times import SLOT_S
 
 _ROUNDING_S = 1e-3
-"""Keeps a clock that rounds from naming the same poll twice."""
+"""Seconds added to the time, so that a clock that rounds down does not trigger the same poll twice."""
 HUNG_AFTER_S = 120
+"""A poll that has not returned after this many seconds is reported as hung. Chosen."""
 _GATHER_S = 0.4
-"""A block takes 0.3 s at 9600 baud. Waiting for that saves publishing a second time."""
+"""Seconds to wait for polls in threads, so that their readings are published together.
+
+A block of registers takes 0.3 s at 9600 baud.
+"""
 _CLOSE_S = 3.0
+"""Seconds to wait for running polls when the daemon stops. Chosen."""
 _HUNG = Reading(None, "unreachable", "A poll has hung. Unplug the adapter and plug it in again, or reboot.")
 
 _BY_URGENCY: tuple[InverterState, ...] = ("unreachable", "fault", "limited", "producing", "waiting", "asleep")
+"""The site takes the first of these states that any of its sources has."""
 _TOLD_IN_FULL = 3
+"""How many sources' problems the site's reading spells out. The others are only named."""
 
 
 class Entities(Protocol):
-    """See `edge.homeassistant.link.Link`."""
+    """A reader of Home Assistant's entities, such as `edge.homeassistant.link.Link`."""
 
     def source(self, source: SourceConfig) -> PowerSource: ...
 
@@ -37,7 +44,7 @@ class Entities(Protocol):
 
 
 class _Poller:
-    """One source, and its poll in flight."""
+    """One source, and the state of its running poll."""
 
     def __init__(
         self, config: SourceConfig, source: PowerSource, signals: Signals, *, in_thread: bool
@@ -53,13 +60,13 @@ class _Poller:
         self._tick: tuple[float, float] | None = None
 
     def is_due(self, now_s: float) -> bool:
-        """Tell, once, that the wall clock has reached another point of this source's grid."""
+        """Return whether a new poll interval or a new slot has begun since the last call."""
         tick = ((now_s + _ROUNDING_S) // self.config.poll_seconds, (now_s + _ROUNDING_S) // SLOT_S)
         is_due, self._tick = tick != self._tick, tick
         return is_due
 
     def begin(self) -> bool:
-        """Poll, or start to; False if the last poll is still out."""
+        """Poll the source, or start a thread that does. Return False if the last poll is still running."""
         if self.thread and self.thread.is_alive():
             if time.monotonic() - self._began_s >= HUNG_AFTER_S:
                 self.outcome = _HUNG
@@ -90,7 +97,10 @@ class _Poller:
 
 
 class Sources:
-    """`given` replaces sources by name. Of several, those that may keep us waiting get threads."""
+    """All sources of a site, polled together.
+
+    `given` replaces configured sources by name. When there are several, each that may block gets a thread.
+    """
 
     def __init__(
         self,
@@ -129,7 +139,7 @@ class Sources:
         return {poller.config.name: poller.signals.problem for poller in self._pollers}
 
     def next_poll_s(self, now_s: float) -> float:
-        """Return when a source is next due. Polls lie on the wall clock's grid, and at each slot's start."""
+        """Return the Unix time of the next poll: a multiple of a source's interval, or a slot's start."""
         steps_s = (*(poller.config.poll_seconds for poller in self._pollers), SLOT_S)
         return min(((now_s + _ROUNDING_S) // step_s + 1) * step_s for step_s in steps_s)
 
@@ -149,7 +159,10 @@ class Sources:
 
 
 def _runs_by_itself(clock: Clock) -> bool:
-    """On a stepped clock a wait for a reply costs no time, and a fixed order keeps a run repeatable."""
+    """Return whether the clock is a real one, rather than one that a test or a simulation steps.
+
+    On a stepped clock a wait costs no time, so sources are polled in turn, which keeps a run repeatable.
+    """
     before_s = clock.monotonic()
     time.sleep(_ROUNDING_S)
     return clock.monotonic() != before_s
@@ -163,7 +176,7 @@ def _join(pollers: list[_Poller], longest_s: float) -> None:
 
 
 def total(readings: Mapping[str, Reading]) -> Reading:
-    """Return the sum, which is unknown while any part is: a part of it would read as a dark day."""
+    """Return the site's reading. Its power is unknown while any source's is: a partial sum is too low."""
     if "" in readings:
         return readings[""]
     states = {reading.state for reading in readings.values()}
@@ -185,7 +198,7 @@ def _detail(reading: Reading) -> str:
 
 
 class NoSource:
-    """For a site that forecasts from imported history alone."""
+    """The source of a site that has no live power, and forecasts from imported history alone."""
 
     def poll(self) -> Reading:
         return Reading(None, "none")
@@ -197,9 +210,9 @@ class NoSource:
 def open_source(
     config: Config, clock: Clock, subscribe: Subscribe, *, source: SourceConfig | None = None
 ) -> PowerSource:
-    """Return a port or a topic at once, whether or not the inverter or the broker is there yet.
+    """Return the reader of a port or a topic, without waiting for the inverter or the broker.
 
-    `source` is the site's first unless it is given.
+    `source` defaults to the site's first source.
     """
     source = source or config.all_sources[0]
     if source.port is not None:

@@ -14,17 +14,17 @@ class Reading:
     power_w: float | None
     """Solar generation now, checked and fresh. 0 for silence at night; None when it is not known."""
     state: InverterState
-    """A slot that saw `fault` is kept out of the forecast. A `limited` one counts as a lower bound."""
+    """A slot with a `fault` is kept out of the forecast. A `limited` slot counts as a lower bound."""
     detail: str = ""
     """The cause and remedy when something is wrong. It stays the same while the cause does."""
     reported_w: float | None = field(default=None, compare=False, repr=False)
-    """The negative power that a topic or an entity gave, where `power_w` says 0."""
+    """The negative power that a topic or an entity sent, in which case `power_w` is 0."""
     battery_pct: float | None = field(default=None, compare=False, repr=False)
-    """The charge of the inverter's own battery, where it tells."""
+    """The charge of the inverter's own battery in percent, if the inverter reports it."""
 
 
 class PowerSource(Protocol):
-    """An inverter, or whatever stands in for one."""
+    """Anything that gives readings of solar power: an inverter, a topic or an entity."""
 
     def poll(self) -> Reading:
         """Return the present reading within a few seconds. Never raises for a fault of the device."""

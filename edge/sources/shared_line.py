@@ -1,4 +1,4 @@
-"""Several inverters on one RS485 line or gateway: one open port, one request at a time, a second apart."""
+"""Share one RS485 line or gateway among inverters: one open port, and one request a second."""
 
 import math
 import threading
@@ -15,12 +15,19 @@ from firmware_bridge.modbus.client import GAP_S
 from firmware_bridge.modbus.transports import make_transport
 
 SILENT_RETRY_S = 60
-"""Each try at a silent unit holds the line for a timeout, so beside a working one it is tried seldom."""
+"""Seconds between tries at a silent inverter while another on its line works. Chosen.
+
+Each try blocks the line for a whole timeout.
+"""
 _GIVE_WAY_S = 0.1
+"""Seconds that a failing inverter waits, so that the working ones get the line first. Chosen."""
 
 
 class _Line:
-    """One gateway, or one serial device under its own name: the paths to it may lead elsewhere later."""
+    """One gateway or serial device.
+
+    A device is opened by its real name, because a link such as `by-id` may later lead to another.
+    """
 
     def __init__(self, name: str, source: SourceConfig) -> None:
         self.name = name
@@ -31,7 +38,7 @@ class _Line:
 
 
 class _Tap:
-    """A unit's transport: whichever line it is on now, with the gap after any unit's last reply."""
+    """One inverter's transport. It uses the inverter's present line, and pauses after any reply on it."""
 
     def __init__(self, source: SourceConfig, clock: Clock) -> None:
         self.line = _Line(line_of(source.port or ""), source)
@@ -58,7 +65,10 @@ class _Tap:
 
 
 class Lines:
-    """Which units share a line. It is asked at each poll: the paths to an adapter come and go with it."""
+    """The record of which inverters share a line.
+
+    It is updated at each poll, because an adapter's paths change when it is plugged in again.
+    """
 
     def __init__(self) -> None:
         self._units: list[SharedLineInverter] = []
@@ -70,7 +80,7 @@ class Lines:
         return unit
 
     def join(self, unit: "SharedLineInverter") -> "list[SharedLineInverter]":
-        """Put the unit on the line that its port leads to now, and return all on it in the config's order."""
+        """Put the inverter on the line that its port now leads to. Return all on it, in config order."""
         with self._changing:
             name = line_of(unit.source.port or "")
             sharers = [other for other in self._units if line_of(other.source.port or "") == name]

@@ -1,4 +1,4 @@
-"""A home's battery charge, grid power or plain yes/no, from topics and entities, as signs of a limit."""
+"""Detect curtailment from topics and entities: a battery's charge, the grid's power, or a yes or no."""
 
 import math
 from collections.abc import Callable
@@ -15,18 +15,21 @@ from edge.sources.topic import Subscribe
 from edge.times import HOUR_S
 
 Signal = Callable[[], float | None]
-"""Returns the present value, or None while it is not known."""
+"""A function that returns a signal's present value, or None while it is not known."""
 
 _STATE_STANDS_S = 16 * HOUR_S
-"""A charge or a yes/no is often sent only when it changes, and may stand for a summer's day."""
+"""Seconds for which a battery charge or a yes or no stays valid. Chosen as a summer's day, because such
+values are often sent only when they change.
+"""
 _GRID_STANDS_AT_LEAST_S = 360
+"""The grid's power stays valid for `max_age_seconds`, or this many seconds if that is more. Chosen."""
 _MISSED_AFTER_S = 900
-"""A signal is missed once the roof has produced for this long without it."""
+"""A signal is reported as missing once the roof has produced for this many seconds without it. Chosen."""
 _WANTED = {"battery": "a charge from 0 to 100 %", "grid": "the grid's power", "limited": "a yes or no"}
 
 
 class _TopicSignal:
-    """The latest value on a topic. A state may come retained; the grid's power must be live."""
+    """The latest value of a signal on a topic. Retained messages count, except for the grid's power."""
 
     def __init__(self, kind: str, source: SourceConfig, clock: Clock) -> None:
         self._kind = kind
@@ -58,7 +61,7 @@ class _TopicSignal:
 
 
 class Signals:
-    """The signals that are set for one source. `entity` returns the reader of an entity."""
+    """The curtailment signals of one source. `entity` takes an entity's id and returns its reader."""
 
     def __init__(
         self, source: SourceConfig, clock: Clock, subscribe: Subscribe, entity: Callable[[str], Signal] | None
@@ -77,7 +80,7 @@ class Signals:
 
     @property
     def problem(self) -> str:
-        """A topic that does not deliver. The link to Home Assistant tells of its own entities."""
+        """The cause and remedy if a signal's topic brings no value. Entities are reported by their link."""
         for kind in sorted(self._missed):
             if topic := getattr(self._source, f"{kind}_topic"):
                 return (
@@ -87,7 +90,7 @@ class Signals:
         return ""
 
     def applied(self, reading: Reading) -> Reading:
-        """Return the reading, as `limited` if the signals say so."""
+        """Return the reading, with the state `limited` if the signals show curtailment."""
         if not self._signals:
             return reading
         values = {kind: self._read(kind, matters=bool(reading.power_w)) for kind in self._signals}

@@ -1,11 +1,13 @@
-"""What it means to have no measurement: 0 W at night, and unknown in daylight."""
+"""The reading of a source that gives no measurement: 0 W at night, and unknown in daylight."""
 
 from edge.config import Site
 from edge.sources.reading import Reading
 from edge.sun import elevation_deg
 
 WAKING_ELEVATION_DEG = 2.0
-"""An inverter that runs on its panels is still off for some minutes after sunrise."""
+"""The sun's elevation, in degrees, from which an inverter is expected to answer. Chosen: one that runs on its
+panels is still off for some minutes after sunrise.
+"""
 
 
 def is_daylight(site: Site, time_s: float) -> bool:
@@ -14,7 +16,10 @@ def is_daylight(site: Site, time_s: float) -> bool:
 
 
 def without_measurement(daylight: bool, detail: str, *, normal_at_night: bool) -> Reading:
-    """Return the reading for a poll that gave nothing to trust."""
+    """Return the reading for a poll that gave no usable value.
+
+    `detail` is the cause and remedy. With `normal_at_night` it is left out while the sun is down.
+    """
     if daylight:
         return Reading(None, "unreachable", detail)
     return Reading(0.0, "asleep", "" if normal_at_night else detail)

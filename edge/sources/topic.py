@@ -13,7 +13,7 @@ from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
 
 Subscribe = Callable[[str, Callable[[bytes, bool], None]], None]
-"""Takes a topic, and what to call with each payload and whether it was retained."""
+"""A function that takes a topic and a callback. The callback gets each payload and its retained flag."""
 
 
 class _Message(NamedTuple):
@@ -23,9 +23,10 @@ class _Message(NamedTuple):
 
 
 class TopicSource:
-    """The latest live message stands for the present until it is `max_age_seconds` old.
+    """An MQTT topic as a source of readings.
 
-    `source` is the site's first unless it is given.
+    The latest live message counts as the present power until it is `max_age_seconds` old. `source` defaults
+    to the site's first source.
     """
 
     def __init__(self, config: Config, clock: Clock, *, source: SourceConfig | None = None) -> None:
@@ -64,13 +65,13 @@ class TopicSource:
             f"Check the sender and {config.section} topic, or raise max_age_seconds."
         )
         daylight = is_daylight(self._site, self._clock.time())
-        # Others' messages point to a wrong field only if ours never came, though the inverter should be up.
+        # Messages without our field suggest a wrong `field` only in daylight, and if none ever had it.
         telling = self._passed_over if daylight and latest.arrived_s == -math.inf else latest
         problem = telling.problem if telling.arrived_s >= oldest_s else ""
         return without_measurement(daylight, problem or silent, normal_at_night=not problem)
 
     def close(self) -> None:
-        """Leave the subscription to end with the broker connection."""
+        """Do nothing: the subscription ends with the connection to the broker."""
 
     def _power_w(self, payload: bytes, now_s: float) -> float | None:
         config = self._config
@@ -82,7 +83,10 @@ class TopicSource:
         return power_w
 
     def _refuse_mixed_devices(self, device: str | None, now_s: float) -> None:
-        """Notice inverters that take turns on the topic. One that was replaced does not come back."""
+        """Raise ImplausibleError while several inverters take turns on the topic.
+
+        A single change of serial number is a replaced inverter, and is accepted.
+        """
         if device is not None and device != self._devices[1]:
             if self._devices[0] is not None:
                 self._mixed_until_s = now_s + 2 * self._config.max_age_seconds

@@ -1,4 +1,4 @@
-"""Notice a topic or an entity whose numbers are not watts of generation: kilowatts, or the wrong sign."""
+"""Detect a topic or an entity that sends kilowatts as watts, or generation with a negative sign."""
 
 import zlib
 
@@ -10,32 +10,38 @@ from edge.sun import HIGH_SUN_DEG
 from edge.times import HOUR_S
 
 PROOF_SHARE = 0.01
-"""Of capacity. Kilowatts never come near this, and the dullest noon without snow exceeds it."""
+"""A reading of this share of capacity proves that a source sends watts. Chosen: a number in kilowatts never
+comes near it, and the dullest noon without snow exceeds it.
+"""
 _STANDBY_W, _STANDBY_SHARE = 30.0, 0.02
-"""An idle inverter draws less than the larger of these."""
+"""An idle inverter draws less than these watts or this share of its capacity, whichever is more. Assumed."""
 _PATIENCE_S = 2 * HOUR_S
-"""For a winter sun that never gets high."""
+"""Seconds of tiny readings in daylight before the unit is blamed, if the sun stays low all day. Chosen."""
 
 
 def wiring(source: SourceConfig) -> str:
-    """Return a short mark of all that decides what a source's numbers mean."""
+    """Return a checksum of the settings that decide what a source's numbers mean."""
     keys = (source.topic, source.field, source.entity, source.unit, float(source.scale))
     return f"{zlib.crc32(repr(keys).encode()):08x}"
 
 
 class UnitCheck:
-    """A few watts at noon are snow on a source that has given real power, and else kilowatts."""
+    """A check of one source's unit and sign.
+
+    A few watts at noon mean snow if the source has given real power before, and otherwise kilowatts.
+    """
 
     def __init__(self, source: SourceConfig) -> None:
         self._source = source
         self._applies = bool(source.topic or source.entity)
         self.is_proven = not self._applies
         self.problem = ""
-        """Stands, through nights too, until the source is proven."""
+        """The cause and remedy. It stays, through nights too, until the source has shown that it sends watts.
+        """
         self._doubted_s = 0.0
 
     def judge(self, reading: Reading, sun_deg: float, weight_s: float) -> tuple[Reading, bool]:
-        """Return the reading to publish, and whether the value that came is in doubt."""
+        """Return the reading to publish, and whether the unit of the value that was sent is in doubt."""
         source = self._source
         if not self._applies or reading.power_w is None or reading.state == "asleep":
             return reading, False

@@ -1,1 +1,1 @@
-"""From samples to stored slots, whatever the clock and the disk do."""
+"""Turn readings into stored slots, and guard them against a wrong clock and a failing disk."""

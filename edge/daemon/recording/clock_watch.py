@@ -9,18 +9,21 @@ from edge.clock import Clock
 from edge.times import SLOT_S
 
 JUMP_S = 300
-"""A smaller step is drift being corrected, and moves too little of a slot to matter."""
+"""A step of the clock of more than this many seconds is a jump. Chosen: a smaller one corrects drift."""
 HARMLESS_S = SLOT_S / 2
-"""Under a clock that is no further off, most of a slot was measured at the time that it claims."""
+"""The largest clock error, in seconds, at which most of a slot was still measured at the time it claims."""
 _FASTEST_DRIFT = 2e-4
-"""Twice what a poor crystal in a hot loft loses: 17 s a day."""
+"""The fastest believable drift, in seconds a second: 17 s a day. Assumed, as twice a poor crystal's."""
 _HARMLESS_DRIFT_S = SLOT_S
-"""The forecast follows a shift that builds up over months, and would miss the newest weeks far more."""
+"""The largest error from slow drift, in seconds, at which a slot is kept. Chosen: the forecast adapts to a
+shift that builds up over months, and losing the newest weeks would hurt it more.
+"""
 _MAX_STRETCHES = 16
+"""How many spans between jumps are remembered. Chosen, to bound memory."""
 _SYNC_MARKER = "/run/systemd/timesync/synchronized"
 
 LastSync = Callable[[], int | None]
-"""Returns a number that changes whenever the clock is set from the network; None if it never was."""
+"""A function whose result changes whenever the clock is set from the network, and is None if it never was."""
 
 
 def timesyncd_last_sync() -> int | None:
@@ -33,13 +36,13 @@ def timesyncd_last_sync() -> int | None:
 
 @dataclass
 class _Stretch:
-    """A time between jumps."""
+    """A span of time between two jumps of the clock."""
 
     offset_s: float
     """Wall time less monotonic time."""
     is_verified: bool = False
     edges_s: "dict[str, array[int]]" = field(default_factory=dict)
-    """By source, the start and the end of each run of slots that it recorded while this was not verified."""
+    """For each source, the start and end of each run of slots recorded while the clock was not verified."""
 
     def add(self, start_s: int, source: str) -> None:
         edges_s = self.edges_s.setdefault(source, array("q"))
@@ -49,7 +52,10 @@ class _Stretch:
             edges_s.extend((start_s, start_s + SLOT_S))
 
     def wrongly_timed(self, source: str, right_offset_s: float) -> list[int]:
-        """Return the slots whose time was too far off to be of use. Drift was small at first."""
+        """Return the starts of the slots whose time was too far off.
+
+        If drift can explain the error, it is taken to have grown steadily, so the early slots are kept.
+        """
         error_s, edges_s = abs(self.offset_s - right_offset_s), self.edges_s[source]
         if error_s <= HARMLESS_S:
             return []
@@ -63,7 +69,11 @@ class _Stretch:
 
 
 class ClockWatch:
-    """A jump alone does not say which side of it was wrong. A sync does, and so does a jump back."""
+    """A record of the clock's jumps, and of the slots recorded between them.
+
+    A jump alone does not show whether the time before or after it was wrong. Setting the clock from the
+    network shows that, and so does a jump back to the earlier time.
+    """
 
     def __init__(self, clock: Clock, last_sync: LastSync) -> None:
         self._clock = clock
@@ -81,7 +91,10 @@ class ClockWatch:
         return self._stretches[-1].is_verified
 
     def read(self) -> tuple[float, float]:
-        """Return the time, which only a jump turns back, and the size of a jump since `settle`, or 0."""
+        """Return the Unix time, and the seconds that the clock has jumped since `settle`, or 0.
+
+        The time never goes backwards, except by a jump.
+        """
         self._sync = self._last_sync()  # Before the time, as the clock is set before the marker.
         wall_s = self._clock.time()
         self._offset_s = wall_s - self._clock.monotonic()
@@ -92,7 +105,7 @@ class ClockWatch:
         return wall_s, jump_s
 
     def recorded(self, start_s: int, source: str = "") -> None:
-        """Note a slot that was stored under the clock as it stood before any unsettled jump."""
+        """Note that a slot was stored under the clock as it was at the last `settle`."""
         if not self.is_verified:
             self._stretches[-1].add(start_s, source)
 
@@ -101,9 +114,9 @@ class ClockWatch:
         return [start_s for starts_s in self.settle_by_source().values() for start_s in starts_s]
 
     def settle_by_source(self, *, was_wrong: bool = False) -> dict[str, list[int]]:
-        """Accept the last reading, and return the slots that it proves to have been wrongly timed.
+        """Accept the time last read, and return each source's slots that it shows to be wrongly timed.
 
-        `was_wrong` is for a jump whose near side is known, by other means, to have been the wrong one.
+        Pass `was_wrong` if the time before the jump is known by other means to have been wrong.
         """
         matches = [i for i, s in enumerate(self._stretches) if abs(s.offset_s - self._offset_s) <= JUMP_S]
         wrong = []

@@ -16,21 +16,30 @@ from edge.store.schema import Flag, Slot
 from edge.times import HOUR_S, SLOT_S
 
 MIN_COVERED_S = SLOT_S / 2
+"""A slot with readings for fewer seconds than this is a gap. Chosen."""
 _STALL_S = 60
-"""A busy line, or a unit that is read register by register, can take nearly this long over a poll."""
+"""Polling has stalled after this many seconds, or two intervals if that is more. Chosen: a poll can take
+nearly this long on a busy line, or when registers are read one by one.
+"""
 _FLAGS = {"fault": int(Flag.FAULT), "limited": int(Flag.LIMITED)}
 
 LIMITED_FOR_S = LIMITED_SHARE * SLOT_S / 2
-"""Load and sun cross for a moment on any day. That makes no slot a lower bound."""
+"""Seconds of limited readings that make a slot limited: `LIMITED_SHARE` of the least coverage.
+
+On any day, output and load are equal for a moment, which looks like curtailment.
+"""
 AWAKE_WITHIN_S = 2 * HOUR_S
-"""Silence in twilight is an inverter asleep if it answers this soon before or after, and else a dead link."""
+"""Silence in twilight is stored as 0 W only if the inverter answers within this many seconds before or after
+it. Otherwise the link may be dead. Chosen.
+"""
 FADED_SHARE = 0.02
-"""Of capacity. An inverter that falls silent in daylight from more than this did not go to sleep."""
+"""An inverter that falls silent from more than this share of its capacity did not go to sleep. Chosen."""
 _DOUBTED_SLOTS = 48
+"""How many slots of doubtful unit are remembered until the unit is confirmed: one day's."""
 
 
 def sample_weight_s(since_last_poll_s: float, poll_s: float) -> float:
-    """Return how much time a sample stands for: that since the poll before, unless polling stalled."""
+    """Return the seconds that a sample stands for: those since the last poll, unless polling stalled."""
     return max(since_last_poll_s, 0.0) if since_last_poll_s <= max(2 * poll_s, _STALL_S) else poll_s
 
 
@@ -47,7 +56,7 @@ def with_sample(progress: Progress, reading: Reading, time_s: float, weight_s: f
 
 
 def finished(progress: Progress, *, sun_is_down: bool) -> Slot | None:
-    """Return the slot's mean, or None for a gap. One zero is proof enough while the sun is down."""
+    """Return the slot with its mean power, or None for a gap. At night one reading of 0 W is enough."""
     is_idle_night = sun_is_down and progress.covered_s > 0 and progress.energy_ws == 0
     if progress.covered_s < MIN_COVERED_S and not is_idle_night:
         return None
@@ -56,7 +65,10 @@ def finished(progress: Progress, *, sun_is_down: bool) -> Slot | None:
 
 
 class SourceMeter:
-    """Times that are called `now` are monotonic."""
+    """One source's slot in progress, and its finished slots that await confirmation.
+
+    `now` is monotonic time in seconds, and `time_s` is Unix time.
+    """
 
     def __init__(self, source: SourceConfig, progress: Progress) -> None:
         self.source = source
@@ -74,7 +86,7 @@ class SourceMeter:
         self._limited_s = self._assumed_zero_s = 0.0
 
     def add(self, reading: Reading, time_s: float, now: float, sun_deg: float) -> Reading:
-        """Count a poll, and return it as it is to be published."""
+        """Add a reading to the slot in progress, and return the reading to publish."""
         poll_s = self.source.poll_seconds
         if self.last_poll is None:  # Restarts in quick succession must not count the same seconds twice.
             weight_s = sample_weight_s(min(time_s - self.progress.last_sample_s, poll_s), poll_s)
@@ -98,7 +110,7 @@ class SourceMeter:
         return shown
 
     def finish(self, now: float, *, sun_is_down: bool) -> Slot | None:
-        """Return the slot as far as it got; None for a gap, which `vouched` may yet fill."""
+        """Return the slot as it stands, or None if it is a gap or is held back for `vouched`."""
         slot = finished(self.progress, sun_is_down=sun_is_down)
         if slot is None:
             return None
@@ -112,7 +124,7 @@ class SourceMeter:
         return slot
 
     def vouched(self, now: float) -> list[Slot]:
-        """Return, once, the earlier slots that the source has since shown to be sound."""
+        """Return the earlier slots that later readings have confirmed. Each is returned once."""
         slots = [slot for ended, slot in self._twilight if ended <= self._heard <= ended + AWAKE_WITHIN_S]
         self._twilight = [held for held in self._twilight if max(self._heard, now - AWAKE_WITHIN_S) < held[0]]
         if self.units.is_proven:
@@ -121,12 +133,15 @@ class SourceMeter:
         return slots
 
     def forget(self) -> None:
-        """Drop the slots that wait to be vouched for: the clock that dated them has jumped."""
+        """Drop the slots that await confirmation, because the clock that dated them has jumped."""
         self._twilight.clear()
         self._doubted.clear()
 
     def _follow_link(self, reading: Reading, now: float, weight_s: float) -> None:
-        """Let an answer vouch for the silence beside it, unless the link broke or came back in bright sun."""
+        """Track when the source last answered, which decides whether twilight silence counts as 0 W.
+
+        If the link broke or came back in bright sun, the silence next to it was a failure and not sleep.
+        """
         is_asleep = reading.state == "asleep"
         self._assumed_zero_s += weight_s * is_asleep
         if is_asleep or reading.power_w is None:

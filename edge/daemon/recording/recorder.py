@@ -1,4 +1,4 @@
-"""Turn polls into slots, decide whether their time can be believed, and keep the checkpoint."""
+"""Turn readings into slots, decide whether their time can be believed, and write the checkpoint."""
 
 import logging
 import math
@@ -23,13 +23,17 @@ from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, KWH_PER_SLOT_W, SLOT_S, day_span, iso, local_date, slot_start
 
 CHECKPOINT_S = 60
+"""Seconds between checkpoints while the slot in progress changes. Chosen."""
 IDLE_CHECKPOINT_S = 300
-"""While samples add nothing, as at night, only the status has to be kept fresh."""
+"""Seconds between checkpoints at night, when only the status has to be kept fresh. Chosen."""
 EARLIEST_S = 946_684_800
-"""The year 2000. An earlier clock was never set."""
+"""The start of the year 2000 in Unix time. A clock that shows an earlier time was never set."""
 DARK_DEG = -6.0
+"""The sun's elevation in degrees at the end of civil twilight. Below it, panels give nothing."""
 DARK_OUTPUT_SHARE = 0.02
+"""Output above this share of capacity in the dark cannot be solar. Chosen."""
 _SUN_STEPS = 6
+"""The sun's elevation is computed at this many steps through each slot."""
 _SUN_STEPS_S = np.linspace(0, SLOT_S, _SUN_STEPS + 1)
 _WS_PER_KWH = 3.6e6
 _SET_THE_CLOCK = "Check the date with `timedatectl`"
@@ -38,25 +42,28 @@ log = logging.getLogger(__name__)
 
 
 class Recorder:
-    """Call `advance` whenever time has passed, `add` after each poll and `save` when it is due."""
+    """The part of the daemon that turns all sources' readings into stored slots.
+
+    Call `advance` whenever time has passed, `add` after each poll, and `save` when `save_is_due`.
+    """
 
     def __init__(self, config: Config, clock: Clock, archive: StoreBuffer, last_sync: LastSync) -> None:
         self._site = config.site
         self._directory = config.storage.directory
         self._poll_s = min(source.poll_seconds for source in config.all_sources)
         self._clock = clock
-        self._archive = archive
+        self._buffer = archive
         self._watch = ClockWatch(clock, last_sync)
         self._doubt = ClockDoubt(clock, archive)
         self.now_s = clock.time()
         self.today_kwh = 0.0
-        """Measured today, as last saved: a restart can then never turn it back."""
+        """The energy measured today, as of the last checkpoint, so that a restart never lowers it."""
         self.disk_problem = ""
         progress = Progress(slot_start(self.now_s))
         self._meters = {source.name: SourceMeter(source, progress) for source in config.all_sources}
         self._first_name = config.all_sources[0].name
         self._unasked = set(self._meters)
-        """Sources of which only the store can tell whether they have worked before."""
+        """The sources of which the checkpoint does not say whether their unit was confirmed."""
         self._day, self._counted_kwh = "", 0.0
         self._status: dict[str, Any] = {}
         self._while_behind: list[tuple[Slot, str]] = []
@@ -70,7 +77,7 @@ class Recorder:
         if not EARLIEST_S <= self.now_s < LAST_S:
             return f"The clock is not set, so nothing is recorded. {_SET_THE_CLOCK}."
         if self.doubts_clock:
-            newest = iso(self._archive.newest_measured_s or 0, self._site.zone)
+            newest = iso(self._buffer.newest_measured_s or 0, self._site.zone)
             return (
                 f"The clock is behind the last measurement ({newest}), so recording waits. {_SET_THE_CLOCK}."
             )
@@ -80,12 +87,12 @@ class Recorder:
 
     @property
     def doubts_clock(self) -> bool:
-        """Whether the clock was never set, or runs through a time that was measured already."""
+        """Whether the clock was never set, or shows a time for which slots are already stored."""
         return not EARLIEST_S <= self.now_s < LAST_S or self._doubt.is_behind
 
     @property
     def unit_problems(self) -> dict[str, str]:
-        """For each source by name, why its numbers are not taken for watts; mostly nothing."""
+        """For each source by name, why its numbers are not believed to be watts. Normally empty."""
         return {name: meter.units.problem for name, meter in self._meters.items()}
 
     @property
@@ -94,7 +101,7 @@ class Recorder:
         return self._clock.monotonic() - self._saved + self._poll_s > longest_s + 0.5
 
     def advance(self) -> None:
-        """Read the clock, finish the slot if its time is over, and bring the archive up to date."""
+        """Read the clock, finish the slot if its time is over, and bring the store's buffer up to date."""
         self.now_s, jump_s = self._watch.read()
         slot_s, has_jumped = slot_start(self.now_s), abs(jump_s) > HARMLESS_S
         over = [m for m in self._meters.values() if m.progress.start_s != slot_s or has_jumped]
@@ -103,17 +110,17 @@ class Recorder:
             for meter in over:
                 meter.begin(slot_s)
         self._settle_clock(jump_s, slot_s)
-        if over and self._archive.waiting_count:
+        if over and self._buffer.waiting_count:
             self.save(self._status)  # The database may be locked, and a finished slot must outlive a kill.
-        history = self._archive.history
-        self._archive.sync(slot_s, clock_is_right=self._watch.is_verified)
-        if history is not self._archive.history:
+        history = self._buffer.history
+        self._buffer.sync(slot_s, clock_is_right=self._watch.is_verified)
+        if history is not self._buffer.history:
             self._recount_today(slot_s)
             self._ask_store()
         self._doubt.review(slot_s, has_jumped=bool(jump_s), is_verified=self._watch.is_verified)
 
     def add(self, reading: Reading, source: str = "") -> Reading:
-        """Count a poll into the slot in progress, and return it as it is to be published."""
+        """Add a reading to the slot in progress, and return the reading to publish."""
         meter = self._meters[source or self._first_name]
         before = meter.progress
         suns_deg = self._sun_in(slot_start(self.now_s))
@@ -146,14 +153,14 @@ class Recorder:
         self.disk_problem = cause
 
     def close(self, status: dict[str, Any]) -> None:
-        """Store the slot as far as it got. A restart within it carries on, and stores it again."""
+        """Store the unfinished slot. A restart within the same slot continues it, and stores it again."""
         self._finish(list(self._meters.values()))
-        self._archive.close(clock_is_right=self._watch.is_verified)
+        self._buffer.close(clock_is_right=self._watch.is_verified)
         self.save(status)
 
     def _part(self, meter: SourceMeter) -> Checkpoint:
         name = meter.source.name
-        unsaved = tuple(self._archive.waiting_by_source.get(name, {}).values())
+        unsaved = tuple(self._buffer.waiting_by_source.get(name, {}).values())
         proven = wiring(meter.source) if meter.units.is_proven else None if name in self._unasked else ""
         return Checkpoint(meter.progress, "", 0.0, unsaved, source=name, proven=proven)
 
@@ -170,21 +177,21 @@ class Recorder:
                 self._first_name if part is saved and "" in (part.source, self._first_name) else part.source
             )
             for slot in part.unsaved:
-                self._archive.add(slot, name)
+                self._buffer.add(slot, name)
             if (meter := self._meters.get(name)) is None:
                 continue
-            if not part.progress.flags & Flag.WRONG_UNIT:  # Or a corrected unit would vouch for it.
+            if not part.progress.flags & Flag.WRONG_UNIT:  # It may be in another unit than today's.
                 meter.progress = part.progress
             if part.proven is not None:
                 meter.units.is_proven |= part.proven == wiring(meter.source)
                 self._unasked.discard(name)
-        self.save({})  # Or `status` would pass off what the last run said as the present.
+        self.save({})  # Otherwise `status` would show the last run's status as the present one.
 
     def _ask_store(self) -> None:
-        """Take a source for proven if the daemon has measured real power from it. Imports prove nothing."""
-        if self._archive.records or not self._archive.problem:
+        """Confirm a source's unit if the daemon has stored real power from it. Imports do not count."""
+        if self._buffer.records or not self._buffer.problem:
             for name in self._unasked:
-                meter, rows = self._meters[name], self._archive.rows(name)
+                meter, rows = self._meters[name], self._buffer.rows(name)
                 highest_w = rows["power_w"][rows["measured"]].max(initial=0)
                 meter.units.is_proven |= bool(highest_w >= PROOF_SHARE * meter.source.capacity_w)
             self._unasked.clear()
@@ -195,15 +202,15 @@ class Recorder:
         return self._suns[1]
 
     def _settle_clock(self, jump_s: float, slot_s: int) -> None:
-        """Take back what a wrong clock recorded, and give back what was doubted under a right one."""
-        # No file holds the future. So a clock that ran through imported slots, and leaps on, was stale.
+        """Set aside the slots that a wrong clock dated, and restore those whose clock proved right."""
+        # Imported slots are in the past. A clock that ran through them and then jumps ahead was behind.
         was_stale = jump_s > HARMLESS_S and self._doubt.has_slots_ahead and not self._watch.is_verified
         was_verified = self._watch.is_verified
         if wrong := self._watch.settle_by_source(was_wrong=was_stale):
             count = len(set().union(*wrong.values()))
             log.warning("The clock was wrong: %d slots that were recorded under it are set aside.", count)
             for name, starts_s in wrong.items():
-                self._archive.withdraw(starts_s, name)
+                self._buffer.withdraw(starts_s, name)
         if jump_s:
             size = f"{jump_s / HOUR_S:+.1f} hours" if abs(jump_s) > HARMLESS_S else f"{jump_s:+.0f} s"
             log.warning("The clock jumped by %s, to %s.", size, iso(self.now_s, self._site.zone))
@@ -214,14 +221,14 @@ class Recorder:
                 meter.forget()
         if self._watch.is_verified:
             for slot, name in self._while_behind:
-                self._archive.add(slot, name)
+                self._buffer.add(slot, name)
             self._while_behind.clear()
         if was_verified and not jump_s and (strays_s := self._doubt.new_strays_s(slot_s)):
             log.warning("%d slots that an earlier clock dated in the future are set aside.", len(strays_s))
-            self._archive.withdraw(strays_s)
+            self._buffer.withdraw(strays_s)
 
     def _finish(self, meters: list[SourceMeter]) -> None:
-        """Hand the meters' slots to the archive, but for gaps."""
+        """Pass each meter's finished and newly confirmed slots to the store's buffer."""
         now = self._clock.monotonic()
         for meter in meters:
             sun_deg = max(self._sun_in(meter.progress.start_s))
@@ -230,12 +237,12 @@ class Recorder:
                 is_bright = slot.power_w > DARK_OUTPUT_SHARE * meter.source.capacity_w
                 slots.append((slot, is_bright and sun_deg < DARK_DEG))
             for slot, is_dark_output in slots:
-                # Only what this run measured was measured under this run's clock.
+                # A slot resumed from the checkpoint was dated by the last run's clock.
                 if self._store(slot, meter.source.name, is_dark_output) and meter.last_poll is not None:
                     self._watch.recorded(slot.start_s, meter.source.name)
 
     def _store(self, slot: Slot, source: str, is_dark_output: bool) -> bool:
-        """Hand over one slot, and tell whether it will stand in the store on the strength of this clock."""
+        """Pass one slot to the store's buffer. Return whether it was accepted with this clock's time."""
         if not EARLIEST_S <= slot.start_s < LAST_S:
             return False
         if is_dark_output:
@@ -243,14 +250,14 @@ class Recorder:
         if self._doubt.is_behind:
             self._while_behind.append((slot, source))
         if self._doubt.is_behind or (is_dark_output and not self._watch.is_verified):
-            self._archive.add(slot._replace(flags=slot.flags | int(Flag.WRONG_TIME)), source)
+            self._buffer.add(slot._replace(flags=slot.flags | int(Flag.WRONG_TIME)), source)
             return False
-        rows = self._archive.rows(source)
+        rows = self._buffer.rows(source)
         earlier = rows[(rows["start_s"] == slot.start_s) & rows["measured"]]
         # The store would refuse it too, unless the clock is set before the slot is written.
         if not self._watch.is_verified and (earlier["covered_s"] >= slot.covered_s).any():
             return False
-        self._archive.add(slot, source)
+        self._buffer.add(slot, source)
         return True
 
     def _recount_today(self, slot_s: int) -> None:
@@ -258,7 +265,7 @@ class Recorder:
         today = local_date(slot_s + SLOT_S - 1, self._site.zone)
         if today.isoformat() != self._day:
             self._day, self._counted_kwh, self.today_kwh = today.isoformat(), 0.0, 0.0
-        stored = self._archive.history.between(day_span(today, self._site.zone)[0], slot_s)
+        stored = self._buffer.history.between(day_span(today, self._site.zone)[0], slot_s)
         in_progress_ws = sum(meter.progress.energy_ws for meter in self._meters.values())
         total_kwh = float(np.nansum(stored.measured_w)) * KWH_PER_SLOT_W + in_progress_ws / _WS_PER_KWH
         if total_kwh > self._counted_kwh:

@@ -1,7 +1,8 @@
-"""What a clear sky would give on a roof whose brightest hours are hidden.
+"""Estimate a roof's clear-sky output when curtailment hides its brightest hours.
 
-Many roofs are tried: each a plane and a size. The past weeks weigh them, by how likely each makes what was
-measured and what is known only as a lower bound. A plane carries the mornings and evenings over to noon.
+We try many candidate roofs, each with a tilt, a direction and a size. Each is weighted by how well it
+explains the past weeks, in which a curtailed slot counts only as a lower bound. Mornings and evenings are
+rarely curtailed, and the fitted geometry extends them to noon.
 """
 
 import functools
@@ -17,50 +18,60 @@ from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, SLOTS_PER_DAY
 
 FIT_DAYS = 45
+"""How many days of history the roof's geometry is fitted to. Chosen."""
 _MEMORY_DAYS = 20.0
+"""A day's weight in the fit falls by a factor of e over this many days. Chosen."""
 _EVIDENCE = 0.25
-"""Neighbouring slots share their clouds, so each counts as this much of an independent one."""
+"""The weight of one slot, as a share of an independent observation: neighbours share their clouds. Chosen."""
 _FULL_WEIGHT_UP = 0.3
-"""Below this sine of elevation a slot says more about the horizon than about the plane, and counts less."""
+"""The sine of the sun's elevation below which a slot counts less, as the horizon may shade it. Chosen."""
 
 _PLANES = [(0, 0), *((tilt, turn) for tilt in (15, 30, 45) for turn in (0, -20, 20, -45, 45, -90, 90))]
 _PLANES += [(tilt, turn) for tilt in (60, 85) for turn in (0, -30, 30, -80, 80)] + [(20, 180)]
-"""Tilt, and degrees clockwise from facing the equator."""
+"""The candidate planes, in degrees: the tilt, and the direction clockwise from facing the equator."""
 _USUAL_TILT, _TILT_SPREAD, _TURN_SPREAD = 28.0, 15.0, 25.0
+"""The prior on roofs, in degrees: the typical tilt, its spread, and the spread of the direction. Assumed."""
 _CONFIGURED_PLANE_LOG_ODDS = 3.0
+"""The prior log odds of the tilt and azimuth in the config, against the most typical roof. Chosen."""
 
 _STEP = 0.02
-"""Sizes and brightness lie on one grid of logarithms, so that a likelihood is a look-up."""
+"""The step of the grid of natural logarithms on which sizes and brightness lie. With one grid for both, a
+likelihood is a look-up in a table.
+"""
 _SIZE_STEPS = np.arange(-80, 25, 3)
 _SIZES = np.exp(_STEP * _SIZE_STEPS)
-"""Output of cool panels at 1 kW/m², as a share of capacity: from a fifth to 1.6."""
+"""The candidate sizes: the output of cool panels at 1 kW/m², from 0.2 to 1.6 times the capacity."""
 _USUAL_SIZE, _SIZE_SPREAD = 0.95, 0.12
+"""The prior on sizes: the typical one, and the spread of its logarithm. Assumed."""
 _BRIGHTNESS_STEPS = np.arange(-250, 150)
 _BRIGHTEST = 1.5
-"""Beyond this a reading is unexplained, and counts the same against every roof."""
+"""A reading above this multiple of clear-sky output is an outlier, and favours no candidate. Chosen."""
 
 _DIFFUSE = 0.2
-"""A clear sky's scattered light on a flat plane, as a share of the beam."""
+"""A clear sky's diffuse irradiance on a horizontal plane, as a share of the direct beam. Assumed."""
 _OVERCAST = 1.05
-"""Scattered light at full brightness, as a multiple of what a clear sky gives a flat plane."""
+"""Fully diffuse irradiance at brightness 1, as a multiple of a clear sky's on a horizontal plane. Assumed."""
 _HAZE, _HAZE_LOG_ODDS = 0.2, -1.0
-"""Smog, hills and rows of panels take more from a low sun, so a weak morning may lead to a strong noon."""
+"""A hazy site's extra optical depth, and the prior log odds of such a site. Assumed.
+
+Smog, hills and rows of panels weaken a low sun most, so a weak morning may lead to a strong noon.
+"""
 _HAZY_ABOVE_LOG_ODDS = -2.5
-"""Only the usual planes are also tried in haze, to save time."""
+"""To save time, only planes with prior log odds above this are also tried with haze."""
 _GLASS = 0.05
-"""The factor of ASHRAE's loss by reflection."""
+"""The parameter b of the ASHRAE model of reflection loss at the panels' glass."""
 _HEAT_LOSS = 0.07
-"""The share of output that 1 kW/m² costs by heating the panels. Without it, mornings overstate noon."""
+"""The share of output lost to heat at 1 kW/m². Assumed. Without it, cool mornings overstate noon."""
 _TWILIGHT = 0.005
-"""Added to irradiance and to output, so that both have a logarithm."""
+"""Added to irradiance (kW/m²) and to output (share of capacity), so that a zero has a logarithm."""
 
 
 def clear_days(site: Site, start_s: int, output: Floats, is_bound: Bools, wanted: Ints) -> Iterator[Floats]:
-    """Yield each wanted day's output at full brightness, by slot and state of the sky.
+    """Yield each wanted day's output at brightness 1, as an array of (slots, sky states).
 
-    It is judged from the `FIT_DAYS` before it.
-
-    Arrays are (days, slots) from `start_s`, in shares of capacity. Wanted days come after `FIT_DAYS`.
+    Each day's roof is fitted to the `FIT_DAYS` before it. `output` is in shares of capacity, and `is_bound`
+    marks its lower bounds. Both are (days, slots) from `start_s`. `wanted` holds indices of days, all at
+    least `FIT_DAYS`.
     """
     normals, haze, prior = _roofs(site)
     weights = _EVIDENCE * np.exp(-np.arange(FIT_DAYS)[::-1] / _MEMORY_DAYS)
@@ -96,7 +107,7 @@ def _roofs(site: Site) -> tuple[Floats, Floats, Floats]:
 
 
 def _unusual(deviations: Floats) -> Floats:
-    """Return the log density of Student's t with 4 degrees of freedom: an odd roof is rare, not ruled out."""
+    """Return the log density of Student's t with 4 degrees of freedom, whose tails allow for odd roofs."""
     return np.asarray(-2.5 * np.log1p(deviations**2 / 4))
 
 
@@ -114,7 +125,7 @@ def _on_planes(normals: Floats, haze: Floats, sun: SlotSun) -> Floats:
 
 
 def _log_likelihood(planes: Floats, sun: SlotSun, output: Floats, is_bound: Bools) -> Floats:
-    """Return how well each plane and size explains one day, flattened."""
+    """Return the log likelihood of one day's output under each plane and size, as a flat array."""
     used = np.isfinite(output) & (sun.up > 0)
     steps = np.rint(np.log((np.maximum(output[used], 0) + _TWILIGHT) / planes[..., used]) / _STEP).astype(int)
     rows = np.clip(steps - _BRIGHTNESS_STEPS[0], 0, len(_BRIGHTNESS_STEPS) - 1)

@@ -1,8 +1,8 @@
-"""Notice a throttled roof from its output alone.
+"""Detect curtailment from a roof's output alone, when no battery or grid signal is configured.
 
-Once the battery is full, a bright day falls to the home's load and stays there. Afternoon storms do that
-on some days, not on most. Shade does it on every day, but by the clock: only a battery fills later after
-a dull morning, and so shows now and then what the roof can give at that hour.
+Once the battery is full, a bright day's output falls to the home's load and stays there. Afternoon storms
+look the same, but only on some days. Shade looks the same on every day, but always at the same hour. A
+battery fills later after a dull morning, so some days show full output at an hour when others have collapsed.
 """
 
 import numpy as np
@@ -13,27 +13,40 @@ from edge.sun import reference_output, slot_sun, solar_midnight
 from edge.times import DAY_S, SLOTS_PER_DAY, local_date
 
 JUDGED_DAYS = 42
+"""The length of each span of history that is tested, in days. Chosen."""
 _SEARCHED_DAYS, _STRIDE_DAYS = 365, 14
+"""How many days back the spans reach, and how many days lie between their ends. Chosen."""
 _MIN_DAYS = 20
+"""A span with fewer bright days is judged as if it had this many, so that a few prove nothing. Chosen."""
 _NEARBY_DAYS = 14
-"""Within so many days a shadow's edge moves by less than the hour that a witness has to outlast it."""
+"""Days either side that are searched for normal output at the same time.
+
+Shadows shift by under an hour in that span, so such a day rules out shade.
+"""
 _WHOLE_DAY = 0.7
-"""A day is judged if this share of a usual day's sun was measured."""
+"""A day is tested only if its measured slots hold this share of a usual day's clear-sky energy. Chosen."""
 _HIGH_SUN = 0.3
-"""Only slots with this share of the best slot's sun are compared: at dusk every roof meets the load."""
+"""Only slots with this share of the highest clear-sky output are compared. Chosen: towards dusk every roof's
+output falls to the load.
+"""
 _BRIGHT = 0.5
-"""A slot is bright at this share of the roof's best."""
+"""A slot is bright if its ratio to clear-sky output reaches this share of the roof's best. Chosen."""
 _BRIGHT_BY = 0.7
-"""A day is bright if it has such a slot before this share of its sun has passed."""
+"""A day is bright if it has a bright slot before this share of its clear-sky energy has passed. Chosen."""
 _COLLAPSED, _COLLAPSED_SLOTS = 1 / 3, 4
+"""Output has collapsed if its mean over this many slots is under this share of its earlier level. Chosen."""
 _SUSPECT_SHARE = 0.55
-"""Of bright days. Eight unthrottled sites reach 0.34, and 0.5 with shade; throttled, most pass 0.7."""
+"""Curtailment is reported if output collapsed on this share of the bright days.
+
+Eight sites without curtailment reach 0.34, and 0.5 with shade. With curtailment most exceed 0.7.
+"""
 
 
 def throttle_notice(site: Site, history: SlotSeries) -> str:
-    """Return cause and remedy if the roof looks throttled since its last marked slot, or else "".
+    """Return the cause and remedy if the roof looks curtailed since its last limited slot, or else "".
 
-    A whole year is searched: in winter a battery may never fill, and the summer still misleads a model.
+    A whole year is searched: in winter a battery may never fill, but a curtailed summer still misleads a
+    model.
     """
     known = History.of(history).trimmed()
     suspect = []
@@ -62,7 +75,11 @@ def throttle_notice(site: Site, history: SlotSeries) -> str:
 
 
 def _bright_and_held_days(site: Site, recent: History) -> tuple[Bools, Bools]:
-    """Return the bright days, and those that collapsed while a nearby day with a duller morning went on."""
+    """Return which days were bright, and which of those look curtailed.
+
+    A day looks curtailed if its output collapsed at an hour when a nearby day with a duller morning still
+    produced normally.
+    """
     known = np.isfinite(recent.values) & ~recent.estimated
     output, reference = (
         np.where(known, values, 0.0).reshape(JUDGED_DAYS, SLOTS_PER_DAY)

@@ -10,20 +10,21 @@ from edge.sun import solar_midnight
 from edge.times import DAY_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, slot_start
 
 LOOKBACK_S = (FIT_DAYS + 1) * DAY_S
-"""How much earlier history a slot's estimate rests on."""
+"""How many seconds of earlier history the estimate of a slot depends on."""
 
 _FLAT = 0.005
+"""Output within this share of the highest output counts as equal to it. Chosen."""
 _CLIPPED_SLOTS = 6
-"""So many unlimited slots within `_FLAT` of the highest output show the inverter's own ceiling."""
+"""This many unlimited slots at the highest output show that the inverter clips there. Chosen."""
 _LUCK_DRIFT = 0.5
-"""Clouds last, so a day's draws lie within this much probability of each other."""
+"""The quantiles of one day's random draws lie within this range of each other, as clouds persist. Chosen."""
 
 
 def lift_limited(site: Site, measured: SlotSeries, limited: Bools) -> History:
-    """Return the history with each limited slot taken as a lower bound.
+    """Return the history with each limited slot raised to an estimate of its uncurtailed output.
 
-    An estimate rests on the `LOOKBACK_S` up to its slot and on nothing else. It lies between what was
-    measured and the capacity, or the inverter's ceiling where the output shows one.
+    An estimate depends only on the `LOOKBACK_S` up to its slot. It lies between what was measured and the
+    capacity, or the level at which the inverter clips if the output shows one.
     """
     limited = limited & np.isfinite(measured.values)
     if not limited.any():
@@ -46,7 +47,7 @@ def lift_limited(site: Site, measured: SlotSeries, limited: Bools) -> History:
 
 
 def unused_kwh(history: SlotSeries, start_s: int, end_s: int) -> float:
-    """Return how much more the roof could have given in the limited slots of this span."""
+    """Return the energy in kWh that curtailment cost in this span: the estimate less what was measured."""
     span = History.of(history).between(slot_start(start_s), slot_start(end_s))
     return float(np.nansum((span.values - span.measured_w)[span.limited])) * KWH_PER_SLOT_W
 
@@ -58,7 +59,7 @@ def _ceiling(output: Floats, held: Bools) -> float:
 
 
 def _luck(day_numbers: Ints) -> Floats:
-    """Return for each slot of these days a number that is uniform in 0…1, and the same whenever it is asked.
+    """Return a repeatable quantile between 0 and 1 for each slot of these days, evenly distributed.
 
     Multiples of an irrational number spread evenly over any few weeks, and need no numpy.random.
     """

@@ -1,4 +1,4 @@
-"""Tell from a home's battery and grid meter whether the inverter is holding the panels back."""
+"""Decide from a home's battery charge and grid power whether its solar output is curtailed."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,17 +6,19 @@ from numpy.typing import ArrayLike
 from edge.series import Bools, Floats
 
 FULL_PCT = 97.0
-"""A battery takes less and less over its last few percent, and many never show 100."""
+"""A battery counts as full from this charge. Chosen: it takes little above it, and many never show 100 %."""
 LIMITED_SHARE = 0.3
-"""A slot is limited if this share of its readings was. To take a sound slot for a bound costs less than
-to take a bound for the truth."""
+"""A slot is limited if this share of its readings was. Chosen to be low, because treating a sound slot as a
+lower bound costs less than treating a lower bound as the truth.
+"""
 
 _CONTROL_W = 60.0
 _CONTROL_SHARE = 0.02
-"""An inverter holds the export within `_CONTROL_W` of its limit, plus this share of what it makes."""
+"""An inverter holds export within `_CONTROL_W` watts of its limit, plus this share of its output. Assumed."""
 _PLATEAU_SHARE = 0.1
-"""An export that spends this share of its time at its very top is being held there."""
+"""Export that stays at its highest level for this share of the exporting time is being limited. Chosen."""
 _MIN_READINGS = 48
+"""The fewest readings, while producing, from which an export limit is inferred. Chosen."""
 
 
 def is_limited(
@@ -26,10 +28,11 @@ def is_limited(
     export_w: ArrayLike | None = None,
     export_limit_w: float = 0.0,
 ) -> Bools:
-    """Return where the roof's surplus has nowhere to go. Takes single readings or arrays of them.
+    """Return where output is curtailed because neither battery nor grid takes more.
 
-    `export_w` is the power into the grid, and negative while the home draws. None means that the home has
-    no such signal; NaN, that it is not known just now. Nothing is limited on an unknown signal's word.
+    The arguments are single readings or arrays. `export_w` is the power into the grid, and is negative while
+    the home draws. None means that the home has no such signal. NaN means that its value is unknown just now,
+    and never makes a reading limited.
     """
     power = np.asarray(power_w, dtype=float)
     producing = power > 0
@@ -44,7 +47,7 @@ def is_limited(
 
 
 def export_limit_seen_w(power_w: Floats, export_w: Floats) -> float:
-    """Return the limit that a history of readings shows: 0 for zero export, and infinity for none."""
+    """Return the export limit in watts that these readings show: 0 for zero export, infinity for none."""
     known = np.isfinite(export_w) & (power_w > 0)
     if known.sum() < _MIN_READINGS:
         return np.inf

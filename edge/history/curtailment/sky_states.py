@@ -1,7 +1,8 @@
-"""How bright a slot is, as a share of a clear sky's output, when all that is seen may be a lower bound.
+"""Estimate a slot's brightness when its measured output may be only a lower bound.
 
-A hidden Markov model: the sky is in one of a few states, and mostly stays in it. Brightness within a state
-follows a logistic distribution, whose tail has a closed mean and inverse.
+Brightness is output as a share of clear-sky output. It follows a hidden Markov model: the sky is in one of
+four states, and mostly stays in it. Within a state, brightness has a logistic distribution, whose tail has a
+mean and an inverse in closed form.
 """
 
 import numpy as np
@@ -10,8 +11,11 @@ from edge.series import Bools, Floats
 
 # Dark, dull, broken and clear: fitted by Baum-Welch to six unthrottled sites' days before their tests.
 MEANS = np.array([0.12, 0.40, 0.77, 0.99])
+"""The mean brightness in each state."""
 SCALES = np.array([0.027, 0.063, 0.067, 0.033])
+"""The scale of the logistic distribution of brightness in each state."""
 SHARES = np.array([0.13, 0.22, 0.27, 0.38])
+"""The share of slots that are in each state."""
 NEXT = np.array(
     [
         [0.915, 0.08, 0.004, 0.001],
@@ -22,30 +26,36 @@ NEXT = np.array(
 )
 """The chance of each state (column) half an hour after each state (row)."""
 SCATTERED = np.array([0.9, 0.65, 0.2, 0.0])
-"""The share of each state's light that comes from all of the sky. A west roof's morning is no darker under
-cloud than under a clear sky, and so says little about its afternoon."""
+"""The diffuse share of the light in each state. Assumed.
+
+It matters on a west roof, whose morning is no darker under cloud than under a clear sky, and so says little
+about its afternoon.
+"""
 
 _DRAW_REACH = 0.85
-"""One sky serves all climates, and so varies more than any one does. On seven sites' days before their
-tests, the truth lay 0.72 to 0.93 times as far from the estimate as the draws."""
+"""Random draws are pulled towards the estimate by this factor.
+
+One model serves all climates, so it varies more than any one of them. On seven sites' days before their
+tests, the truth lay 0.72 to 0.93 times as far from the estimate as the draws did.
+"""
 _LOW_SUN = 0.012
-"""Horizon, haze and timing blur a slot's output by this share of capacity, which is much at dawn."""
+"""The noise that horizon, haze and timing add to output, as a share of capacity. Assumed."""
 UNEXPLAINED = 1e-3
-"""The chance of a reading that no state explains."""
+"""The probability density of an outlier, which keeps one odd reading from ruling out a state. Chosen."""
 _TINY = 1e-6
 
 
 def chances(brightness: Floats, scales: Floats = SCALES) -> tuple[Floats, Floats]:
-    """Return the density at this brightness and the chance of exceeding it. The last axis is the states'."""
+    """Return the probability density at this brightness, and the chance of exceeding it, for each state."""
     above = 0.5 - 0.5 * np.tanh((brightness - MEANS) / (2 * scales))
     return above * (1 - above) / scales + UNEXPLAINED, above + _TINY
 
 
 def beyond_bounds(output: Floats, is_bound: Bools, clear: Floats, luck: Floats) -> tuple[Floats, Floats]:
-    """Return each slot's expected output given that it was at least `output`, and a draw of it, by `luck`.
+    """Return each slot's expected output given that it was at least `output`, and one random draw of it.
 
-    Arrays are (days, slots), in shares of capacity; `clear` also has the states. A slot's sky is judged
-    from its day up to that slot.
+    Arrays are (days, slots), in shares of capacity. `clear` has a third axis for the sky states, and `luck`
+    is the quantile of each draw. A slot's sky state is inferred from its day up to that slot.
     """
     expected, drawn = output.copy(), output.copy()
     belief = np.tile(SHARES, (len(output), 1))
@@ -75,7 +85,7 @@ def _tail(
     room = np.clip((means - bound[:, None]) / scales, -30, 30)
     above = 1 / (1 + np.exp(-room))
     mean = bound + (belief * scales * np.log1p(np.exp(room)) / above).sum(axis=1)
-    # One number picks the state and the place within it, so that more luck is mostly more light.
+    # One number picks the state and the place within it, so that a higher quantile mostly gives more output.
     summed = belief.cumsum(axis=1)
     pick = np.arange(len(bound)), (summed[:, :-1] < luck[:, None]).sum(axis=1)
     left = above[pick] * np.clip((summed[pick] - luck) / belief[pick], 1e-3, 1 - 1e-3)
