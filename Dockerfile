@@ -4,7 +4,7 @@ FROM ${BASE}
 
 # The libraries first, around an empty package, so that an update of the code alone rebuilds in seconds.
 WORKDIR /usr/src/morrowatt
-COPY pyproject.toml .
+COPY hatch_build.py pyproject.toml ./
 RUN mkdir edge systemd && touch README.md && echo '__version__ = "0"' >edge/__init__.py \
     && python3 -m venv /opt/morrowatt \
     && /opt/morrowatt/bin/pip install --quiet --no-cache-dir ".[train]"

@@ -17,6 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/python .ci/released_names.py
 
 test-homeassistant: $(VENV)/.dev
 	VENV=$(abspath $(VENV)) tests/homeassistant/run
