@@ -77,21 +77,26 @@ class IssuedForecasts(Mapping[str, SlotSeries]):
         return plain
 
 
-def forecast_slots(weather: Weather, span: SlotSeries) -> Bools:
+AnyForecasts = IssuedForecasts | Weather | None
+"""What an entry point accepts. It calls `IssuedForecasts.of` first, and passes on only the result."""
+
+
+def forecast_slots(weather: AnyForecasts, span: SlotSeries) -> Bools:
     """Return which slots of a span some provider has forecast irradiance or power for."""
+    issued = IssuedForecasts.of(weather)
     is_forecast = np.zeros(len(span), dtype=bool)
-    for run in IssuedForecasts.of(weather).runs:
+    for run in issued.runs:
         given = run.columns.get(POWER) or run.columns.get(IRRADIANCE, SlotSeries.empty())
         slots = (given.starts_s[np.isfinite(given.values)] - span.start_s) // SLOT_S
         is_forecast[slots[(slots >= 0) & (slots < len(span))]] = True
     return is_forecast
 
 
-def weather_of(outside: Weather | None) -> IssuedForecasts:
+def weather_of(outside: AnyForecasts) -> IssuedForecasts:
     """Return the weather models' runs."""
     return IssuedForecasts(run for run in IssuedForecasts.of(outside).runs if POWER not in run.columns)
 
 
-def others_of(outside: Weather | None) -> IssuedForecasts:
+def others_of(outside: AnyForecasts) -> IssuedForecasts:
     """Return the other PV forecasts' runs."""
     return IssuedForecasts(run for run in IssuedForecasts.of(outside).runs if POWER in run.columns)

@@ -99,3 +99,7 @@ class History(SlotSeries):
     def trimmed(self) -> "History":
         span = super().trimmed()
         return self.between(span.start_s, span.end_s)
+
+
+AnyHistory = History | SlotSeries
+"""What an entry point accepts. It calls `History.of` in its first line, and passes on only the result."""

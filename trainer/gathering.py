@@ -18,7 +18,7 @@ from edge.issued import IssuedForecasts, others_of, weather_of
 from edge.providers.archive import read_outside
 from edge.providers.open_meteo.backfill import fill_past
 from edge.providers.open_meteo.replies import WeatherError
-from edge.series import History, SlotSeries, Weather
+from edge.series import History, SlotSeries
 from trainer.reading import ReadOptions, read_history, read_weather
 from trainer.reading.other_forecasts import read_other_forecasts
 
@@ -90,10 +90,10 @@ def file_history(site: Site, paths: Sequence[Path], read_options: ReadOptions, s
 
 def file_forecasts(
     site: Site, weather_path: Path | None, others_path: Path | None, options: ReadOptions, say: Say = note
-) -> tuple[Weather | None, IssuedForecasts | None]:
+) -> tuple[IssuedForecasts | None, IssuedForecasts | None]:
     """Return the weather and the other PV forecasts in these files; None for a file that is not named."""
     return (
-        None if weather_path is None else read_weather(weather_path, site, options, say),
+        None if weather_path is None else IssuedForecasts.of(read_weather(weather_path, site, options, say)),
         None if others_path is None else read_other_forecasts(others_path, site, options, say),
     )
 
@@ -101,7 +101,7 @@ def file_forecasts(
 def past_outside(
     config: Config,
     history: SlotSeries,
-    weather: Weather | None = None,
+    weather: IssuedForecasts | None = None,
     others: IssuedForecasts | None = None,
     say: Say = note,
 ) -> tuple[IssuedForecasts, WeatherError | None]:

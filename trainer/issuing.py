@@ -13,11 +13,11 @@ from edge.forecasting.forecaster import HISTORY_S, Forecaster
 from edge.forecasting.steps import stepped
 from edge.history.findings import recent_findings
 from edge.history.view import read_view
-from edge.issued import IssuedForecasts, others_of, weather_of
+from edge.issued import AnyForecasts, IssuedForecasts, others_of, weather_of
 from edge.place import place_doubt
 from edge.providers.archive import read_outside
 from edge.publish.payloads.week import is_usual
-from edge.series import SlotSeries, Weather
+from edge.series import History, SlotSeries
 from edge.store.history import Store
 from edge.times import DAY_S, day_span, iso, local_date, parse_time, slot_start
 from trainer.gathering import Say
@@ -51,8 +51,8 @@ def issue(
     config: Config,
     bundle: Bundle | None,
     *,
-    history: SlotSeries | None,
-    weather: Weather | None,
+    history: History | None,
+    weather: AnyForecasts,
     others: IssuedForecasts | None,
     at_s: int | None,
     days: int,
@@ -63,14 +63,15 @@ def issue(
 
     The store stands in for `history`, `weather` or `others` where that is None.
     """
+    weather = None if weather is None else IssuedForecasts.of(weather)
     site, fetch = config.site, at_s is None and weather is None
     own = _own_forecasts(config, int(time.time()) if at_s is None else at_s, say, fetch=fetch)
     # Asked again, since weather that has just arrived was not known a moment ago.
     issued_s = int(time.time()) if at_s is None else at_s
     if history is None:
         history = _stored_history(config, slot_start(issued_s), say)
-    outside = IssuedForecasts.of(weather or weather_of(own), others or others_of(own))
-    result = Forecaster(site, bundle, days=days).forecast(issued_s, history, outside or None)
+    issued = IssuedForecasts.of(weather or weather_of(own), others or others_of(own))
+    result = Forecaster(site, bundle, days=days).forecast(issued_s, history, issued)
 
     unused = _unused(result, {"weather forecasts": weather, "other forecasts": others}, site.zone)
     for remark in filter(None, (result.note, *unused, _stale(history, issued_s, site.zone))):
@@ -93,7 +94,7 @@ def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, in
         day += timedelta(days=1)
 
 
-def _stored_history(config: Config, end_s: int, say: Say) -> SlotSeries:
+def _stored_history(config: Config, end_s: int, say: Say) -> History:
     """Return the months that a forecast reads, and say what looks wrong in them."""
     start_s = end_s - HISTORY_S
     history = read_view(config, start_s, end_s)
@@ -117,12 +118,12 @@ def _own_forecasts(config: Config, issued_s: int, say: Say, *, fetch: bool) -> I
     return outside
 
 
-def _unused(result: Forecast, files: dict[str, Weather | None], zone: tzinfo) -> Iterator[str]:
+def _unused(result: Forecast, files: dict[str, IssuedForecasts | None], zone: tzinfo) -> Iterator[str]:
     """Tell of each file that was given in vain."""
     for kind, given in files.items():
         if not given:
             continue
-        known = (run for run in IssuedForecasts.of(given).runs if (run.issued_s or 0) <= result.issued_s)
+        known = (run for run in given.runs if (run.issued_s or 0) <= result.issued_s)
         parts = (part for run in known for part in run.columns.values())
         if not any(part.start_s < result.end_s and result.start_s < part.end_s for part in parts):
             yield (

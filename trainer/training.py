@@ -17,8 +17,8 @@ from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.manifest import MANIFEST_FILE, Manifest, ModelEntry
 from edge.forecasting.roof.window import TYPICAL_ROOF
 from edge.forecasting.swap import HISTORY_ONLY_FOLDER, install_bundle
-from edge.issued import POWER, IssuedForecasts, forecast_slots
-from edge.series import SlotSeries, Weather
+from edge.issued import POWER, AnyForecasts, IssuedForecasts, forecast_slots
+from edge.series import AnyHistory, History, SlotSeries
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, day_span, local_date
 from trainer.evaluation.calibration import calibrate
@@ -86,13 +86,13 @@ def measured_days(site: Site, series: SlotSeries) -> float:
 
 
 def train_bundle(
-    site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions, *, validate: bool = True
+    site: Site, history: AnyHistory, weather: AnyForecasts, options: TrainOptions, *, validate: bool = True
 ) -> TrainedBundle:
     """Fit a bundle on the whole history. A method that cannot use weather ignores it.
 
     If `validate`, the manifest also gets the score of a trial model on the last days, held out from it.
     """
-    history = history.trimmed()
+    history = History.of(history).trimmed()
     weather = forecasts_to_train_with(site, history, weather, options.method)
     require_enough(site, history, weather, options.method)
     with threadpool_limits(1):  # The matrices are small, and more threads would round differently.
@@ -108,17 +108,17 @@ def train_bundle(
 
 
 def forecasts_to_train_with(
-    site: Site, history: SlotSeries, weather: Weather | None, name: str
+    site: Site, history: SlotSeries, weather: AnyForecasts, name: str
 ) -> IssuedForecasts | None:
     """Return the outside forecasts to learn from. Other PV forecasts that have only just begun are none."""
-    if not weather or not METHODS[name].can_use_weather:
+    issued = IssuedForecasts.of(weather)
+    if not issued or not METHODS[name].can_use_weather:
         return None
-    outside = IssuedForecasts.of(weather)
-    is_new = round(weather_days(site, history, outside)) < METHODS[name].min_days
-    return None if is_new and all(POWER in run.columns for run in outside.runs) else outside
+    is_new = round(weather_days(site, history, issued)) < METHODS[name].min_days
+    return None if is_new and all(POWER in run.columns for run in issued.runs) else issued
 
 
-def require_enough(site: Site, history: SlotSeries, weather: Weather | None, name: str) -> None:
+def require_enough(site: Site, history: SlotSeries, weather: IssuedForecasts | None, name: str) -> None:
     """Raise HistoryError unless the method of this name can be fitted to these data."""
     method, days = METHODS[name], measured_days(site, history)
     if round(days) < method.min_days:
@@ -141,13 +141,13 @@ def require_enough(site: Site, history: SlotSeries, weather: Weather | None, nam
         )
 
 
-def weather_days(site: Site, history: SlotSeries, weather: Weather) -> float:
+def weather_days(site: Site, history: SlotSeries, weather: IssuedForecasts) -> float:
     """Return how many days' worth of daylight slots hold both power and an outside forecast."""
     is_forecast = forecast_slots(weather, history)
     return measured_days(site, SlotSeries(history.start_s, np.where(is_forecast, history.values, np.nan)))
 
 
-def _fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
+def _fit(site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions) -> Fitted:
     method = METHODS[options.method]
     return method.fit(
         site, history, weather, replace(options, members=options.members or method.default_members)
@@ -156,8 +156,8 @@ def _fit(site: Site, history: SlotSeries, weather: Weather | None, options: Trai
 
 def _assemble(
     site: Site,
-    history: SlotSeries,
-    weather: Weather | None,
+    history: History,
+    weather: IssuedForecasts | None,
     options: TrainOptions,
     main: Fitted,
     trial: Replay | None,
@@ -190,7 +190,7 @@ def _bands(fitted: Fitted, trial: Replay | None, days: float, with_weather: bool
 
 
 def _held_out_replay(
-    site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions
+    site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions
 ) -> Replay | None:
     """Fit a trial model without the last days and replay those; None if there are too few days."""
     days = min(int(HELD_OUT_SHARE * len(history) * SLOT_S / DAY_S), MAX_HELD_OUT_DAYS)

@@ -12,8 +12,8 @@ from edge.config import Site
 from edge.forecast import Forecast
 from edge.forecasting.as_known import Providers
 from edge.forecasting.situation import LOOKBACK_S
-from edge.issued import IssuedForecasts
-from edge.series import Floats, History, SlotSeries, Weather
+from edge.issued import AnyForecasts, IssuedForecasts
+from edge.series import AnyHistory, Floats, History, SlotSeries
 from edge.sun import HIGH_SUN_DEG, elevation_deg, solar_midnight
 from edge.times import SLOT_S, SLOTS_PER_DAY, day_span, local_date, slot_start
 
@@ -31,7 +31,7 @@ _MAX_TOTAL_SHRINK = 1.2
 _WHOLE_DAY_SHARE = 0.8
 """A day's total counts if slots with this share of its forecast energy were measured."""
 
-Issue = Callable[[int, SlotSeries, Weather], Forecast]
+Issue = Callable[[int, History, IssuedForecasts], Forecast]
 
 
 class _Reach(NamedTuple):
@@ -53,9 +53,10 @@ class BandCheck:
         self._issue = issue
         self._remembered: dict[tuple[int, int, int], _Reach] = {}
 
-    def adjusted(self, forecast: Forecast, history: SlotSeries, weather: Weather) -> Forecast:
+    def adjusted(self, forecast: Forecast, history: AnyHistory, weather: AnyForecasts) -> Forecast:
         """Return the forecast with its slots' and totals' bands scaled to what would have held `COVERAGE`."""
-        days = [day for day in self._last_days(forecast.issued_s, history, weather) if len(day.slots)]
+        history, issued = History.of(history), IssuedForecasts.of(weather)
+        days = [day for day in self._last_days(forecast.issued_s, history, issued) if len(day.slots)]
         if not days:
             return forecast
         # `np.quantile` would import numpy.ma, and cost the daemon a megabyte.
@@ -70,30 +71,29 @@ class BandCheck:
         below, above = (min(shrink * for_totals, _MAX_TOTAL_SHRINK) for shrink in forecast.total_shrink)
         return replace(forecast, p10_w=p10_w, p90_w=p90_w, total_shrink=(below, above))
 
-    def _last_days(self, issued_s: int, history: SlotSeries, weather: Weather) -> list[_Reach]:
+    def _last_days(self, issued_s: int, history: History, issued: IssuedForecasts) -> list[_Reach]:
         today, days = local_date(issued_s, self._site.zone), {}
-        outside = IssuedForecasts.of(weather)
-        providers = Providers.of(outside, solar_midnight(self._site, slot_start(issued_s)))
+        providers = Providers.of(issued, solar_midnight(self._site, slot_start(issued_s)))
         for ago in range(CHECKED_DAYS, 0, -1):
             start_s, end_s = day_span(today - timedelta(days=ago), self._site.zone)
             seen = SlotSeries.between(history, start_s - LOOKBACK_S, end_s)
             key = (start_s, hash(seen.values.tobytes()), providers.fingerprint(seen.start_s, start_s))
             if (found := self._remembered.get(key)) is None:
-                found = self._reach(start_s, history.between(seen.start_s, end_s), outside)
+                found = self._reach(start_s, history.between(seen.start_s, end_s), issued)
             days[key] = found
         self._remembered = days
         return list(days.values())
 
-    def _reach(self, start_s: int, history: SlotSeries, weather: Weather) -> _Reach:
+    def _reach(self, start_s: int, history: History, issued: IssuedForecasts) -> _Reach:
         """Forecast the day from `start_s` to the history's end, and return how far out it was measured."""
-        day = History.of(history).between(start_s, history.end_s)
+        day = history.between(start_s, history.end_s)
         sun_deg = elevation_deg(self._site, day.starts_s + SLOT_S / 2)
         known = np.flatnonzero(np.isfinite(day.plausible_w))
         counted = sun_deg[known] > HIGH_SUN_DEG
         before = history.between(start_s - LOOKBACK_S, start_s).values.reshape(-1, SLOTS_PER_DAY)
         if not counted.any() or (before > 0).any(axis=1).sum() < MIN_DAYS_BEFORE:
             return _Reach(np.empty(0), np.nan)
-        forecast = self._issue(start_s, history, weather)
+        forecast = self._issue(start_s, history, issued)
         power_w = forecast.power_w[known]
         excess_w = day.plausible_w[known].clip(0, self._site.capacity_w) - power_w
         distances_w = np.array([power_w - forecast.p10_w[known], forecast.p90_w[known] - power_w])

@@ -17,8 +17,8 @@ from edge.forecasting.methods.phann import SUN_INPUTS
 from edge.forecasting.roof.window import RoofPrior
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
-from edge.issued import POWER, IssuedForecasts
-from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
+from edge.issued import POWER, AnyForecasts, IssuedForecasts
+from edge.series import WEATHER_COLUMNS, Floats, SlotSeries
 from edge.times import DAY_S, SLOTS_PER_DAY, slot_start
 
 MAX_FILE_BYTES = 200_000_000
@@ -46,13 +46,14 @@ class Bundle:
     models: tuple[Model, ...]
 
     def situation(
-        self, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None, days: int = 2
+        self, site: Site, issued_s: float, history: SlotSeries, weather: AnyForecasts, days: int = 2
     ) -> Situation:
         """Return what the models forecast from."""
-        situation = Situation.at(site, issued_s, history, weather if self._reads(weather) else None, days)
+        issued = IssuedForecasts.of(weather)
+        situation = Situation.at(site, issued_s, history, issued if self._reads(issued) else None, days)
         return replace(situation, prior=RoofPrior(**self.models[0].entry.settings.get("roof_prior", {})))
 
-    def _reads(self, weather: Weather | None) -> bool:
+    def _reads(self, issued: IssuedForecasts) -> bool:
         """Tell whether outside forecasts count: `mbb-sun` takes up those that came after its training.
 
         Format 1 was released as blind to weather that it was not trained with, and stays so.
@@ -60,9 +61,7 @@ class Bundle:
         main = self.models[0].entry
         if main.uses_weather or main.method != "mbb-sun":
             return main.uses_weather
-        return self.manifest.format_version > 1 or any(
-            POWER in run.columns for run in IssuedForecasts.of(weather).runs
-        )
+        return self.manifest.format_version > 1 or any(POWER in run.columns for run in issued.runs)
 
     @classmethod
     def from_files(

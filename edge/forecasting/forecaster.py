@@ -12,8 +12,8 @@ from edge.forecasting.bands import typical_bands
 from edge.forecasting.bundle import Bundle, Model
 from edge.forecasting.situation import LOOKBACK_S, Situation
 from edge.forecasting.snow import under_snow
-from edge.issued import IssuedForecasts
-from edge.series import WEATHER_COLUMNS, Floats, SlotSeries, Weather
+from edge.issued import AnyForecasts, IssuedForecasts
+from edge.series import WEATHER_COLUMNS, AnyHistory, Floats, History
 from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY
 
 HISTORY_S = LOOKBACK_S + (CHECKED_DAYS + 2) * DAY_S
@@ -37,26 +37,26 @@ class Forecaster:
         self._check = BandCheck(site, self._issue) if check_band else None
         self._days = days
 
-    def forecast(self, issued_s: float, history: SlotSeries, weather: Weather | None = None) -> Forecast:
+    def forecast(self, issued_s: float, history: AnyHistory, weather: AnyForecasts = None) -> Forecast:
         """Return the slots from the one that holds `issued_s`. Nothing that came later is read."""
-        outside = IssuedForecasts.of(weather)
-        forecast = self._issue(int(issued_s), history, outside, max(self._days, 2))
+        history, issued = History.of(history), IssuedForecasts.of(weather)
+        forecast = self._issue(int(issued_s), history, issued, max(self._days, 2))
         if self._check is not None:
-            forecast = self._check.adjusted(forecast, history, outside if forecast.uses_weather else {})
+            forecast = self._check.adjusted(forecast, history, issued if forecast.uses_weather else None)
         return forecast.first(self._days * SLOTS_PER_DAY)
 
 
 def _issue(
-    site: Site, bundle: Bundle | None, issued_s: int, history: SlotSeries, weather: Weather, days: int = 2
+    site: Site, bundle: Bundle | None, issued_s: int, history: History, issued: IssuedForecasts, days: int = 2
 ) -> Forecast:
     """Forecast with the band as training calibrated it.
 
     One model knows the roof alone, and one takes outside forecasts to be fresh. Trust weighs the two.
     """
     if bundle is None:
-        situation, blind, informed = Situation.at(site, issued_s, history, weather, days), None, None
+        situation, blind, informed = Situation.at(site, issued_s, history, issued, days), None, None
     else:
-        situation, blind = bundle.situation(site, issued_s, history, weather, days), bundle.models[-1]
+        situation, blind = bundle.situation(site, issued_s, history, issued, days), bundle.models[-1]
         informed = bundle.models[0] if bundle.models[0].entry.uses_weather else None
     informed_w = _predict(informed, situation, with_weather=True)
     trust = np.where(np.isnan(informed_w), 0, situation.spread(situation.outlook.trust))

@@ -9,7 +9,8 @@ from edge.config import Site
 from edge.forecasting.roof.days import LOOKBACK_DAYS
 from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior
-from edge.series import Floats, SlotSeries, Weather
+from edge.issued import AnyForecasts, IssuedForecasts
+from edge.series import Floats, SlotSeries
 from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
@@ -25,7 +26,7 @@ class Situation:
     start_s: int
     history: SlotSeries
     """Exactly `LOOKBACK_S` long."""
-    weather: Weather
+    weather: IssuedForecasts
     """Empty when there is none."""
     prior: RoofPrior = TYPICAL_ROOF
     days: int = 2
@@ -34,13 +35,14 @@ class Situation:
 
     @classmethod
     def at(
-        cls, site: Site, issued_s: float, history: SlotSeries, weather: Weather | None, days: int = 2
+        cls, site: Site, issued_s: float, history: SlotSeries, weather: AnyForecasts, days: int = 2
     ) -> "Situation":
+        issued = IssuedForecasts.of(weather)
         start_s = slot_start(issued_s)
         known = SlotSeries.between(history, start_s - LOOKBACK_S, start_s)
         if _ends_within_an_hourly_value(known.values):
             known.values[-1] = np.nan
-        return cls(site, start_s, known, weather or {}, days=days, into_slot_s=int(issued_s) - start_s)
+        return cls(site, start_s, known, issued, days=days, into_slot_s=int(issued_s) - start_s)
 
     @property
     def slots(self) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from edge.forecast import Forecast
 from edge.scoring.results import TrackRecord
-from edge.series import SlotSeries
+from edge.series import History, SlotSeries
 from edge.sources.reading import Reading
 
 
@@ -42,7 +42,7 @@ class Snapshot:
     forecast: Forecast
     past_forecast: PastForecast
     """From yesterday's local midnight up to `forecast.start_s`."""
-    measured: SlotSeries
+    measured: History
     """Finished slots from yesterday's local midnight up to `forecast.start_s`."""
     measured_today_kwh: float
     """Including the slot in progress. It never falls within a day, restarts included."""
@@ -55,3 +55,6 @@ class Snapshot:
     """Empty on a site with `[inverter]`. `reading` is their total."""
     unused_today_kwh: float | None = None
     """What the roof could have given in today's limited slots, less what it gave."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "measured", History.of(self.measured))  # A plain series is accepted too.

@@ -11,9 +11,9 @@ from edge.forecasting.as_known import Providers
 from edge.forecasting.roof.blend import ProviderEstimate
 from edge.forecasting.roof.window import TYPICAL_ROOF, Window
 from edge.forecasting.situation import Situation
-from edge.issued import IssuedForecasts
+from edge.issued import AnyForecasts, IssuedForecasts
 from edge.scoring.results import RivalScore
-from edge.series import Bools, Floats, SlotSeries, Weather
+from edge.series import Bools, Floats, SlotSeries
 from edge.times import SLOT_S, SLOTS_PER_DAY
 
 LEVEL = 0.01
@@ -107,16 +107,17 @@ def _ratio(score: RivalScore) -> float:
 
 
 def rival_forecasts(
-    site: Site, issued_s: float, history: SlotSeries, outside: Weather | None, days: int = 2
+    site: Site, issued_s: float, history: SlotSeries, outside: AnyForecasts, days: int = 2
 ) -> dict[str, Rival]:
     """Return each provider's forecast as it was known at this time."""
-    if not outside:
+    issued = IssuedForecasts.of(outside)
+    if not issued:
         return {}
     situation = Situation.at(site, issued_s, history, None)
     window = Window.around(site, situation.history, situation.start_s, days=days)
     first = (situation.start_s - window.start_s) // SLOT_S
     rivals = {}
-    for provider in Providers.of(IssuedForecasts.of(outside), window.start_s).all:
+    for provider in Providers.of(issued, window.start_s).all:
         opinion = ProviderEstimate(provider, window, int(issued_s), site.capacity_w, TYPICAL_ROOF)
         power_w = opinion.own_forecast_w(np.array(TYPICAL_ROOF.trust_by_lead))
         power_w = power_w[first : first + days * SLOTS_PER_DAY]

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.config import Site
+from edge.issued import AnyForecasts, IssuedForecasts
 from edge.scoring.results import DayScore, TrackRecord
 from edge.scoring.scoreboard import Rival, Scoreboard, rival_forecasts, scoreboard_verdict
-from edge.series import Floats, History, SlotSeries, Weather
+from edge.series import AnyHistory, Floats, History, SlotSeries
 from edge.store.forecasts import DayForecast
 from edge.sun import HIGH_SUN_DEG, slot_sun
 from edge.times import DAY_S, KWH_PER_SLOT_W, local_date, slot_start
@@ -18,14 +19,15 @@ MIN_MEASURED_SHARE = 0.9
 
 
 def track_record(
-    site: Site, history: SlotSeries, forecasts: Sequence[DayForecast], outside: Weather | None = None
+    site: Site, history: AnyHistory, forecasts: Sequence[DayForecast], outside: AnyForecasts = None
 ) -> TrackRecord:
     """Score those of the forecasts, oldest first, whose day ended within the history's last 30 days.
 
     Each provider in `outside` is asked what it had said by the moment of each of them. Limited and estimated
     slots count in no score.
     """
-    history, board = History.of(history), Scoreboard(site)
+    history, issued = History.of(history), IssuedForecasts.of(outside)
+    board = Scoreboard(site)
     scores, columns, energies_kwh = [], [], []
     for day in [d for d in forecasts if history.end_s - DAYS * DAY_S < d.end_s <= history.end_s][-DAYS:]:
         past = history.between(day.start_s, day.end_s)
@@ -43,7 +45,7 @@ def track_record(
         yesterday = history.between(day.start_s - DAY_S, day.end_s - DAY_S).values
         table = np.array([past.values, day.power_w, day.p10_w, day.p90_w, yesterday, sun.elevation_deg])
         columns.append(table[:, scored])
-        board.add(date, _rivals(site, day, history, outside), day.power_w, past.values, scored)
+        board.add(date, _rivals(site, day, history, issued), day.power_w, past.values, scored)
     if not scores:
         return TrackRecord()
     measured, power, p10, p90, yesterday, elevation_deg = np.hstack(columns)
@@ -67,9 +69,9 @@ def track_record(
     )
 
 
-def _rivals(site: Site, day: DayForecast, history: History, outside: Weather | None) -> dict[str, Rival]:
+def _rivals(site: Site, day: DayForecast, history: History, issued: IssuedForecasts) -> dict[str, Rival]:
     """Return each provider's forecast for the day's slots, as it was known when ours was issued."""
-    rivals = rival_forecasts(site, day.issued_s, history, outside)
+    rivals = rival_forecasts(site, day.issued_s, history, issued)
     for name, rival in rivals.items():
         power_w = SlotSeries(slot_start(day.issued_s), rival.power_w).between(day.start_s, day.end_s).values
         rivals[name] = rival._replace(power_w=power_w)

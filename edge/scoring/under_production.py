@@ -10,7 +10,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.forecasting.forecaster import SUN_ESTIMATE
-from edge.series import History, SlotSeries
+from edge.series import AnyHistory, History
 from edge.store.forecasts import DayForecast
 from edge.times import KWH_PER_SLOT_W
 
@@ -29,7 +29,7 @@ MIN_PEAK_SHARE = 0.4
 """Of capacity. Under a lower sun, as in a northern winter, weak weeks are normal."""
 
 
-def is_under_producing(site: Site, history: SlotSeries, forecasts: Sequence[DayForecast]) -> bool:
+def is_under_producing(site: Site, history: AnyHistory, forecasts: Sequence[DayForecast]) -> bool:
     """Tell whether every day since some day was dark, or at least five in a row were weak.
 
     `forecasts` are those of recent days, oldest first, ending with today's. A limited or estimated slot

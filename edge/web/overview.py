@@ -12,7 +12,6 @@ from edge.publish.names import identifier
 from edge.publish.payloads.state import rounded
 from edge.publish.payloads.timeline import ONE_DAY, timeline
 from edge.publish.snapshot import Snapshot
-from edge.series import History
 from edge.times import KWH_PER_SLOT_W, SLOT_S, day_span, iso, local_date
 
 
@@ -20,7 +19,7 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
     """Return the slots from yesterday to tomorrow, the `state` payload, the track record and appliances."""
     zone = config.site.zone
     line = timeline(snapshot, zone)
-    history = History.of(snapshot.measured).between(line.start_s, line.end_s)
+    history = snapshot.measured.between(line.start_s, line.end_s)
     measured_w, possible_w = history.measured_w, np.where(history.estimated, history.values, np.nan)
     slots = [
         slot | {"measured_w": rounded(watts, 1), "possible_w": rounded(possible, 1), "limited": bool(limited)}

@@ -7,9 +7,10 @@ from functools import cached_property
 
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.issued import AnyForecasts, IssuedForecasts
 from edge.scoring.results import RivalScore
 from edge.scoring.scoreboard import Scoreboard, rival_forecasts
-from edge.series import SlotSeries, Weather
+from edge.series import AnyHistory, History, SlotSeries
 from edge.times import DAY_S, SLOTS_PER_DAY, day_span, local_date
 from trainer.evaluation.replay import Replay, issue_times
 from trainer.evaluation.scores import lead_days, leads
@@ -43,7 +44,7 @@ class Backtest:
     replay: Replay
     bundle: TrainedBundle
     """The model of the first fold."""
-    outside: Weather | None = None
+    outside: IssuedForecasts | None = None
 
     @cached_property
     def scoreboards(self) -> dict[str, tuple[RivalScore, ...]]:
@@ -52,9 +53,10 @@ class Backtest:
 
 
 def run_backtest(
-    site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions, plan: Plan
+    site: Site, history: AnyHistory, weather: AnyForecasts, options: TrainOptions, plan: Plan
 ) -> Backtest:
     """Return the forecasts that this method would have issued."""
+    history, weather = History.of(history), IssuedForecasts.of(weather) or None
     issues_s = issue_times(site, first_test_day(site, history, plan), history.end_s, plan.issue_at)
     days = sorted({local_date(time_s, site.zone) for time_s in issues_s})
     if not days:
@@ -86,7 +88,7 @@ def first_test_day(site: Site, history: SlotSeries, plan: Plan) -> date:
     return plan.test_from
 
 
-def scoreboards(replay: Replay, outside: Weather | None) -> dict[str, tuple[RivalScore, ...]]:
+def scoreboards(replay: Replay, outside: IssuedForecasts | None) -> dict[str, tuple[RivalScore, ...]]:
     """Return the scores at each lead that some provider reaches."""
     if not outside:
         return {}

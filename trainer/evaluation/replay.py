@@ -13,7 +13,8 @@ from edge.forecasting.bands import conditions
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.methods import baselines
 from edge.forecasting.situation import Situation
-from edge.series import Bools, Floats, History, Ints, SlotSeries, Weather
+from edge.issued import AnyForecasts, IssuedForecasts
+from edge.series import AnyHistory, Bools, Floats, History, Ints
 from edge.sun import elevation_deg
 from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, day_span, local_date, local_time_s
 from trainer.evaluation.calibration import HeldOutErrors
@@ -31,19 +32,23 @@ class Replay:
     """Forecasts beside what happened. Arrays are shaped (issues, `slots`)."""
 
     site: Site
-    history: SlotSeries
+    history: History
     forecasts: Sequence[Forecast]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "history", History.of(self.history))  # A plain series is accepted too.
 
     @classmethod
     def run(
         cls,
         site: Site,
         forecaster: Forecaster,
-        history: SlotSeries,
-        weather: Weather | None,
+        history: AnyHistory,
+        weather: AnyForecasts,
         issues_s: Iterable[int],
     ) -> "Replay":
-        return cls(site, history, [forecaster.forecast(time_s, history, weather) for time_s in issues_s])
+        history, issued = History.of(history), IssuedForecasts.of(weather)
+        return cls(site, history, [forecaster.forecast(time_s, history, issued) for time_s in issues_s])
 
     @property
     def slots(self) -> int:
@@ -92,8 +97,7 @@ class Replay:
 
     @cached_property
     def _happened(self) -> list[History]:
-        history = History.of(self.history)
-        return [history.between(forecast.start_s, forecast.end_s) for forecast in self.forecasts]
+        return [self.history.between(forecast.start_s, forecast.end_s) for forecast in self.forecasts]
 
     @cached_property
     def day_ahead_issues(self) -> dict[date, int]:

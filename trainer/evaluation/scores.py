@@ -141,13 +141,16 @@ def estimated_day_totals(replay: Replay) -> Floats:
 
 def _whole_days(replay: Replay) -> Iterator[tuple[History, Energy, bool]]:
     """Yield each day with no gap in daylight, its day-ahead forecast, and whether none of it is estimated."""
-    history = History.of(replay.history)
     for day, issue in replay.day_ahead_issues.items():
         forecast, span = replay.forecasts[issue], day_span(day, replay.site.zone)
         daylight = replay.in_day(issue, day) & (replay.elevation_deg[issue] > 0)
         is_covered = forecast.end_s >= span[1] - HOUR_S  # 24 hours from midnight, when clocks go back
         if is_covered and daylight.any() and np.isfinite(replay.measured_w[issue, daylight]).all():
-            yield history.between(*span), forecast.energy(*span), bool(replay.scored[issue, daylight].all())
+            yield (
+                replay.history.between(*span),
+                forecast.energy(*span),
+                bool(replay.scored[issue, daylight].all()),
+            )
 
 
 def _kwh(power_w: Floats) -> float:

@@ -5,15 +5,14 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from edge.forecasting.manifest import Manifest
-from edge.issued import others_of, weather_of
-from edge.series import Weather
+from edge.issued import IssuedForecasts, others_of, weather_of
 from edge.times import local_date
 
 NO_CLAIM = "The history looks wrong, so no score on it says how good the forecast is. Mend this first:"
 _UNBROKEN_SPACE = "\0"
 
 
-def verdict(manifest: Manifest, doubts: Sequence[str] = (), outside: Weather | None = None) -> str:
+def verdict(manifest: Manifest, doubts: Sequence[str] = (), outside: IssuedForecasts | None = None) -> str:
     """Return a few sentences on what was trained and how it did on held-out days.
 
     With `doubts` about its history, those are told in place of the scores. `outside` is what it was given.

@@ -7,7 +7,8 @@ from threadpoolctl import threadpool_limits
 from edge.config import Site
 from edge.errors import UserError
 from edge.forecasting.manifest import Manifest
-from edge.series import SlotSeries, Weather
+from edge.issued import IssuedForecasts
+from edge.series import History
 from trainer.options import TrainOptions
 from trainer.training import train_bundle
 
@@ -19,8 +20,8 @@ class SiteJob:
     name: str
     """That of the site's folder."""
     site: Site
-    history: SlotSeries
-    weather: Weather | None
+    history: History
+    weather: IssuedForecasts | None
     options: TrainOptions
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from edge.config import Site
-from edge.series import SlotSeries, Weather
+from edge.issued import IssuedForecasts
+from edge.series import History
 from trainer.evaluation.calibration import HeldOutErrors
 from trainer.networks.network import Network
 from trainer.options import TrainOptions
@@ -28,7 +29,7 @@ class Fitted:
 class Method:
     """A way to fit. `fit` is given weather only if the model is to use it."""
 
-    fit: Callable[[Site, SlotSeries, Weather | None, TrainOptions], Fitted]
+    fit: Callable[[Site, History, IssuedForecasts | None, TrainOptions], Fitted]
     default_members: int
     min_days: int
     """The fewest days of measured daylight that it can be fitted on."""

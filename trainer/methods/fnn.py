@@ -6,7 +6,8 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.series import Bools, Floats, Ints, SlotSeries, Weather
+from edge.issued import IssuedForecasts
+from edge.series import Bools, Floats, History, Ints, SlotSeries
 from edge.sun import slot_sun
 from edge.times import SLOT_S, SLOTS_PER_DAY
 from trainer.bagging.bootstrap import Bootstrap
@@ -64,7 +65,7 @@ class Autoregression:
         return network.with_sigmoids().on_raw_inputs(mean_w, scale_w).with_raw_output(mean_w, scale_w), rmse_w
 
 
-def fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
+def fit(site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions) -> Fitted:
     """Fit the ensemble: on bootstrap series for `mbb-fnn`, and from different first weights for `fnn`."""
     job, order = prepare(site, history, options)
     label = options.method if options.progress else None

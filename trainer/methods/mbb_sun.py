@@ -11,7 +11,7 @@ from edge.forecasting.methods.sun import within_training
 from edge.forecasting.roof.window import RoofPrior, last_upper_ratio
 from edge.forecasting.situation import Situation
 from edge.issued import IssuedForecasts
-from edge.series import Floats, Ints, SlotSeries, Weather
+from edge.series import Floats, History, Ints, SlotSeries
 from edge.times import DAY_S
 from trainer.evaluation.calibration import HeldOutErrors
 from trainer.methods.fitted import Fitted
@@ -58,7 +58,7 @@ class _Job:
     decay: float
 
 
-def fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
+def fit(site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions) -> Fitted:
     """Fit the ensemble, and measure each row's error with only the members that never saw its day."""
     assert options.members is not None
     examples = gather_examples(site, history, weather, seed=options.seed, jobs=options.jobs)
@@ -99,7 +99,9 @@ def block_counts(days: int, rng: np.random.Generator) -> Ints:
     return np.bincount(drawn[(drawn >= 0) & (drawn < days)], minlength=days)
 
 
-def _roof_prior(site: Site, history: SlotSeries, weather: Weather | None, examples: Examples) -> RoofPrior:
+def _roof_prior(
+    site: Site, history: History, weather: IssuedForecasts | None, examples: Examples
+) -> RoofPrior:
     prior = RoofPrior(last_upper_ratio(site, history).round(4).tolist())
     if "clearness" not in examples.names:
         return prior
@@ -108,15 +110,15 @@ def _roof_prior(site: Site, history: SlotSeries, weather: Weather | None, exampl
     return replace(
         prior,
         clearness_per_brightness=round(float(clearness / max(brightness, 1e-6)), 4),
-        provider_weights=_provider_weights(site, history, IssuedForecasts.of(weather)),
+        provider_weights=_provider_weights(site, history, weather),
     )
 
 
-def _provider_weights(site: Site, history: SlotSeries, outside: IssuedForecasts) -> dict[str, float]:
+def _provider_weights(site: Site, history: SlotSeries, issued: IssuedForecasts | None) -> dict[str, float]:
     """Return `RoofPrior.provider_weights`: a year says more than the two months that a forecast reads."""
     seen: dict[str, list[float]] = {}
     for time_s in range(history.end_s - DAY_S, history.start_s + 30 * DAY_S, -30 * DAY_S)[:12]:
-        if joint := Situation.at(site, time_s, history, outside).outlook.blend:
+        if joint := Situation.at(site, time_s, history, issued).outlook.blend:
             for name, weight in joint.weights.items():
                 seen.setdefault(name, []).append(weight * len(joint.weights))
     # Half a month at the average keeps every provider in the running.

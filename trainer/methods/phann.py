@@ -9,8 +9,8 @@ from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.methods.phann import SUN_INPUTS, input_matrix
 from edge.forecasting.situation import Situation
-from edge.issued import IssuedForecasts, Run
-from edge.series import WEATHER_COLUMNS, Floats, Ints, SlotSeries, Weather
+from edge.issued import AnyForecasts, IssuedForecasts, Run
+from edge.series import WEATHER_COLUMNS, Floats, History, Ints, SlotSeries, Weather
 from edge.sun import slot_sun, solar_midnight
 from edge.times import DAY_S, SLOT_S, day_span, local_date
 from trainer.methods.fitted import Fitted
@@ -41,9 +41,10 @@ class Examples:
     """Those dates, from the shortest day to the longest."""
 
     @classmethod
-    def of(cls, site: Site, history: SlotSeries, weather: Weather) -> "Examples":
+    def of(cls, site: Site, history: SlotSeries, weather: AnyForecasts) -> "Examples":
+        issued = IssuedForecasts.of(weather)
         sun, names = slot_sun(site, history.start_s, len(history)), [*WEATHER_COLUMNS, *SUN_INPUTS]
-        inputs = input_matrix(names, _day_ahead(site, history, weather), sun, history.start_s)
+        inputs = input_matrix(names, _day_ahead(site, history, issued), sun, history.start_s)
         usable = sun.daylight & np.isfinite(history.values + inputs[:, names.index("ghi_wm2")])
         day = np.array([local_date(s, site.zone).toordinal() for s in history.starts_s[usable].tolist()])
         days = np.unique(day)
@@ -108,23 +109,22 @@ class _Trial:
         )
 
 
-def _day_ahead(site: Site, history: SlotSeries, weather: Weather) -> Weather:
+def _day_ahead(site: Site, history: SlotSeries, issued: IssuedForecasts) -> Weather:
     """Return each day's weather as a forecast issued at its start would have had it."""
-    runs = IssuedForecasts.of(weather).runs
-    if len(runs) <= 1 and all(run.issued_s is None for run in runs):
-        return weather
+    if len(issued.runs) <= 1 and all(run.issued_s is None for run in issued.runs):
+        return issued
     days = []
     for midnight_s in range(solar_midnight(site, history.start_s), history.end_s, DAY_S):
-        blended = Situation.at(site, midnight_s, history, weather).outlook.weather
+        blended = Situation.at(site, midnight_s, history, issued).outlook.weather
         days.append(
             Run("", midnight_s, {n: c.between(midnight_s, midnight_s + DAY_S) for n, c in blended.items()})
         )
     return IssuedForecasts(days)
 
 
-def fit(site: Site, history: SlotSeries, weather: Weather | None, options: TrainOptions) -> Fitted:
+def fit(site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions) -> Fitted:
     """Fit the trials, and score their average on the test days."""
-    examples, schedule = Examples.of(site, history, weather or {}), options.lm or DEFAULT_LM
+    examples, schedule = Examples.of(site, history, weather), options.lm or DEFAULT_LM
     trial = _Trial(examples, options.hidden or HIDDEN, SCHEDULES[schedule], options.seed)
     label = options.method if options.progress else None
     members = fit_members(trial, options.members or 1, seed=options.seed, jobs=options.jobs, label=label)

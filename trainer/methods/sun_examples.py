@@ -11,8 +11,8 @@ from edge.forecasting.bands import conditions
 from edge.forecasting.methods.sun import MIN_DAYS_KNOWN, input_matrix
 from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.situation import hourly_phase
-from edge.issued import IssuedForecasts, forecast_slots
-from edge.series import Floats, History, Ints, SlotSeries, Weather
+from edge.issued import AnyForecasts, IssuedForecasts, forecast_slots
+from edge.series import AnyHistory, Floats, History, Ints, SlotSeries
 from edge.sun import solar_midnight
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 from trainer.networks.parallel import fit_members
@@ -46,11 +46,12 @@ class Examples:
 
 
 def gather_examples(
-    site: Site, history: SlotSeries, weather: Weather | None, *, seed: int = 0, jobs: int | None = None
+    site: Site, history: AnyHistory, weather: AnyForecasts, *, seed: int = 0, jobs: int | None = None
 ) -> Examples:
     """Return rows from each day's midnight and from random issue times."""
+    history, weather = History.of(history), None if weather is None else IssuedForecasts.of(weather)
     spans = _chosen_spans(site, history, weather)
-    task = functools.partial(_some_days, site, history, weather and IssuedForecasts.of(weather), spans)
+    task = functools.partial(_some_days, site, history, weather, spans)
     days = [day for part in fit_members(task, len(spans), seed=seed, jobs=jobs, label=None) for day in part]
     if sum(len(day.day) for day in days) < MIN_ROWS:
         raise HistoryError(
@@ -66,7 +67,7 @@ def gather_examples(
     return Examples(names, inputs, *columns)
 
 
-def _chosen_spans(site: Site, history: SlotSeries, weather: Weather | None) -> list[range]:
+def _chosen_spans(site: Site, history: History, weather: IssuedForecasts | None) -> list[range]:
     """Return the days to take rows from: all, or else the newest and an even spread of older ones."""
     first_s = solar_midnight(site, history.start_s)
     usable = np.isfinite(history.values) & (weather is None or forecast_slots(weather, history))
@@ -79,8 +80,8 @@ def _chosen_spans(site: Site, history: SlotSeries, weather: Weather | None) -> l
 
 def _some_days(
     site: Site,
-    history: SlotSeries,
-    weather: Weather | None,
+    history: History,
+    weather: IssuedForecasts | None,
     spans: list[range],
     task: int,
     rng: np.random.Generator,
@@ -90,10 +91,10 @@ def _some_days(
 
 
 def _one_day(
-    site: Site, history: SlotSeries, weather: Weather | None, day: int, rng: np.random.Generator
+    site: Site, history: History, weather: IssuedForecasts | None, day: int, rng: np.random.Generator
 ) -> Examples | None:
     midnight_s = solar_midnight(site, history.start_s) + day * DAY_S
-    coming = History.of(history).between(midnight_s, midnight_s + 3 * DAY_S)
+    coming = history.between(midnight_s, midnight_s + 3 * DAY_S)
     measured = coming.values
     if np.isnan(measured).all():
         return None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.series import Bools, Floats, History
+from edge.series import Bools, Floats
 from edge.sun import HIGH_SUN_DEG
 from edge.times import HOUR_S, SLOT_S, day_span, local_date
 from trainer.backtest.run import Backtest
@@ -28,7 +28,7 @@ def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
     for axis, offset in zip(axes, np.linspace(0, max(len(days) - 8, 0), weeks).astype(int), strict=True):
         week = [days[offset] + timedelta(days=n) for n in range(7)]
         edges_s = [day_span(day, zone)[0] for day in [*week, week[-1] + timedelta(days=1)]]
-        measured = History.of(replay.history).between(edges_s[0], edges_s[-1])
+        measured = replay.history.between(edges_s[0], edges_s[-1])
         middles_s = measured.starts_s + SLOT_S / 2
         band_kw = [
             _day_ahead(replay, w, edges_s[0], len(measured)) / 1000 for w in (replay.p10_w, replay.p90_w)
@@ -36,7 +36,7 @@ def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
         axis.fill_between(middles_s, *band_kw, color=COLOURS[0], alpha=0.2, linewidth=0, label="P10-P90")
         given_kw = measured.measured_w / 1000
         axis.plot(middles_s, given_kw, color=MEASURED_COLOUR, linewidth=1.2, label="measured")
-        if History.of(replay.history).estimated.any():
+        if replay.history.estimated.any():
             style = {
                 "color": MEASURED_COLOUR,
                 "alpha": 0.25,

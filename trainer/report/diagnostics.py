@@ -54,8 +54,9 @@ def _p_values(tests: Sequence[Backtest]) -> Figure:
 
 def _bootstrap_sections(test: Backtest) -> list[str]:
     manifest, site = test.bundle.manifest, test.replay.site
-    training = test.replay.history.between(manifest.history_start_s, manifest.history_end_s)
-    training = with_dark_nights(site, training)
+    training = with_dark_nights(
+        site, test.replay.history.between(manifest.history_start_s, manifest.history_end_s)
+    )
     bootstrap, week = Bootstrap.of(training.values, site.capacity_w), _fullest_week(training)
     first_day = local_date(training.starts_s[week][0], site.zone)
     members = range(1, min(manifest.models[0].members, SERIES_SHOWN + 1))

@@ -14,7 +14,8 @@ import numpy as np
 
 from edge.config import Site
 from edge.forecasting.forecaster import Forecaster
-from edge.series import History, SlotSeries, Weather
+from edge.issued import IssuedForecasts
+from edge.series import History, SlotSeries
 from edge.times import HOUR_S, SLOT_S, day_span, local_date, local_time_s
 from trainer.evaluation.replay import Replay
 from trainer.evaluation.scores import leads
@@ -109,7 +110,7 @@ class Contest:
 
     site: Site
     history: History
-    outside: Weather | None
+    outside: IssuedForecasts | None
     days: Days
 
     def run(self, new: Forecaster, live: Forecaster) -> tuple[list[Day], float, float]:

@@ -13,8 +13,8 @@ from edge.forecasting.manifest import ModelEntry
 from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
-from edge.issued import IssuedForecasts
-from edge.series import Floats, History, SlotSeries, Weather
+from edge.issued import AnyForecasts, IssuedForecasts
+from edge.series import AnyHistory, Floats, History, SlotSeries
 from edge.times import DAY_S, SLOTS_PER_DAY, day_span, local_date
 from trainer.backtest.run import Plan, first_test_day
 from trainer.evaluation.replay import issue_times
@@ -41,29 +41,35 @@ class Bench:
     """Each test day is forecast at its midnight, through the exported graph, as the daemon would."""
 
     site: Site
-    history: SlotSeries
-    weather: Weather | None
-    training: SlotSeries
+    history: History
+    weather: IssuedForecasts | None
+    training: History
     issues_s: tuple[int, ...]
     description: str
+
+    def __post_init__(self) -> None:
+        # A plain series and a plain weather forecast are accepted too.
+        object.__setattr__(self, "history", History.of(self.history))
+        object.__setattr__(self, "weather", IssuedForecasts.of(self.weather) or None)
 
     @classmethod
     def of(
         cls,
         site: Site,
-        history: SlotSeries,
-        weather: Weather | None,
+        history: AnyHistory,
+        weather: AnyForecasts,
         options: TrainOptions,
         test_from: date | None,
     ) -> "Bench":
         """Test on the last 20 % of days, or from `test_from`; `phann` otherwise uses its own random 15 %."""
+        history, weather = History.of(history), IssuedForecasts.of(weather)
         weather = _if_learnable(site, history, weather, options.method)
         # Leaving out an unfinished day lets a sweep over the live store resume until midnight.
         history = history.between(
             history.start_s, day_span(local_date(history.end_s, site.zone), site.zone)[0]
         )
         if options.method == "phann" and test_from is None:
-            ordinals = phann.Examples.of(site, history, weather or {}).test_days(options.seed)
+            ordinals = phann.Examples.of(site, history, weather).test_days(options.seed)
             issues_s = [day_span(date.fromordinal(day), site.zone)[0] for day in sorted(ordinals.tolist())]
             training, days = history, f"{len(issues_s)} random days that no trial trains or stops on"
         else:
@@ -109,7 +115,7 @@ class Bench:
         digest = hashlib.sha256(repr((self.site, self.issues_s, self.training.end_s)).encode())
         span = self.history.start_s, self.history.end_s
         digest.update(repr(span).encode() + self.history.values.tobytes())
-        for run in IssuedForecasts.of(self.weather).runs:
+        for run in self.weather.runs if self.weather else ():
             for name, series in sorted(run.columns.items()):
                 known = series.between(series.start_s, min(series.end_s, span[1])).trimmed()
                 if len(known):
@@ -127,8 +133,7 @@ class Bench:
     @cached_property
     def _measured_w(self) -> Floats:
         """NaN where a slot is estimated, so that no trial is scored on it."""
-        history = History.of(self.history)
-        days = [history.between(s.start_s, s.start_s + DAY_S) for s in self._situations]
+        days = [self.history.between(s.start_s, s.start_s + DAY_S) for s in self._situations]
         return np.array([np.where(day.estimated, np.nan, day.values) for day in days]).reshape(
             -1, SLOTS_PER_DAY
         )
@@ -146,7 +151,9 @@ class Bench:
             )
 
 
-def _if_learnable(site: Site, history: SlotSeries, weather: Weather | None, method: str) -> Weather | None:
+def _if_learnable(
+    site: Site, history: History, weather: IssuedForecasts | None, method: str
+) -> IssuedForecasts | None:
     """Return what `train` would learn from, or raise the HistoryError that it would."""
     weather = forecasts_to_train_with(site, history, weather, method)
     require_enough(site, history, weather, method)

@@ -11,7 +11,7 @@ from edge.forecasting.roof.blend import Blend, ProviderEstimate, blend
 from edge.forecasting.roof.history_inputs import InputRows, history_inputs
 from edge.forecasting.roof.weather_inputs import weather_inputs
 from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior, Window
-from edge.issued import IssuedForecasts
+from edge.issued import AnyForecasts, IssuedForecasts
 from edge.series import Floats, Ints, SlotSeries, Weather
 from edge.times import SLOT_S, slot_start
 
@@ -44,17 +44,18 @@ class Outlook:
         cls,
         site: Site,
         history: SlotSeries,
-        weather: Weather | None,
+        weather: AnyForecasts,
         issues_s: Ints,
         prior: RoofPrior = TYPICAL_ROOF,
         days: int = 2,
     ) -> "Outlook":
         """Return the rows of issue times that lie in one solar day. None looks past its own issue time."""
+        issued = IssuedForecasts.of(weather)
         window = Window.around(site, history, slot_start(issues_s[0]), prior, days)
         rows = InputRows(window, issues_s)
         inputs = history_inputs(window, rows)
         blended, joint = np.zeros((4, len(rows.slot))), None
-        providers = Providers.of(IssuedForecasts.of(weather), window.start_s)
+        providers = Providers.of(issued, window.start_s)
         # Issue times that knew the same runs share one blend.
         known = np.array([providers.runs_known(issued_s) for issued_s in issues_s])
         for count in sorted(set(known.tolist()) - {0}):

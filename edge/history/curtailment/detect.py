@@ -8,7 +8,7 @@ battery fills later after a dull morning, so some days show full output at an ho
 import numpy as np
 
 from edge.config import Site
-from edge.series import Bools, Floats, History, SlotSeries
+from edge.series import AnyHistory, Bools, Floats, History
 from edge.sun import reference_output, slot_sun, solar_midnight
 from edge.times import DAY_S, SLOTS_PER_DAY, local_date
 
@@ -42,7 +42,7 @@ Eight sites without curtailment reach 0.34, and 0.5 with shade. With curtailment
 """
 
 
-def throttle_notice(site: Site, history: SlotSeries) -> str:
+def throttle_notice(site: Site, history: AnyHistory) -> str:
     """Return the cause and remedy if the roof looks curtailed since its last limited slot, or else "".
 
     A whole year is searched: in winter a battery may never fill, but a curtailed summer still misleads a

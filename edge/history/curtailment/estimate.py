@@ -5,7 +5,7 @@ import numpy as np
 from edge.config import Site
 from edge.history.curtailment.clear_sky import FIT_DAYS, clear_days
 from edge.history.curtailment.sky_states import beyond_bounds
-from edge.series import Bools, Floats, History, Ints, SlotSeries
+from edge.series import AnyHistory, Bools, Floats, History, Ints, SlotSeries
 from edge.sun import solar_midnight
 from edge.times import DAY_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, slot_start
 
@@ -46,7 +46,7 @@ def lift_limited(site: Site, measured: SlotSeries, limited: Bools) -> History:
     return History(measured.start_s, values, measured.values, limited, limited, plausible_w)
 
 
-def unused_kwh(history: SlotSeries, start_s: int, end_s: int) -> float:
+def unused_kwh(history: AnyHistory, start_s: int, end_s: int) -> float:
     """Return the energy in kWh that curtailment cost in this span: the estimate less what was measured."""
     span = History.of(history).between(slot_start(start_s), slot_start(end_s))
     return float(np.nansum((span.values - span.measured_w)[span.limited])) * KWH_PER_SLOT_W

@@ -12,7 +12,6 @@ from edge.publish.names import identifier
 from edge.publish.payloads.appliances import Planner
 from edge.publish.payloads.timeline import day_bounds
 from edge.publish.snapshot import Snapshot
-from edge.series import History
 from edge.times import HOUR_S, KWH_PER_SLOT_W, SLOT_S, iso, local_date, slot_start
 
 
@@ -108,7 +107,7 @@ def today(snapshot: Snapshot, line: Forecast, zone: tzinfo) -> Today:
     """Add the forecast to what was measured. An outage of the daemon or of a source is no dark spell."""
     now_s, present_s = snapshot.time_s, slot_start(snapshot.time_s)
     start_s, end_s = day_bounds(local_date(now_s, zone), zone)
-    history = History.of(snapshot.measured).between(line.start_s, line.end_s)
+    history = snapshot.measured.between(line.start_s, line.end_s)
     finished = (history.starts_s >= slot_start(start_s)) & (history.starts_s < present_s)
     slots_kwh = float(np.nansum(history.measured_w[finished])) * KWH_PER_SLOT_W
     silent = finished & history.estimated & ~history.limited

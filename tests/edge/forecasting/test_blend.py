@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edge.forecasting.bands import typical_bands
 from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.situation import Situation
@@ -155,6 +156,26 @@ def test_trust_fades_with_lead_and_days_beyond_the_weather_are_the_usual(irradia
     np.testing.assert_allclose(informed.power_w[5 * 48 :], blind.power_w[5 * 48 :])
     assert (informed.usual_from_s - NOW) // DAY_S == 5
     assert (blind.usual_from_s - NOW) // DAY_S == 2
+
+
+def test_at_partial_trust_the_band_narrows_by_the_square_of_the_trust(irradiance):
+    runs = list(issued("model", irradiance, IRRADIANCE, days=5))
+    result, situation = forecast(runs, days=5), Situation.at(SITE, NOW, golden(), IssuedForecasts(runs), 5)
+    trust = situation.spread(situation.outlook.trust)
+    blind_w, informed_w = (typical_bands(each).around(result.power_w, situation)[0] for each in (False, True))
+    partial = (trust > 0.2) & (trust < 0.9) & (blind_w > 0) & (informed_w > blind_w + 1)
+    assert partial.sum() > 20
+    narrowed = (result.p10_w - blind_w)[partial] / (informed_w - blind_w)[partial]
+    np.testing.assert_allclose(narrowed, trust[partial] ** 2)
+
+
+def test_a_provider_with_a_good_record_is_damped_on_a_day_when_it_is_far_from_the_others(good):
+    others = [*good, *issued("second", golden())]
+    third = list(issued("third", golden()))
+    outlying = list(edited(third, NOW - DAY_S, lambda w: 0.1 * w))
+    assert weights([*others, *outlying])["third"] > 0.2
+    usual_w, with_outlier_w = (forecast([*others, *runs]).power_w[:48].sum() for runs in (third, outlying))
+    assert with_outlier_w == pytest.approx(usual_w, rel=0.05)
 
 
 def test_disagreement_widens_the_band(good):
