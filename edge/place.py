@@ -1,6 +1,7 @@
-"""Check a site's place against its time zone and its history's sun, and find the slip of the pen.
+"""Check latitude and longitude against the time zone and the history, and suggest the likely typo.
 
-A lost sign or a swap leaves a valid place, so the config loads. It only puts the forecast in the night.
+A lost sign or swapped values still make a valid place, so the config loads, but the forecast then peaks at
+night. In this module a slip is such a typo.
 """
 
 import math
@@ -19,29 +20,36 @@ from edge.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY
 
 _EARTH_RADIUS_KM = 6371.0
 _FAR_KM, _MUCH_NEARER = 2500.0, 3.0
-"""A place this far from its zone's city is wrong if a slip would put it so many times nearer."""
+"""A place over 2,500 km from its zone's city is wrong if a slip brings it 3 times nearer (chosen)."""
 _WIDEST_ZONE_H = 3.75
-"""Clocks run three hours ahead of the sun in western China, and no further anywhere."""
+"""The most hours by which a zone's clock differs from solar time. Western China has the most, about three."""
 _POLAR_DEG = 66.5
-"""Polar stations keep any time that suits them."""
+"""Beyond this latitude the time zone is not checked, since polar stations choose theirs freely."""
 
 _JUDGED_DAYS = 120
+"""The history is compared with the sun over at most this many of its last days (chosen)."""
 _MIN_PRODUCING_SLOTS = 30
+"""With fewer producing slots, the history is not compared with the sun (chosen)."""
 _PRODUCING, _IDLE = 0.02, 0.001
-"""Shares of the highest output."""
+"""A slot is producing above the first share of the highest output, and idle up to the second (chosen)."""
 _DARK_DEG, _RISEN_DEG = -4.0, 8.0
+"""Elevations of the sun, in degrees, below which output is impossible and above which it is expected."""
 _MISFIT, _MUCH_BETTER = 0.08, 4.0
-"""So many slots at odds with the sun, for each producing one, are wrong if a slip explains most of them."""
+"""A place is wrong if over 0.08 slots per producing slot contradict the sun, and a slip leaves 4 times fewer.
+
+Both values are chosen.
+"""
 
 
 @dataclass(frozen=True)
 class PlaceDoubt:
-    """Why a place cannot be right. As text it is the cause and the remedy."""
+    """The reason why a site's place cannot be right. `str()` gives the cause and the remedy."""
 
     cause: str
     remedy: str
     corrected: Site | None
-    """None if no slip explains it: then the zone may be what is wrong."""
+    """The site with the slip corrected. None if no slip explains it, when the time zone may be wrong instead.
+    """
 
     def __str__(self) -> str:
         return f"{self.cause}. {self.remedy}"
@@ -130,7 +138,7 @@ def _by_sun(site: Site, slips: list[Site], history: SlotSeries) -> Site | None:
 
 
 def _hours_off(site: Site) -> float:
-    """Return how far the zone's winter time is from the sun's; 0 where that says nothing."""
+    """Return the hours between the zone's standard time and solar time; 0 for UTC and for polar sites."""
     offsets = (datetime(2025, month, 1, tzinfo=site.zone).utcoffset() for month in (1, 7))
     hours = [offset.total_seconds() / HOUR_S for offset in offsets if offset is not None]
     is_utc = not any(hours)  # which some keep their machines on, wherever they are

@@ -1,4 +1,4 @@
-"""`morrowatt doctor`."""
+"""`morrowatt doctor`: check each part of a site."""
 
 import json
 from pathlib import Path
@@ -39,6 +39,7 @@ def doctor(config_path: Path | None, as_json: bool, wait_s: float | None) -> Non
         click.echo(json.dumps(facts, indent=2))
     else:
         count = len(findings)
-        click.echo(f"\n{count} thing{'s' * (count > 1)} to mend." if count else "\nNothing was found wrong.")
+        things = "things" if count > 1 else "thing"
+        click.echo(f"\n{count} {things} to mend." if count else "\nNothing was found wrong.")
     if findings:
         raise SystemExit(1)

@@ -52,7 +52,7 @@ def export(
             sys.stdout.write(f"{iso(slot_s, zone)},{'' if math.isnan(power_w) else round(power_w, 2)}\n")
     sys.stdout.flush()
     if not any(map(len, chosen.values())):
-        which = f' of "{source}"' * bool(source) + " for that span" * bool(first or stop)
+        which = (f' of "{source}"' if source else "") + (" for that span" if first or stop else "")
         notes = [
             f"{config.storage.directory} holds no history{which}. `morrowatt run` and `import` add to it."
         ]

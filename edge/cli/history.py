@@ -75,7 +75,7 @@ def ignore(config_path: Path | None, first: str, stop: str, source: str | None) 
     "--also",
     type=click.Choice(list(_REPORTED)),
     multiple=True,
-    help="Take slots with this mark for sound too, where the source was wrong about it.",
+    help="Also clear this mark, where the source set it wrongly.",
 )
 def restore(
     config_path: Path | None, first: str, stop: str, source: str | None, also: tuple[str, ...]
@@ -166,9 +166,9 @@ def rename(config_path: Path | None, old: str, new: str) -> None:
 @click.option("--from", "first", default="1970-01-02", metavar="TIME", help=FROM_HELP)
 @click.option("--to", "stop", required=True, metavar="TIME", help=TO_HELP)
 def move(config_path: Path | None, old: str, new: str, first: str, stop: str) -> None:
-    """Hand a span of OLD's history to NEW, whose it is.
+    """Move a span of OLD's history to NEW.
 
-    History from before [[sources]] goes to the first of them. This mends that, if it is another's.
+    History from before [[sources]] goes to the first source. Use this if it belongs to another.
     """
     from edge.config import load_config
     from edge.history.spans import moment

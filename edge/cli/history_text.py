@@ -1,4 +1,4 @@
-"""The overview of the history, for reading."""
+"""The text that `morrowatt history` prints."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from edge.times import HOUR_S, SLOT_S, SLOTS_PER_DAY
 
 LISTED = 10
-"""A longer list shows only its longest spans."""
+"""The most spans that are listed in one section. The longest are chosen."""
 
 _WHY = {
     "fault": "the inverter reported a fault",
@@ -56,10 +56,10 @@ def _months(facts: _Facts) -> Iterator[str]:
     names = [source["name"] for source in facts["sources"] if source["configured"]]
     names = names if len(names) > 1 else []
     has_limits = any(month["limited_slots"] for month in facts["months"])
-    table = [["Month", "kWh", *names, "Days", *["Hours limited"] * has_limits]]
+    table = [["Month", "kWh", *names, "Days", *(["Hours limited"] if has_limits else [])]]
     for month in facts["months"]:
         parts = [f"{month['kwh_by_source'][n]:,.1f}" if n in month["kwh_by_source"] else "-" for n in names]
-        limited = [f"{month['limited_slots'] * SLOT_S / HOUR_S:g}"] * has_limits
+        limited = [f"{month['limited_slots'] * SLOT_S / HOUR_S:g}"] if has_limits else []
         table.append([month["month"], f"{month['kwh']:,.1f}", *parts, f"{month['days']:.1f}", *limited])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for first, *rest in table:

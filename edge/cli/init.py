@@ -1,4 +1,4 @@
-"""`morrowatt init`."""
+"""`morrowatt init`: write a first config."""
 
 import os
 import re

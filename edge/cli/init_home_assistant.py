@@ -19,7 +19,7 @@ TOKEN_FILE = "homeassistant-token"
 
 @dataclass(frozen=True)
 class Connected:
-    """What is left to do once the config is written."""
+    """The steps that remain once the config is written: save the token, import the history and train."""
 
     new_token: str | None
     has_history: bool

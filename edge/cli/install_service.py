@@ -1,4 +1,4 @@
-"""`morrowatt install-service`."""
+"""`morrowatt install-service`: set up the systemd service."""
 
 from pathlib import Path
 

@@ -38,7 +38,7 @@ _EXTRAS = {
 
 
 def _attached() -> dict[str, str]:
-    from importlib.metadata import entry_points  # A megabyte that the daemon does without.
+    from importlib.metadata import entry_points  # Imported late: it costs the daemon a megabyte.
 
     return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
 

@@ -11,6 +11,7 @@ from edge.store.schema import LAST_S
 from edge.times import parse_time, slot_start
 
 WAIT_S = 15
+"""How long `doctor` and `probe` listen to a topic by default, in seconds (chosen)."""
 
 wait_option = click.option(
     "--wait",

@@ -1,4 +1,4 @@
-"""`morrowatt probe`."""
+"""`morrowatt probe`: read each source once."""
 
 import dataclasses
 import os

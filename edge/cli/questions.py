@@ -47,10 +47,10 @@ def machine_zone() -> str:
 
 
 class Interview:
-    """Fills in the TOML tables, asking only for what is not in them yet.
+    """The dialogue of `init`. It fills in the TOML tables, asking only for what they lack.
 
-    Scripts pipe their answers in, so the questions up to the weather keep their order. Further ones are
-    offers: they come after those, and are declined by an empty answer or by none.
+    Scripts pipe their answers in, so the questions up to the weather keep their order. Later questions are
+    optional, and an empty or missing answer declines them.
     """
 
     def __init__(self, tables: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""`morrowatt remove-device`."""
+"""`morrowatt remove-device`: take the site's device out of Home Assistant."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`morrowatt restore-model`."""
+"""`morrowatt restore-model`: go back to an earlier model."""
 
 from pathlib import Path
 
@@ -29,15 +29,15 @@ def restore_model(config_path: Path | None, name: str | None = None, only_list: 
 
     config = load_config(config_path)
     live = config.storage.model_directory.resolve()
-    shelf, previous = KeptBundles(live), previous_directory(live)
+    kept, previous = KeptBundles(live), previous_directory(live)
     places: dict[str, Path] = {}
-    for place in (live, previous, *shelf.kept()):
+    for place in (live, previous, *kept.kept()):
         places.setdefault(bundle_name(bundle_files(place)), place)
     places.pop(NO_BUNDLE, None)
     if only_list:
         for known, place in places.items():
             role = {live: "live", previous: "previous"}.get(place, "kept")
-            origin = "retrained" if shelf.note(known).by_retraining else "yours"
+            origin = "retrained" if kept.note(known).by_retraining else "yours"
             click.echo(f"{known}  {role:8}  {origin:9}  {_describe(place, config.site)}")
         if not places:
             note("There is no model yet. `morrowatt train` makes one.")
@@ -54,7 +54,7 @@ def restore_model(config_path: Path | None, name: str | None = None, only_list: 
     if chosen == previous:
         restore_previous(live)
     elif chosen != live:
-        shelf.install(bundle_files(chosen))
+        kept.install(bundle_files(chosen))
     click.echo(
         f"The live model is now {manifest.method}, trained {iso(manifest.trained_s, config.site.zone)}."
     )
@@ -73,5 +73,5 @@ def _describe(place: Path, site: Site) -> str:
         local_date(time_s, site.zone)
         for time_s in (manifest.history_start_s, manifest.history_end_s - 1, manifest.trained_s)
     )
-    weather = " with weather" * manifest.models[0].uses_weather
+    weather = " with weather" if manifest.models[0].uses_weather else ""
     return f"{manifest.method}{weather}, trained {trained} on {first} to {last}"

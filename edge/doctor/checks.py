@@ -1,4 +1,4 @@
-"""Go through a site part by part, and say of each how it stands and what is wrong."""
+"""The checks of `morrowatt doctor`: the state of each part of a site, and what is wrong with it."""
 
 import os
 import re
@@ -41,7 +41,7 @@ _NEXT_STEPS = {"sources": "`morrowatt probe` tests it again.", "daemon": _RESTAR
 
 
 class Check(NamedTuple):
-    """One part of the site."""
+    """The result of checking one part of the site, such as the broker or the history."""
 
     subject: str
     state: str
@@ -87,7 +87,7 @@ def examine(config_path: Path | None, clock: Clock, wait_s: float) -> Iterator[C
 
 
 def _with_command(finding: str, next_step: str) -> str:
-    """Where the remedy is an edit or a cable, add the command that follows it."""
+    """Append `next_step` to a finding that names no command of its own."""
     return finding if re.search(r"`(morrowatt|sudo) ", finding) else f"{finding} {next_step}"
 
 
@@ -122,7 +122,7 @@ class _Examination:
 
     @cached_property
     def _place_doubt(self) -> PlaceDoubt | None:
-        history = self._history  # Its estimates follow the sun of the very place that is in doubt.
+        history = self._history  # Only measured values are used: estimates assume the place is right.
         return place_doubt(self._config.site, history and SlotSeries(history.start_s, history.measured_w))
 
     def _settings(self) -> _Outcome:
@@ -170,7 +170,7 @@ class _Examination:
         config = self._config
         if not any(source.is_live for source in config.all_sources):
             return "none is live, so forecasts rest on imported history", []
-        if self._status["running"]:  # Its ports are its own, and it has listened for longer than we could.
+        if self._status["running"]:  # The daemon holds the ports, and has listened for longer.
             return self._sources_as_the_daemon_sees_them()
         tried = diagnose_sources(config, config.all_sources, self._clock, self._wait_s)
         states = [_named(name, "failed" if d.problem else d.lines[0]) for name, d in tried.items()]

@@ -16,7 +16,7 @@ from edge.store.history import Store
 def diagnose_sources(
     config: Config, sources: Sequence[SourceConfig], clock: Clock, wait_s: float
 ) -> dict[str, Diagnosis]:
-    """Return by name how each port and topic did. Ports are read in turn, as two may share a line."""
+    """Return a diagnosis for each source's port or topic. Ports are read in turn: two may share a line."""
     found = {
         source.name: diagnose(source, replace(config.site, capacity_w=source.capacity_w), clock)
         for source in sources

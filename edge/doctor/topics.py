@@ -27,7 +27,7 @@ class _Heard(NamedTuple):
 
 
 class _Ear:
-    """Keeps the last message on a topic that was meant for us, and the last that was not."""
+    """Keeps a topic's last message that has our field and device, and the last that has not."""
 
     def __init__(self, field: str | None, device: str | None) -> None:
         self.field, self._device = field, device
@@ -42,7 +42,7 @@ class _Ear:
             self.foreign = _Heard(payload, retained)
             return
         except ValueError:
-            pass  # It is ours, and the judge says what is wrong with it.
+            pass  # It is ours but malformed, which `_judged` reports.
         self.ours = _Heard(payload, retained)
         if not retained:
             self.heard_live.set()
@@ -51,9 +51,10 @@ class _Ear:
 def diagnose_topics(
     config: Config, sources: Sequence[SourceConfig], clock: Clock, wait_s: float, proven: Collection[str]
 ) -> list[Diagnosis]:
-    """Wait until each source has sent once, or for `wait_s` in all. Raises UserError for the broker.
+    """Wait until each source has sent once, or for `wait_s` in all. Raises UserError if the broker fails.
 
-    `proven` names the sources that have given real power before, whose few watts are snow or dusk.
+    `proven` names the sources that have given real power before. A few watts from those mean snow or dusk,
+    and not a wrong unit.
     """
     power = [_Ear(source.field, source.device) for source in sources]
     signals = [
@@ -102,7 +103,7 @@ def _judged(
         return Diagnosis(False, [problem], problem)
     value = f"Generation: {reading.reported_w or reading.power_w:.1f} W"
     sun_deg = float(elevation_deg(config.site, clock.time()))
-    # Under a low sun a few watts may be true, and are only worth a word.
+    # Under a low sun a few watts may be true, so they get a note and not a finding.
     now, at_noon = (
         _unit_check(source, is_proven).judge(reading, deg, 0)[0].detail for deg in (sun_deg, HIGH_SUN_DEG)
     )

@@ -26,11 +26,14 @@ from edge.times import SLOT_S, iso
 
 HEADER = ("time", "power_w", "limited", "source", "set_aside", "origin", "covered_s")
 MAX_ROWS = 2_000_000
-"""Twenty years of five sources."""
+"""The most lines that are read from a full export: a little over twenty years of five sources."""
 MAX_SOURCES = 100
+"""The most sources that are read from a full export. Chosen well above the 16 that a config may have."""
 
 _MAX_LINE = 2000
+"""The longest line that is read, in characters (chosen)."""
 _HEADER_LINES = 20
+"""The header must be among this many first lines (chosen)."""
 _WORDS = {1 << bit: REASONS.get(1 << bit, f"bit-{1 << bit}") for bit in range(31) if 1 << bit != Flag.LIMITED}
 _FLAGS = {word: flag for flag, word in _WORDS.items()}
 _YES_NO = {"1": Flag.LIMITED, "true": Flag.LIMITED, "0": 0, "false": 0, "": 0}
@@ -43,10 +46,10 @@ _Row = tuple[int, float, int, bool, int, int]
 
 
 def write_backup(file: TextIO, records: Records, zone: tzinfo) -> None:
-    """Write the rows in order of time. Power has all its digits."""
+    """Write all sources' rows as CSV, in order of time. Power is not rounded."""
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(HEADER)
-    names = ["'" * name.startswith(_FORMULA) + name for name in records]
+    names = [f"'{name}" if name.startswith(_FORMULA) else name for name in records]
     rows = np.concatenate([NO_ROWS, *records.values()])
     owners = np.repeat(np.arange(len(names)), [len(part) for part in records.values()])
     for index in np.argsort(rows["start_s"], kind="stable"):
@@ -71,7 +74,7 @@ def read_backup(path: Path) -> Records | None:
             lines = enumerate(_lines(stack, path), 1)
             header = next(filter(None, (_header(t) for _, t in itertools.islice(lines, _HEADER_LINES))), None)
         except (OSError, EOFError, zlib.error, UnicodeError):
-            return None  # The reader of all other files says what is wrong with it.
+            return None  # The general file reader will say what is wrong with it.
         if header is None:
             return None
         names: dict[str, int] = {}
@@ -99,7 +102,7 @@ def as_series(records: Records) -> tuple[SlotSeries, Bools]:
 
 
 def _lines(stack: ExitStack, path: Path) -> Iterator[str]:
-    if not path.is_file():  # Looking at a pipe would use it up.
+    if not path.is_file():  # Reading the start of a pipe would consume it.
         return
     file: IO[bytes] | gzip.GzipFile = stack.enter_context(path.open("rb"))
     is_gzip = file.read(2) == b"\x1f\x8b"
@@ -114,7 +117,7 @@ def _lines(stack: ExitStack, path: Path) -> Iterator[str]:
 
 
 def _header(line: str) -> tuple[str, list[int]] | None:
-    """Return the delimiter and where each of our columns is."""
+    """Return the delimiter and the index of each column of `HEADER`; None if the line is not that header."""
     for delimiter in ",;\t|":
         cells = [re.sub(r"[\s-]+", "_", cell.strip().strip("\"'").lower()) for cell in line.split(delimiter)]
         if set(HEADER) <= set(cells):

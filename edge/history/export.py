@@ -1,4 +1,4 @@
-"""One column of watts for `export`, and what the owner should know that the column cannot say."""
+"""The plain CSV of `export`: one column of watts, and notes on what that column leaves out."""
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from edge.store.schema import Flag
 def plain_export(
     config: Config, records: Records, source: str | None, start_s: int, end_s: int
 ) -> tuple[SlotSeries, list[str]]:
-    """Return what one source gave, or else the site, from its first value in this span to its last.
+    """Return the power of one source, or of the site, within a span, and notes for the owner.
 
-    In the total, a source counts from its first slot on. Where it is silent, its estimate stands in.
+    In the site's total, a source counts from its first slot on. Where it has no value, its estimate is used.
     """
     names = [s.name for s in config.all_sources] if source is None else [source]
     shown = [without(records.get(name, NO_ROWS), HIDDEN) for name in names]

@@ -1,4 +1,4 @@
-"""What looks wrong in a history, each with the command or the key that mends it."""
+"""Find faults in a history. Each finding names the command or the config key that mends it."""
 
 import math
 import shlex
@@ -23,26 +23,37 @@ from edge.sun import elevation_deg, solar_midnight
 from edge.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY, day_span, local_date
 
 SUN_UP_DEG, DARK_DEG = 5.0, -8.0
+"""Elevations of the sun, in degrees, above which a roof must produce and below which it cannot (chosen)."""
 DEAD_SHARE = 0.0012
-"""A day that peaks under this share of capacity gave nothing, or gave kilowatts for watts."""
-KILOWATT_SHARE = 0.00015
-"""Kilowatts stored as watts peak above this on most days. An idle meter's noise does not."""
-DEAD_SUN = 3.0
-"""Dead days are reported once their noons' squared sines of elevation add up to this.
+"""A day that peaks below this share of capacity is dead: it gave nothing, or its kilowatts were stored as
+watts.
 
-That is four days under a summer sun, and two weeks under one of 27°, where snow may lie for a while.
+The value is just above the 1/1000 that kilowatts would give.
+"""
+KILOWATT_SHARE = 0.00015
+"""Kilowatts stored as watts peak above this share of capacity on most days; meter noise does not (chosen)."""
+DEAD_SUN = 3.0
+"""A run of dead days is reported once the sum of sin²(noon elevation) over them reaches this (chosen).
+
+That is four days in summer, and two weeks with the sun at 27°, when snow may lie for a while.
 """
 DEAD_DAYS = 21
-"""So many are reported however low the sun stands."""
+"""A run of this many dead days is reported however low the sun stands (chosen)."""
 OVER_SHARE, OVER_DAYS = 1.05, 3
-"""Cold, bright hours lift panels a little above their rating. More, on several days, is a larger roof."""
+"""Output above this share of capacity on this many days means that the capacity is too low (chosen).
+
+Cold, bright hours can lift panels a little above their rating.
+"""
 NIGHT_SHARE, NIGHT_SLOTS = 0.05, 6
-"""Output in the dark above this share of capacity, in so many slots of a stretch, is no meter's noise."""
+"""Output in the dark is reported if it exceeds this share of capacity in this many slots (chosen)."""
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`kind` is a fixed word for scripts. `span` is the stretch that looks wrong, if there is one."""
+    """A suspected fault in a history, with its cause and its remedy.
+
+    `kind` is a fixed word for scripts. `span` is the stretch that looks wrong, if there is one.
+    """
 
     kind: str
     cause: str
@@ -72,7 +83,7 @@ def record_findings(config: Config, records: Records, now_s: float) -> list[Find
 
 
 def recent_findings(config: Config, records: Records, history: History) -> list[Finding]:
-    """Return what the last months' records and their view can show, less what the daemon says itself."""
+    """Return the findings that the last months of records show, less those that the daemon raises."""
     handed = list(_misassigned(config, records))
     found = [*_renamed(config, records), *handed]
     over: list[Finding] = []
@@ -98,13 +109,13 @@ def series_findings(site: Site, series: SlotSeries) -> list[Finding]:
 
 
 class _Days(NamedTuple):
-    """The solar days on which the sun was up in at least two slots with a row."""
+    """Each solar day's peak output, for the days that have at least two stored slots in daylight."""
 
     noon_s: Ints
     peak: Floats
     """The highest output, as a share of capacity."""
     sun_deg: Floats
-    """The highest sun among the slots with a row."""
+    """The highest elevation of the sun in the stored slots, in degrees."""
 
     @classmethod
     def of(cls, site: Site, rows: SlotRows) -> "_Days":
@@ -127,7 +138,7 @@ def _subject(source: str) -> str:
 
 
 def _whole_days(site: Site, source: str, rows: SlotRows, first_s: int, last_s: int) -> tuple[Span, str]:
-    """Return the local days from one time to another, and the words for them."""
+    """Return the span of whole local days that covers two times, and its dates as words for a message."""
     first, last = (local_date(time_s, site.zone) for time_s in (first_s, last_s))
     start_s, end_s = day_span(first, site.zone)[0], day_span(last, site.zone)[1]
     slots = len(between(rows, start_s, end_s))
@@ -223,7 +234,7 @@ def _ahead(site: Site, source: str, rows: SlotRows, now_s: float) -> Iterator[Fi
         span = Span(source, *span_of([rows]), len(rows))
         yield Finding(
             "future",
-            f"{_subject(source)} has {len(rows):,} slot{'s' * (len(rows) > 1)} dated in the future, "
+            f"{_subject(source)} has {len(rows):,} slot{'s' if len(rows) > 1 else ''} dated in the future, "
             f"up to {moment(span.end_s, site.zone)}",
             f"If this machine's date is right: `{span.command('ignore', site.zone)}`",
             span,
@@ -231,7 +242,7 @@ def _ahead(site: Site, source: str, rows: SlotRows, now_s: float) -> Iterator[Fi
 
 
 def _hidden_but_sound(site: Site, source: str, rows: SlotRows, now_s: float) -> Iterator[Finding]:
-    """Find what earlier versions hid whenever the clock was put right by more than five minutes."""
+    """Find sound slots that earlier versions hid after any clock correction over five minutes."""
     inside = (rows["flags"] & HIDDEN == Flag.WRONG_TIME) & (rows["start_s"] < now_s)
     for span in runs(source, rows, inside, np.ones_like(inside)):
         hidden = between(rows, span.start_s, span.end_s)

@@ -1,4 +1,4 @@
-"""Put history into the store, from wherever it was read, unless it is plainly another source's."""
+"""Store imported history, unless it differs so much from the stored one that it is another source's."""
 
 from collections.abc import Sequence
 
@@ -15,11 +15,17 @@ from edge.store.tables import Tables
 from edge.times import KWH_PER_SLOT_W
 
 MIN_OVERLAP = 12
-"""Fewer producing slots in common say nothing about whether two records are of one source."""
+"""The fewest producing slots that two records must share before they are compared (chosen)."""
 MAX_SLOT_DIFFERENCE = 0.25
-"""Hourly means of one roof differ from its half-hourly ones by less, even under broken cloud."""
+"""Two records of one source may differ slot by slot by this share of their energy (chosen).
+
+Hourly means of one roof differ from its half-hourly ones by less, even under broken cloud.
+"""
 MAX_ENERGY_DIFFERENCE = 0.12
-"""Two meters on one source, before and after the inverter, differ by less."""
+"""Two records of one source may differ in total energy by this share (chosen).
+
+Meters before and after the inverter differ by less.
+"""
 
 
 def import_slots(
@@ -50,7 +56,7 @@ def import_batches(
 ) -> ImportCounts:
     """Store rows as one import, all or nothing. Raises HistoryError if they disagree widely with the store.
 
-    `label` is what `history undo` calls it; it passes over an import that has none.
+    `label` names the import in `history undo`, which skips imports that have no label.
     """
     if not any(len(batch.rows) for batch in batches):
         return ImportCounts(0, 0, 0, 0)
@@ -71,8 +77,7 @@ def require_agreement(tables: Tables, batches: Sequence[Batch]) -> None:
                 f"The import disagrees with the stored history{whose}: {difference}. Nothing was stored",
                 "If it is another inverter's, give that an entry in [[sources]] and import with "
                 "--source NAME. If it corrects the stored history, add --replace."
-                + inherited
-                * (bool(name) and tables.find(name) == 0),
+                + (inherited if name and tables.find(name) == 0 else ""),
             )
 
 

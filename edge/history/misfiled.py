@@ -1,4 +1,4 @@
-"""Notice history that is stored under the name of another source than the one that gave it."""
+"""Detect history that is stored under the wrong source's name."""
 
 import itertools
 import math
@@ -14,17 +14,23 @@ from edge.store.schema import LAST_S
 from edge.times import DAY_S
 
 RENAME_OVERLAP_S = DAY_S
-"""Two names that were recorded side by side for longer are two sources."""
+"""Two names that were recorded side by side for longer than this are two sources, not one renamed (chosen).
+"""
 FITS_SHARE = 1.1
-"""No source gives more of its capacity."""
+"""The highest output that a source can give, as a share of its capacity (chosen)."""
 MIN_DAYS_OVER, MIN_SHARE_OF_DAYS = 3, 0.2
+"""History is too large for a source if it exceeds the capacity on this many days and this share of days."""
 LEAP, LEAP_AFTER_DAYS, LEAP_WITHIN_S = 2.5, 14, 30 * DAY_S
-"""No change of weather lifts a source's best so far above that of all its earlier days, and so soon."""
+"""A source's peak has leapt if it is 2.5 times that of at least 14 earlier days, within 30 days (chosen).
+
+Weather and season cannot do that, so the earlier days belong to a smaller source.
+"""
 ALIKE = 1.6
+"""Two peaks within this factor of each other may be of one source (chosen)."""
 
 
 def dropped_names(config: Config, records: Records) -> Iterator[tuple[Span, list[str]]]:
-    """Yield history under a name that the config has dropped, with the sources that began as it ended."""
+    """Yield each history whose name is not in the config, with the sources that began as it ended."""
     names = [source.name for source in config.sources]
     firsts_s = {name: span_of([records[name]])[0] if name in records else math.inf for name in names}
     for old in records:
@@ -36,9 +42,9 @@ def dropped_names(config: Config, records: Records) -> Iterator[tuple[Span, list
 
 
 def misassigned(config: Config, records: Records) -> Iterator[tuple[Span, str]]:
-    """Yield a source's early history with the later source whose size it has.
+    """Yield each source's early history that fits a later source's size better, with that source's name.
 
-    What `[inverter]` stored goes to the first of `[[sources]]`, also if that is the new one.
+    What `[inverter]` stored goes to the first of `[[sources]]`, even if that is the newly added one.
     """
     for holder, heir in itertools.permutations(config.sources, 2):
         held, own = (records.get(source.name, NO_ROWS) for source in (holder, heir))

@@ -1,8 +1,8 @@
-"""Estimate a source that has no value from those that have one. They stand under the same sky.
+"""Estimate a source's missing slots from the other sources, which stand under the same sky.
 
-Two roofs keep one ratio under cloud, and in sunshine another for each time of day, by the way they face.
-So the output that is known is split into a dim and a bright part, and each gets a factor for each slot of
-the day from the days on which both sources reported.
+Under cloud two roofs keep one ratio. In sunshine the ratio depends on the time of day, because they face
+different ways. So the known output is split into a dim and a bright part. Each part gets a factor for each
+slot of the day, fitted on days when both sources reported.
 """
 
 import dataclasses
@@ -17,19 +17,22 @@ from edge.sun import reference_output, slot_sun, solar_midnight
 from edge.times import DAY_S, SLOTS_PER_DAY
 
 LEARNING_DAYS = 40
+"""The factors for a day are fitted on at most this many days before it (chosen, as are the values below)."""
 MEMORY_DAYS = 14
-"""The factors rest on the days before a slot's own, and forget as the sun's path moves."""
+"""The weight of a day in the fit falls by a factor of e over this many days, as the sun's path moves."""
 FIRST_DAYS = 14
-"""With no such day, as before a source was added, they rest on so many of the first days that follow."""
+"""Before a source has any history, its share of the total is learnt from this many of its first days."""
 LOOKBACK_S = (LEARNING_DAYS + 1) * DAY_S
 
 DIM_SHARE = 0.3
 """Up to this share of a clear day's output, light is taken as diffuse."""
 SMOOTHING_SLOTS = 1.0
+"""The standard deviation, in slots, of the Gaussian that pools neighbouring times of day."""
 SLOT_PRIOR = 0.02
-"""A slot's factors lean towards the whole day's ratio by this share of the mean slot's evidence."""
+"""A slot's factors are shrunk towards the whole day's ratio, with this share of a mean slot's weight."""
 CAPACITY_PRIOR = 0.002
-"""The day's ratio leans towards that of the capacities, with the weight of one slot at 4.5 % of capacity."""
+"""The day's ratio is shrunk towards the ratio of the capacities, with the weight of one slot at 4.5 % output.
+"""
 
 
 def filled(site: Site, parts: Sequence[History], capacities_w: Sequence[float]) -> list[History]:
@@ -65,7 +68,7 @@ class _Roof:
 
 
 def _filled(part: History, roof: _Roof, others: list[_Roof], clear: Floats) -> History:
-    """Average what each other source suggests, by its capacity."""
+    """Fill one source's gaps with the mean of the other sources' estimates, weighted by their capacities."""
     sums, weight = np.zeros((2, *clear.shape)), np.zeros(clear.shape)
     for other in others:
         helps = np.isnan(roof.output) & ~np.isnan(other.output)
@@ -106,7 +109,7 @@ def _factors(target: Floats, known: Floats, clear: Floats, days: Ints) -> Floats
 
 
 def _evidence(products: Floats, days: Ints) -> Floats:
-    """Return the sums of the days that each of these days learns from."""
+    """Sum `products` over the learning days of each of `days`. Nearer days weigh more."""
     paired = np.flatnonzero(products[0].any(axis=1))
     sums = np.zeros((len(products), len(days), SLOTS_PER_DAY))
     for place, day in enumerate(days.tolist()):

@@ -90,7 +90,7 @@ def _kwh(rows: SlotRows) -> float:
 
 
 def _gaps(site: Site, source: str, rows: SlotRows, last_s: int) -> Iterator[Span]:
-    """Yield what a source lacks of daylight, from its first slot up to the last one of the site."""
+    """Yield a source's gaps that include daylight, from its first slot to the site's last."""
     starts_s, ends_s = rows["start_s"] + SLOT_S, np.append(rows["start_s"][1:], last_s)[: len(rows)]
     is_gap = ends_s > starts_s
     for start_s, end_s in zip(starts_s[is_gap].tolist(), ends_s[is_gap].tolist(), strict=True):

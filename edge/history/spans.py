@@ -24,7 +24,7 @@ REASONS: dict[int, str] = {
 
 
 class Span(NamedTuple):
-    """`slots` rows of one source lie between the start and the exclusive end."""
+    """A stretch of one source's history. The end is exclusive, and `slots` counts the stored rows in it."""
 
     source: str
     start_s: int
@@ -47,7 +47,7 @@ def moment(time_s: int, zone: tzinfo) -> str:
 
 
 def runs(source: str, rows: SlotRows, inside: Bools, breaks: Bools) -> list[Span]:
-    """Return the spans of the rows `inside`. A row in `breaks` or a week with no row parts two of them."""
+    """Group the rows marked `inside` into spans. A row in `breaks`, or a week with no row, ends a span."""
     starts_s, parted = rows["start_s"][inside], np.cumsum(breaks & ~inside)[inside]
     cuts = np.flatnonzero((np.diff(parted) > 0) | (np.diff(starts_s) > 7 * DAY_S)) + 1
     return [Span(source, int(s[0]), int(s[-1]) + SLOT_S, len(s)) for s in np.split(starts_s, cuts) if len(s)]
@@ -64,7 +64,7 @@ def set_aside(source: str, rows: SlotRows) -> Iterator[tuple[str, Span]]:
 
 
 def taken_back(config: Config) -> list[tuple[int, int]]:
-    """Return the starts and ends of what the owner has ignored, and of undone imports that left a change."""
+    """Return the (start, end) of each span that the owner ignored, or that an undone import had changed."""
     spans: list[tuple[int, int]] = []
     with Store.of(config).looking() as tables:
         cursor = tables.connection.execute(

@@ -1,7 +1,7 @@
-"""From each source's stored rows to the one history of the site.
+"""Combine each source's stored rows into the one history of the site.
 
-A flagged slot is a gap in its source, a limited one is lifted to what the panels could have given, and a
-source that has a gap is estimated from those that have none.
+A flagged slot becomes a gap in its source. A curtailed slot is raised to what the panels could have given. A
+gap in one source is estimated from the other sources.
 """
 
 import dataclasses
@@ -21,16 +21,20 @@ from edge.sun import elevation_deg, solar_midnight
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
 LOOKBACK_S = missing_source.LOOKBACK_S + estimate.LOOKBACK_S + 2 * DAY_S
-"""With records from this long before a span, its view is the same as with all of them."""
+"""How much history before a span its view depends on, in seconds."""
 STRAY_GAP_S = 7 * DAY_S
-"""Less than a day of slots this long after all others was probably recorded under a wrong date."""
+"""Less than a day of slots, this many seconds after all others, probably has a wrong date (chosen)."""
 UNSOUND = ~int(Flag.LIMITED)
-"""Every flag that makes a slot say nothing about the roof, those of later versions included."""
+"""The mask of all flags that make a slot useless for learning, including flags of later versions."""
 TWILIGHT_DEG = 4.0
-"""Silence was stored as 0 W with the sun under 2°. A slot with a higher middle was really measured."""
+"""Earlier versions stored silence as 0 W with the sun under 2°.
+
+A slot whose middle has the sun above this many degrees was therefore really measured.
+"""
 _SINCE_NOON_S = DAY_S + DAY_S // 4
-"""How far back the morning of a slot's last noon may lie."""
+"""The longest time, in seconds, from 06:00 before the latest solar noon to a slot."""
 _SMALLEST_SITE_W = 50
+"""The lowest capacity that `Site` accepts, in watts."""
 
 
 def read_view(config: Config, start_s: int | None = None, end_s: int | None = None) -> History:
@@ -40,11 +44,11 @@ def read_view(config: Config, start_s: int | None = None, end_s: int | None = No
 
 
 def view(config: Config, records: Records, start_s: int | None = None, end_s: int | None = None) -> History:
-    """Return the site's history in exactly these slots, as it was known at `end_s`.
+    """Return the site's history from `start_s` to `end_s`, as it was known at `end_s`.
 
-    An open end stops at the outermost row, but for strays that a wrong clock dated far ahead. A slot rests
-    on nothing later than itself, with one exception: before a source's first days, its share of the total
-    is what those days show. Such slots are `estimated`, so nothing is scored on them.
+    With no start or end, it reaches to the first or last row, leaving out rows that a wrong clock dated far
+    ahead. No slot depends on later data, with one exception: before a source's first days, its share of the
+    total is learnt from those days. Such slots are marked `estimated` and are never scored.
     """
     shown = [without(records.get(source.name, NO_ROWS), HIDDEN) for source in config.all_sources]
     first_s, last_s = span_of(shown)
@@ -76,9 +80,10 @@ def source_site(config: Config, source: SourceConfig) -> Site:
 
 
 def believable_end_s(tables: list[SlotRows], now_s: float) -> int:
-    """Return the end of the last row that is no stray.
+    """Return the end of the last row whose date can be believed.
 
-    Strays follow a long gap, and either lie in the future or are too few to show that recording went on.
+    Rows after a long gap are not believed if they lie in the future, or are too few to show that recording
+    went on.
     """
     starts_s = np.sort(np.concatenate([rows["start_s"] for rows in tables]))
     count = len(starts_s)
@@ -102,10 +107,10 @@ def _own(site: Site, rows: SlotRows, start_s: int, end_s: int) -> History:
 
 
 def _is_presumed_zero(site: Site, rows: SlotRows) -> Bools:
-    """Find the twilight that earlier versions stored as 0 W while the link to the inverter was dead.
+    """Find twilight slots that earlier versions stored as 0 W while the link to the inverter was dead.
 
-    These are measured zeros under a low sun, with no sign of life since the last noon. Where the sun stays
-    low all day, such zeros may be all there is to measure.
+    These are measured zeros under a low sun, with no output since the morning before the last noon. Days on
+    which the sun stays low are exempt, since their zeros may be real.
     """
     starts_s = rows["start_s"]
     noon_s = starts_s - (starts_s - solar_midnight(site, 0) - DAY_S // 2) % DAY_S

@@ -1,4 +1,4 @@
-"""What `morrowatt doctor` asks of Home Assistant."""
+"""The checks that `morrowatt doctor` makes of Home Assistant."""
 
 import time
 
@@ -13,6 +13,7 @@ from edge.homeassistant.source import EntitySource
 from edge.homeassistant.states import Picture
 
 _FIRST_STATES_S = 5.0
+"""How long to wait for the entities' first states, in seconds (chosen)."""
 
 
 def check_home_assistant(config: Config) -> list[str]:

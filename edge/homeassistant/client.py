@@ -27,13 +27,15 @@ Command = Literal[
     "recorder/statistics_during_period",
     "subscribe_entities",
 ]
-"""All that is ever sent. None changes anything, or makes Home Assistant call a forecast's provider."""
+"""The only commands that are sent. None changes anything, or makes Home Assistant call a forecast provider.
+"""
 
 CONNECT_S = 10.0
+"""The seconds allowed for connecting, for the handshake and for the login (chosen)."""
 REPLY_S = 120.0
-"""A page of statistics can take this long from a large database on an SD card."""
+"""The seconds allowed for a reply. A page of statistics is slow from a large database on an SD card."""
 MAX_MESSAGE_BYTES = 4_000_000
-"""The largest sound reply is Solcast's, which carries two years of its past in 1 MB."""
+"""The limit on one message. The largest real reply is Solcast's: 1 MB, with two years of past values."""
 _CHECK_URL = "Check [homeassistant] url."
 
 
@@ -54,7 +56,7 @@ class _TooLargeError(Exception):
 
 
 class _Bounded:
-    """A socket that gives one message only so many bytes and seconds; the library bounds neither."""
+    """A socket that limits the bytes and the seconds for one message, which websocket-client does not."""
 
     def __init__(self, plain: socket.socket) -> None:
         self._plain = plain
@@ -80,7 +82,7 @@ class _Bounded:
 
 
 class Client:
-    """Connects and logs in. Use it from one thread; only `interrupt` may come from another."""
+    """A logged-in connection. Use it from one thread; only `interrupt` may be called from another."""
 
     def __init__(self, login: Login, on_event: Callable[[Any], None] = lambda _: None) -> None:
         self.place = login.place
@@ -111,7 +113,7 @@ class Client:
             self._socket.shutdown(socket.SHUT_RDWR)
 
     def ask(self, command: Command, *, within_s: float = REPLY_S, **fields: object) -> Any:
-        """Return a command's result. Events that come first are handed on."""
+        """Send a command and return its result. Events that arrive meanwhile go to `on_event`."""
         self._last_id += 1
         self._send({"id": self._last_id, "type": command} | fields)
         deadline = time.monotonic() + within_s
@@ -127,14 +129,14 @@ class Client:
         raise self._silent()
 
     def ask_or(self, default: Any, command: Command, **fields: object) -> Any:
-        """Return `default` where this Home Assistant, or this user, has no answer."""
+        """Like `ask`, but return `default` if the command is refused or its result is empty."""
         try:
             return self.ask(command, within_s=REPLY_S, **fields) or default
         except RefusedError:
             return default
 
     def listen(self, seconds: float) -> None:
-        """Hand on events for this long."""
+        """Pass incoming events to `on_event` for this many seconds."""
         deadline = time.monotonic() + seconds
         while self._receive(deadline) is not None:
             pass
@@ -209,7 +211,7 @@ class Client:
             raise self._dropped() from None
 
     def _receive(self, deadline: float) -> dict[str, Any] | None:
-        """Return the next message, or None at the deadline. A message that has begun is then kept."""
+        """Return the next message, or None at the deadline. Part of one is kept for the next call."""
         self._socket.deadline = deadline
         try:
             kind, data = self._stream.recv_data()

@@ -17,14 +17,14 @@ class Solar:
     counter: str
     power: str | None
     forecasts: tuple[str, ...]
-    """The config entries that are ticked on it."""
+    """The ids of the forecast integrations' config entries that are ticked on this source."""
 
     def feeds(self, source: SourceConfig) -> bool:
         return bool({source.entity, source.statistic} & ({self.counter, self.power} - {None}))
 
 
 def solar_sources(client: Client) -> list[Solar]:
-    """Return them in the dashboard's order; none if it is not set up."""
+    """Return the Energy dashboard's solar sources in its order; none if the dashboard is not set up."""
     return [
         Solar(
             each["stat_energy_from"],
@@ -37,21 +37,21 @@ def solar_sources(client: Client) -> list[Solar]:
 
 
 def of_this_site(solar: list[Solar], sources: Sequence[SourceConfig]) -> list[Solar]:
-    """Return all of them, unless the config names its own part of the dashboard."""
+    """Return the dashboard's sources that the config names; all of them unless each source names one."""
     if all(any(each.feeds(source) for each in solar) for source in sources):
         return [each for each in solar if any(map(each.feeds, sources))]
     return solar
 
 
 def registry_entries(client: Client, ids: Iterable[str | None]) -> dict[str, dict[str, Any]]:
-    """Return what the registry holds on each of these that is an entity, which may be nothing."""
+    """Return the entity registry's entry for each entity among `ids`, empty if it has none."""
     entities = sorted({each for each in ids if each and ":" not in each})
     found = client.ask_or({}, "config/entity_registry/get_entries", entity_ids=entities) if entities else {}
     return {entity: found.get(entity) or {} for entity in entities}
 
 
 def our_own(client: Client, ids: Iterable[str | None]) -> set[str]:
-    """Return those that a morrowatt daemon publishes. The registry knows them even when renamed."""
+    """Return the entities among `ids` that a morrowatt daemon publishes, even if they were renamed."""
     return {
         entity
         for entity, entry in registry_entries(client, ids).items()

@@ -13,19 +13,19 @@ from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, MAX_DAYS, SLOT_S, day_span, local_date, parse_time, slot_start
 
 _MARK_THE_END = {"forecast_solar"}
-"""Its times end their intervals. Solcast's and Open-Meteo's begin them, as the dashboard itself assumes."""
+"""Integrations whose times mark the end of an interval. Those of Solcast and Open-Meteo mark its start."""
 _NAMES = {
     "forecast_solar": "forecast_solar",
     "open_meteo_solar_forecast": "open_meteo_solar",
     "solcast_solar": "solcast",
 }
 _DARK_DEG = 5.0
-"""Below this, a time that a provider leaves out is its night."""
+"""With the sun below this many degrees, a time that a provider leaves out is taken as 0 W (chosen)."""
 
 
 @dataclass(frozen=True)
 class Provider:
-    """One integration, with a config entry for each roof plane."""
+    """A forecast integration, with a config entry for each roof plane."""
 
     domain: str
     entries: frozenset[str]
@@ -36,7 +36,7 @@ class Provider:
 
 
 def installed(client: Client, solar: Iterable[Solar]) -> tuple[list[Provider], list[Provider]]:
-    """Return those that are ticked on these solar sources, and those that could be. Ours is neither."""
+    """Return the providers ticked on these solar sources, and the unticked ones. Ours is left out."""
     ticks = {entry for each in solar for entry in each.forecasts}
     ticked: dict[str, set[str]] = {}
     unticked: dict[str, set[str]] = {}
@@ -52,7 +52,7 @@ def _as_providers(planes: dict[str, set[str]]) -> list[Provider]:
 
 
 def providers(client: Client, config: Config) -> list[Provider]:
-    """Return those that are ticked in the dashboard, but for our own and any that a topic already brings."""
+    """Return the providers that are ticked in the dashboard, except ours and any that a topic also brings."""
     solar = of_this_site(solar_sources(client), config.all_sources)
     ticked = installed(client, solar)[0] if any(each.forecasts for each in solar) else []
     taken = {other.name.casefold() for other in config.other_forecasts}
@@ -62,7 +62,7 @@ def providers(client: Client, config: Config) -> list[Provider]:
 def read_forecasts(
     client: Client, wanted: Iterable[Provider], site: Site, now_s: float
 ) -> dict[str, SlotSeries]:
-    """Return each provider's forecast from the present slot on. Part of a roof is no forecast for it."""
+    """Return each provider's mean watts from the present slot on, if it has all its roof planes."""
     lines = client.ask("energy/solar_forecast") or {}
     start_s = slot_start(now_s)
     forecasts = {}

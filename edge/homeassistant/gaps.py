@@ -18,9 +18,11 @@ from edge.store.records import NO_ROWS, VOID, SlotRows, on_grid, without
 from edge.times import DAY_S, slot_start
 
 RECENT_S = 10 * DAY_S
+"""How far back gaps are always filled, in seconds. Home Assistant keeps five-minute statistics that long."""
 LONGEST_ABSENCE_S = 400 * DAY_S
+"""How far back gaps are filled after a restart, in seconds (chosen)."""
 SETTLED_AFTER_S = 360
-"""By then Home Assistant has compiled a slot's last five minutes."""
+"""Seconds after a slot's end by which Home Assistant has compiled the slot's last five minutes."""
 _PAGE_S = 30 * DAY_S
 _LOCK_WAIT_S = 1.0
 
@@ -28,9 +30,10 @@ log = logging.getLogger(__name__)
 
 
 def fill_gaps(client: Client, config: Config, now_s: float, *, since_last_run: bool) -> None:
-    """Add slots of the last days that have no row, or all since the daemon last ran. Nothing is replaced.
+    """Import the missing slots of the last days, or of all the time since the daemon last ran.
 
-    Raises HistoryError, once all sources have had their turn, for a statistic that is named and unfit.
+    Nothing is replaced. If a statistic that the config names is unusable, HistoryError is raised after all
+    sources have been tried.
     """
     end_s = slot_start(now_s - SETTLED_AFTER_S)
     if end_s - LONGEST_ABSENCE_S - _PAGE_S <= EARLIEST_S:  # The clock is not set.
@@ -62,7 +65,7 @@ def _fill(client: Client, config: Config, source: SourceConfig, end_s: int, sinc
     if not np.isnan(stored_w).any():
         return
     feeds = feeds_of(client, config, source)
-    # What the config does not name is a guess at the dashboard's meaning, so it has to agree with the store.
+    # If the config names no statistic, the dashboard's are a guess, so they must agree with the store.
     is_named = bool(source.entity or source.statistic)
     if not is_named and len(feeds) > 1 and (stored_w > 0).sum() < MIN_OVERLAP:
         return

@@ -1,4 +1,4 @@
-"""The daemon's line to Home Assistant: one thread that keeps it up, and does all the waiting."""
+"""The daemon's connection to Home Assistant, kept up by one thread so that the main loop never waits."""
 
 import logging
 import math
@@ -31,20 +31,30 @@ OnForecast = Callable[[str, int, SlotSeries], object]
 
 LISTEN_S = 0.5
 PING_S = 20.0
-"""Both the time between pings, and the wait for an answer. A pulled cable is noticed in twice this."""
+"""Seconds between pings, and allowed for an answer. A dead connection is noticed in twice this."""
 RETRY_S = (1.0, 2.0, 4.0, 8.0, 15.0)
+"""Seconds before each further attempt to connect. The last value repeats."""
 REFUSED_RETRY_S = (30.0, HOUR_S, math.inf)
-"""Home Assistant may ban a machine after five failed logins. A new token is tried at once."""
+"""Seconds before a refused token is tried again. A new token is tried at once.
+
+Home Assistant may ban a machine after five failed logins.
+"""
 FORECASTS_S = 600
+"""Seconds between reads of the dashboard's forecasts (chosen)."""
 GAPS_S = 1800
+"""Seconds between attempts to fill gaps in the history: one slot."""
 SETTLING_S, WHILE_SETTLING_S = 300, 20
-"""After a restart integrations load one by one, so at first their forecasts are asked for more often."""
+"""For the first 300 s of a connection, forecasts are read every 20 s, since integrations load one by one."""
 
 log = logging.getLogger(__name__)
 
 
 class Link:
-    """Ask for sources and signals, then `start`. Nothing here raises for a fault of Home Assistant's."""
+    """Follows entities, reads forecasts and fills gaps in the history.
+
+    Call `source` and `signal` first, then `start`. Faults of Home Assistant show in `problem` and never
+    raise.
+    """
 
     def __init__(self, config: Config, clock: Clock, on_forecast: OnForecast) -> None:
         self._config = config
@@ -62,7 +72,7 @@ class Link:
 
     @property
     def problem(self) -> str:
-        """Cause and remedy, for all but the power entities: their readings tell of those."""
+        """The present fault and its remedy, if any. Faults of power entities are in their readings."""
         picture = self._picture
         problems = (
             picture.problem,
@@ -143,7 +153,7 @@ class Link:
                 pinged = time.monotonic()
 
     def _do(self, name: str, chore: Callable[[Client], None], client: Client) -> bool:
-        """Return whether the chore worked. One that fails must not cost the live readings."""
+        """Run a background task and return whether it worked. A failure must not end the live readings."""
         problem = ""
         try:
             chore(client)
@@ -163,7 +173,7 @@ class Link:
         self._picture = self._picture.after(event, self._clock)
 
     def _pass_on_forecasts(self, client: Client) -> None:
-        """Date each by when it was first seen, since Home Assistant does not say when it was issued."""
+        """Report changed forecasts. Home Assistant gives no issue time, so first sight counts as one."""
         if not (wanted := providers(client, self._config)):
             return
         now_s = self._clock.time()

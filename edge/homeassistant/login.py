@@ -19,7 +19,7 @@ HOW_TO_GET_A_TOKEN = (
 
 @dataclass(frozen=True)
 class Login:
-    """All that a connection needs."""
+    """The address, token and certificate authority for a connection to Home Assistant."""
 
     url: str
     token: str = field(repr=False)
@@ -49,7 +49,7 @@ class Login:
 
     @property
     def place(self) -> str:
-        """The words that name it in a message."""
+        """The server's name for messages, such as "Home Assistant at host:8123"."""
         return f"Home Assistant at {urlsplit(socket_url(self.url)).netloc}"
 
 
@@ -72,6 +72,6 @@ def read_token(path: Path) -> str:
 
 
 def clean_token(text: str) -> str:
-    """Return a pasted token without what surrounds it, or nothing if this cannot be one."""
+    """Return a pasted token without quotes, spaces or "Bearer"; "" if the text cannot be a token."""
     token = text.strip().strip("\"'").removeprefix("Bearer ")
     return token if re.fullmatch(r"[!-~]+", token) else ""

@@ -12,10 +12,14 @@ from edge.series import Floats
 from edge.times import DAY_S, HOUR_S, iso
 
 FINE_S = 300
+"""The period of Home Assistant's short-term statistics, in seconds."""
 ROWS_PER_PAGE = 1440
-"""About 130 kB, which neither the daemon nor a small Home Assistant feels."""
+"""The rows asked for at once. That is about 130 kB, which is light for both sides."""
 _FINE_KEPT_S = 10 * DAY_S
-"""By default. Owners may keep more, so older pages are read until one is empty."""
+"""How long Home Assistant keeps five-minute statistics by default, in seconds.
+
+Owners may keep more, so older pages are read until one is empty.
+"""
 _PERIODS = {HOUR_S: "hour", FINE_S: "5minute"}
 _UNITS = {"power": "W", "energy": "kWh"}
 
@@ -28,7 +32,7 @@ class Periods:
     start_s: int
     hourly: Floats
     fine: Floats
-    """Twelve for each of the last hours, as far back as they are kept."""
+    """Five-minute values: twelve for each of the last hours, as far back as Home Assistant keeps them."""
 
     def times(self, factor: float) -> "Periods":
         return Periods(self.is_counter, self.start_s, self.hourly * factor, self.fine * factor)
@@ -37,7 +41,7 @@ class Periods:
 def fetch(
     client: Client, statistic: str, start_s: int, end_s: int, *, is_power: bool = True
 ) -> Periods | None:
-    """Return None if it has no rows in these whole hours. Raises HistoryError for a unit that cannot be."""
+    """Return a statistic between two whole hours, or None. A wrong unit raises HistoryError."""
     factor = _factor(client, statistic) if is_power else 1.0
     hourly = _rows(client, statistic, HOUR_S, start_s, end_s)
     fine = _rows(client, statistic, FINE_S, start_s, end_s)
@@ -65,7 +69,7 @@ def kind_of(metadata: dict[str, Any]) -> Literal["power", "energy"] | None:
 
 
 def _factor(client: Client, statistic: str) -> float:
-    """Return what gives W or kWh. Home Assistant converts every unit itself, unless it is misspelt."""
+    """Return the factor to W or kWh. Home Assistant converts all units but misspelt ones."""
     for metadata in client.ask_or((), "recorder/get_statistics_metadata", statistic_ids=[statistic]):
         if metadata["statistic_id"] != statistic:
             continue

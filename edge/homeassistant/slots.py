@@ -1,4 +1,4 @@
-"""Turn a statistic into slots. What Home Assistant made up while a sensor was away becomes a gap."""
+"""Turn a statistic into slots. Values that Home Assistant filled in for an absent sensor become gaps."""
 
 from dataclasses import replace
 
@@ -13,17 +13,20 @@ from edge.times import HOUR_S, SLOT_S
 
 _PER_SLOT = SLOT_S // FINE_S
 _ENOUGH_ROWS = 4
-"""Of a slot's six means."""
+"""A slot needs this many of its six five-minute means (chosen)."""
 _BRIGHT_DEG = 5.0
-"""With the sun below this, a counter that is away misses next to nothing."""
+"""With the sun below this many degrees, an unavailable counter misses almost no energy (chosen)."""
 _FROZEN_ROWS = {HOUR_S: 3, FINE_S: 12}
-"""So many equal means in a row are a sensor that holds its last value."""
+"""This many equal means in a row, by period in seconds, show a sensor stuck at its last value (chosen)."""
 _LONGEST_CLIPPING_S = 12 * HOUR_S
+"""The longest time, in seconds, for which an inverter is believed to stay at its maximum (chosen)."""
 _LONGEST_STALL_H = 5
-"""Shorter than any night."""
+"""The most hours for which a counter that stands still may be lagging. Chosen shorter than any night."""
 _STRONG_SHARE = 0.1
+"""An hour is strong above this share of capacity (chosen)."""
 _CATCHING_UP = 1.5
-"""A counter that stops after a strong hour, and then gives this many times that hour, had only stalled."""
+"""A counter had only lagged if it stops after a strong hour, then counts this many times that hour (chosen).
+"""
 
 
 def mean_slots(periods: Periods) -> SlotSeries:
@@ -41,7 +44,7 @@ def mean_slots(periods: Periods) -> SlotSeries:
 
 
 def power_slots(periods: Periods, site: Site, capacity_w: float) -> SlotSeries:
-    """Return what was measured. Values beyond the capacity are left for the caller to judge."""
+    """Return a statistic's power in watts for each slot. Values beyond the capacity are left in."""
     fine_start_s = periods.start_s + len(periods.hourly) * HOUR_S - len(periods.fine) * FINE_S
     if not periods.is_counter:
         hourly, fine = _without_frozen(periods.hourly, HOUR_S), _without_frozen(periods.fine, FINE_S)
@@ -87,7 +90,7 @@ def _without_frozen(means_w: Floats, period_s: int) -> Floats:
 
 
 def _counted_in_time(rates_w: Floats, site: Site, start_s: int, period_s: int) -> Floats:
-    """Drop resets, and rows that hold what was counted while the sensor was away or read 0."""
+    """Blank a counter's resets, and the rows in which it catches up after being unavailable or reading 0."""
     rows = np.flatnonzero(np.isfinite(rates_w))
     is_bright = elevation_deg(site, start_s + period_s * (np.arange(len(rates_w)) + 0.5)) > _BRIGHT_DEG
     missed = np.cumsum(is_bright & np.isnan(rates_w))[rows]

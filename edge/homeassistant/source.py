@@ -13,23 +13,29 @@ from edge.sources.silence import is_daylight, without_measurement
 from edge.times import HOUR_S
 
 FROZEN_AFTER_S = 1800
-"""Home Assistant repeats nothing, so only a change shows life. Makers' clouds report every 15 minutes."""
+"""A power that has not changed for this many seconds is stale.
+
+Home Assistant reports only changes, and makers' clouds update about every 15 minutes.
+"""
 CLIPPED_FOR_S = 8 * HOUR_S
+"""Like `FROZEN_AFTER_S`, for an inverter that is clipping at its maximum (chosen)."""
 _CLIPPING_SHARE = 0.6
-"""An inverter at its ceiling does stand still. That is the most it has given, and this share of capacity."""
+"""A steady value counts as clipping if it is the highest so far and at least this share of capacity (chosen).
+"""
 _FIRST_RATE_S = 60
+"""The first rate of a counter is measured over at least this many seconds (chosen)."""
 _SHORTEST_STEP_S = 300
 _LONGEST_STEP_S = HOUR_S
 _STRETCH = 1.25
-"""A step is paid out over this many times its own duration, so that a late one leaves no false dip."""
+"""A counter's step is spread over this many times its own duration, so a late step leaves no false dip."""
 
 
 class _NoValueError(Exception):
-    """The entity says nothing just now, as is normal at night."""
+    """The entity has no current value, which is normal at night."""
 
 
 class CounterRate:
-    """Power from an energy counter. Each step is paid out over the time that follows, so none is lost."""
+    """Derives power from an energy counter. Each step is spread over the time after it."""
 
     def __init__(self, capacity_w: float) -> None:
         self._capacity_w = capacity_w
@@ -43,7 +49,7 @@ class CounterRate:
         self._rate_w: float | None = None
 
     def power_w(self, wh: float, changed: float, now: float) -> float | None:
-        """Return None until steps have shown the rate, or a long standstill has shown that it is 0."""
+        """Return the watts; None until the counter's steps, or a long standstill, have shown the rate."""
         if self._last_wh is None:
             self._last_wh, self._stepped, self._polled = wh, changed, now
         self._owed_wh = max(self._owed_wh - (self._rate_w or 0) * (now - self._polled) / HOUR_S, 0)
@@ -70,7 +76,7 @@ class CounterRate:
 
 
 class EntitySource:
-    """Reads the link's latest picture, and so never waits for the network."""
+    """A power source that reads an entity's latest known state, and so never waits for the network."""
 
     def __init__(
         self, site: Site, config: SourceConfig, clock: Clock, picture: Callable[[], Picture]

@@ -12,7 +12,7 @@ _YES_OR_NO = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no"
 
 @dataclass(frozen=True)
 class State:
-    """One entity, as Home Assistant last told of it."""
+    """An entity's last reported state."""
 
     text: str
     unit: str
@@ -42,7 +42,7 @@ class State:
 
 @dataclass(frozen=True)
 class Picture:
-    """All entities at one moment. With neither states nor a problem, the first connection is under way."""
+    """All followed entities' states. With no states and no problem, we are still connecting."""
 
     states: dict[str, State] | None = None
     problem: str = ""
@@ -67,7 +67,7 @@ class Picture:
         return replace(self, states=states, problem="")
 
     def lack(self, entity: str) -> str:
-        """Return why the config can get nothing from this entity, if that is so."""
+        """Return a message if the entity does not exist or is one of our own, else ""."""
         if entity in self.own:
             return f"{entity} is morrowatt's own sensor, which is never read back. Name the inverter's."
         if self.states is not None and entity not in self.states:

@@ -20,28 +20,28 @@ from edge.sources.checks import CEILING
 from edge.times import DAY_S, HOUR_S, KWH_PER_SLOT_W, local_date, slot_start
 
 EARLIEST_S = 946_684_800
-"""The year 2000. Statistics began in 2021, but owners import older ones."""
+"""The earliest time that is read: the year 2000. Statistics began in 2021, but owners import older ones."""
 RETIRED_AFTER_S = 30 * DAY_S
 """An inverter whose statistics end this long before another's was replaced, and is not just offline."""
 _MOST_IMPLAUSIBLE = 0.05
 _STRAY_SLOTS = 10
-"""More impossible values than this share, and than this many, are a wrong setting and no glitch."""
+"""A statistic is refused if over 5 % of its slots, and over 10 slots, are impossible (chosen)."""
 
 Note = Callable[[str], object]
 Feed = tuple[str, ...]
-"""The statistics of one inverter. The best is believed, and the others fill its gaps."""
+"""The ids of the statistics that measure one inverter. The best is used, and the others fill its gaps."""
 
 
 @dataclass(frozen=True, eq=False)
 class Imported:
-    """One source's slots."""
+    """One source's power in watts, and which of its slots were curtailed, if that is known."""
 
     series: SlotSeries
     limited: Bools | None
 
 
 def feeds_of(client: Client, config: Config, source: SourceConfig) -> list[Feed]:
-    """Return what adds up to this source: what it names, or for a lone source the dashboard's solar."""
+    """Return the feeds that add up to a source: the one it names or, if it is alone, the dashboard's."""
     solar = solar_sources(client)
     named = [each for each in (source.entity, source.statistic) if each]
     own = our_own(client, [*named, *(each for one in solar for each in (one.power, one.counter))])
@@ -77,7 +77,7 @@ class Reader:
         self._hours_s = (span_s[0] // HOUR_S * HOUR_S, -(-self._end_s // HOUR_S) * HOUR_S)
 
     def read(self, feeds: Sequence[Feed]) -> Imported:
-        """Return their sum. Raises HistoryError for statistics that cannot be this source's power."""
+        """Return the feeds' sum. Raises HistoryError for statistics that cannot be this source's."""
         parts = [self._feed(feed) for feed in feeds]
         if self._hours_s[0] <= EARLIEST_S:
             parts = _in_their_lifetimes([part for part in parts if len(part)])
@@ -98,7 +98,7 @@ class Reader:
         believed_from_s = self._end_s
         for _, series in found:
             values = series.between(start_s, self._end_s).values
-            # Where the better sensor was away, a counter's standstill says only that it was away too.
+            # While the power sensor was unavailable, a counter that stood still was probably so too.
             fills = np.isnan(merged.values) & ((values > 0) | (merged.starts_s < believed_from_s))
             merged.values[fills] = values[fills]
             believed_from_s = min(believed_from_s, series.start_s)
@@ -148,7 +148,7 @@ class Reader:
         return np.maximum(power_w, 0)
 
     def _limited(self, series: SlotSeries) -> Bools | None:
-        """Judge by the battery's and the grid's means. A yes/no sensor has no statistics."""
+        """Find curtailed slots from the battery's and the grid's statistics. A yes/no sensor has none."""
         source = self._source
         if not len(series) or not (source.battery_entity or source.grid_entity):
             return None

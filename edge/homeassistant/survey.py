@@ -24,15 +24,20 @@ _SEASONS_DAYS = 180
 """With fewer days than this, the brightest season may be missing and the capacity too low."""
 _RECENT_DAYS = 400
 _PEAK_RANK = 0.95
-"""Among the days' peaks. The very highest are counters that caught up after an outage."""
+"""The quantile of the daily peaks that gives the capacity. Higher ones are counters catching up (chosen)."""
 _ABOVE_HOURLY_PEAK = 1.1
+"""The capacity is taken as this many times the highest hourly mean (assumed)."""
 _LEAST_CAPACITY_W = 100
 _MATCH_H, _LEAST_MATCH_H = 7 * 24, 8
+"""A power sensor is compared with a counter over a week of hours, of which 8 must be producing (chosen)."""
 _MISMATCH = {True: 0.15, False: 0.04}
-"""How far a power sensor may stray from the counter, by whether it is on the same device. On a clear
-week a forecast's sensor, or a neighbouring inverter's, comes within the wider margin."""
+"""The relative difference allowed between a power sensor and a counter, by whether they share a device.
+
+In a clear week, a forecast's sensor or a neighbouring inverter's would pass the wider margin.
+"""
 _MOST_CANDIDATES = 200
 _FILLER = {"energy", "total", "lifetime", "production", "yield", "today", "daily", "kwh", "generation"}
+"""Words that are dropped from a counter's id to make a source's name."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class FoundSource:
     days: int
 
     def config_keys(self) -> Table:
-        """Return where its power and its history come from. An external statistic is no entity."""
+        """Return this source's `entity` and `statistic` keys. An external statistic has no entity."""
         entity = self.power or (None if ":" in self.counter else self.counter)
         keys = {"entity": entity, "statistic": None if entity == self.counter else self.counter}
         return {key: value for key, value in keys.items() if value}
@@ -66,7 +71,7 @@ class FoundSource:
 
 @dataclass(frozen=True)
 class Survey:
-    """What was found."""
+    """What Home Assistant knows of the site: its place, solar sources and forecast providers."""
 
     place: Table
     """The `[site]` keys latitude, longitude and timezone."""
@@ -85,17 +90,19 @@ class Survey:
             yield f"Left out, since it stopped counting long ago: {counter}."
         for provider in self.ticked:
             planes = len(provider.entries)
-            yield f"Other forecast: {provider.name}{f', the sum of {planes} roof planes' * (planes > 1)}."
+            summed = f", the sum of {planes} roof planes" if planes > 1 else ""
+            yield f"Other forecast: {provider.name}{summed}."
         for provider in self.unticked:
             is_partly = any(provider.domain == other.domain for other in self.ticked)
+            unused = f"a further roof plane of {provider.name}" if is_partly else provider.name
             yield (
-                f"Not used: {'a further roof plane of ' * is_partly}{provider.name}. If it is for this roof, "
+                f"Not used: {unused}. If it is for this roof, "
                 "tick it on the solar source in the Energy dashboard's settings."
             )
 
 
 def survey(login: Login) -> Survey:
-    """Look around. Raises HomeAssistantError, or HistoryError for a solar source that counts no energy."""
+    """Survey Home Assistant. Raises HomeAssistantError, or HistoryError for an unusable counter."""
     end_s = int(time.time()) // HOUR_S * HOUR_S
     with Client(login) as client:
         settings = client.ask("get_config")
@@ -125,7 +132,7 @@ def survey(login: Login) -> Survey:
 
 
 def fill_in(tables: Table, place: Table, sources: list[FoundSource]) -> None:
-    """Add the site and its sources to a config's tables. What those say already stands."""
+    """Add the site and its sources to a config's tables. Keys that are already set are kept."""
     site = tables["site"] = {"name": "roof"} | place | tables.get("site", {})
     inverter = tables.get("inverter", {})
     is_wired = "port" in inverter or "topic" in inverter
@@ -170,7 +177,7 @@ def _end_s(periods: Periods) -> int:
 
 
 def _capacity(periods: Periods | None) -> tuple[float | None, int]:
-    """Return a little more than the best hours gave, to two digits, and the days that this rests on."""
+    """Return a capacity in watts, estimated from the best hours, and the number of days used."""
     if periods is None:
         return None, 0
     # An hour after a gap holds the whole gap's energy.

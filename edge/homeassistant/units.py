@@ -10,5 +10,5 @@ _MISSPELT = {"w": "W", "watt": "W", "watts": "W", "kw": "kW", "wh": "Wh", "kwh":
 
 
 def spelt_right(unit: str) -> str:
-    """Return the unit that a template's author meant. Milli and mega are left alone: only case parts them."""
+    """Correct a misspelt unit, such as "kw". "mw" is left alone, since it could be milli or mega."""
     return _MISSPELT.get(unit.strip().lower(), unit)
