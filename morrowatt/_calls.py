@@ -1,4 +1,4 @@
-"""The interface's functions. Each runs the code of the command of its name, and loads it late."""
+"""The interface's functions. Each runs the same code as its command, imported when first called."""
 
 import logging
 from collections.abc import Iterator
@@ -50,8 +50,8 @@ def train(
 ) -> Model:
     """Fit a model, which `Model.save` can then write. It needs the extra `train`.
 
-    The store stands in for `history`, and for the files `weather` and `other_forecasts`; `options` say how
-    to read those files. If the config turns weather on, past forecasts are fetched into the store.
+    Without `history`, or the files `weather` and `other_forecasts`, those are read from the store. `options`
+    say how to read the files. If the config turns weather on, past forecasts are fetched into the store.
     """
     _require_among("method", method, METHODS)
     chosen = TrainOptions(
@@ -119,8 +119,8 @@ def forecast(
 ) -> Forecast:
     """Forecast `days` times 24 hours from `at`, or from now, reading nothing that came later.
 
-    A time with no offset is the site's. The store stands in for `history` and for the files, as in `train`.
-    With no `model` the live one is taken, or the untrained estimate if none is live.
+    A time with no offset is on the site's clock. Without `history` or the files, the store is read, as in
+    `train`. With no `model` the live one is taken, or the untrained estimate if none is live.
     """
     from edge.forecasting.bundle import _require_same_site
     from trainer.gathering import file_forecasts
@@ -130,7 +130,7 @@ def forecast(
     zone, notes = config.site.zone, list(history.doubts if history else ())
     if model:
         _require_same_site(model._bundle.manifest.site, config.site, Path("given"))
-    if isinstance(at, datetime):  # Its own `fold` tells which of two like times is meant.
+    if isinstance(at, datetime):  # When clocks go back, its `fold` tells which repeated time is meant.
         at = at.replace(tzinfo=at.tzinfo or zone).isoformat()
     with _extra("sheets"):
         given = file_forecasts(config.site, _path(weather), _path(other_forecasts), options, _say)

@@ -20,7 +20,7 @@ PathName = str | PathLike[str]
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Consecutive half hours, from `start` up to `end`."""
+    """A site's past power in consecutive half hours, from `start` up to `end`."""
 
     start: datetime
     end: datetime
@@ -35,7 +35,7 @@ class History:
 
     @property
     def power_w(self) -> "Floats":
-        """What the roof could give, which is what a model learns. A gap is NaN."""
+        """The watts that the roof could give, which is what a model learns. A gap is NaN."""
         return self._view.values
 
     @property
@@ -46,7 +46,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A bundle in memory."""
+    """A trained model, held in memory."""
 
     method: str
     summary: str
@@ -70,14 +70,14 @@ class Day:
     p10_kwh: float
     p90_kwh: float
     is_whole: bool
-    """Unless the forecast starts at midnight, its first and last days are not."""
+    """Whether all of the day is covered. The first and last are not, unless it starts at midnight."""
     is_usual: bool
-    """No outside forecast reaches this far, so this is the season's usual."""
+    """Whether no outside forecast reaches this day, so that it shows only what is usual for the season."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Consecutive steps, from the one that holds the issue time."""
+    """A power forecast in consecutive steps, from the one that holds the issue time."""
 
     issued: datetime
     method: str
@@ -94,7 +94,7 @@ class Forecast:
 
     @property
     def power_w(self) -> "Floats":
-        """The expected power."""
+        """The expected power of each step, in watts."""
         return self._issued.power_w
 
     def quantile_w(self, percent: float) -> "Floats":

@@ -1,3 +1,3 @@
-"""What runs now and then: reading exports, training, backtests, sizing, reports and the demo."""
+"""The tools that run outside the daemon: file readers, training, backtests, sizing, reports and the demo."""
 
-import edge  # noqa: F401 - it serves the names of earlier releases, those of this package too
+import edge  # noqa: F401 - installs the import hook that serves earlier releases' names, ours included

@@ -14,7 +14,9 @@ from edge.times import day_span, iso
 from trainer.issuing import local_days
 
 _BAR_WIDTH = 30
+"""Characters in the table's bar at full capacity."""
 _ALWAYS = (10, 90)
+"""The quantiles that every output has, in %."""
 
 
 def write_forecasts(
@@ -23,7 +25,8 @@ def write_forecasts(
     """Write `issued,start,power_w,p10_w,p90_w`, and a column such as `p05_w` for each further quantile."""
     names = _names(percents)
     file.write(f"issued,start,{','.join(names)}\n")
-    # One format for a whole row, and none for the night's, is several times quicker than `csv`.
+    # Formatting a row in one step, and reusing the text of an all-zero row, is several times quicker
+    # than the `csv` module.
     cells = ",%.1f" * len(names) + "\n"
     night = cells % ((0,) * len(names))
     stamp = functools.cache(lambda time_s: iso(time_s, zone))
@@ -56,10 +59,10 @@ def forecast_table(forecast: Forecast, site: Site, percents: Sequence[int] = ())
     for day, start_s, end_s, is_usual in local_days(forecast, site.zone):
         span = day_span(day, site.zone)
         slots = {time_s: watts for time_s, watts in lit.items() if start_s <= time_s < end_s}
-        part = f" from {_clock(start_s, site)}" * (start_s > span[0])
-        part += f" until {_clock(end_s, site)}" * (end_s < span[1])
+        part = f" from {_clock(start_s, site)}" if start_s > span[0] else ""
+        part += f" until {_clock(end_s, site)}" if end_s < span[1] else ""
         kwh, p10, p90 = forecast.energy(start_s, end_s)
-        usual = ", the season's usual" * is_usual
+        usual = ", the season's usual" if is_usual else ""
         lines += ["", f"{day:%a %Y-%m-%d}{part}: {kwh:,.1f} kWh (P10 {p10:,.1f}, P90 {p90:,.1f}){usual}"]
         if slots:
             lines += [header, *(_row(site, time_s, watts) for time_s, watts in slots.items())]

@@ -1,6 +1,7 @@
-"""A history, what looks wrong in it, and the outside forecasts that go with it.
+"""Gather a command's inputs: the history, the findings about it, and the outside forecasts of its span.
 
-A file stands in for its own kind alone: with `--weather`, other PV forecasts still come from the archive.
+Each input comes from a file if one is named, and otherwise from the store. A file replaces only its own
+kind: with `--weather`, other PV forecasts still come from the store.
 """
 
 import time
@@ -23,8 +24,9 @@ from trainer.reading import ReadOptions, read_history, read_weather
 from trainer.reading.other_forecasts import read_other_forecasts
 
 MIN_WEATHER_DAYS = 30
+"""Stored weather forecasts are trained with only if they cover this many days of the history. Chosen."""
 _UNREAD_KINDS = ("future", "hidden", "unknown-source")
-"""Findings about slots that are not in the view, and so spoil no score."""
+"""The kinds of finding that concern slots which a model never reads, and which therefore affect no score."""
 
 Say = Callable[[str], None]
 
@@ -38,7 +40,7 @@ class Inputs:
     doubts: list[str]
     """What looks wrong in the history, each with its remedy."""
     weather_failure: WeatherError | None
-    """Why weather is on and yet left out, if a request for it failed."""
+    """The error, if weather is turned on but was left out because fetching past forecasts failed."""
 
 
 def gather(
@@ -59,7 +61,7 @@ def gather(
 def checked_history(
     config: Config, paths: Sequence[Path], read_options: ReadOptions, say: Say = note
 ) -> tuple[History, list[str]]:
-    """Return the history of these files, or with none the store's, and `Inputs.doubts`."""
+    """Return the history of these files, or of the store if none is named, and the doubts about it."""
     history = file_history(config.site, paths, read_options, say) if paths else read_view(config)
     if not len(history := history.trimmed()):
         raise HistoryError(
@@ -79,7 +81,7 @@ def doubts_among(found: Sequence[Finding]) -> list[str]:
 
 
 def file_history(site: Site, paths: Sequence[Path], read_options: ReadOptions, say: Say = note) -> History:
-    """Return the files' history as the view would give it, saying what was understood of them."""
+    """Return the files' history with curtailed slots estimated, and `say` how the files were read."""
     result = read_history(paths, site, read_options)
     for line in result.summary:
         say(line)
@@ -105,7 +107,10 @@ def past_outside(
     others: IssuedForecasts | None = None,
     say: Say = note,
 ) -> tuple[IssuedForecasts, WeatherError | None]:
-    """Return these forecasts with the archive's in place of any that are None, and `weather_failure`."""
+    """Return the outside forecasts for a history's span, and the error if fetching past weather failed.
+
+    Where `weather` or `others` is None, the stored forecasts of that kind are used.
+    """
     from trainer.training import weather_days
 
     wants_weather = weather is None and config.weather.provider != "none"

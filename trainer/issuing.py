@@ -61,12 +61,12 @@ def issue(
 ) -> Forecast:
     """Forecast from `at_s`, or from now, and `say` what the owner should know of the result.
 
-    The store stands in for `history`, `weather` or `others` where that is None.
+    Where `history`, `weather` or `others` is None, it is read from the store.
     """
     weather = None if weather is None else IssuedForecasts.of(weather)
     site, fetch = config.site, at_s is None and weather is None
     own = _own_forecasts(config, int(time.time()) if at_s is None else at_s, say, fetch=fetch)
-    # Asked again, since weather that has just arrived was not known a moment ago.
+    # Read the clock again: weather that was just fetched counts only if it came before the issue time.
     issued_s = int(time.time()) if at_s is None else at_s
     if history is None:
         history = _stored_history(config, slot_start(issued_s), say)
@@ -82,7 +82,7 @@ def issue(
 
 
 def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, int, bool]]:
-    """Yield each local day, the part of it that is forecast, and whether it is only the season's usual."""
+    """Yield each local day, the start and end of its forecast part, and whether no weather reaches it."""
     day = local_date(forecast.start_s, zone)
     while (span := day_span(day, zone))[0] < forecast.end_s:
         yield (
@@ -95,17 +95,18 @@ def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, in
 
 
 def _stored_history(config: Config, end_s: int, say: Say) -> History:
-    """Return the months that a forecast reads, and say what looks wrong in them."""
+    """Return the months of stored history that a forecast reads, and `say` what looks wrong in them."""
     start_s = end_s - HISTORY_S
     history = read_view(config, start_s, end_s)
     found = recent_findings(config, Store.of(config).records(start_s, end_s), history)
     for doubt in filter(None, (place_doubt(config.site, history), *found)):
         say(str(doubt))
-    return history if len(history.trimmed()) else read_view(config)  # Only to tell when it ended.
+    # With nothing recent, read it all, so that the owner can be told when the history ended.
+    return history if len(history.trimmed()) else read_view(config)
 
 
 def _own_forecasts(config: Config, issued_s: int, say: Say, *, fetch: bool) -> IssuedForecasts | None:
-    """Return the archive's forecasts; if `fetch`, with fresh weather, as the daemon would have them."""
+    """Return the stored outside forecasts. If `fetch`, get fresh weather first, as the daemon would."""
     from edge.clock import SystemClock
     from edge.providers.service import ProviderService
 
@@ -119,7 +120,7 @@ def _own_forecasts(config: Config, issued_s: int, say: Say, *, fetch: bool) -> I
 
 
 def _unused(result: Forecast, files: dict[str, IssuedForecasts | None], zone: tzinfo) -> Iterator[str]:
-    """Tell of each file that was given in vain."""
+    """Yield a remark for each file of forecasts that was given but not used."""
     for kind, given in files.items():
         if not given:
             continue

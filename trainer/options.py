@@ -1,4 +1,4 @@
-"""How a model is to be trained."""
+"""The training options, and the limits on them."""
 
 from dataclasses import dataclass
 
@@ -11,16 +11,16 @@ MAX_SEED = 2**32 - 1
 
 @dataclass(frozen=True)
 class TrainOptions:
-    """None leaves a setting to the method."""
+    """The settings of one training run. A setting of None takes the method's default."""
 
     method: str = DEFAULT_METHOD
     members: int | None = None
     hidden: tuple[int, ...] | None = None
     """Units in each hidden layer; the first paper's k."""
     lags: int | None = None
-    """The first paper's p."""
+    """How many of the latest slots are inputs; the first paper's p."""
     seasonal_lags: int | None = None
-    """The first paper's P."""
+    """How many earlier days' values at the same time are inputs; the first paper's P."""
     lm: str | None = None
     """The second paper's Levenberg-Marquardt settings: `fast` or `slow`."""
     seed: int = 0

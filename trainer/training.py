@@ -34,16 +34,18 @@ __all__ = ["TrainOptions", "TrainedBundle", "measured_days", "train_bundle"]
 HELD_OUT_SHARE = 0.2
 MAX_HELD_OUT_DAYS = 60
 MIN_HELD_OUT_DAYS = 3
+"""A trial model is scored on the last fifth of the history, but on 3 to 60 days. All three are chosen."""
 HALF_OWN_BANDS_DAYS = 150
+"""With this many days of history, the site's own band and the typical one count equally. Chosen."""
 TRIAL_MEMBERS = 10
-"""The held-out score comes from a smaller ensemble, so that the bundle can learn from every day."""
+"""Networks in the trial ensemble, which gives the held-out score so that the bundle can use every day."""
 _SLOTS_AT_ONCE = 20_000
-"""The sun's position takes a dozen arrays, which add up over decades."""
+"""The sun's position is computed for this many slots at a time, to bound memory over decades of history."""
 
 
 @dataclass(frozen=True, eq=False)
 class TrainedBundle:
-    """A bundle that is still in memory."""
+    """A trained model with its manifest, not yet written to disk."""
 
     manifest: Manifest
     fitted: tuple[Fitted, ...]
@@ -66,7 +68,7 @@ class TrainedBundle:
         return files | {MANIFEST_FILE: replace(self.manifest, checksums=checksums).to_json().encode()}
 
     def write(self, directory: Path) -> None:
-        """Swap the bundle in at `directory`, keeping the one before."""
+        """Write the bundle to `directory`, keeping the previous one beside it."""
         install_bundle(self.files(), directory)
 
     def _graphs(self) -> dict[str, bytes]:
@@ -110,7 +112,10 @@ def train_bundle(
 def forecasts_to_train_with(
     site: Site, history: SlotSeries, weather: AnyForecasts, name: str
 ) -> IssuedForecasts | None:
-    """Return the outside forecasts to learn from. Other PV forecasts that have only just begun are none."""
+    """Return the outside forecasts to train with, or None.
+
+    If there are only other PV forecasts, and they cover too few days for the method, they are left out.
+    """
     issued = IssuedForecasts.of(weather)
     if not issued or not METHODS[name].can_use_weather:
         return None
@@ -163,7 +168,7 @@ def _assemble(
     trial: Replay | None,
     stand_in: str = DEFAULT_METHOD,
 ) -> TrainedBundle:
-    """Describe the main model and, if it uses weather, fit the history-only `stand_in` beside it."""
+    """Build the bundle. If the main model uses weather, also fit the method `stand_in` on history alone."""
     days, with_weather = measured_days(site, history), weather is not None
     fitted = [main]
     entries = [_entry(options.method, ".", main, _bands(main, trial, days, with_weather), with_weather)]

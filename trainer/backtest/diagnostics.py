@@ -1,4 +1,4 @@
-"""The papers' own checks of a backtest, as tables."""
+"""The diagnostic tables of the two papers: training errors, and the Ljung-Box test of a backtest."""
 
 from collections.abc import Sequence
 
@@ -10,11 +10,13 @@ from trainer.backtest.run import Backtest
 from trainer.backtest.tables import Table
 
 AUTOREGRESSIVE = ("mbb-fnn", "fnn")
+"""The first paper's methods."""
 SIGNIFICANCE = 0.05
+"""Errors count as correlated below this p-value, the conventional level."""
 
 
 def diagnostic_tables(tests: Sequence[Backtest]) -> list[Table]:
-    """Return those tables that have rows. The long one comes only with the first paper's methods."""
+    """Return the diagnostic tables that have rows. The table by horizon is only for `AUTOREGRESSIVE`."""
     tables = [_autoregressions(tests), _hybrids(tests), _ljung_box_summary(tests)]
     if any(test.method in AUTOREGRESSIVE for test in tests):
         tables.append(_ljung_box_by_horizon(tests))

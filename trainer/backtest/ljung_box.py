@@ -10,12 +10,14 @@ from edge.times import local_date
 from trainer.evaluation.replay import Replay
 
 LAGS = 15
+"""The number of autocorrelations that the test sums, each one day further back."""
 MIN_DAYS = 20
+"""A lead with errors on fewer days is not tested. Chosen to exceed `LAGS`."""
 
 
 @dataclass(frozen=True)
 class HorizonTest:
-    """The errors at one lead, one for each day."""
+    """The Ljung-Box test of the errors at one lead, with one error for each day."""
 
     lead: int
     """In slots; 0 is the slot that holds the issue time."""

@@ -18,14 +18,15 @@ from trainer.options import TrainOptions
 from trainer.training import TrainedBundle, train_bundle
 
 TRAINING_SHARE = 0.8
+"""The share of the history that is trained on when no first test day is given. Chosen."""
 
 DAY_AHEAD = "day ahead"
-"""Each day by the last forecast before it began, as in the daemon's track record."""
+"""The name of the lead that scores each day on the last forecast before it began, as the daemon does."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """When forecasts are issued."""
+    """The schedule of a backtest: its test days, issue times and refits."""
 
     test_from: date | None = None
     """None tests on the last 20 % of days."""
@@ -33,12 +34,12 @@ class Plan:
     folds: int = 1
     """The test days are cut into this many spans, and the model is fitted anew before each."""
     days: int = 2
-    """How far each forecast reaches."""
+    """How many days each forecast covers."""
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    """One method's result."""
+    """The forecasts that one method would have issued on the test days."""
 
     method: str
     replay: Replay
@@ -48,7 +49,7 @@ class Backtest:
 
     @cached_property
     def scoreboards(self) -> dict[str, tuple[RivalScore, ...]]:
-        """Each outside forecast beside this method, by lead."""
+        """For each lead, the error of every outside forecast and of this method on the same slots."""
         return scoreboards(self.replay, self.outside)
 
 
@@ -89,7 +90,7 @@ def first_test_day(site: Site, history: SlotSeries, plan: Plan) -> date:
 
 
 def scoreboards(replay: Replay, outside: IssuedForecasts | None) -> dict[str, tuple[RivalScore, ...]]:
-    """Return the scores at each lead that some provider reaches."""
+    """Return the providers' errors beside ours, for each lead that some provider has a forecast for."""
     if not outside:
         return {}
     site = replay.site

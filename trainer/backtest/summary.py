@@ -1,4 +1,4 @@
-"""What a backtest comes to, in plain words."""
+"""Summarise a backtest in plain sentences."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from trainer.evaluation.verdict import NO_CLAIM, score_sentences
 
 
 class Summary(NamedTuple):
-    """One sentence, and those that support it."""
+    """A backtest's conclusion in one sentence, and the points that support it."""
 
     opening: str
     points: Sequence[str]
@@ -20,7 +20,7 @@ class Summary(NamedTuple):
 
 
 def summary(tests: Sequence[Backtest], doubts: Sequence[str] = ()) -> Summary:
-    """Judge the first method a day ahead. With `doubts` about the history, those are told instead."""
+    """Summarise the first method's day-ahead errors, or list the `doubts` about the history if any."""
     if doubts:
         return Summary(NO_CLAIM, doubts)
     test, replay = tests[0], tests[0].replay
@@ -28,7 +28,8 @@ def summary(tests: Sequence[Backtest], doubts: Sequence[str] = ()) -> Summary:
     points = score_sentences(figures) if figures else []
     if held_back := len(estimated_day_totals(replay)):
         points.append(
-            f"On {held_back} day{'s' * (held_back > 1)} the inverter was limited or a source was silent. "
+            f"On {held_back} day{'s' if held_back > 1 else ''} the inverter was limited or a source was "
+            "silent. "
             "Those slots are not scored, and since limits come with sun, the rest are duller than the usual."
         )
     if not figures:
@@ -47,6 +48,6 @@ def summary(tests: Sequence[Backtest], doubts: Sequence[str] = ()) -> Summary:
     standing = f"{abs(gain)} % {'better' if gain > 0 else 'worse'} than" if gain else "no better than"
     leader = next((rival.name for rival in rivals if is_better(rival)), None)
     but = f", {'but' if gain > 0 else 'and'} {leader} was better" if leader else ""
-    days = f"{figures['days']:.0f} test day{'s' * (figures['days'] > 1)}"
+    days = f"{figures['days']:.0f} test day{'s' if figures['days'] > 1 else ''}"
     opening = f"Over {days}, {test.method} was {standing} the best simple rule a day ahead{but}."
     return Summary(opening, points, gain > 0 and leader is None)

@@ -54,7 +54,7 @@ LEGEND = (
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. The first column names the row; the others hold figures."""
+    """A titled table of text cells. The first column names the row; the others hold figures."""
 
     title: str
     header: Sequence[str]
@@ -93,8 +93,8 @@ def score_tables(backtests: Sequence[Backtest], percents: Sequence[int] = ()) ->
 
 
 def _reach(test: Backtest) -> str:
-    """Say so where later days are not the method's own."""
-    return " (from day 3, the untrained estimate)" * (test.method in _TWO_DAY_METHODS)
+    """Return a remark for a table's title if the method itself forecasts only two days."""
+    return " (from day 3, the untrained estimate)" if test.method in _TWO_DAY_METHODS else ""
 
 
 def _estimated_days(backtests: Sequence[Backtest]) -> Table:
@@ -111,7 +111,7 @@ def _estimated_days(backtests: Sequence[Backtest]) -> Table:
 
 
 def scoreboard_tables(test: Backtest) -> list[Table]:
-    """Return each outside forecast beside this method: a day ahead, and by lead. They may have no rows."""
+    """Return two tables of the providers' errors and ours: a day ahead, and by lead. They may be empty."""
     boards = dict(test.scoreboards)
     rows = [
         [
@@ -151,8 +151,9 @@ def _pinball(backtests: Sequence[Backtest], percents: Sequence[int]) -> Table:
         losses, scored = pinball_losses(test.replay, percents), test.replay.scored
         for lead, mask in lead_days(test.replay).items():
             rows.append([test.method, lead, mean(losses[scored & mask]), mean(losses[:, mask])])
+    quantiles = "quantiles" if len(percents) > 1 else "quantile"
     return Table(
-        f"Pinball loss as a share of capacity, mean over {len(percents)} quantile{'s' * (len(percents) > 1)}",
+        f"Pinball loss as a share of capacity, mean over {len(percents)} {quantiles}",
         ["method", "lead", "daylight", "all hours"],
         rows,
     )

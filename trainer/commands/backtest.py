@@ -1,4 +1,4 @@
-"""`morrowatt backtest`."""
+"""`morrowatt backtest`: score methods on past days that they were not trained on."""
 
 import textwrap
 from collections.abc import Sequence
@@ -131,7 +131,7 @@ def backtest(
 
 
 def require_writable(output: Path, inputs: list[Path]) -> None:
-    """Refuse before the long fit, not after it."""
+    """Raise UserError if the output's folder is missing or it is an input. Call this before a long fit."""
     if not output.absolute().parent.is_dir():
         raise UserError(f"The folder of {output} does not exist", "Create it, or give another path.")
     if output.resolve() in {path.resolve() for path in inputs}:

@@ -1,4 +1,4 @@
-"""`morrowatt demo`."""
+"""`morrowatt demo`: run the whole system on the bundled sample history."""
 
 import dataclasses
 from pathlib import Path

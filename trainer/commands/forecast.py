@@ -1,4 +1,4 @@
-"""`morrowatt forecast`. It runs in the base install."""
+"""`morrowatt forecast`: print one forecast. It runs in the base install."""
 
 import json
 import sys

@@ -1,4 +1,4 @@
-"""The options that say what is forecast, and from which other forecasts."""
+"""The shared options `--days`, `--quantiles` and `--other-forecasts`."""
 
 from pathlib import Path
 

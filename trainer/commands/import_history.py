@@ -10,6 +10,7 @@ from trainer.commands.reading_options import reading_options
 from trainer.reading import ReadOptions
 
 _NAMED_FILES = 3
+"""An import's label in the store names at most this many files."""
 
 
 @click.command("import")
@@ -59,7 +60,9 @@ def import_history(
         batches, label = from_home_assistant(config, source), "Home Assistant's statistics"
     else:
         batches, more = from_files(config, files, source, read_options), len(files) - _NAMED_FILES
-        label = ", ".join(path.name for path in files[:_NAMED_FILES]) + f" and {more} more" * (more > 0)
+        label = ", ".join(path.name for path in files[:_NAMED_FILES])
+        if more > 0:
+            label += f" and {more} more"
     insist |= overwrite_measured
     store = Store.of(config)
     if dry_run:
@@ -79,8 +82,7 @@ def import_history(
         note(
             f"Stored in {config.storage.directory}: {counts.added:,} slots added, "
             f"{counts.replaced:,} replaced, {counts.unchanged:,} unchanged."
-            + " `morrowatt history undo` takes this back."
-            * (counts.replaced > 0)
+            + (" `morrowatt history undo` takes this back." if counts.replaced else "")
         )
         if counts.kept_measured:
             note(

@@ -1,4 +1,4 @@
-"""What `import` stores, source by source, and what it has to say about that."""
+"""Read the batches that `morrowatt import` stores, one for each source, and word its warnings."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -20,10 +20,11 @@ from edge.store.schema import Flag
 from trainer.reading import ReadOptions, read_history
 
 _ALL_FLAGS = -1
+"""A mask with every bit set: a full export restores all of a slot's flags."""
 
 
 def from_home_assistant(config: Config, source: str | None) -> list[Batch]:
-    """Return the statistics of one source, or of all that have some."""
+    """Return Home Assistant's long-term statistics for one source, or for every source that has some."""
     from edge.homeassistant.statistics import read_statistics
 
     return [
@@ -57,7 +58,7 @@ def from_files(
 
 
 def remarks(config: Config, store: Store, batches: Sequence[Batch], *, are_stored: bool) -> Iterator[str]:
-    """Yield what looks wrong in the span of an import, and what of it is of no effect."""
+    """Yield warnings about the imported span, and the number of its slots that stay ignored."""
     records, ignored = dict(store.records()), 0
     with store.looking() as tables:
         for name, rows, _ in batches:
@@ -88,6 +89,8 @@ def _of_backup(config: Config, path: Path, records: Records, source: str | None)
         )
     records = {name: rows for name, rows in records.items() if source in (None, name)}
     for name, rows in records.items():
-        whose = f' of "{name}"' * bool(name) + ", which the config does not name" * (name not in ("", *names))
+        whose = f' of "{name}"' if name else ""
+        if name not in ("", *names):
+            whose += ", which the config does not name"
         note(f"{path}: a full export with {len(rows):,} slots{whose}.")
     return [Batch(name, rows, _ALL_FLAGS) for name, rows in records.items()]

@@ -1,4 +1,4 @@
-"""`morrowatt simulate`."""
+"""`morrowatt simulate`: serve a recorded history as a Modbus inverter."""
 
 import math
 import signal
@@ -99,7 +99,7 @@ def simulate(
     for unit in range(1, units + 1):
         home = None
         if battery_kwh or export_limit_w is not None:
-            # The battery fills by the history's time.
+            # Shrink the battery by the playback speed, so that it fills at the right time of the history.
             size_kwh = (battery_kwh or 0) / units / (speed or 1)
             limit_w = export_limit_w and export_limit_w / units
             home = Home(lambda: load_w / units, size_kwh, limit_w, site.capacity_w / units)

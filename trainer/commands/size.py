@@ -1,4 +1,4 @@
-"""`morrowatt size`."""
+"""`morrowatt size`: compare network and ensemble sizes."""
 
 import sys
 import textwrap
@@ -20,6 +20,7 @@ from trainer.reading import ReadOptions
 
 MAX_LAYOUTS = 1000
 MAX_NETWORKS = 5000
+"""The most layouts, and the most networks in the repeated ensembles, that one sweep may ask for. Chosen."""
 _SMALL_SWEEP = [2, 5, 10, 15, 20, 30]
 NEURONS = {
     "mbb-sun": _SMALL_SWEEP,
@@ -27,10 +28,11 @@ NEURONS = {
     "fnn": _SMALL_SWEEP,
     "phann": [5, 10, 20, 40, 80, 120, 160],
 }
+"""The first-layer sizes that each method tries by default."""
 
 
 class _Numbers(click.ParamType):  # type: ignore[type-arg]
-    """Whole numbers, and ranges of them, separated by commas."""
+    """An option's value that lists whole numbers and ranges, such as `5,10,20:160:20`."""
 
     name = "LIST"
 
@@ -115,7 +117,9 @@ def size(
     from trainer.sizing.sweep import Layout, SweepPlan, run_sweep
 
     options = TrainOptions(method, progress=sys.stderr.isatty(), **fixed)
-    shares: list[int | None] = [*[None] * (1 in layers), *second_layer * (2 in layers)]
+    shares: list[int | None] = [None] if 1 in layers else []
+    if 2 in layers:
+        shares += second_layer
     layouts = [
         Layout(count, share, schedule)
         for schedule in _schedules(method, lm)

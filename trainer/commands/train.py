@@ -1,4 +1,4 @@
-"""`morrowatt train`."""
+"""`morrowatt train`: fit a model and write its bundle."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`morrowatt train-sites`."""
+"""`morrowatt train-sites`: fit a model for each site in a folder."""
 
 from functools import partial
 from pathlib import Path

@@ -10,6 +10,7 @@ import click
 from trainer.options import DEFAULT_METHOD, MAX_JOBS, MAX_MEMBERS, MAX_SEED, METHODS, TrainOptions
 
 MAX_UNITS = 500
+"""The most units that a hidden layer may have. Chosen."""
 
 
 class _Layers(click.ParamType):  # type: ignore[type-arg]
@@ -50,7 +51,7 @@ _OPTIONS = {
 
 
 def training_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options, and pass them to the command as one `options`. `--method` counts if it is there."""
+    """Add the training options, and pass them to the command as one `options`, with any `--method`."""
 
     @functools.wraps(command)
     def gathered(*arguments: Any, **given: Any) -> Any:

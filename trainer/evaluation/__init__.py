@@ -1,1 +1,1 @@
-"""Judging forecasts: backtests, scores, calibration and the report."""
+"""Replay past forecasts, score them, and calibrate their bands."""

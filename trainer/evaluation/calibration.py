@@ -1,4 +1,4 @@
-"""Fit P10 and P90 to errors that the members did not train on."""
+"""Calibrate the P10 to P90 band on forecast errors from days that the networks did not train on."""
 
 from dataclasses import dataclass
 
@@ -9,16 +9,18 @@ from edge.forecasting.bands import NARROWEST, Bands, band_terms, shape_terms, wi
 from edge.series import Floats, Ints
 
 PRIOR_STIFFNESS = 60.0
-"""How hard each weight is drawn towards the typical bands: as hard as a few dozen rows would."""
+"""Ridge penalty that draws each weight towards the typical bands. Chosen to equal a few dozen rows."""
 SHAPE_PRIOR_WEIGHT = 50.0
-"""The typical shape counts as about a hundred rows at each brightness."""
+"""Weight of the typical quantiles against the site's own. Chosen to equal about 100 rows per brightness."""
 MIN_DAYS_FOR_TOTALS = 20
+"""Whole days needed to calibrate the band of a day's energy. With fewer, the typical one is kept. Chosen."""
 MAX_ROWS = 30_000
+"""The quantile regression takes an even sample of at most this many rows. Chosen to bound its time."""
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOutErrors:
-    """One row for each forecast of a measured daylight slot."""
+    """Forecasts beside measurements that the model did not train on, one row per forecast daylight slot."""
 
     conditions: Floats
     """See `edge.forecasting.bands.conditions`."""
@@ -26,13 +28,14 @@ class HeldOutErrors:
     forecast_w: Floats
     measured_w: Floats
     total: Ints
-    """Rows of one issue that cover one whole day share a number from 0; other rows have -1."""
+    """Groups rows into day totals: those of one forecast for one whole day share a number. Others have -1."""
 
 
 def calibrate(errors: HeldOutErrors, typical: Bands, own_share: float = 1.0) -> Bands:
     """Return bands that leave a tenth of these errors on each side, for slots and for day totals.
 
-    Unless `own_share` is 1, they are blended with the typical bands, for errors that span few seasons.
+    The result is `own_share` of the fitted bands and the rest of the `typical` ones. Give less than 1 when
+    the errors span few seasons.
     """
     brightness = errors.forecast_w / errors.ceiling_w
     excess = (errors.measured_w - errors.forecast_w) / errors.ceiling_w
@@ -72,13 +75,16 @@ def calibrate(errors: HeldOutErrors, typical: Bands, own_share: float = 1.0) -> 
 
 
 def _shape(position: Floats, brightness: Floats, weight: Floats, typical: Floats, own_share: float) -> Floats:
-    """Return `Bands.shape`: the quantiles of where in their bands the errors lay, in like conditions."""
+    """Return `Bands.shape`: by brightness, the quantiles of a measurement's position in its band.
+
+    Position 0 is P10 and 1 is P90.
+    """
     if not len(position):
         return typical
     order = np.argsort(position)
     summed = np.cumsum(shape_terms(brightness[order]) * weight[order, None], axis=0) + 1e-9
     own = np.array([np.interp(np.array(PERCENTS) / 100, s / s[-1], position[order]) for s in summed.T])
-    # P10 and P90 are given, and the other quantiles keep to their sides of them.
+    # P10 and P90 are already fixed. Keep every other quantile on its proper side of them.
     bell = np.array(BELL_SHAPE)
     own = own.clip(
         np.select([bell < 0, bell < 1], [-np.inf, 0], 1), np.select([bell <= 0, bell <= 1], [0, 1], np.inf)
@@ -93,7 +99,7 @@ def _shrink(beyond_w: Floats, summed_distance_w: Floats) -> float:
 
 
 def _ninth_decile(terms: Floats, values: Floats, importance: Floats, prior: Floats) -> Floats:
-    """Return the weights of a quantile regression, solved by iteratively reweighted least squares."""
+    """Return the weights of a 90 % quantile regression, solved by iteratively reweighted least squares."""
     weights = prior
     stiffness = PRIOR_STIFFNESS * np.eye(len(prior))
     upward_pull = 0.4 * importance @ terms + stiffness @ prior

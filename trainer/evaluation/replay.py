@@ -21,7 +21,7 @@ from trainer.evaluation.calibration import HeldOutErrors
 
 
 def issue_times(site: Site, first_day: date, end_s: int, times_of_day: Iterable[time]) -> list[int]:
-    """Return these local times on every day from `first_day`, up to `end_s`."""
+    """Return the Unix times of these local clock times on every day from `first_day`, up to `end_s`."""
     days = [first_day + timedelta(n) for n in range((local_date(end_s, site.zone) - first_day).days + 1)]
     times_s = {local_time_s(day, clock_time, site.zone) for clock_time in times_of_day for day in days}
     return sorted(time_s for time_s in times_s if time_s < end_s)
@@ -29,7 +29,10 @@ def issue_times(site: Site, first_day: date, end_s: int, times_of_day: Iterable[
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Forecasts beside what happened. Arrays are shaped (issues, `slots`)."""
+    """A series of past PV forecasts, with the measurements to score them on.
+
+    Its arrays have one row for each forecast and one column for each slot of lead.
+    """
 
     site: Site
     history: History
@@ -52,7 +55,7 @@ class Replay:
 
     @property
     def slots(self) -> int:
-        """How long each forecast is."""
+        """The number of slots in each forecast."""
         return len(self.forecasts[0].power_w) if self.forecasts else HORIZON_SLOTS
 
     @cached_property
@@ -78,7 +81,7 @@ class Replay:
 
     @cached_property
     def baselines_w(self) -> dict[str, Floats]:
-        """What `yesterday` and `mean30` said at the same issue times."""
+        """The forecasts of the simple rules `yesterday` and `mean30` at the same issue times, in watts."""
         known = [self._situation(forecast).history.values for forecast in self.forecasts]
         return {
             "yesterday": self._stack(np.resize(baselines.yesterday(w), self.slots) for w in known),
@@ -91,7 +94,7 @@ class Replay:
 
     @cached_property
     def scored(self) -> Bools:
-        """The slots that count: measured and not estimated, with the sun above the horizon."""
+        """The mask of slots that are scored: measured and not estimated, with the sun above the horizon."""
         estimated = np.array([part.estimated for part in self._happened], dtype=bool).reshape(-1, self.slots)
         return np.asarray((self.elevation_deg > 0) & np.isfinite(self.measured_w) & ~estimated)
 
@@ -101,7 +104,7 @@ class Replay:
 
     @cached_property
     def day_ahead_issues(self) -> dict[date, int]:
-        """For each local day, the index of the last forecast issued before it began, or just as it did."""
+        """For each local day, the index of the last forecast issued at or before its opening midnight."""
         zone = self.site.zone
         return {local_date(f.start_s - 1, zone) + timedelta(days=1): i for i, f in enumerate(self.forecasts)}
 

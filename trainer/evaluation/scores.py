@@ -1,4 +1,4 @@
-"""Error measures of a replay. A measure with nothing to measure is NaN."""
+"""Error measures of replayed PV forecasts. A measure is NaN when no slot can be scored."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,43 +13,43 @@ from edge.times import HORIZON_SLOTS, HOUR_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_
 from trainer.evaluation.replay import Replay
 
 MAPE_FLOOR = 0.05
-"""Mean relative error counts only slots above this share of capacity: near 0 W it has no bound."""
+"""Share of capacity below which a slot is left out of MAPE, which has no bound near 0 W. Chosen."""
 
 
 @dataclass(frozen=True)
 class SlotScores:
-    """Over measured slots with the sun above the horizon."""
+    """The errors of half-hour power, over measured slots with the sun above the horizon."""
 
     slots: int
     rmse_w: float
     rmse_pct: float
-    """As a share of capacity, like `nmae_pct`."""
+    """The RMSE in % of capacity. `nmae_pct` is the mean absolute error in the same unit."""
     mae_w: float
     nmae_pct: float
     mape_pct: float
-    """Mean relative error, on slots with output."""
+    """Mean absolute percentage error, on slots above `MAPE_FLOOR`."""
     wape_pct: float
-    """Total error over total power."""
+    """Summed absolute error in % of summed measured power."""
     bias_w: float
     """Positive when the forecast is too high."""
     yesterday_rmse_pct: float
     mean30_rmse_pct: float
     skill_yesterday_pct: float
-    """How much lower the RMSE is than that baseline's."""
+    """By how many % the RMSE is below that of the rule `yesterday`. The next field is for `mean30`."""
     skill_mean30_pct: float
     coverage_pct: float
-    """Measurements within P10…P90, with the sun above 10°."""
+    """The % of measurements that lay between P10 and P90, with the sun above 10°."""
 
 
 @dataclass(frozen=True)
 class DayScores:
-    """Over whole local days, each forecast by the last issue before it began."""
+    """The errors of a whole local day's energy, as last forecast before that day began."""
 
     days: int
     error_kwh: float
     """Mean absolute error of the day's energy."""
     error_pct: float
-    """Total absolute error over total energy."""
+    """Summed absolute error in % of summed measured energy."""
     mean_kwh: float
     coverage_pct: float
 
@@ -61,7 +61,7 @@ def leads(first_h: float, last_h: float, slots: int = HORIZON_SLOTS) -> Bools:
 
 
 def lead_days(replay: Replay) -> dict[str, Bools]:
-    """Return the mask of each 24 hours of lead that has a slot to score, by its name."""
+    """Return a mask for each 24 hours of lead, named "day 1" and so on, if it has a slot to score."""
     days = range(replay.slots // SLOTS_PER_DAY)
     masks = {f"day {day + 1}": leads(24 * day, 24 * (day + 1), replay.slots) for day in days}
     return {name: mask for name, mask in masks.items() if (replay.scored & mask).any()}
@@ -130,7 +130,7 @@ def day_totals(replay: Replay) -> Floats:
 
 
 def estimated_day_totals(replay: Replay) -> Floats:
-    """Return measured kWh, the estimate of what the roof could give, and the forecast, for the other days."""
+    """Return measured, estimated and forecast kWh as columns, for days that have estimated slots."""
     totals = [
         (_kwh(day.measured_w), _kwh(day.values), energy.kwh)
         for day, energy, is_scored in _whole_days(replay)
@@ -158,7 +158,7 @@ def _kwh(power_w: Floats) -> float:
 
 
 def day_scores(replay: Replay) -> DayScores:
-    """Score day totals."""
+    """Score the day-ahead forecasts of each day's energy."""
     measured, expected, p10, p90 = day_totals(replay).T
     error_kwh = _mean(np.abs(expected - measured))
     coverage_pct = 100 * _mean((p10 <= measured) & (measured <= p90))
@@ -168,7 +168,7 @@ def day_scores(replay: Replay) -> DayScores:
 
 
 def day_ahead_figures(replay: Replay, where: Bools) -> dict[str, float]:
-    """Return the scores that a verdict tells, on these slots. Those that cannot be measured are left out."""
+    """Return the headline scores on these slots, by name. Those that cannot be measured are left out."""
     slots, days = slot_scores(replay, where), day_scores(replay)
     if not slots.slots:
         return {}

@@ -15,13 +15,15 @@ _UNBROKEN_SPACE = "\0"
 def verdict(manifest: Manifest, doubts: Sequence[str] = (), outside: IssuedForecasts | None = None) -> str:
     """Return a few sentences on what was trained and how it did on held-out days.
 
-    With `doubts` about its history, those are told in place of the scores. `outside` is what it was given.
+    If there are `doubts` about the history, they replace the scores. `outside` holds the weather and the
+    other PV forecasts that training was given.
     """
     site, model, score = manifest.site, manifest.models[0], manifest.validation
     first, last = (local_date(t, site.zone) for t in (manifest.history_start_s, manifest.history_end_s - 1))
-    size = f" ({model.members} network{'s' * (model.members > 1)})" if model.members else ""
+    size = f" ({model.members} network{'s' if model.members > 1 else ''})" if model.members else ""
     kinds = {"weather": weather_of(outside) or not outside, "other forecasts": others_of(outside)}
-    helped = f", with {' and '.join(kind for kind, runs in kinds.items() if runs)}" * model.uses_weather
+    used = " and ".join(kind for kind, runs in kinds.items() if runs)
+    helped = f", with {used}" if model.uses_weather else ""
     trained = f"Trained {model.method}{size} on {first} to {last}{helped}."
     if doubts:
         return f"{trained}\n{paragraphs(NO_CLAIM, doubts)}"

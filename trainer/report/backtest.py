@@ -49,7 +49,9 @@ def backtest_page(
         plot(plots.calibration(first), "Measurements outside the band, and day totals with their bands"),
         *diagnostic_sections(tests),
     ]
-    return page(f"Backtest of {first.replay.site.name}", parts + [_CREDIT] * credit_open_meteo)
+    if credit_open_meteo:
+        parts.append(_CREDIT)
+    return page(f"Backtest of {first.replay.site.name}", parts)
 
 
 def _scoreboard(boards: Sequence[Table]) -> list[str]:

@@ -17,6 +17,7 @@ from trainer.evaluation.scores import day_totals, leads, slot_scores
 from trainer.report.page import COLOURS, MEASURED_COLOUR, MUTED_COLOUR, new_figure
 
 _LEAD_EDGES_H = (0, 1, 2, 4, 6, 9, 12, 15, 18, 21, 24, 27, 30, 33, 36, 39, 42, 45, 48)
+"""The edges of the bins in the plot of error by lead, in hours."""
 
 
 def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
@@ -54,7 +55,7 @@ def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
 
 
 def _day_ahead(replay: Replay, values: Floats, start_s: int, count: int) -> Floats:
-    """Join each day's part of the last forecast issued before it."""
+    """Return `count` slots from `start_s`, taking each day's from the last forecast issued before it."""
     joined = np.full(count, np.nan)
     for day, issue in replay.day_ahead_issues.items():
         slots = (replay.starts_s[issue] - start_s) // SLOT_S
@@ -64,7 +65,7 @@ def _day_ahead(replay: Replay, values: Floats, start_s: int, count: int) -> Floa
 
 
 def errors(tests: Sequence[Backtest]) -> Figure:
-    """Plot RMSE by lead and by month, with the baselines behind."""
+    """Plot the RMSE of each method and of the two simple rules, by lead and by month."""
     replay = tests[0].replay
     figure, (by_lead, by_month) = new_figure(1, 2, height=3.4)
     last_h = replay.slots * SLOT_S // HOUR_S
@@ -104,7 +105,7 @@ def _rmse_lines(
 
 
 def calibration(test: Backtest) -> Figure:
-    """Plot how often measurements leave the band, and day totals against theirs."""
+    """Plot how often measurements fall outside the band, and each day's energy against its band."""
     replay = test.replay
     figure, (slots, days) = new_figure(1, 2, height=3.6)
     high_sun = replay.scored & (replay.elevation_deg > HIGH_SUN_DEG)

@@ -16,6 +16,7 @@ from trainer.networks.parallel import member_rng
 from trainer.report.page import COLOURS, MEASURED_COLOUR, MUTED_COLOUR, heading, new_figure, paragraph, plot
 
 SERIES_SHOWN = 10
+"""The most bootstrap series that are drawn in one plot."""
 
 
 def diagnostic_sections(tests: Sequence[Backtest]) -> list[str]:
@@ -90,7 +91,7 @@ def _bootstrap_sections(test: Backtest) -> list[str]:
 
 
 def _fullest_week(series: SlotSeries) -> slice:
-    """Return the last of the weeks with the fewest gaps. A backtest's training ends at midnight."""
+    """Return the latest week with the fewest gaps. Weeks count back from the series' end, a midnight."""
     length = 7 * SLOTS_PER_DAY
     firsts = range(max(len(series) - length, 0), -1, -SLOTS_PER_DAY)
     first = min(firsts, key=lambda first: int(np.isnan(series.values[first : first + length]).sum()))

@@ -22,7 +22,7 @@ PALETTE = {
 }
 """The status page's light colours, by their names there. The plots are images, so there is no dark set."""
 COLOURS = (PALETTE["sky"], PALETTE["good"], "#805ad5", PALETTE["bad"], "#0b8793", PALETTE["text"])
-"""Of forecasts, the first method's first."""
+"""The colours of the methods' forecasts, in the order of the methods."""
 MEASURED_COLOUR = PALETTE["sun"]
 MUTED_COLOUR = PALETTE["quiet"]
 
@@ -74,9 +74,10 @@ def paragraph(text: str) -> str:
 
 
 def verdict_box(opening: str, points: Iterable[str], *, is_good: bool) -> str:
-    """Return a sentence that stands out, above those that support it."""
+    """Return a box with a conclusion in bold, above a list of supporting points."""
     items = "".join(f"<li>{escape(point)}</li>" for point in points)
-    return f'<div class="verdict{" good" * is_good}"><p>{escape(opening)}</p><ul>{items}</ul></div>'
+    classes = "verdict good" if is_good else "verdict"
+    return f'<div class="{classes}"><p>{escape(opening)}</p><ul>{items}</ul></div>'
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

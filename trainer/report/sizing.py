@@ -25,7 +25,7 @@ from trainer.sizing.sweep import LayoutScore, Sizing
 
 
 def sizing_page(site_name: str, sizing: Sizing) -> str:
-    """Return the page."""
+    """Return the HTML report of a sizing sweep."""
     parts = [
         paragraph(sizing.description),
         paragraph(tables.recommendation(sizing)),
@@ -45,7 +45,8 @@ def _curves(sizing: Sizing) -> dict[str, list[LayoutScore]]:
     curves = defaultdict(list)
     for score in sizing.layouts:
         share, lm = score.layout.second_layer_pct, score.layout.lm
-        curves[(f"second layer {share} %" if share else "one layer") + f", LM {lm}" * bool(lm)].append(score)
+        layers = f"second layer {share} %" if share else "one layer"
+        curves[f"{layers}, LM {lm}" if lm else layers].append(score)
     return curves
 
 
@@ -63,7 +64,7 @@ def _layouts(sizing: Sizing) -> Figure:
 
 def _squared_errors(sizing: Sizing) -> Figure:
     has_training = np.isfinite(sizing.layouts[0].training_mse_w2)
-    figure, axes = new_figure(1, 1 + has_training, height=3.2)
+    figure, axes = new_figure(1, 2 if has_training else 1, height=3.2)
     for label, scores in _curves(sizing).items():
         neurons = [score.layout.neurons for score in scores]
         axes[-1].plot(neurons, [score.test_mse_w2 for score in scores], marker="o", markersize=4, label=label)
