@@ -23,7 +23,7 @@ class RivalScore:
 
     name: str
     is_weather: bool
-    """Its irradiance was turned into watts by the roof's history."""
+    """Whether it is a weather model, whose irradiance was turned into watts by the roof's history."""
     days: int
     error_pct: float
     our_error_pct: float
@@ -38,9 +38,9 @@ class TrackRecord:
     error_pct: float | None = None
     """Daylight RMSE as a share of capacity."""
     yesterday_error_pct: float | None = None
-    """The same for repeating the day before."""
+    """The same error for a forecast that just repeats the day before."""
     skill_pct: float | None = None
-    """How much smaller our error is than that one."""
+    """How much smaller our error is than that of repeating the day before."""
     energy_error_pct: float | None = None
     """Total absolute error of day totals over total energy."""
     coverage_pct: float | None = None

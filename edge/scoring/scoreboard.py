@@ -1,4 +1,4 @@
-"""Each outside forecast beside ours, on the same slots and from the same moment."""
+"""Compare each outside forecast's error with ours, on the same slots and at the same issue times."""
 
 import math
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ from edge.series import Bools, Floats, SlotSeries
 from edge.times import SLOT_S, SLOTS_PER_DAY
 
 LEVEL = 0.01
-"""Errors within this share of each other are called level."""
+"""Two errors within this share of each other count as a tie. Chosen."""
 SURE_DAYS = 7
-"""On fewer days, the weather decides who leads."""
+"""The fewest days for a firm verdict. On fewer, luck with the weather decides who leads. Chosen."""
 
 
 class Rival(NamedTuple):
@@ -27,7 +27,7 @@ class Rival(NamedTuple):
 
     is_weather: bool
     power_w: Floats
-    """The slots of our own forecast; NaN where the provider had none."""
+    """One value for each slot of our own forecast, with NaN where the provider had none."""
 
 
 @dataclass
@@ -40,7 +40,7 @@ class _Sums:
 
 
 class Scoreboard:
-    """Sums of squared errors. A provider is scored only where it gave a value, and so are we beside it."""
+    """Adds up squared errors: each provider's on the slots that it forecast, and ours on those same slots."""
 
     def __init__(self, site: Site) -> None:
         self._capacity_w = site.capacity_w
@@ -80,24 +80,28 @@ def is_better(score: RivalScore) -> bool:
 
 
 def scoreboard_verdict(scores: tuple[RivalScore, ...], us: str = "morrowatt") -> str:
-    """Say who is ahead; empty with no rival. A lead of few days never hides one that is established."""
+    """Return a sentence on who is ahead, or nothing if there is no rival.
+
+    A rival that leads over a week or more is named in preference to one that leads over a few days.
+    """
     if not scores:
         return ""
     better = list(filter(is_better, scores))
     best = next((score for score in better if score.days >= SURE_DAYS), scores[0])
     if better:
-        more = len(better) - 1
-        claim = f"{best.name} is better than {us}" + f" (so {'is' if more == 1 else 'are'} {more} more)" * (
-            more > 0
-        )
+        claim = f"{best.name} is better than {us}"
+        if more := len(better) - 1:
+            claim += f" (so {'is' if more == 1 else 'are'} {more} more)"
     elif _ratio(best) <= 1 + LEVEL:
         claim = f"{best.name} is level with {us}"
+    elif len(scores) > 1:
+        claim = f"{us} is better than the best other forecast, {best.name}"
     else:
-        claim = f"{us} is better than {'the best other forecast, ' * (len(scores) > 1)}{best.name}"
-    doubt = ", too few to be sure" * (best.days < SURE_DAYS)
+        claim = f"{us} is better than {best.name}"
+    doubt = ", too few to be sure" if best.days < SURE_DAYS else ""
     return (
         f"{claim}: their error is {best.error_pct:.1f} % of capacity and ours {best.our_error_pct:.1f} %, "
-        f"over {best.days} day{'s' * (best.days > 1)}{doubt}."
+        f"over {best.days} {'days' if best.days > 1 else 'day'}{doubt}."
     )
 
 

@@ -1,4 +1,4 @@
-"""Score the daemon's own day-ahead forecasts against what happened, `yesterday` and each provider."""
+"""Score the daemon's own day-ahead forecasts against what happened, beside persistence and each provider."""
 
 from collections.abc import Sequence
 
@@ -14,8 +14,9 @@ from edge.sun import HIGH_SUN_DEG, slot_sun
 from edge.times import DAY_S, KWH_PER_SLOT_W, local_date, slot_start
 
 DAYS = 30
+"""How many recent days the track record covers."""
 MIN_MEASURED_SHARE = 0.9
-"""Of a day's clear-sky energy. With more of it in gaps, the day's total would mislead."""
+"""A day is scored only if its measured slots hold this share of its clear-sky energy. Chosen."""
 
 
 def track_record(
