@@ -1,4 +1,4 @@
-"""Series like a given one: the moving block bootstrap of its STL remainder (Bergmeir et al. 2016)."""
+"""Draw variants of a power series by a moving block bootstrap of its STL remainder (Bergmeir et al. 2016)."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from trainer.bagging import box_cox
 from trainer.bagging.decomposition import Decomposition, decompose
 
 BLOCK_SLOTS = 2 * SLOTS_PER_DAY
+"""The length of a bootstrap block: two days, as in R's `forecast` package."""
 SHIFT_SHARE = 0.01
 """Box-Cox needs positive values, so this share of capacity is added before it and taken off after."""
 
@@ -22,7 +23,7 @@ def moving_blocks(length: int, block: int, rng: np.random.Generator) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """A power series, transformed and taken apart."""
+    """A power series after Box-Cox and STL, from which bootstrap series are drawn."""
 
     capacity_w: float
     exponent: float

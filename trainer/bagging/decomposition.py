@@ -11,7 +11,7 @@ from edge.times import SLOTS_PER_DAY
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """Three parts that add up to the series. The remainder is NaN in its gaps."""
+    """The seasonal, trend and remainder parts that add up to a series. The remainder is NaN in its gaps."""
 
     seasonal: Floats
     trend: Floats
@@ -19,7 +19,10 @@ class Decomposition:
 
 
 def decompose(values: Floats, seasonal_window: int | None = None) -> Decomposition:
-    """Decompose more than two days of slots. With no window, in days, all days share one seasonal part."""
+    """Return the STL decomposition of a series, which must be longer than two days.
+
+    `seasonal_window` is in days. With None, all days share one seasonal part, which R calls "periodic".
+    """
     from statsmodels.tsa.seasonal import STL
 
     window = seasonal_window or 10 * len(values) + 1

@@ -1,4 +1,4 @@
-"""The paper's rules for the shape of FNN(p, P, k), which are those of R's `nnetar`."""
+"""The lags (p) and hidden units (k) of Zarate et al.'s FNN(p, P, k), by the rules of R's `nnetar`."""
 
 import math
 

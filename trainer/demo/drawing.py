@@ -1,4 +1,4 @@
-"""Days as terminal charts. They read without colour, and fit 80 columns."""
+"""The demo's terminal charts. They can be read without colour, and fit 80 columns."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -119,7 +119,10 @@ def week(days: Sequence[Mapping[str, Any]], glyphs: Glyphs) -> str:
         expected, top = (round(day[key] / cell_kwh) for key in ("kwh", "p90_kwh"))
         bar = (glyphs.bars[-1] * expected).ljust(top, glyphs.band).ljust(_WEEK_WIDTH)
         total = "{kwh:4.1f} kWh ({p10_kwh:4.1f} to {p90_kwh:4.1f})".format_map(day)
-        name, usual = f"{date.fromisoformat(day['date']):%a %d}", "  the season's usual" * day["usual"]
+        name, usual = (
+            f"{date.fromisoformat(day['date']):%a %d}",
+            "  the season's usual" if day["usual"] else "",
+        )
         lines.append(f"  {name} {click.style(bar, fg=_FORECAST)} {total}{usual}")
     return "\n".join([*lines, "With a weather forecast, the later days follow it."])
 

@@ -52,7 +52,7 @@ _CREDIT = "Sample: a 3.4 kW roof in Golden, Colorado (NREL PVDAQ system 50, CC B
 
 @dataclass(frozen=True)
 class DemoOptions:
-    """With no `broker` an embedded one is used; with no `listen`, no page is served."""
+    """The demo's settings. With no `broker` an embedded one is used; with no `listen`, no page is served."""
 
     days: int
     members: int | None
@@ -61,7 +61,7 @@ class DemoOptions:
 
 
 class _HookedClock(SteppedClock):
-    """Calls `before_sleep(seconds)`, which is the demo's turn while the daemon rests."""
+    """A stepped clock that calls `before_sleep(seconds)` whenever the daemon sleeps, so the demo can draw."""
 
     before_sleep: Callable[[float], None]
 
@@ -142,7 +142,7 @@ def _against_rules(days: Sequence[Day], history: SlotSeries) -> tuple[RivalScore
 
 
 class _Show:
-    """Draws each day as it ends, on the daemon's thread."""
+    """The running demo: it drives the daemon and draws each day as it ends, on the daemon's thread."""
 
     def __init__(
         self,

@@ -12,7 +12,9 @@ from edge.errors import UserError
 from trainer.fleet.jobs import Outcome, SiteJob, train_site
 
 CONNECT_S = 10
+"""Seconds to wait for the scheduler to answer."""
 WAIT_FOR_WORKERS_S = 60
+"""Seconds to wait for the scheduler's first worker."""
 
 
 def train_on_cluster(jobs: Iterable[SiteJob], address: str) -> Iterator[Outcome]:

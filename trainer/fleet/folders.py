@@ -15,11 +15,11 @@ from trainer.reading import ReadOptions
 CONFIG_NAMES = ("site.toml", "config.toml", "morrowatt.toml")
 DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".xls", ".xlsx", ".gz", ".zip"}
 NOT_DATA = ("readme", "notes", "license", "licence", "credit", "test-from", "~$")
-"""How the names of other files begin. Excel marks an open workbook with a `~$` file."""
+"""Files whose names begin like this are skipped. Excel marks an open workbook with a `~$` file."""
 
 
 def site_folders(folder: Path, out: Path) -> list[Path]:
-    """Return the subfolders by name, but for hidden ones and the one that the results go to."""
+    """Return the subfolders by name, except hidden ones and the one that the results go to."""
     if any((folder / name).is_file() for name in CONFIG_NAMES) and not any(folder.glob("*/*.toml")):
         raise UserError(f"{folder} is itself one site", "Give the folder above it, or use `morrowatt train`.")
     if out.resolve() == folder.resolve():

@@ -1,4 +1,4 @@
-"""One site's training as a value that can travel to a worker, and what comes back."""
+"""The task that is sent to a worker to train one site, and the result that it returns."""
 
 from dataclasses import dataclass, field
 
@@ -15,10 +15,10 @@ from trainer.training import train_bundle
 
 @dataclass(frozen=True, eq=False)
 class SiteJob:
-    """Of a site's config only `[site]` travels, so no password leaves this machine."""
+    """All that one site's training needs. Of the config it holds only `[site]`, so no password is sent."""
 
     name: str
-    """That of the site's folder."""
+    """The name of the site's folder."""
     site: Site
     history: History
     weather: IssuedForecasts | None
@@ -45,7 +45,7 @@ class Outcome:
 
 def train_site(job: SiteJob) -> Outcome:
     """Train one site, in a worker process."""
-    # Never restored: sites in other threads of a Dask worker count on it for the same result.
+    # The limit is left in place: other threads of a Dask worker need it too, for repeatable results.
     threadpool_limits(1)
     try:
         bundle = train_bundle(job.site, job.history, job.weather, job.options)

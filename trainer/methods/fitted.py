@@ -1,4 +1,4 @@
-"""What fitting a method gives, whichever method it is."""
+"""The interface that every forecasting method's training shares: `Method`, and its result `Fitted`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from trainer.options import TrainOptions
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """An ensemble before it is exported."""
+    """A fitted ensemble, before it is exported to ONNX."""
 
     networks: Sequence[Network] = ()
     inputs: Sequence[str] = ()
@@ -22,12 +22,12 @@ class Fitted:
     """Goes into the manifest as JSON, for the method's predictor."""
     recursive: bool = False
     out_of_bag: HeldOutErrors | None = None
-    """If None, the bands are calibrated on a backtest of the last days instead."""
+    """Errors on days that members did not train on, for the bands. If None, a backtest supplies them."""
 
 
 @dataclass(frozen=True)
 class Method:
-    """A way to fit. `fit` is given weather only if the model is to use it."""
+    """A forecasting method's training function and needs. `fit` gets weather only if the model uses it."""
 
     fit: Callable[[Site, History, IssuedForecasts | None, TrainOptions], Fitted]
     default_members: int

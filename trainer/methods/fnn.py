@@ -19,22 +19,23 @@ from trainer.networks.parallel import fit_members
 from trainer.options import TrainOptions
 
 ITERATIONS = 100
-"""As in `nnetar`, which uses no weight decay either."""
+"""Optimiser iterations for each network. As in R's `nnetar`, there are 100 and no weight decay."""
 OUTPUT_STEP = 0.15
-"""From 0.1 to 0.2, two thirds of the iterations reach the training error that all of them do at 1."""
+"""Scale of the output layer's steps. At 0.1 to 0.2 the same training error takes a third fewer iterations."""
 SKETCH_ROWS = 3200
-"""Six rows for each weight of the paper's network. The first iterations gain little from more."""
+"""Rows sampled for the first half of the iterations: about six for each weight of the paper's network."""
 MIN_DAYLIGHT_ROWS = 48
+"""The fewest daylight slots, each with all its lags measured, that a network is fitted on. Chosen."""
 
 
 @dataclass(frozen=True, eq=False)
 class Autoregression:
-    """The job of every member."""
+    """The data and shape of an autoregressive ensemble. Calling it fits one member."""
 
     power_w: Floats
     lags: Ints
     rows: Ints
-    """The slots that are measured, and whose every lag is."""
+    """Indices of the training slots: those that are measured, with every lagged slot measured too."""
     hidden: tuple[int, ...]
     bootstrap: Bootstrap | None
 
@@ -86,7 +87,7 @@ def fit(site: Site, history: History, weather: IssuedForecasts | None, options: 
 
 
 def prepare(site: Site, history: SlotSeries, options: TrainOptions) -> tuple[Autoregression, int]:
-    """Return the members' job and p. Settings that the options leave open follow the paper's rules."""
+    """Return the ensemble's fitting job and the AR order p. Unset options follow the paper's rules."""
     seasonal = _seasonal_lags(options)
     daylight = slot_sun(site, history.start_s, len(history)).daylight
     power_w = with_dark_nights(site, history).values
@@ -108,7 +109,7 @@ def prepare(site: Site, history: SlotSeries, options: TrainOptions) -> tuple[Aut
 def with_dark_nights(site: Site, history: SlotSeries) -> SlotSeries:
     """Return the history with 0 W in the gaps at night.
 
-    Many inverters sleep at night. Without those slots, which geometry gives, no morning could be learnt.
+    Many inverters report nothing at night. A morning's lags lie in the night, so it needs those zeros.
     """
     night = ~slot_sun(site, history.start_s, len(history)).daylight
     return SlotSeries(history.start_s, np.where(np.isnan(history.values) & night, 0.0, history.values))
@@ -138,7 +139,7 @@ def _decorrelation(inputs: Floats) -> Floats:
     """Return the matrix that whitens the inputs.
 
     Neighbouring lags are nearly equal, which slows L-BFGS down. The matrix is folded into the first layer
-    afterwards, so it changes the path to a network and not the networks that can be reached.
+    afterwards, so the finished network still takes the raw lags.
     """
     variance, axes = np.linalg.eigh(np.float64(inputs.T @ inputs) / len(inputs))
     return np.asarray(0.45 * axes / np.sqrt(np.maximum(variance, 1e-3)), dtype=np.float32)

@@ -22,11 +22,15 @@ from trainer.networks.parallel import fit_members
 from trainer.options import TrainOptions
 
 HIDDEN = (15,)
+"""Units in each hidden layer, by default. This and the settings below are chosen values."""
 BLOCK_DAYS = 2
+"""Consecutive days in one block of the bootstrap."""
 ROWS_PER_MEMBER = 8000
+"""Training rows that each network draws, however long the history is."""
 ITERATIONS = 45
+"""L-BFGS iterations for each network."""
 DECAY_AT_200_DAYS = 0.014
-"""Weight decay falls as the history grows. With little history the members stay near the baseline."""
+"""Weight decay with 200 days of history. It is higher with fewer, which keeps members near the baseline."""
 SLOW_INPUTS = {
     "mean_brightness",
     "noisy_mean",
@@ -37,18 +41,24 @@ SLOW_INPUTS = {
     "temp_c",
     "temp_c_6h",
 }
-"""These change over weeks, so a year holds few independent values. They are scaled down to decay harder."""
+"""Inputs that change over weeks. A year holds few independent values of them, so they overfit easily."""
 SEASON_INPUTS = {"season_sin", "season_cos"}
 SLOW_SCALE = 3.5
+"""Slow and seasonal inputs are divided by this, so that weight decay penalises their use more."""
 MIN_DAYS_FOR_SEASONS = 365
+"""Days of history from which the time of year is an input."""
 HALF_TRUST_DAYS = 220
+"""Days of history at which the networks' correction to the baseline gets half its weight.
+
+The correction is multiplied by days / (days + this), because what one season teaches misleads in the next.
+"""
 HALF_TRUST_DAYS_WITH_WEATHER = 60
-"""With this much history, the members' corrections are halved: one season's lessons mislead in the next."""
+"""The same, for a model that has outside forecasts."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    """What every member's fit shares."""
+    """The standardised training rows and settings that all members share."""
 
     inputs: Floats
     residual: Floats
@@ -79,7 +89,8 @@ def fit(site: Site, history: History, weather: IssuedForecasts | None, options: 
         hidden=options.hidden or HIDDEN,
         decay=DECAY_AT_200_DAYS * (200 / days) ** 1.4,
     )
-    label = f"mbb-sun{', with weather' * (weather is not None)}" if options.progress else None
+    title = "mbb-sun" if weather is None else "mbb-sun, with weather"
+    label = title if options.progress else None
     fit_one = functools.partial(_fit_member, job)
     members = list(fit_members(fit_one, options.members, seed=options.seed, jobs=options.jobs, label=label))
     trust = days / (days + (HALF_TRUST_DAYS if weather is None else HALF_TRUST_DAYS_WITH_WEATHER))
@@ -115,13 +126,16 @@ def _roof_prior(
 
 
 def _provider_weights(site: Site, history: SlotSeries, issued: IssuedForecasts | None) -> dict[str, float]:
-    """Return `RoofPrior.provider_weights`: a year says more than the two months that a forecast reads."""
+    """Return each provider's weight in the blend, averaged over up to twelve months; 1 is an equal share.
+
+    A live forecast judges providers on the last two months only, and starts from these weights.
+    """
     seen: dict[str, list[float]] = {}
     for time_s in range(history.end_s - DAY_S, history.start_s + 30 * DAY_S, -30 * DAY_S)[:12]:
         if joint := Situation.at(site, time_s, history, issued).outlook.blend:
             for name, weight in joint.weights.items():
                 seen.setdefault(name, []).append(weight * len(joint.weights))
-    # Half a month at the average keeps every provider in the running.
+    # Adding half a month at weight 1 keeps any provider's weight from reaching 0.
     return {name: round((sum(weights) + 0.5) / (len(weights) + 0.5), 3) for name, weights in seen.items()}
 
 
@@ -132,7 +146,10 @@ def _ranges(inputs: Floats) -> dict[str, list[float]]:
 
 
 def _fit_member(job: _Job, index: int, rng: np.random.Generator) -> tuple[Network, Ints]:
-    """Fit to a sample of the drawn days' rows. Importance acts twice: on the draw and on the loss."""
+    """Fit one network on rows sampled from its bootstrap days. Return it and how often each day was drawn.
+
+    A row's importance weighs both its chance of being sampled and its loss.
+    """
     counts = block_counts(int(job.day.max()) + 1, rng)
     chance = counts[job.day] * job.importance + 1e-12
     rows = rng.choice(len(chance), min(ROWS_PER_MEMBER, len(chance)), p=chance / chance.sum())
@@ -153,7 +170,7 @@ def _out_of_bag(
 ) -> HeldOutErrors:
     total, voters = np.zeros(len(job.day)), np.zeros(len(job.day))
     for network, counts in members:
-        # Ten voters are as good as all of them, and quicker.
+        # Averaging ten members that did not see a row is as good as averaging all, and quicker.
         rows = np.flatnonzero((counts[job.day] == 0) & (voters < 10))
         total[rows] += network.predict(job.inputs[rows])
         voters[rows] += 1

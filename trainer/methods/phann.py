@@ -20,12 +20,14 @@ from trainer.networks.parallel import fit_members
 from trainer.options import TrainOptions
 
 HIDDEN = (120,)
+"""Neurons in the hidden layer, by default. The paper finds 100 to 120 best."""
 DEFAULT_LM = "slow"
+"""The default schedule of the Levenberg-Marquardt damping."""
 HELD_OUT_SHARE = 0.15
-"""Of the days, for validation; and as many again for the test."""
+"""The share of days held out for validation, and again for the test: the paper's 70/15/15 split."""
 MIN_DAYS = 14
 MIN_COLUMN_SHARE = 0.5
-"""A weather column known for fewer of the slots is left out."""
+"""A weather column is an input only if it is known in at least this share of the slots. Chosen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Examples:
     day: Ints
     """The local date, as an ordinal."""
     days: Ints
-    """Those dates, from the shortest day to the longest."""
+    """The distinct dates, sorted by their hours of daylight, shortest first."""
 
     @classmethod
     def of(cls, site: Site, history: SlotSeries, weather: AnyForecasts) -> "Examples":
@@ -80,7 +82,7 @@ def _daylight_s(site: Site, day: int) -> int:
 
 
 def _pick(days: Ints, count: int, rng: np.random.Generator) -> Ints:
-    """Draw one day from each of `count` runs of days alike in length, so that groups match in daylight."""
+    """Return a sample of `count` days, stratified by day length. `days` must be sorted by length."""
     return np.array([rng.choice(run) for run in np.array_split(days, count)])
 
 

@@ -18,18 +18,22 @@ from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 from trainer.networks.parallel import fit_members
 
 DAYS_PER_TASK = 50
+"""Days in one span of history. Each span's rows are built by one parallel task."""
 MAX_SPANS = 20
-"""Of `DAYS_PER_TASK` each. A member draws only some thousand rows, so more days would only cost memory."""
+"""The most spans that are used. A member draws only some thousand rows, so more would only cost memory."""
 NEWEST_SPANS = 12
+"""In a longer history this many of the newest spans are used, and the rest are spread over the older ones."""
 ISSUES_PER_DAY = 14
+"""Random issue times on each training day, besides its midnight."""
 MIN_ROWS = 200
+"""The fewest training rows that a model is fitted on."""
 MIN_TRUST = 0.6
-"""The networks learn what a fresh forecast means. The forecaster fades a stale one out by itself."""
+"""Rows whose outside forecast has less trust (0 to 1) are left out. The forecaster fades those by itself."""
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Arrays have one value, or one row, for each example."""
+    """The training examples. One example is one slot, as it was forecast at one issue time."""
 
     names: list[str]
     inputs: Floats
@@ -40,7 +44,7 @@ class Examples:
     ceiling_w: Floats
     measured_w: Floats
     total: Ints
-    """See `HeldOutErrors.total`."""
+    """The day whose total energy this row is part of, or -1; see `HeldOutErrors.total`."""
     plausible_w: Floats = field(default_factory=lambda: np.empty(0))
     """See `History.plausible_w`."""
 
@@ -54,8 +58,9 @@ def gather_examples(
     task = functools.partial(_some_days, site, history, weather, spans)
     days = [day for part in fit_members(task, len(spans), seed=seed, jobs=jobs, label=None) for day in part]
     if sum(len(day.day) for day in days) < MIN_ROWS:
+        readings = "daylight readings with weather" if weather else "daylight readings"
         raise HistoryError(
-            f"The history has too few daylight readings{' with weather' * bool(weather)} to learn from",
+            f"The history has too few {readings} to learn from",
             "Give a longer history, or one with fewer gaps.",
         )
     # A provider that began late, or lapsed, leaves some days without its columns.
@@ -86,7 +91,7 @@ def _some_days(
     task: int,
     rng: np.random.Generator,
 ) -> list[Examples]:
-    [own_rng] = rng.spawn(1)  # The member of the same number starts from `rng` too.
+    [own_rng] = rng.spawn(1)  # The member with this index gets an equal `rng`; do not share its numbers.
     return [found for day in spans[task] if (found := _one_day(site, history, weather, day, own_rng))]
 
 
@@ -125,7 +130,8 @@ def _one_day(
 def _issue_times(history: SlotSeries, midnight_s: int, rng: np.random.Generator) -> Ints:
     """Return the day's first possible issue time, then others at random.
 
-    Within an hourly value nothing is issued: its first half would give its second half away.
+    An hourly history repeats each value in two slots. No issue falls between them, since the first slot
+    would reveal the second.
     """
     phase = hourly_phase(history.between(midnight_s - 2 * DAY_S, midnight_s + DAY_S).values)
     slots = np.arange(SLOTS_PER_DAY) if phase is None else np.arange(phase, SLOTS_PER_DAY, 2)

@@ -33,7 +33,8 @@ def export_member(network: Network) -> bytes:
 def fuse(networks: Sequence[Network], *, recursive: bool = False) -> bytes:
     """Return one graph that runs every member.
 
-    If `recursive`, each member takes its own inputs and gives its own output; see `Ensemble`.
+    A `recursive` ensemble feeds each member its own earlier outputs. Its graph therefore takes one input
+    matrix for each member, and gives the members' outputs beside their mean.
     """
     first, count = networks[0], len(networks)
     outputs = [helper.make_tensor_value_info(MEAN_NAME, TensorProto.FLOAT, ["rows", 1])]

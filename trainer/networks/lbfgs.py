@@ -28,9 +28,9 @@ def fit_network(
 
     `memory` is how many past steps L-BFGS estimates curvature from. `output_gain` scales the first output
     weights: small ones start near a zero output, large ones let the hidden units learn sooner.
-    `output_step` scales the steps of the output layer, along which the loss curves most: L-BFGS starts from
-    one curvature for all weights. With `sketch_rows`, the first half of the iterations, which only find the
-    rough shape, see a sample of so many rows.
+    `output_step` scales the steps of the output layer. It is a preconditioner: L-BFGS starts from one
+    curvature for all weights, but the loss curves most along that layer. With `sketch_rows`, the first half
+    of the iterations use a random sample of that many rows, which is enough to find the rough shape.
     """
     objective = Objective(inputs, target, hidden, decay, weight)
     layers = [

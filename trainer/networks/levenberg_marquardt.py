@@ -13,22 +13,27 @@ from trainer.networks.network import Network
 from trainer.networks.objective import layer_matrices, layer_shapes, tanh_network
 
 PATIENCE = 6
-"""Epochs without a lower validation error before training stops."""
+"""Epochs without a lower validation error before training stops, as in Grimaccia et al. (2017)."""
 MAX_EPOCHS = 300
+"""A chosen cap, in case early stopping never ends the fit."""
 MAX_DAMPING = 1e10
+"""The fit ends when the damping μ has grown this large and still no step lowers the error."""
 MAX_EXACT_WEIGHTS = 2500
-"""Past this, a step is solved by conjugate gradients: forming JᵀJ costs the square of the weights."""
+"""With more weights, each step is solved by conjugate gradients: forming JᵀJ costs their number squared."""
 MIN_ITERATED_WEIGHTS = 500
+"""With fewer weights, each step is solved exactly, by Cholesky factorisation."""
 WELL_DAMPED = 0.003
-"""From this μ up, conjugate gradients converge in a few steps, and so serve middling networks too."""
+"""Between those two sizes, conjugate gradients are used from this μ up, where they converge quickly."""
 CONJUGATE_STEPS = 60
 CONJUGATE_TOLERANCE = 1e-3
+"""Conjugate gradients stop at this relative residual, or after `CONJUGATE_STEPS` iterations."""
 BLOCK_ROWS = 1024
+"""Rows of the Jacobian that are held in memory at once while JᵀJ is summed."""
 
 
 @dataclass(frozen=True)
 class Damping:
-    """The first μ, and its factors after a step that lowers the error and after one that does not."""
+    """A schedule for the damping μ: its start, and its factors after a good step and after a failed one."""
 
     initial: float
     decrease: float
@@ -40,7 +45,11 @@ SCHEDULES = {"fast": Damping(0.001, 0.1, 10), "slow": Damping(1, 0.8, 1.5)}
 
 
 class Jacobian:
-    """Each row's derivatives by each weight, held as the two factors of every layer."""
+    """The Jacobian J: the derivative of each row's output by each weight.
+
+    J itself is never stored. A layer's part of it is the outer product of the layer's inputs and its
+    back-propagated slopes, and only those two are kept.
+    """
 
     def __init__(self, matrices: Sequence[Floats], inputs: Floats) -> None:
         ones = np.ones((1, len(inputs)), np.float32)
@@ -140,7 +149,7 @@ def step_solver(jacobian: Jacobian, residual: Floats) -> Callable[[float], Float
 
 
 def _nguyen_widrow(shapes: Sequence[tuple[int, int]], rng: np.random.Generator) -> Floats:
-    """Return first weights that spread the units' steep regions over the inputs' range."""
+    """Return Nguyen-Widrow initial weights, which spread the units' steep regions over the inputs' range."""
     layers = []
     for units, columns in shapes[:-1]:
         length = 0.7 * units ** (1 / max(columns - 1, 2))

@@ -1,4 +1,4 @@
-"""A fitted network as plain arrays, and its way to and from scikit-learn."""
+"""A fitted network as plain arrays, with conversion to and from scikit-learn."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,7 +12,7 @@ Activation = Literal["tanh", "logistic"]
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Dense layers with one activation, and one linear output."""
+    """A multilayer perceptron: dense hidden layers that share one activation, and one linear output."""
 
     weights: tuple[Floats, ...]
     """Each shaped (inputs, outputs)."""
@@ -20,7 +20,7 @@ class Network:
     activation: Activation
 
     def __post_init__(self) -> None:
-        # Products round differently by memory layout, which a trip to a worker process would change.
+        # Matrix products round differently by memory layout, and pickling for a worker changes the layout.
         for name in ("weights", "biases"):
             object.__setattr__(self, name, tuple(map(np.ascontiguousarray, getattr(self, name))))
 

@@ -10,13 +10,13 @@ from edge.series import Floats
 from trainer.networks.network import Network
 
 BLOCK_ROWS = 8192
-"""Small enough for a block's layers to stay in the cache, so that time is linear in the rows."""
+"""Training rows in one block. Its layers then fit the CPU's cache, so time grows linearly with the rows."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Block:
     layers: list[Floats]
-    """The block's inputs, then room for each hidden layer, which blocks of one length share."""
+    """The block's inputs, then a buffer for each hidden layer. Blocks of equal length share the buffers."""
     target: Floats
     weight: Floats
 
@@ -25,14 +25,14 @@ class Objective:
     """Half the weighted mean squared error of a tanh network, plus `decay / 2` times its squared weights.
 
     That is `MLPRegressor`'s loss at `alpha = decay * rows`. Layers are held transposed, one row for each
-    unit, with the bias as a last column that meets a row of ones. Each layer's forward pass and gradient
-    is then one matrix product.
+    unit. The bias is a last column of the weights, and the layer's inputs get a last row of ones to match.
+    Each layer's forward pass and gradient is then one matrix product.
 
     A hidden layer holds s = 1 / (1 + exp(-2z)), since numpy's exp is faster than its tanh. The next layer's
-    weights take the step to tanh(z) = 2s - 1.
+    weights are rescaled to make up for it, by tanh(z) = 2s - 1.
 
-    The products take a hidden layer with its row of ones. BLAS works in tiles of 8 or 16 rows, and so does
-    the usual 15 units and that row faster than the 15 alone.
+    The matrix products include each hidden layer's row of ones. BLAS works in tiles of 8 or 16 rows, so it
+    multiplies 16 rows (the usual 15 units and the ones) faster than 15.
     """
 
     def __init__(
@@ -112,7 +112,7 @@ def _add_block(
 
 
 def layer_shapes(features: int, hidden: Sequence[int]) -> list[tuple[int, int]]:
-    """Return each layer's units, and its inputs with one more for the bias."""
+    """Return the shape of each layer's weight matrix: (units, inputs + 1), the last column being the bias."""
     return [(after, before + 1) for before, after in itertools.pairwise([features, *hidden, 1])]
 
 
@@ -126,6 +126,6 @@ def layer_matrices(parameters: Floats, shapes: Sequence[tuple[int, int]]) -> lis
 
 
 def tanh_network(parameters: Floats, shapes: Sequence[tuple[int, int]]) -> Network:
-    """Return the network that these parameters stand for."""
+    """Return the tanh network whose weights are this flat vector of parameters."""
     matrices = layer_matrices(parameters, shapes)
     return Network(tuple(m[:, :-1].T for m in matrices), tuple(m[:, -1] for m in matrices), "tanh")

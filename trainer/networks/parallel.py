@@ -1,4 +1,7 @@
-"""Fit members side by side. Each has its own seed and one BLAS thread, so `jobs` never changes the result."""
+"""Fit an ensemble's networks in parallel processes.
+
+Each network has its own seed and one BLAS thread, so the number of processes never changes the result.
+"""
 
 import multiprocessing
 import os
@@ -19,7 +22,7 @@ from edge.errors import UserError
 T = TypeVar("T")
 
 PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-"""A forked worker starts at once and shares the data."""
+"""How worker processes are started. On Linux they are forked, which is quick and shares the parent's data."""
 WORKER_DIED = UserError(
     "A training process was killed, most likely for lack of memory", "Try again with fewer --jobs."
 )
@@ -33,7 +36,7 @@ def available_cores() -> int:
 
 
 def member_rng(seed: int, index: int) -> np.random.Generator:
-    """Return the random numbers of one member."""
+    """Return the random generator of the ensemble's member with this index."""
     return np.random.default_rng([seed, index])
 
 
@@ -45,9 +48,9 @@ def fit_members(
     jobs: int | None,
     label: str | None,
 ) -> Iterator[T]:
-    """Yield `fit(index, rng)` for each member in order, behind a progress bar if there is a `label`.
+    """Yield `fit(index, rng)` for each member in order, with a progress bar if there is a `label`.
 
-    `fit` reaches each worker once, with the data that it is bound to, so it must be picklable.
+    `fit` and the data bound to it are sent to each worker once, so it must be picklable.
     """
     workers = min(jobs or available_cores(), count)
     results = _in_workers(fit, count, seed, workers) if workers > 1 else _in_this_process(fit, count, seed)
@@ -75,7 +78,7 @@ def _in_workers(
 
 
 def become_worker() -> None:
-    """Use one core, and end without a word on Ctrl-C or when the parent ends, however that happens."""
+    """Set up a worker process: use one core, and exit silently on Ctrl-C or when the parent dies."""
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_exit_with_parent, daemon=True).start()

@@ -1,7 +1,10 @@
 """The contest between a new model and the live one: which days it takes, and what counts as a win.
 
-A week's weather decides more than most differences between models. So no day is used twice, the days of
-lost contests stay in the count, and a lead must stand out from the scatter between days.
+One week's weather moves the error more than most differences between models do. Three rules keep a new model
+from winning by luck: no day is used in two contests, the days of contests that it lost still count, and its
+lead must be large against the day-to-day scatter of the errors. The thresholds here are chosen values.
+
+A day's yield is given in full-load hours: its energy divided by the site's capacity.
 """
 
 import math
@@ -21,19 +24,20 @@ from trainer.evaluation.replay import Replay
 from trainer.evaluation.scores import leads
 
 CONTEST_DAYS = 7
-"""Days with sun that neither the live model nor the new one trains on."""
+"""The fewest sunny days in a contest. The new model does not train on them."""
 SUNNY_HOURS = 0.25
-"""At full capacity. A day that yields less says little about a model."""
+"""Full-load hours from which a day counts as sunny. A darker day says little about a model."""
 CONTEST_HOURS = 7.0
-"""At full capacity, over the whole contest. In a dark season it takes more days than seven."""
+"""Full-load hours that a contest's days must add up to. In a dark season that takes more than seven days."""
 DEAD_HOURS = 0.02
-"""A day below this is snow or a fault. It is left out, or the model that expects least would win."""
+"""A day with fewer full-load hours is left out as snow or a fault, on which the lowest forecast wins."""
 REMEMBERED_DAYS = 42
-"""Of earlier contests. Beyond these, a new model is too unlike the ones that lost."""
+"""How many days of lost contests still count. Older ones tested models too unlike the new one."""
 _ISSUES = (time(0), time(9), time(12), time(15))
+"""The local times at which both models forecast on each day of a contest."""
 
 Days = dict[tuple[int, int], float]
-"""Local days by their span, oldest first, with what each yielded in hours at full capacity."""
+"""Each local day's yield in full-load hours, keyed by its (start, end) in Unix seconds, oldest first."""
 
 
 class Day(NamedTuple):
@@ -41,20 +45,21 @@ class Day(NamedTuple):
 
     end_s: float
     hours: float
-    """What was measured, in hours at full capacity."""
+    """The measured yield, in full-load hours."""
     new_error: float
     live_error: float
 
 
 @dataclass(frozen=True)
 class WinThreshold:
-    """What a new model must reach. Both figures are its RMSE over the live model's."""
+    """The two limits that a new model must meet to win. Each is a ratio of its RMSE to the live model's."""
 
     ratio: float
-    """On the days as they were."""
+    """The highest ratio allowed over all the contest's days."""
     sure_ratio: float
-    """With `doubt` standard errors of the days' scatter counted against it."""
+    """The highest ratio allowed after a safety margin is added to the new model's error."""
     doubt: float
+    """That margin, in standard errors of the daily difference between the two models' squared errors."""
 
     def is_cleared(self, days: Sequence[Day]) -> bool:
         new, live = (np.array([getattr(day, name) for day in days]) for name in ("new_error", "live_error"))
@@ -64,22 +69,23 @@ class WinThreshold:
 
 
 NO_WORSE = WinThreshold(ratio=1.0, sure_ratio=1.05, doubt=1.0)
-"""Two sound models err on the same days, so the scatter is small. A wild one cannot win on a lucky week."""
+"""The usual threshold. The margin is small between two sound models, and large for an erratic new one."""
 SOUND = WinThreshold(ratio=1.1, sure_ratio=1.1, doubt=0.0)
-"""For replacing a model that learnt from withdrawn history: the new one only must not be broken."""
+"""The threshold when the live model learnt from withdrawn history. It only checks that the new one works."""
 
 
 def clearly_better(days: Sequence[Day]) -> WinThreshold:
-    """Return the bar against a model that knows much more: 30 % on a week's sun, 15 % on four weeks'.
+    """Return the threshold for replacing a model that was trained on much more history.
 
-    On real roofs, a model of 16 days leads one of a year by up to 20 % in a single week.
+    The new model's RMSE must be 30 % lower over one sunny week, or 15 % lower over four. On real roofs, a
+    model trained on 16 days can beat one trained on a year by up to 20 % in a single week, by chance.
     """
     sunny = max(sum(day.hours >= SUNNY_HOURS for day in days), CONTEST_DAYS)
     return WinThreshold(ratio=1 - 0.3 * math.sqrt(CONTEST_DAYS / sunny), sure_ratio=1.0, doubt=2.0)
 
 
 def sun_by_day(site: Site, history: SlotSeries) -> Days:
-    """Return the history's days, but for dead ones."""
+    """Return each local day's yield in full-load hours, leaving out days below `DEAD_HOURS`."""
     if not len(history):
         return {}
     watts = np.nan_to_num(history.values)
@@ -93,7 +99,7 @@ def sun_by_day(site: Site, history: SlotSeries) -> Days:
 
 
 def contest_days(site: Site, history: History) -> Days:
-    """Return the fewest last days whose scored slots hold enough sun; none if all of them do not."""
+    """Return the most recent days that together have enough measured sun for a contest, or none."""
     sun = sun_by_day(site, SlotSeries(history.start_s, np.where(history.estimated, 0, history.values)))
     taken: Days = {}
     for span in reversed(sun):
@@ -106,7 +112,7 @@ def contest_days(site: Site, history: History) -> Days:
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """Both sides forecast these days from the same history and the same outside forecasts."""
+    """A comparison in which two models forecast the same days from the same history and outside forecasts."""
 
     site: Site
     history: History
@@ -114,14 +120,14 @@ class Contest:
     days: Days
 
     def run(self, new: Forecaster, live: Forecaster) -> tuple[list[Day], float, float]:
-        """Return the days, and the new and the live side's RMSE in % of capacity."""
+        """Return each day's errors, then the new and the live model's RMSE in % of capacity."""
         (new_errors, slots), (live_errors, _) = self._errors(new), self._errors(live)
         ends_s = (end_s for _, end_s in self.days)
         days = list(map(Day, ends_s, self.days.values(), new_errors, live_errors))
         return days, 100 * math.sqrt(sum(new_errors) / slots), 100 * math.sqrt(sum(live_errors) / slots)
 
     def _errors(self, forecaster: Forecaster) -> tuple[list[float], int]:
-        """Return each day's summed squared error, of forecasts up to 24 hours old, and the slots in all."""
+        """Return each day's summed squared error at leads up to 24 hours, and the number of scored slots."""
         zone = self.site.zone
         dates = {local_date(end_s - HOUR_S, zone) for _, end_s in self.days}
         issues_s = sorted({local_time_s(date, clock_time, zone) for date in dates for clock_time in _ISSUES})

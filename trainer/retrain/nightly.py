@@ -38,31 +38,32 @@ from trainer.training import TrainedBundle, measured_days, train_bundle, weather
 __all__ = ["CONTEST_DAYS", "MIN_NEW_DAYS", "retrain_if_due"]
 
 MIN_NEW_DAYS = 5
+"""Days that a new model must be able to train on beyond the end of the live model's history."""
 MUCH_MORE = 2
-"""A model knows much more than another if it learnt from this many times the days."""
+"""A live model trained on more than this many times the new one's days is harder to replace."""
 STALE_S = 30 * DAY_S
-"""After this long, a model that does without weather no longer waits for a provider that fails."""
+"""Seconds after which a model counts as stale. It is then retrained even if the past weather is missing."""
 
 
 class _NotNowError(Exception):
-    """Its text says why nothing is trained tonight."""
+    """Nothing is trained tonight. The message says why."""
 
 
 @dataclass(frozen=True)
 class _Live:
-    """What the daemon runs: a bundle, or the estimate."""
+    """The model that the daemon runs now: a bundle or, if `bundle` is None, the untrained estimate."""
 
     name: str
     bundle: Bundle | None
     note: Note
     days: float = 0
-    """The days that it learnt from and that still stand."""
+    """How many of its training days are still valid."""
     withdrawn: int = 0
-    """Those that the owner has since set aside or replaced."""
+    """How many of its training days the owner has since set aside or replaced."""
     end_s: int | None = None
-    """Where its history ended; None if that lies so far ahead that waiting for it is no use."""
+    """The end of its training history. None if the store will not catch up with that soon."""
     is_ahead: bool = False
-    """It knows months that the store does not."""
+    """Whether its training history ends over `STALE_S` after the store's, as a copied bundle's may."""
 
     @property
     def uses_weather(self) -> bool:
@@ -70,58 +71,63 @@ class _Live:
 
 
 def retrain_if_due(config: Config, jobs: int | None) -> str:
-    """Return what was done and why. The model that wins the contest is the very one that goes live."""
-    shelf, history = KeptBundles(config.storage.model_directory), read_view(config).trimmed()
-    live = _live(config, shelf, history)
+    """Train a new model if one is due, and install it if it wins the contest. Return what was done and why.
+
+    The winner goes live as it was tested: it is not trained again with the contest's days.
+    """
+    kept, history = KeptBundles(config.storage.model_directory), read_view(config).trimmed()
+    live = _live(config, kept, history)
     try:
-        outcome = _retrain(config, jobs, shelf, history, live)
+        outcome = _retrain(config, jobs, kept, history, live)
     except _NotNowError as reason:
         outcome = str(reason)
-    days = f"{live.withdrawn} day{'s' * (live.withdrawn > 1)}"
-    return f"The live model learnt from {days} since set aside or replaced. " * (live.withdrawn > 0) + outcome
+    if not live.withdrawn:
+        return outcome
+    days = "1 day" if live.withdrawn == 1 else f"{live.withdrawn} days"
+    return f"The live model learnt from {days} since set aside or replaced. {outcome}"
 
 
-def _retrain(config: Config, jobs: int | None, shelf: KeptBundles, history: History, live: _Live) -> str:
+def _retrain(config: Config, jobs: int | None, kept: KeptBundles, history: History, live: _Live) -> str:
     site = config.site
     options = _options_of(config, live.bundle.manifest if live.bundle else None, jobs)
     method = METHODS[options.method]
     days, earlier = _split(site, history, method.min_days)
-    # Days that were lost on a history which has been mended since say nothing about a new model.
+    # If the history has been corrected since the earlier contests, their results no longer count.
     is_mended = changed_days(site, live.note.contested_on, history) > 0
     past = [] if is_mended else [Day(*day) for day in live.note.contests[-REMEMBERED_DAYS:]]
     _require_new_days(live, past, earlier.end_s)
     failure = fill_past(config, history.start_s, history.end_s, time.time())
-    outside = read_outside(config, history.start_s, history.end_s)
-    has_weather = weather_days(site, earlier, weather_of(outside)) >= MIN_WEATHER_DAYS - CONTEST_DAYS
+    issued = read_outside(config, history.start_s, history.end_s)
+    has_weather = weather_days(site, earlier, weather_of(issued)) >= MIN_WEATHER_DAYS - CONTEST_DAYS
     lacks_weather = not has_weather and config.weather.provider != "none" and method.can_use_weather
     if lacks_weather:
-        _require_no_wait_for_weather(live, failure, bool(others_of(outside)), earlier.end_s)
+        _require_no_wait_for_weather(live, failure, bool(others_of(issued)), earlier.end_s)
 
-    taught = outside if has_weather else others_of(outside)
+    taught = issued if has_weather else others_of(issued)
     candidate = train_bundle(site, earlier, taught, options)
-    has_won, told = _judge(shelf, live, past, Contest(site, history, outside, days), candidate, earlier)
+    has_won, told = _judge(kept, live, past, Contest(site, history, issued, days), candidate, earlier)
     if not has_won:
         return f"{told} Nothing was changed."
     if running_bundle(config)[0] != live.name:
         return f"{told} Another model was installed meanwhile. Nothing was changed."
     awaits_weather = lacks_weather and failure is not None and failure.is_passing
     note = Note(by_retraining=True, awaits_weather=awaits_weather, learnt=day_summaries(site, earlier))
-    shelf.install(candidate.files(), note)
+    kept.install(candidate.files(), note)
     is_owners = live.bundle is not None and not live.note.by_retraining
-    kept = f" `morrowatt restore-model {live.name}` brings yours back." * is_owners
+    way_back = f" `morrowatt restore-model {live.name}` brings yours back." if is_owners else ""
     scores = verdict(candidate.manifest, doubts_among(findings(config)), taught)
-    return f"{told} The new model is live.{kept}\n{scores}"
+    return f"{told} The new model is live.{way_back}\n{scores}"
 
 
 def _judge(
-    shelf: KeptBundles,
+    kept: KeptBundles,
     live: _Live,
     past: list[Day],
     contest: Contest,
     candidate: TrainedBundle,
     earlier: History,
 ) -> tuple[bool, str]:
-    """Hold the contest and note it. Return whether the candidate won, and the account of it."""
+    """Run the contest and record its days. Return whether the candidate won, and a report for the log."""
     site, new_days = contest.site, measured_days(contest.site, earlier)
     knows_more = live.is_ahead or live.days > MUCH_MORE * new_days
     is_spoilt = live.withdrawn > 0 and not knows_more
@@ -130,11 +136,11 @@ def _judge(
         candidate.forecaster(check_band=False), Forecaster(site, rival, check_band=False)
     )
     days = past + days
-    # Noted whoever wins, so that these days do not count again if the owner brings this bundle back.
+    # Recorded whoever wins, so that these days do not count again if the owner brings this bundle back.
     contested_on = day_summaries(site, contest.history)
-    shelf.write_note(live.name, replace(live.note, contests=list(map(list, days)), contested_on=contested_on))
-    bar = clearly_better(days) if knows_more else SOUND if is_spoilt else NO_WORSE
-    has_won = bar.is_cleared(days)
+    kept.write_note(live.name, replace(live.note, contests=list(map(list, days)), contested_on=contested_on))
+    threshold = clearly_better(days) if knows_more else SOUND if is_spoilt else NO_WORSE
+    has_won = threshold.is_cleared(days)
 
     rival_name = "live model" if rival else "untrained estimate" if is_spoilt else "live estimate"
     told = [
@@ -144,24 +150,24 @@ def _judge(
     if knows_more:
         told.append(
             f"The live model learnt from {live.days:.0f} days and the new one from {new_days:.0f}, so the "
-            f"new one must be {100 * (1 - bar.ratio):.0f} % better."
+            f"new one must be {100 * (1 - threshold.ratio):.0f} % better."
         )
     if not has_won and new_pct < rival_pct:
         told.append("Its lead may be chance, and counts in the next contest.")
     return has_won, " ".join(told)
 
 
-def _live(config: Config, shelf: KeptBundles, history: History) -> _Live:
+def _live(config: Config, kept: KeptBundles, history: History) -> _Live:
     name, bundle = running_bundle(config)
-    note = shelf.note(name)
+    note = kept.note(name)
     if bundle is None:
         return _Live(name, None, note)
     manifest = bundle.manifest
     starts_alike = abs(manifest.history_start_s - history.start_s) < DAY_S
     if note.learnt is None and starts_alike and manifest.history_end_s <= history.end_s + DAY_S:
-        # It came with no note, and from this very history as far as can be told.
+        # The bundle has no record of its training days, but its span matches this history: assume it.
         note.learnt = day_summaries(config.site, history.between(history.start_s, manifest.history_end_s))
-        shelf.write_note(name, note)
+        kept.write_note(name, note)
     end_s = manifest.history_end_s
     is_misdated = end_s > max(time.time(), history.end_s) + DAY_S
     is_ahead = not is_misdated and end_s > history.end_s + STALE_S
@@ -204,7 +210,7 @@ def _require_new_days(live: _Live, past: list[Day], contest_start_s: int) -> Non
             f"Not training yet: no day counts in two contests, and the next needs {CONTEST_DAYS} with sun."
         )
     if live.end_s is None or live.withdrawn or live.note.awaits_weather:
-        return  # The live model may have seen the contest's days, which can only favour it.
+        return  # No need to wait: having seen the contest's days can only favour the live model.
     if live.end_s + MIN_NEW_DAYS * DAY_S > contest_start_s:
         raise _NotNowError(
             f"Not training yet: a new model needs {MIN_NEW_DAYS} days that the live one has not seen, "
@@ -215,7 +221,7 @@ def _require_new_days(live: _Live, past: list[Day], contest_start_s: int) -> Non
 def _require_no_wait_for_weather(
     live: _Live, failure: WeatherError | None, has_others: bool, end_s: int
 ) -> None:
-    """Stop a training that lacks the weather although it is on, if a later night may do better."""
+    """Put training off if past weather is missing and a later night may be able to fetch it."""
     if live.uses_weather and (failure or not has_others):
         raise _NotNowError(
             "Not training: the live model uses weather, and too few past forecasts are at hand for a "

@@ -1,4 +1,4 @@
-"""Which bundle is live and what it learnt from, so that retraining notices what is taken back."""
+"""Which bundle is live and what it learnt from, so that retraining notices withdrawn history."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -21,11 +21,11 @@ from trainer.methods import METHODS
 from trainer.training import TrainedBundle
 
 LOST_SHARE = 0.25
-"""A day that has lost more than this share of its slots is gone."""
+"""A training day counts as lost if more than this share of its slots is now missing. Chosen."""
 SAME_POWER = 0.1
-"""Two exports of one day differ by less than this share of its energy."""
+"""A day counts as replaced if its energy has changed by more than this share. Chosen."""
 SAME_POWER_FLOOR = 0.01
-"""On a dull day, their means differ by less than this share of capacity."""
+"""A further allowance in each slot, as a share of capacity, so that dull days do not count as replaced."""
 
 
 def day_summaries(site: Site, history: SlotSeries) -> list[list[float]]:
@@ -41,7 +41,7 @@ def day_summaries(site: Site, history: SlotSeries) -> list[list[float]]:
 
 
 def changed_days(site: Site, summaries: list[list[float]], history: SlotSeries) -> int:
-    """Count the summarised days that this history lacks, or holds otherwise."""
+    """Count the summarised days that this history lacks, or for which it has different power."""
     return sum(map(len, _lost_and_replaced(site, summaries, history)))
 
 
@@ -67,7 +67,7 @@ def _lost_and_replaced(
     lost, replaced = [], []
     for start_s, slots, mean_w in summaries:
         slots_now, mean_now_w = present.get(start_s, (0, 0.0))
-        # A gap that was filled later, or the rest of a day in progress, is no other history.
+        # Allow for slots added since: a gap that was filled, or the rest of a day that was in progress.
         explained_w = (abs(slots_now - slots) + SAME_POWER_FLOOR * slots) * site.capacity_w
         if slots_now < (1 - LOST_SHARE) * slots:
             lost.append(start_s)
@@ -77,7 +77,7 @@ def _lost_and_replaced(
 
 
 def write_bundle(config: Config, bundle: TrainedBundle, inputs: Inputs, directory: Path) -> None:
-    """Write a bundle that the owner trained on these inputs, or on their first part."""
+    """Write a bundle that the owner trained. If it becomes the live one, record the days it learnt from."""
     if not _is_live(config, directory):
         bundle.write(directory)
         return

@@ -26,19 +26,22 @@ from trainer.training import forecasts_to_train_with, require_enough, weather_da
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Networks of one setting that differ only by chance."""
+    """The test forecasts of several networks that share one setting and differ only in their random seed."""
 
     forecast_w: Floats
     """Shaped (trials, test days, 48): 0 at night, NaN without needed weather, not yet within 0…capacity."""
     weights: int
-    """In one network."""
+    """The number of weights in one network."""
     training_mse_w2: float
     """NaN if the method does not report it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """Each test day is forecast at its midnight, through the exported graph, as the daemon would."""
+    """The training history and test days of a sweep.
+
+    Each test day is forecast at its midnight, through the exported graph, as the daemon would.
+    """
 
     site: Site
     history: History
@@ -78,7 +81,8 @@ class Bench:
             training = history.between(history.start_s, day_span(first_day, site.zone)[0]).trimmed()
             days = f"the {len(issues_s)} days from {first_day}, trained on the days before"
             weather = _if_learnable(site, training, weather, options.method)
-        description = f"{site.name}: {options.method}{' with weather' * bool(weather)}, tested on {days}."
+        method = f"{options.method} with weather" if weather else options.method
+        description = f"{site.name}: {method}, tested on {days}."
         bench = cls(site, history, weather, training, tuple(issues_s), description)
         bench._require_test_slots()
         return bench
@@ -111,7 +115,7 @@ class Bench:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Differs between any two benches that could give different trials."""
+        """A hash of the site and data, which changes whenever the trials could."""
         digest = hashlib.sha256(repr((self.site, self.issues_s, self.training.end_s)).encode())
         span = self.history.start_s, self.history.end_s
         digest.update(repr(span).encode() + self.history.values.tobytes())
@@ -132,7 +136,7 @@ class Bench:
 
     @cached_property
     def _measured_w(self) -> Floats:
-        """NaN where a slot is estimated, so that no trial is scored on it."""
+        """Measured power, shaped (test days, 48). Estimated slots are NaN, so that they are not scored."""
         days = [self.history.between(s.start_s, s.start_s + DAY_S) for s in self._situations]
         return np.array([np.where(day.estimated, np.nan, day.values) for day in days]).reshape(
             -1, SLOTS_PER_DAY
@@ -145,8 +149,9 @@ class Bench:
             if (measured_w > 0).any()
         ]
         if not any(not self.weather or weather_days(self.site, day, self.weather) for day in lit):
+            output = "measured output with a weather forecast" if self.weather else "measured output"
             raise HistoryError(
-                f"The test days hold no measured output{' with a weather forecast' * bool(self.weather)}",
+                f"The test days hold no {output}",
                 "Give an earlier --test-from, or files that cover the same dates.",
             )
 
@@ -154,7 +159,7 @@ class Bench:
 def _if_learnable(
     site: Site, history: History, weather: IssuedForecasts | None, method: str
 ) -> IssuedForecasts | None:
-    """Return what `train` would learn from, or raise the HistoryError that it would."""
+    """Return the outside forecasts that `train` would use. Raise HistoryError if it would refuse the data."""
     weather = forecasts_to_train_with(site, history, weather, method)
     require_enough(site, history, weather, method)
     return weather

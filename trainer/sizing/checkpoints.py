@@ -15,7 +15,7 @@ from trainer.sizing.bench import Bench, Trials
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """A file is named by all that its trials depend on, so a changed input never meets a stale result."""
+    """A folder of finished trials. Each file is named by a hash of its inputs, so none is ever stale."""
 
     directory: Path
     bench: Bench

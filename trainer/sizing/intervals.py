@@ -33,7 +33,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Choice:
-    """Positions in a list of settings."""
+    """Which settings are best, compatible with the best, and recommended, as indices into their list."""
 
     best: int
     compatible: tuple[int, ...]
@@ -47,6 +47,6 @@ class Choice:
         return cls(best, compatible, min(compatible, key=lambda index: (sizes[index], errors[index].mean)))
 
     def verdict(self, index: int) -> str:
-        """Return the marks of one setting, in words."""
+        """Return the label of one setting in a table, such as `compatible, recommended`."""
         standing = "best" if index == self.best else "compatible" if index in self.compatible else ""
-        return standing + ", recommended" * (index == self.recommended)
+        return f"{standing}, recommended" if index == self.recommended else standing

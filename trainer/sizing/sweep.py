@@ -16,7 +16,7 @@ from trainer.sizing.intervals import Choice, Estimate
 
 @dataclass(frozen=True)
 class Layout:
-    """One setting of the sweep."""
+    """One setting of the sweep: the hidden layers and, for `phann`, the damping schedule."""
 
     neurons: int
     second_layer_pct: int | None = None
@@ -36,7 +36,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class SweepPlan:
-    """What to try."""
+    """The layouts and ensemble sizes that a sweep tries, and how many networks each gets."""
 
     layouts: Sequence[Layout]
     trials: int
@@ -52,9 +52,9 @@ class LayoutScore:
     layout: Layout
     weights: int
     nmae_pct: Estimate
-    """Of single networks."""
+    """The mean absolute error of single networks, in % of capacity."""
     ensemble_nmae_pct: float
-    """Of the trials' average."""
+    """The same error for the average of those networks' forecasts."""
     training_mse_w2: float
     test_mse_w2: float
 
@@ -69,7 +69,7 @@ class EnsembleScores:
     growth_nmae_pct: Floats
     """Shaped (repeats, largest size): each independent ensemble as its members join one by one."""
     whole_nmae_pct: float
-    """Of all the networks as one ensemble."""
+    """The error of all the networks averaged as one ensemble, in % of capacity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,8 @@ def run_sweep(
     def trials_of(layout: Layout, count: int, step: int) -> Trials:
         wanted = replace(options, hidden=layout.hidden, lm=layout.lm, members=count)
         trials = checkpoints.load(wanted)
-        say(f"[{step}/{steps}] {layout}, {count} networks{': resumed from its checkpoint' * bool(trials)}")
+        resumed = ": resumed from its checkpoint" if trials else ""
+        say(f"[{step}/{steps}] {layout}, {count} networks{resumed}")
         if trials is None:
             trials = bench.run(wanted)
             checkpoints.save(wanted, trials)
@@ -138,7 +139,7 @@ def _score_layout(bench: Bench, layout: Layout, trials: Trials) -> LayoutScore:
 
 def _score_ensembles(bench: Bench, plan: SweepPlan, forecast_w: Floats) -> EnsembleScores:
     def groups(size: int) -> Floats:
-        """Deal the networks into as many ensembles of this size as they make."""
+        """Split the networks into as many separate ensembles of this size as possible."""
         return forecast_w[: len(forecast_w) // size * size].reshape(-1, size, *forecast_w.shape[1:])
 
     sizes, largest = sorted(plan.ensemble_sizes), max(plan.ensemble_sizes)
