@@ -48,7 +48,8 @@ def format_1(config):
 
 
 def test_every_format_has_a_fixture():
-    assert {int(folder.name) for folder in FORMATS.iterdir()} == set(range(1, len(SCHEMA.versions) + 1))
+    formats = {int(folder.name.partition("-")[0]) for folder in FORMATS.iterdir()}
+    assert formats == set(range(1, len(SCHEMA.versions) + 1))
 
 
 @pytest.mark.parametrize("is_upgraded", [False, True])

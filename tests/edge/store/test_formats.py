@@ -24,7 +24,8 @@ def format_1(tmp_path):
 
 
 def test_every_format_has_a_fixture():
-    assert {int(folder.name) for folder in FORMATS.iterdir()} == set(range(1, len(SCHEMA.versions) + 1))
+    formats = {int(folder.name.partition("-")[0]) for folder in FORMATS.iterdir()}
+    assert formats == set(range(1, len(SCHEMA.versions) + 1))
 
 
 def test_format_1_opens_whole(format_1):
