@@ -10,26 +10,29 @@ import unicodedata
 from dataclasses import dataclass
 
 _CLEAR_LEAD = 1.0
-"""The best reading must cost this much less than any that differs."""
+"""The best decoding must cost this much less than any other. All costs in this module are chosen."""
 _NONSENSE = 10.0
-"""A reading that costs more than this for each byte is no text."""
+"""A decoding that costs more than this for each byte beyond ASCII is rejected."""
 _AT_HOME = -4.5
-"""A page's rarity in the time zones that use it."""
+"""The cost of a code page, in place of its `rarity`, where the config's time zone uses that page."""
 _IDEOGRAPH, _SIGN, _RARE_SIGN, _FOREIGN, _MISPLACED = 7.5, 5.0, 9.0, 14.0, 7.0
+"""The costs of a common ideograph, a common sign, a rare sign, a foreign letter and a misplaced letter."""
 _HANGUL = 7.05
-"""Its codes lie among those of Chinese, but are fewer: three syllables in a row tell it apart."""
+"""The cost of a Korean syllable. Its bytes are valid Chinese too; three in a row give a clear lead."""
 _SIGNS = "\xa0°€–—‘’“”„«»·²№§…\u3000、。，：（）「」・ー"
 
 
 @dataclass(frozen=True)
 class _Page:
+    """A Windows code page: the cost of choosing it, and the time zones' cities where it is usual."""
+
     codec: str
     rarity: float
     cities: str
     letters: str = ""
-    """Those beyond ASCII, the most frequent first."""
+    """Its letters beyond ASCII, the most frequent first."""
     common: tuple[int, int] = (0, 0)
-    """The two-byte codes of everyday characters."""
+    """The range of two-byte codes that holds its everyday characters."""
 
 
 _PAGES = (
@@ -108,9 +111,12 @@ def _character_cost(character: str, page: _Page) -> float:
 
 
 def _place_cost(before: str, character: str, after: str) -> float:
-    """Accents stand among ASCII letters, other scripts stand apart from them, and capitals come first."""
+    """Return the cost of a character's position.
+
+    Accented letters belong among ASCII letters, other scripts apart from them, and capitals at the start.
+    """
     if unicodedata.category(character)[0] not in "LM":
-        return _SIGN * (before.isalpha() and after.isalpha() and character not in _SIGNS)
+        return _SIGN if before.isalpha() and after.isalpha() and character not in _SIGNS else 0
     neighbours = [neighbour for neighbour in (before, after) if neighbour.isalpha()]
     among_ascii = any(neighbour.isascii() for neighbour in neighbours)
     if unicodedata.name(character, "").startswith(("LATIN", "MASCULINE", "FEMININE")):

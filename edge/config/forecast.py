@@ -21,7 +21,7 @@ _OUR_FORECASTS = r"forecast\w*|today|tomorrow|day_\d+|week|evcc|emhass\w*"
 
 @dataclass(frozen=True)
 class ForecastConfig:
-    """Optional."""
+    """The `[forecast]` section: how many days are forecast, and which library runs the model."""
 
     days: int = 7
     runtime: Literal["onnxruntime", "numpy"] = "onnxruntime"
@@ -33,7 +33,7 @@ class ForecastConfig:
 
 @dataclass(frozen=True)
 class OtherForecast:
-    """A topic whose payload is shaped like our `forecast`, `today` or `evcc`."""
+    """One of `[[other_forecasts]]`: a topic with a payload like our `forecast`, `today` or `evcc`."""
 
     name: str
     topic: str

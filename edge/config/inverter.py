@@ -23,7 +23,10 @@ _PREFIXES = ("", "battery_", "grid_", "limited_")
 
 @dataclass(frozen=True)
 class InverterConfig:
-    """With no `port`, `topic` or `entity`, the daemon forecasts from stored history alone."""
+    """The `[inverter]` section: how one source of solar power is read.
+
+    With no `port`, `topic` or `entity`, the daemon forecasts from stored history alone.
+    """
 
     port: str | None = None
     family: str = "auto"
@@ -32,7 +35,7 @@ class InverterConfig:
     """The Modbus unit id."""
     baud: int = 9600
     timeout_seconds: float | None = None
-    """For one reply, in real time. By default 2 on a serial port and 5 over TCP."""
+    """How long to wait for one reply. By default 2 on a serial port and 5 over TCP."""
     max_registers: int = 125
     """The longest read, for gateways that fail on long ones."""
 
@@ -43,9 +46,9 @@ class InverterConfig:
     scale: float = 1
     """A further factor: 0.1 for tenths of a watt, -1 for a meter that counts generation as negative."""
     max_age_seconds: float = 360
-    """How long a message stands for the present. A Shine stick reports every five minutes."""
+    """How long a message counts as current. The default suits a Shine stick, which reports every 300 s."""
     device: str | None = None
-    """On a topic that several inverters share, as Grott's: the `device` that our messages name."""
+    """If several inverters share the topic, as with Grott: the `device` value of this one's messages."""
 
     entity: str | None = None
     """A Home Assistant sensor, in place of `port` or `topic`."""
@@ -53,17 +56,17 @@ class InverterConfig:
     """The Home Assistant statistic that holds its history, if not that of `entity`."""
 
     battery_topic: str | None = None
-    """The battery's charge in percent."""
+    """A topic with the battery's charge in percent."""
     battery_field: str | None = None
     battery_entity: str | None = None
     grid_topic: str | None = None
-    """Watts drawn from the grid, and negative for export."""
+    """A topic with the watts drawn from the grid, which are negative during export."""
     grid_field: str | None = None
     grid_entity: str | None = None
     grid_scale: float = 1
     """-1 for a meter that counts export as positive, 1000 for a topic in kW."""
     limited_topic: str | None = None
-    """A plain yes or no: the inverter holds the panels back."""
+    """A topic that says yes or no: whether the inverter is curtailing the panels."""
     limited_field: str | None = None
     limited_entity: str | None = None
     export_limit_w: float | None = None
@@ -137,7 +140,7 @@ class SourceConfig(InverterConfig):
 
     @property
     def capacity_key(self) -> str:
-        """Where its capacity is set."""
+        """The config key that sets this source's capacity, as messages name it."""
         return f"{self.section if self.name else '[site]'} capacity_w"
 
 

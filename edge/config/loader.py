@@ -22,7 +22,7 @@ SYSTEM_CONFIG = Path("/etc/morrowatt/config.toml")
 
 @dataclass(frozen=True)
 class Config:
-    """The whole file. Only `[site]` is required."""
+    """The whole configuration file, with one field for each section. Only `[site]` is required."""
 
     site: Site
     inverter: InverterConfig = field(default_factory=InverterConfig)

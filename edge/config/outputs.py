@@ -37,7 +37,7 @@ def _is_host(text: str) -> bool:
 
 @dataclass(frozen=True)
 class MqttConfig:
-    """The broker."""
+    """The `[mqtt]` section: the broker's address, login and TLS settings."""
 
     host: str = "localhost"
     port: int = 1883
@@ -47,7 +47,7 @@ class MqttConfig:
     password_file: Path | None = None
     tls: bool = False
     ca_file: Path | None = None
-    """Trusted in place of the system's authorities."""
+    """A certificate authority to trust in place of the system's."""
     cert_file: Path | None = None
     key_file: Path | None = None
     enabled: bool = True
@@ -76,14 +76,14 @@ class MqttConfig:
 
 @dataclass(frozen=True)
 class HomeAssistantConfig:
-    """MQTT discovery, and the instance that is read from."""
+    """The `[homeassistant]` section: MQTT discovery, and the instance that sensors are read from."""
 
     discovery: bool = True
     prefix: str = "homeassistant"
     url: str | None = None
     token_file: Path | None = None
     ca_file: Path | None = None
-    """Trusted in place of the system's authorities."""
+    """A certificate authority to trust in place of the system's."""
     forecasts: bool = True
     """Whether the Energy dashboard's forecasts are taken as other forecasts."""
 
@@ -95,7 +95,7 @@ class HomeAssistantConfig:
 
 @dataclass(frozen=True)
 class WebConfig:
-    """The status page, served only when `listen` is set."""
+    """The `[web]` section: the status page, which is served only when `listen` is set."""
 
     listen: str | None = None
     """`PORT` for loopback, or `ADDRESS:PORT`. Port 0 takes any free one."""
@@ -137,7 +137,7 @@ class WebConfig:
 
 @dataclass(frozen=True)
 class Appliance:
-    """A load whose best start is published."""
+    """One of `[[appliances]]`: a device for which the best time to start is published."""
 
     name: str
     power_w: float

@@ -96,7 +96,7 @@ def _list(hint: Any, value: Any, name: str) -> tuple[Any, ...]:
 
 
 def _entry_label(name: str, entry: object, number: int) -> str:
-    """Tell one of several like sections from the others."""
+    """Return how messages name one entry of a list of sections: by its name, or else by its number."""
     if not isinstance(entry, dict):
         return f"[{name}]"
     own = entry.get("name")

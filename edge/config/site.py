@@ -12,7 +12,7 @@ from edge.errors import ConfigError
 
 DEFAULT_MODELS = ("ecmwf_ifs025", "icon_seamless", "gfs_seamless")
 MAX_MODELS = 6
-"""Each costs the daemon memory, and a back-fill weight."""
+"""A chosen limit: each weather model costs memory, and counts against Open-Meteo's request limits."""
 
 
 def time_zone(name: str) -> ZoneInfo:
@@ -27,14 +27,14 @@ def time_zone(name: str) -> ZoneInfo:
 
 @dataclass(frozen=True)
 class Site:
-    """One roof."""
+    """The `[site]` section: where the panels are, and how large the whole system is."""
 
     name: str
     latitude: float
     longitude: float
     timezone: str
     capacity_w: float
-    """The most the site can deliver."""
+    """The most that the site can deliver, in watts: the lower of the panels' and the inverters' ratings."""
     tilt: float | None = None
     """Degrees from horizontal. Like `azimuth`, it only shapes the estimate of the first days."""
     azimuth: float | None = None
@@ -63,14 +63,14 @@ class Site:
 
 @dataclass(frozen=True)
 class WeatherConfig:
-    """Off by default, because a request reveals the site's location."""
+    """The `[weather]` section. It is off by default, because a request reveals the site's location."""
 
     provider: Literal["none", "open-meteo"] = "none"
     url: str | None = None
     """Another server for live forecasts; also for past ones, unless `previous_runs_url` is set."""
     previous_runs_url: str | None = None
     models: tuple[str, ...] = DEFAULT_MODELS
-    """As Open-Meteo names them."""
+    """The weather models to fetch, as Open-Meteo names them."""
 
     def __post_init__(self) -> None:
         for key, url in (("url", self.url), ("previous_runs_url", self.previous_runs_url)):

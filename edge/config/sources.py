@@ -1,4 +1,4 @@
-"""What `[[sources]]` must agree on, with each other and with the rest of the file."""
+"""Check that `[[sources]]` are consistent with each other and with the rest of the file."""
 
 import itertools
 from collections.abc import Sequence
@@ -14,12 +14,12 @@ from firmware_bridge.modbus.address import line_of, parse_gateway
 
 MAX_SOURCES = 16
 _CAPACITY_TOLERANCE = 0.05
-"""Owners round. A larger difference is a source that was left out of the total, or out of the list."""
+"""The share by which the sources' capacities may miss the site's. Chosen to allow rounding, and no more."""
 _ENTITY_KEYS = ("entity", "statistic", "battery_entity", "grid_entity", "limited_entity")
 
 
 def check_layout(tables: dict[str, Any]) -> None:
-    """Raise ConfigError for the ways to write several inverters that seem natural, and are not ours."""
+    """Raise ConfigError, with the right form, for `[[inverter]]` and for a tilt or azimuth in a source."""
     if isinstance(tables.get("inverter"), list):
         raise ConfigError(
             "There is no section [[inverter]]",

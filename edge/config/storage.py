@@ -13,11 +13,11 @@ def _default_directory() -> Path:
 
 @dataclass(frozen=True)
 class StorageConfig:
-    """A relative `directory` starts from the folder of the config file."""
+    """The `[storage]` section. A relative `directory` starts from the folder of the config file."""
 
     directory: Path = field(default_factory=_default_directory)
 
     @property
     def model_directory(self) -> Path:
-        """The live bundle."""
+        """The folder of the trained model that is in use."""
         return self.directory / "model"

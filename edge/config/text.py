@@ -10,8 +10,9 @@ from edge.errors import ConfigError
 
 MAX_CONFIG_BYTES = 1_000_000
 _MAX_DEPTH = 16
+"""The deepest nesting of keys or lists that is parsed. Chosen far above what any setting needs."""
 _MAX_LEGACY_BYTES = 50_000
-"""Of lines in a code page, each byte of which is weighed a dozen times."""
+"""The most bytes of non-UTF-8 lines that are decoded. It bounds the time, as each code page is tried."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -14,7 +14,7 @@ from edge.daemon.issuing.model import LiveModel
 from edge.daemon.notices import Notices
 from edge.daemon.notify import Notifier
 from edge.daemon.outputs import Outputs
-from edge.daemon.parts import Publisher, WeatherFeed
+from edge.daemon.parts import Publisher, WeatherFeed, other_forecasts_sink, problems_of
 from edge.daemon.recording.clock_watch import LastSync, timesyncd_last_sync
 from edge.daemon.recording.recorder import Recorder
 from edge.daemon.status.live import news_of, status_of
@@ -32,19 +32,21 @@ if TYPE_CHECKING:
     from edge.homeassistant.link import Link
 
 NAP_S = 0.5
-"""How soon a stop, a late reply, an import, a new bundle or new weather is noticed between polls."""
+"""Seconds between checks, while waiting to poll, for a stop, a reply, an import, a bundle or weather."""
 FLUSH_S = 3.0
+"""Seconds that the broker gets at shutdown to take the last messages. Chosen to fit a container's ten."""
 LOST_POLL_S = 30
+"""Seconds for which a source that has answered before may be silent before that is logged (chosen)."""
 _UNDER_PRODUCTION = "Output stays far below the forecast. Look for snow, shade or a dead string."
 
 log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """One run on one store. Parts that are not given are made from the config; `run` closes all.
+    """The long-running process for one site. Parts that are not given are made from the config.
 
-    `source` stands in for the first source, and `sources` for any by name. On a stepped clock all polling
-    happens on the thread that calls `run`. On any clock but the system's, that sleeps once a poll.
+    `source` replaces the first source, and `sources` any by name. `run` closes all parts. With a clock other
+    than the system's, as in tests, polling happens on the thread that calls `run`, which sleeps once a poll.
     """
 
     def __init__(
@@ -68,19 +70,20 @@ class Daemon:
             weather = ProviderService(config, clock)
             weather.listen(self._subscribe)
         self._weather = weather
+        self._output_problems = problems_of(self._outputs)
         self._link = self._home_assistant()
         given = {**({config.all_sources[0].name: source} if source else {}), **(sources or {})}
         self._sources = Sources(config, clock, self._subscribe, self._link, given)
         self._lock = DaemonLock(config.storage.directory)
-        self._archive = StoreBuffer(config, clock)
+        self._buffer = StoreBuffer(config, clock)
         self._model = LiveModel(
             config.storage.model_directory, config.site, clock, runtime=config.forecast.runtime
         )
-        self._issuer = Issuer(config.site, self._archive, days=config.forecast.days)
-        self._notices = Notices(config, self._archive)
+        self._issuer = Issuer(config.site, self._buffer, days=config.forecast.days)
+        self._notices = Notices(config, self._buffer)
         self._notifier = Notifier()
         self._problem_log = ProblemLog(clock)
-        # At a start, each source's first reading is news.
+        # At a start, each source's first reading changes the status, and so causes an early save.
         self._early_saves = TokenBucket(burst=8 + 2 * len(config.all_sources), every_s=600)
         self._statuses = {
             each.name: SourceStatus(
@@ -109,8 +112,8 @@ class Daemon:
             cleanup.callback(self._weather.close)
             cleanup.callback(self._sources.close)
             self._lock.acquire()
-            self._archive.refuse_foreign_file()
-            self._recorder = Recorder(self._config, self._clock, self._archive, self._last_sync)
+            self._buffer.refuse_foreign_file()
+            self._recorder = Recorder(self._config, self._clock, self._buffer, self._last_sync)
             self._outputs.start()
             cleanup.callback(self._outputs.close)
             cleanup.callback(self._outputs.flush, FLUSH_S)
@@ -142,7 +145,7 @@ class Daemon:
             return None
         from edge.homeassistant.link import Link  # Only those who use it pay its memory.
 
-        return Link(self._config, self._clock, getattr(self._weather, "add_other", lambda *_: None))
+        return Link(self._config, self._clock, other_forecasts_sink(self._weather))
 
     def _poll(self) -> None:
         readings = self._sources.poll()
@@ -160,7 +163,7 @@ class Daemon:
         return total({name: status.reading for name, status in self._statuses.items()})
 
     def _unused_today_kwh(self) -> float:
-        history, zone = self._archive.history, self._config.site.zone
+        history, zone = self._buffer.history, self._config.site.zone
         if self._unused[0] is not history:
             today = local_date(history.end_s + SLOT_S - 1, zone)
             self._unused = (history, unused_kwh(history, *day_span(today, zone)))
@@ -194,7 +197,7 @@ class Daemon:
         """Log what changed, and return the problems that the snapshot has no other place for."""
         problems = {
             **self._notices.current(),  # First, since a wrong place also looks like a wrong clock.
-            "Store": self._archive.problem,
+            "Store": self._buffer.problem,
             "Disk": self._recorder.disk_problem,
             "Clock": self._recorder.clock_problem,
             "Model": self._model.problem or self._issuer.problem,
@@ -205,7 +208,7 @@ class Daemon:
         for subject, problem in problems.items():
             self._problem_log.report(subject, problem)
         for name, status in self._statuses.items():
-            # One lost poll is no news, but an inverter that has never answered is.
+            # One lost poll is not logged, but an inverter that has never answered is logged at once.
             grace_s = 0 if status.reading_time_s is None else LOST_POLL_S
             subject = f"Source {name}" if name else "Inverter"
             self._problem_log.report(subject, status.reading.detail, grace_s=grace_s)
@@ -213,11 +216,11 @@ class Daemon:
             "Roof", _UNDER_PRODUCTION if self._issuer.track_record.under_producing else ""
         )
         # These are logged already: as a source's detail, and by the outputs themselves.
-        logged = (*self._recorder.unit_problems.values(), *getattr(self._outputs, "problems", ()))
+        logged = (*self._recorder.unit_problems.values(), *self._output_problems())
         return tuple(filter(None, (*problems.values(), *logged)))
 
     def _checkpoint(self, *, after_poll: bool) -> None:
-        """Save on time, and early when `status` would otherwise tell of a state that has passed."""
+        """Write the checkpoint when it is due, or early if the state that `status` shows has changed."""
         assert self.snapshot is not None
         reading, broker = self._reading, self._outputs.broker_state
         state = news_of(self.snapshot, broker)
@@ -236,11 +239,11 @@ class Daemon:
     def _save_all(self) -> None:
         assert self.snapshot is not None
         self._recorder.close(status_of(self.snapshot, self._config.site, self._outputs.broker_state))
-        if count := self._archive.waiting_count:
-            log.warning("%d slots are not stored yet. %s", count, self._archive.problem)
+        if count := self._buffer.waiting_count:
+            log.warning("%d slots are not stored yet. %s", count, self._buffer.problem)
 
     def _wait(self, end_s: float) -> None:
-        """Sleep until the next poll, which lies on the wall clock's grid, or until there is news."""
+        """Sleep until the next poll, or until a reading, the store, the model or the weather changes."""
         now_s = self._clock.time()
         left_s = min(end_s, self._sources.next_poll_s(now_s)) - now_s
         wake = self._clock.monotonic() + left_s
@@ -248,7 +251,7 @@ class Daemon:
             self._clock.sleep(self._nap_s)
             self._notifier.ping()
             self._model.look()
-            if self._sources.has_news or self._archive.was_edited:
+            if self._sources.has_news or self._buffer.was_edited:
                 return
             if self._issuer.is_outdated(self._model.bundle, self._weather.current()):
                 return

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 
 class Notifier:
-    """Readiness, a status line and the watchdog, as datagrams to `$NOTIFY_SOCKET`."""
+    """Sends readiness, a status line and watchdog pings to systemd, as datagrams to `$NOTIFY_SOCKET`."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
@@ -26,7 +26,7 @@ class Notifier:
                 channel.sendto(message.encode(errors="replace"), self._address)
 
     def ping(self) -> None:
-        """Tell the watchdog that the loop turns. It counts real seconds, whatever the daemon's clock."""
+        """Tell the watchdog that the loop is alive. It counts real seconds, whatever the daemon's clock."""
         if self._ping_every_s is not None and time.monotonic() - self._pinged >= self._ping_every_s:
             self._pinged = time.monotonic()
             self.send("WATCHDOG=1")

@@ -10,7 +10,7 @@ from edge.web.site import StatusSite
 
 
 class Outputs(MqttPublisher):
-    """Also serves the payloads, and the page that draws them, where `[web]` asks for it."""
+    """An MQTT publisher that also serves the payloads and the status page, if `[web] listen` is set."""
 
     def __init__(self, config: Config, clock: Clock) -> None:
         super().__init__(config, clock)

@@ -1,14 +1,14 @@
-"""What the loop needs of the parts that face the network, so that others can stand in for them."""
+"""The interfaces of the daemon's outputs and weather, which a caller may replace with its own."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from edge.publish.snapshot import Snapshot
-from edge.series import Weather
+from edge.series import SlotSeries, Weather
 
 
 class Publisher(Protocol):
-    """See `edge.daemon.outputs.Outputs`."""
+    """Takes each snapshot and gives access to MQTT topics. Ours is `edge.daemon.outputs.Outputs`."""
 
     @property
     def broker_state(self) -> str: ...
@@ -25,7 +25,7 @@ class Publisher(Protocol):
 
 
 class WeatherFeed(Protocol):
-    """See `edge.providers.service.WeatherService`."""
+    """Supplies outside forecasts. Ours is `edge.providers.service.ProviderService`."""
 
     @property
     def problem(self) -> str: ...
@@ -33,3 +33,24 @@ class WeatherFeed(Protocol):
     def current(self) -> Weather | None: ...
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class _ReportsProblems(Protocol):
+    @property
+    def problems(self) -> tuple[str, ...]: ...
+
+
+@runtime_checkable
+class _TakesOtherForecasts(Protocol):
+    def add_other(self, provider: str, issued_s: int, power: SlotSeries) -> None: ...
+
+
+def problems_of(outputs: Publisher) -> Callable[[], tuple[str, ...]]:
+    """Return a function that lists a publisher's present problems. A publisher need not report any."""
+    return (lambda: outputs.problems) if isinstance(outputs, _ReportsProblems) else tuple
+
+
+def other_forecasts_sink(weather: WeatherFeed) -> Callable[[str, int, SlotSeries], None]:
+    """Return the function that hands another provider's PV forecast to a feed. A feed need not take any."""
+    return weather.add_other if isinstance(weather, _TakesOtherForecasts) else lambda *_: None

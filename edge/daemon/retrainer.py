@@ -18,10 +18,14 @@ from edge.times import HOUR_S, local_date, local_time_s
 
 NIGHTLY_AT = time_of_day(1, 20)
 FIRST_AFTER_S = 5.0
-"""A machine may be off at night, and a new site has no model yet. With nothing due, the child just ends."""
+"""Seconds from the start to the first run, since a machine may be off at night or have no model yet.
+
+If no retraining is due, the child process ends at once.
+"""
 LONGEST_S = 6 * HOUR_S
+"""Seconds after which a retraining is stopped (chosen)."""
 STOP_S = 3.0
-"""Well within the ten seconds that a container is given to stop."""
+"""Seconds that the child gets to end after each signal. A container is given ten in all."""
 _NAP_S = 0.2
 _LOOK_AT_CLOCK_S = 60
 _LOGGED_CHARACTERS = 2000
@@ -42,7 +46,7 @@ def next_night_s(now_s: float, zone: tzinfo) -> int:
 
 
 class Retrainer:
-    """Runs `command` soon after entry and then each night. Leaving stops a child that is at work."""
+    """A context manager that runs `command` soon after entry and each night, and stops it on exit."""
 
     def __init__(self, command: Sequence[str], zone: tzinfo) -> None:
         self._command = command
@@ -96,14 +100,14 @@ class Retrainer:
 
 
 def _make_it_yield(pid: int) -> None:
-    """Let it run last, and be the first to go when memory runs out."""
+    """Give a process the lowest CPU priority, and make it the first to be killed when memory runs out."""
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, pid, 19)
         Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
 
 
 def _stop(child: subprocess.Popen[str]) -> None:
-    """Interrupt it first, which lets it remove a half-written bundle."""
+    """End the child: first with SIGINT, which lets it remove a half-written bundle, then with SIGKILL."""
     for number in (signal.SIGINT, signal.SIGKILL):
         with suppress(ProcessLookupError):
             os.killpg(child.pid, number)

@@ -19,15 +19,19 @@ from edge.store.schema import SCHEMA, Flag, Slot
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 
 FORECAST_DAYS = 32
+"""Days of past day-ahead forecasts held in memory: the track record's 30, with a margin."""
 MAX_WAITING_SLOTS = 90 * DAY_S // SLOT_S
+"""Slots of each source held in memory while the database cannot be written: 90 days (chosen)."""
 _WINDOW_S = max(HISTORY_S, FORECAST_DAYS * DAY_S) + 3 * DAY_S
 _AHEAD_S = DAY_S
-"""Stored slots this soon after the present show that the clock is running through the past."""
+"""Seconds past the present that are read too. Stored slots there show that the clock is behind."""
 MOST_STRAYS = 7 * SLOTS_PER_DAY
+"""The most measured slots dated in the future that are read: a week's worth (chosen)."""
 _LOCK_WAIT_S = 0.5
 _RETRY_S = 60
 _RETRY_WHEN_BUSY_S = 5
 _BUSY_IS_NORMAL_S = 300
+"""Seconds for which another process, such as an import, may lock the file before that is reported."""
 
 
 class StoreBuffer:
@@ -44,17 +48,17 @@ class StoreBuffer:
         self._store = Store(directory, timeout_s=_LOCK_WAIT_S, sources=names)
         self._first_name = names[0]
         self.history = History.of(SlotSeries.empty())
-        """The site's view up to the slot in progress, waiting slots included. A new object at each change."""
+        """The site's history up to the slot in progress, unstored slots included. Replaced when changed."""
         self.records: Records = {}
-        """What `history` was made from, and the day after it."""
+        """The rows that `history` was made from, and any rows of the next 24 hours."""
         self.edits = 0
-        """How often others were seen to have changed the file."""
+        """The number of times that another process was seen to have changed the file."""
         self.forecasts: dict[int, DayForecast] = {}
         """Recent day-ahead forecasts by the start of their day."""
         self.newest_measured_s: int | None = None
-        """None unless it lies at or after the slot in progress."""
+        """The start of the newest measured slot, if it is not before the slot in progress; else None."""
         self.measured_ahead_s: list[int] = []
-        """The last measured slots that lie there, the newest first; `MOST_STRAYS` of them at most."""
+        """The starts of up to `MOST_STRAYS` measured slots from the present one on, the newest first."""
         self.waiting: dict[int, Slot] = {}
         """The first source's finished slots that are not in the database yet."""
         self.waiting_by_source = {self._first_name: self.waiting}
@@ -93,7 +97,7 @@ class StoreBuffer:
             return
 
     def rows(self, source: str) -> SlotRows:
-        """Return those of a source's `records` that count."""
+        """Return a source's rows in memory, without those that are set aside."""
         return without(self.records.get(source, NO_ROWS), HIDDEN)
 
     def add(self, slot: Slot, source: str = "") -> None:

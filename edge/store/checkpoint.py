@@ -4,8 +4,8 @@ It changes every minute, so it is one 4 KiB block that is overwritten in place. 
 sixth of a database transaction, cannot be cut in two by `kill -9`, and still works on a full disk. A
 checksum tells when a power cut tore it. Reading it needs no numerical library.
 
-Each further source has a block of its own after the first. Every block stands alone, so a kill or a full
-disk between two of them spoils neither.
+With several sources, each has a block of its own. Every block has its own checksum, so a kill or a full
+disk between two blocks spoils neither.
 """
 
 import errno
@@ -23,12 +23,14 @@ from edge.store.schema import Slot
 FILE_NAME = "checkpoint.json"
 FORMAT_VERSION = 1
 BLOCK_BYTES = 4096
+"""The usual size of a file system's block, which the kernel writes in one piece."""
 MAX_UNSAVED_SLOTS = 48
+"""Finished slots kept for each source while the database cannot be written: a day, which fits a block."""
 
 
 @dataclass(frozen=True)
 class Progress:
-    """The samples of the slot in progress."""
+    """The sums of the slot in progress: energy in watt-seconds, and the seconds with known power."""
 
     start_s: int
     energy_ws: float = 0.0
@@ -39,24 +41,27 @@ class Progress:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """What a restart needs, and what `status` shows."""
+    """The state that the daemon resumes from after a restart, and the facts that `status` shows."""
 
     progress: Progress
     day: str
     today_kwh: float
-    """Measured on the local date `day`."""
+    """The energy measured so far on the local date `day`."""
     unsaved: tuple[Slot, ...] = ()
     status: dict[str, Any] = field(default_factory=dict)
     source: str = ""
-    """Whose `progress` and `unsaved` these are."""
+    """The name of the source that `progress` and `unsaved` belong to."""
     proven: str | None = None
-    """A mark of the settings under which the source has given real power; empty if it has not yet."""
+    """A checksum of the settings under which the source gave plausible watts.
+
+    It is empty if the source has not done so yet, and None if that is not known.
+    """
     others: "tuple[Checkpoint, ...]" = ()
-    """The further sources. The day's energy and the status are the site's, and not repeated in these."""
+    """The other sources' blocks. They do not repeat the site's energy and status."""
 
 
 def write_checkpoint(directory: Path, checkpoint: Checkpoint) -> None:
-    """Overwrite the blocks, durably. Raises OSError."""
+    """Overwrite the file in place, and wait until it is on the disk. Raises OSError."""
     blocks = b"".join(map(_block, _split(checkpoint)))
     path = directory / FILE_NAME
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o644)
@@ -92,7 +97,7 @@ def read_checkpoint(directory: Path) -> Checkpoint | None:
 
 
 def _split(checkpoint: Checkpoint) -> list[Checkpoint]:
-    """Give each source's entry in the status to its own block: the first has no room for them all."""
+    """Return one block for each source, with that source's status. One block has no room for them all."""
     entries = checkpoint.status.get("sources")
     if not checkpoint.others or not entries:
         return [checkpoint, *checkpoint.others]

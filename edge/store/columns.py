@@ -1,4 +1,4 @@
-"""A run's columns in little space, on disk and in memory."""
+"""Round and compress the columns of an outside forecast, for the disk and for memory."""
 
 import zlib
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,7 @@ from edge.series import Floats, SlotSeries
 
 _STEPS_PER_UNIT = {POWER: 1, IRRADIANCE: 16}
 _OTHER_STEPS_PER_UNIT = 128
-"""Values are rounded to binary fractions, finer than providers give them, so that they pack well."""
+"""Values are rounded to 1 W, 1/16 W/m², or else 1/128 of their unit. Binary fractions compress well."""
 
 
 def as_stored(columns: Mapping[str, SlotSeries], start_s: int, end_s: int) -> dict[str, SlotSeries]:
@@ -35,12 +35,12 @@ def are_same(one: Mapping[str, SlotSeries], other: Mapping[str, SlotSeries]) -> 
 
 
 def pack(values: Floats) -> bytes:
-    """Compress little-endian float32. Their first bytes come first, and so on, since those are alike."""
+    """Compress values as little-endian float32, with their bytes grouped by position, which packs better."""
     return zlib.compress(values.astype("<f4").reshape(-1, 1).view(np.uint8).T.tobytes())
 
 
 def unpack(blob: bytes) -> Floats:
-    """Return what was packed, flat. Raises zlib.error or ValueError."""
+    """Return the values that `pack` compressed, in one dimension. Raises zlib.error or ValueError."""
     return np.frombuffer(np.frombuffer(zlib.decompress(blob), np.uint8).reshape(4, -1).T.tobytes(), "<f4")
 
 
@@ -50,7 +50,7 @@ class Packed(Mapping[str, SlotSeries]):
     __slots__ = ("_blobs", "_names", "_start_s")
 
     def __init__(self, columns: Mapping[str, SlotSeries], other_slots: int) -> None:
-        """Keep the first column, and so many slots of the others."""
+        """Keep all of the first column, and the first `other_slots` slots of each other column."""
         first, *rest = columns.values()
         self._start_s, self._names = first.start_s, tuple(columns)
         self._blobs = pack(first.values), *(pack(series.values[:other_slots]) for series in rest)

@@ -28,7 +28,7 @@ class ForeignStoreError(StoreError):
 
 
 class BusyStoreError(StoreError):
-    """Another process holds the file for longer than the caller waits."""
+    """Another process kept the file locked for longer than the timeout."""
 
 
 class FullStoreError(StoreError):
@@ -37,17 +37,17 @@ class FullStoreError(StoreError):
 
 @dataclass(frozen=True)
 class Schema:
-    """The layout of one file. Every table has an INTEGER PRIMARY KEY, by which a repair walks it."""
+    """The tables of one kind of file. Each has an INTEGER PRIMARY KEY, which `repair` reads it by."""
 
     application_id: int
-    """Marks the kind of file in its header."""
+    """The number in SQLite's file header that identifies this kind of file."""
     versions: tuple[tuple[str, ...], ...]
-    """For each format from 1, the statements that make it from the one before. Only ever append."""
+    """For each format from 1, the SQL that upgrades the previous format to it. Never edit a released one."""
 
 
 @contextmanager
 def reading(path: Path, schema: Schema, *, timeout_s: float = 30) -> Iterator[sqlite3.Connection]:
-    """Yield one consistent view. A missing file reads as empty tables, and nothing on disk changes."""
+    """Yield a read-only transaction. A missing file reads as empty; an old one is upgraded in memory."""
     with _explained(path), closing(sqlite3.connect(":memory:", isolation_level=None)) as memory:
         if _exists(path):
             with closing(connect(path, "rw", timeout_s)) as connection:
@@ -69,8 +69,8 @@ def writing(
 ) -> Iterator[sqlite3.Connection]:
     """Yield one transaction, creating or upgrading the file first. An exception undoes all of it.
 
-    `keep_journal` leaves the spent journal to be used again. Making and deleting it is a third of
-    what a small transaction writes to an SD card.
+    `keep_journal` leaves SQLite's journal file in place for the next transaction. Creating and deleting
+    it is a third of what a small transaction writes to an SD card.
     """
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -113,7 +113,7 @@ def connect(path: Path, mode: str, timeout_s: float) -> sqlite3.Connection:
 
 
 def damaged(path: Path) -> CorruptStoreError:
-    """Return the error for a file whose content makes no sense."""
+    """Return the error that reports a damaged database file."""
     return CorruptStoreError(
         f"The database {path} is damaged",
         "Start `morrowatt run`, which sets it aside and saves what can be read, or restore a backup.",

@@ -10,14 +10,15 @@ _IGNORED = int(Flag.IGNORED)
 
 
 def ignore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) -> int:
-    """Set the slots of this span aside, and return how many were not so already."""
+    """Flag the slots of this span as ignored, and return how many were not flagged already."""
     return _update(tables, sources, start_s, end_s, f"flags | {_IGNORED}", f"NOT flags & {_IGNORED}")
 
 
 def restore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) -> tuple[int, int]:
-    """Take back the last judgement on each slot, so that `ignore` and `restore` cancel exactly.
+    """Clear the owner's IGNORED flag, or else the daemon's flags for a wrong time or unit.
 
-    Returns how many slots the owner had set aside, and how many the daemon had.
+    A slot with both kinds needs two calls, so that `ignore` and `restore` cancel exactly. Returns how many
+    slots the owner had set aside, and how many the daemon had.
     """
     void = _update(
         tables, sources, start_s, end_s, f"flags & ~{VOID}", f"flags & {VOID} AND NOT flags & {_IGNORED}"
@@ -26,12 +27,12 @@ def restore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) ->
 
 
 def unflag(tables: Tables, sources: Sequence[str], start_s: int, end_s: int, flag: Flag) -> int:
-    """Take what a source reported of these slots as untrue, and return how many had the flag."""
+    """Clear a flag that the source reported, such as FAULT, and return how many slots had it."""
     return _update(tables, sources, start_s, end_s, f"flags & ~{flag:d}", f"flags & {flag:d}")
 
 
 def rename(tables: Tables, old: str, new: str) -> None:
-    """Give a source another name. Rows that were stored under that name meanwhile join it."""
+    """Give a source another name. Rows that are already stored under the new name are merged into it."""
     kept, merged = tables.number(old), tables.find(new)
     if merged is not None:
         kept, merged = min(kept, merged), max(kept, merged)  # Source 0 stays the one that `[inverter]` reads.
@@ -48,7 +49,7 @@ def rename(tables: Tables, old: str, new: str) -> None:
 
 
 def move(tables: Tables, old: str, new: str, start_s: int, end_s: int) -> int:
-    """Hand a span's rows, with those that they replaced, to a source that has none there. Count them."""
+    """Move a span's rows, and its shelved rows, to a source that has none there. Return how many moved."""
     keys = tables.number(new), tables.number(old), start_s, end_s
     where = "WHERE source = ?2 AND start_s >= ?3 AND start_s < ?4"
     execute = tables.connection.execute

@@ -63,7 +63,7 @@ def save_forecasts(directory: Path, days: Iterable[DayForecast], *, timeout_s: f
 
 
 def read_forecasts(directory: Path, start_s: int, end_s: int, *, timeout_s: float = 30) -> list[DayForecast]:
-    """Return the days that begin in this span, oldest first, but for any that a repair left incomplete."""
+    """Return the forecasts of the days that begin in this span, oldest first. Incomplete days are skipped."""
     days = []
     with reading(directory / FILE_NAME, SCHEMA, timeout_s=timeout_s) as connection:
         for first_s, stop_s, issued_s, method, uses_weather, *energy in connection.execute(

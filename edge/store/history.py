@@ -17,7 +17,10 @@ from edge.store.tables import Tables
 from edge.times import SLOT_S, slot_start
 
 _WHOLE_S = 0.9 * SLOT_S
-"""A measurement of less may be the beginning of the one that replaces it, cut short by a restart."""
+"""A replaced slot can be restored only if it covered this many seconds (chosen).
+
+A shorter one is probably the same slot, cut off by a restart.
+"""
 
 
 class Store:
@@ -51,26 +54,26 @@ class Store:
         check(self.path, SCHEMA, timeout_s=self._timeout_s)
 
     def upgrade(self) -> None:
-        """Do now what the next write would: until then, each read of an older format copies the file."""
+        """Bring the file to the present format. Until then, each read copies it into memory."""
         with self.changing():
             pass
 
     @contextmanager
     def looking(self) -> Iterator[Tables]:
-        """Yield the tables as they are at one moment."""
+        """Yield the tables for one read-only transaction."""
         with reading(self.path, SCHEMA, timeout_s=self._timeout_s) as connection:
             yield Tables(connection, self.path, self._sources)
 
     @contextmanager
     def changing(self, *, keep_journal: bool = False) -> Iterator[Tables]:
-        """Yield the tables for one transaction."""
+        """Yield the tables for one write transaction, which an exception rolls back."""
         with writing(self.path, SCHEMA, timeout_s=self._timeout_s, keep_journal=keep_journal) as connection:
             tables = Tables(connection, self.path, self._sources)
             tables.name_first_source()
             yield tables
 
     def records(self, start_s: int | None = None, end_s: int | None = None) -> Records:
-        """Return every row that touches this span, flagged or not, of sources past and present."""
+        """Return every row that touches this span, flagged or not, even of sources that were removed."""
         first_s, stop_s = slot_start(start_s or 0), LAST_S if end_s is None else -slot_start(-end_s)
         with self.looking() as tables:
             return {tables.name(source): rows for source, rows in tables.read(first_s, stop_s).items()}
@@ -106,9 +109,9 @@ class Store:
     def add_measured(self, slots: Iterable[Slot], *, clock_is_right: bool = False, source: str = "") -> None:
         """Store the daemon's slots.
 
-        A clock that runs through the same time twice must not destroy what it measured first. So an
-        earlier measurement gives way only to a fuller one, or when the clock is known to be right.
-        What gives way is shelved, and `mark_wrong_time` brings it back.
+        A wrong clock can pass through the same time twice, and must not destroy the first measurement. So a
+        measurement is replaced only by one that covers more of the slot, or if `clock_is_right`. The
+        replaced row moves to the table `shelved`, from where `mark_wrong_time` can restore it.
         """
         with self.changing(keep_journal=True) as tables:
             number = tables.number(source)
@@ -116,9 +119,9 @@ class Store:
                 _add_measured(tables, number, slot, clock_is_right)
 
     def mark_wrong_time(self, starts_s: Iterable[int], source: str | None = None) -> None:
-        """Turn measured slots into gaps, keeping their rows, or into what they had replaced.
+        """Flag measured slots as wrongly timed, and restore any row that they had replaced.
 
-        With no `source` it is those of all sources.
+        With no `source`, the slots of all sources are flagged.
         """
         with self.changing() as tables:
             number = None if source is None else tables.number(source)
@@ -138,7 +141,7 @@ class Store:
                         tables.unshelve([replaced.pop(slot_id)])
 
     def newest_measured_s(self, since_s: int = 0) -> int | None:
-        """Return the start of the last slot that the daemon measured, looking no further back than this."""
+        """Return the start of the last slot that the daemon measured from `since_s` on, if any."""
         return next(iter(self.last_measured_s(since_s, 1)), None)
 
     def last_measured_s(self, since_s: int, count: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""Lay imported rows over the stored ones, and take an import back."""
+"""Store imported rows, and undo an import."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -13,10 +13,10 @@ from edge.store.schema import LAST_S, Flag
 from edge.store.tables import Tables
 
 SAME_W = 0.0051
-"""Values this close are equal, so importing an export, which has two decimals, changes nothing."""
+"""Watts within which two values count as equal. An export has two decimals, and must import unchanged."""
 
 Replace = Literal["nothing", "imported", "measured"]
-"""How far an import goes: it fills gaps, also replaces imported slots, or also measured ones."""
+"""What an import may replace besides filling gaps: nothing, imported slots, or measured slots too."""
 
 
 class Batch(NamedTuple):
@@ -25,7 +25,7 @@ class Batch(NamedTuple):
     source: str
     rows: SlotRows
     stated_flags: int
-    """The bits that the rows speak for. A stored slot of equal value keeps its other flags."""
+    """The flags that the file has a column for. A stored slot of equal value keeps its other flags."""
 
     @classmethod
     def of(cls, source: str, series: SlotSeries, limited: Bools | None = None) -> "Batch":
@@ -33,13 +33,13 @@ class Batch(NamedTuple):
 
 
 class ImportCounts(NamedTuple):
-    """What became of each slot that had a value."""
+    """How many of an import's slots were added, replaced a value, or changed nothing."""
 
     added: int
     replaced: int
     unchanged: int
     kept_measured: int
-    """Differed from the daemon's own measurement, which stays."""
+    """Slots that differed from the daemon's own measurement, which was kept."""
 
 
 class PastImport(NamedTuple):
@@ -51,7 +51,7 @@ class PastImport(NamedTuple):
 
 
 class Undone(NamedTuple):
-    """How many slots an import still held, and how many of them have their earlier value again."""
+    """The result of an undo: how many slots it removed, and how many got their earlier value back."""
 
     past: PastImport
     removed: int
@@ -68,7 +68,7 @@ def require_storable(parts: Iterable[SlotRows]) -> None:
 
 
 def stored_beside(tables: Tables, name: str, rows: SlotRows) -> tuple[SlotRows, Bools]:
-    """Return the stored row for each of these, and whether there is one."""
+    """Return, for each of `rows`, the stored row of the same slot, and whether such a row exists."""
     source = tables.find(name)
     stored = NO_ROWS if source is None else tables.read(*span_of([rows])).get(source, NO_ROWS)
     if not len(stored):
@@ -80,7 +80,7 @@ def stored_beside(tables: Tables, name: str, rows: SlotRows) -> tuple[SlotRows, 
 def store_import(
     tables: Tables, batches: Sequence[Batch], *, replace: Replace, label: str | None
 ) -> ImportCounts:
-    """Store the rows, and shelve those that they replace. With no `label` it is not an import to undo."""
+    """Store the rows, and shelve those that they replace. An import with no `label` cannot be undone."""
     counts = np.zeros(len(ImportCounts._fields), dtype=int)
     import_id = None
     for name, rows, stated_flags in batches:
@@ -113,7 +113,7 @@ def past_imports(tables: Tables) -> list[PastImport]:
 
 
 def last_import(tables: Tables) -> PastImport:
-    """Return the import that `undo_import` is for, or raise."""
+    """Return the newest import that is not undone. Raises HistoryError if there is none."""
     for past in past_imports(tables):
         return past
     raise HistoryError(
@@ -132,8 +132,9 @@ def undo_import(tables: Tables, past: PastImport) -> Undone:
         "AND start_s + source NOT IN (SELECT id FROM slots) GROUP BY start_s, source",
         (past.id,),
     ).fetchall()
-    tables.unshelve(shelf_id for (shelf_id,) in earlier)
-    # If a measurement that has displaced one of its rows proves wrongly timed, the row before that returns.
+    tables.unshelve(shelved_id for (shelved_id,) in earlier)
+    # A measurement may have replaced a row of this import. If that measurement is later found to be wrongly
+    # timed, the row from before the import must return, and not the undone one.
     execute(
         "UPDATE shelved SET cause = 'doubtful' WHERE cause = 'import' AND by_import = ?1 "
         "AND start_s + source IN "

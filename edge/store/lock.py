@@ -13,6 +13,7 @@ from pathlib import Path
 from edge.store.database import StoreError
 
 _TRIES = 10
+"""Attempts to take the lock, 50 ms apart (chosen)."""
 
 
 class StoreInUseError(StoreError):
@@ -20,7 +21,7 @@ class StoreInUseError(StoreError):
 
 
 class DaemonLock:
-    """The right to record into a storage directory."""
+    """An exclusive lock on a storage directory, held by the daemon that records into it."""
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory

@@ -23,9 +23,9 @@ Records = Mapping[str, SlotRows]
 
 NO_ROWS: SlotRows = np.empty(0, ROW)
 VOID = int(Flag.WRONG_TIME | Flag.WRONG_UNIT)
-"""The daemon does not believe such a row, so any other replaces it."""
+"""The flags by which the daemon marks a row as wrong. Any other value may replace such a row."""
 HIDDEN = VOID | int(Flag.IGNORED)
-"""Such a row reads as a gap everywhere."""
+"""The flags that make a row read as a gap everywhere."""
 
 
 def imported_rows(series: SlotSeries, limited: Bools | None = None) -> SlotRows:
@@ -40,13 +40,13 @@ def imported_rows(series: SlotSeries, limited: Bools | None = None) -> SlotRows:
 
 
 def with_slots(records: Records, source: str, slots: Iterable[Slot]) -> Records:
-    """Return the records with measurements that are not stored yet laid over one source's rows."""
+    """Return the records with these slots, which are not stored yet, added to one source's rows."""
     new = np.array([(s.start_s, s.power_w, s.flags, True, s.covered_s) for s in slots], ROW)
     return {**records, source: overlaid(records.get(source, NO_ROWS), without(new, VOID))}
 
 
 def overlaid(rows: SlotRows, newer: SlotRows) -> SlotRows:
-    """Return the rows of both in order of time, and the last one given for each slot."""
+    """Merge two sets of rows in order of time. Where both have a slot, `newer` wins."""
     both = np.concatenate([rows, newer])
     both = both[np.argsort(both["start_s"], kind="stable")]
     return np.compress(np.diff(both["start_s"], append=-1) != 0, both)

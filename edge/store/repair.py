@@ -93,9 +93,10 @@ def _copy(table: str, source: sqlite3.Connection, target: sqlite3.Connection) ->
 
 
 def _readable_rows(source: sqlite3.Connection, select: str) -> Iterator[tuple[Any, ...]]:
-    """Walk the keys upwards. At damage, leap ever further until a row reads, then walk back from it.
+    """Yield every row that can be read, in spite of damaged pages.
 
-    Rows are never gathered, as the daemon would keep the memory.
+    Rows are read in order of key. At damage, growing ranges of keys are skipped until a row reads again,
+    and the skipped range is then read backwards. No list is built, as the daemon would keep the memory.
     """
     key, leap = 0, 0
     while (first := key + leap) <= _LAST_KEY:

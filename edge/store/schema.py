@@ -8,7 +8,7 @@ from edge.store.database import Schema
 FILE_NAME = "history.sqlite3"
 MEASURED, IMPORTED = "measured", "imported"
 LAST_S = 7_258_118_400
-"""The year 2200. Slots lie between 1970 and then, which bounds the memory that a series takes."""
+"""The start of the year 2200 in Unix seconds. Earlier times alone are stored, to bound a series' memory."""
 
 
 class Flag(IntFlag):
@@ -17,11 +17,11 @@ class Flag(IntFlag):
     FAULT = 1
     LIMITED = 2
     WRONG_TIME = 4
-    """Recorded under a wrong clock. The row is kept, but reads as a gap and gives way to any other."""
+    """Recorded under a wrong clock. The row is kept, but reads as a gap and may be replaced."""
     IGNORED = 8
     """Set aside by the owner. It reads as a gap."""
     WRONG_UNIT = 16
-    """Probably sent in kilowatts or with the wrong sign. It reads as a gap and gives way to any other."""
+    """Probably sent in kilowatts or with the wrong sign. It reads as a gap and may be replaced."""
 
 
 class Slot(NamedTuple):
@@ -30,7 +30,7 @@ class Slot(NamedTuple):
     start_s: int
     power_w: float
     covered_s: int
-    """For how much of the slot power was known."""
+    """The seconds of the slot during which power was known."""
     flags: int = 0
 
 
@@ -72,7 +72,7 @@ _SLOT_COLUMNS = """
 _FORMAT_2 = (
     "CREATE TABLE slots_1 AS SELECT * FROM slots",
     "DROP TABLE slots",
-    # One integer names a source's slot and sorts by time, so there is no index to write or to repair.
+    # The key is start_s + source. It is unique and sorts by time, so there is no index to write or repair.
     f"CREATE TABLE slots (\n    id INTEGER PRIMARY KEY CHECK (id = start_s + source),{_SLOT_COLUMNS}\n)",
     """INSERT INTO slots (id, start_s, power_w, origin, flags, covered_s)
     SELECT start_s, start_s, power_w, origin, flags, covered_s FROM slots_1""",

@@ -1,4 +1,7 @@
-"""The history's tables within one transaction: which source a row is of, and how a row is replaced."""
+"""Read, write and shelve the history's rows within one transaction.
+
+To shelve a row is to move it to the table `shelved`, from where an undo can restore it.
+"""
 
 import sqlite3
 from collections.abc import Iterable, Sequence
@@ -12,15 +15,16 @@ from edge.store.schema import IMPORTED, LAST_S, MEASURED
 from edge.times import SLOT_S
 
 COLUMNS = "start_s, source, power_w, origin, flags, covered_s, import_id"
-"""What `slots` and `shelved` share."""
+"""The columns that the tables `slots` and `shelved` have in common."""
 _ROW_OF_SOURCE = np.dtype([*ROW.descr, ("source", "i2")])
 
 
 class Tables:
-    """`configured` is the names in the config, in order; the one source of `[inverter]` has none.
+    """The history's tables in one open transaction, with the map between sources' names and numbers.
 
-    Source 0 holds what was stored with no name. The first write under `[[sources]]` gives it the first
-    of their names for good, and the empty name goes on meaning it.
+    `configured` lists the names in the config, in order; the one source of `[inverter]` has the empty name.
+    Source 0 holds what was stored with no name. The first write under `[[sources]]` names it for good after
+    the first of them, and the empty name still refers to it.
     """
 
     def __init__(self, connection: sqlite3.Connection, path: Path, configured: Sequence[str]) -> None:
@@ -59,7 +63,7 @@ class Tables:
         self._names[source] = name
 
     def name_first_source(self) -> None:
-        """Settle whose the history from before `[[sources]]` is, so that their order may change."""
+        """Store the name of source 0, so that `[[sources]]` may later be put in another order."""
         if 0 not in self._names and self.name(0):
             self.set_name(0, self.name(0))
 
@@ -83,7 +87,7 @@ class Tables:
         return {source: rows[fields][sources == source].astype(ROW) for source in present}
 
     def put(self, source: int, rows: SlotRows, import_id: int | None = None) -> None:
-        """Store rows in place of any that these slots have. Shelve those first."""
+        """Store rows, overwriting any in the same slots. The caller shelves the old rows first."""
         self.connection.executemany(
             f"REPLACE INTO slots (id, {COLUMNS}) VALUES (?1 + {source:d}, ?1, {source:d}, ?2, "
             f"CASE WHEN ?4 THEN '{MEASURED}' ELSE '{IMPORTED}' END, ?3, nullif(?5, {NOT_COVERED}), ?6)",
@@ -102,13 +106,13 @@ class Tables:
 
     def unshelve(self, shelf_ids: Iterable[int]) -> None:
         """Move these rows of `shelved` back into their slots, which must be free."""
-        for shelf_id in shelf_ids:
+        for shelved_id in shelf_ids:
             self.connection.execute(
                 f"INSERT INTO slots (id, {COLUMNS}) "
                 f"SELECT start_s + source, {COLUMNS} FROM shelved WHERE id = ?",
-                (shelf_id,),
+                (shelved_id,),
             )
-            self.connection.execute("DELETE FROM shelved WHERE id = ?", (shelf_id,))
+            self.connection.execute("DELETE FROM shelved WHERE id = ?", (shelved_id,))
 
     def _in_use(self) -> list[int]:
         return [source for (source,) in self.connection.execute("SELECT DISTINCT source FROM slots")]

@@ -15,9 +15,10 @@ from edge.store.columns import pack, unpack
 from edge.times import SLOT_S
 
 SAME_PLACE_KM = 10.0
-"""A smaller correction stays within a global model's grid cell, and keeps its weather."""
+"""A site that is moved by fewer kilometres keeps its stored weather. Chosen to be within a model's cell."""
 
 _KM_PER_DEG = 111.2
+"""The length of one degree of latitude."""
 
 
 class Place(NamedTuple):

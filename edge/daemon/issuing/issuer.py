@@ -1,4 +1,4 @@
-"""Issue a forecast whenever what it rests on changes, and keep each day's first for scoring."""
+"""Issue a forecast whenever one of its inputs changes, and keep each day's first for scoring."""
 
 import dataclasses
 from datetime import date, timedelta
@@ -23,7 +23,7 @@ from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, day_span, local_date
 
 
 class Issuer:
-    """The parts of a snapshot that change once a slot. They exist after the first `refresh`."""
+    """Makes the forecast, the past forecast and the track record. They exist after the first `refresh`."""
 
     forecast: Forecast
     past_forecast: PastForecast
@@ -31,7 +31,7 @@ class Issuer:
 
     def __init__(self, site: Site, archive: StoreBuffer, *, days: int = 2) -> None:
         self._site = site
-        self._archive = archive
+        self._buffer = archive
         self._days = days
         self.track_record = TrackRecord()
         self.problem = ""
@@ -45,16 +45,16 @@ class Issuer:
     def is_outdated(self, bundle: Bundle | None, weather: Weather | None) -> bool:
         """Tell whether there is a new slot, an import, another bundle, or other outside forecasts."""
         return (
-            self._archive.history is not self._history
+            self._buffer.history is not self._history
             or bundle is not self._bundle
             or weather is not self._weather
         )
 
     def refresh(self, now_s: float, bundle: Bundle | None, weather: Weather | None, *, keep: bool) -> None:
-        """Forecast again if need be. `keep` is false while the clock is in doubt."""
+        """Forecast again if an input changed. Unless `keep` is set, no day-ahead forecast is stored."""
         if not self.is_outdated(bundle, weather):
             return
-        history = self._archive.history
+        history = self._buffer.history
         is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
         is_revised = history is not self._history and not is_next_slot
         is_revised |= weather is not self._weather and _tells_more(weather, self._weather)
@@ -72,7 +72,7 @@ class Issuer:
         if keep:
             self._keep_day_ahead(*spans[1], replace=is_new_day and is_next_slot)
         days = [
-            self._archive.forecasts.get(start_s) or self._rebuild(start_s, end_s) for start_s, end_s in spans
+            self._buffer.forecasts.get(start_s) or self._rebuild(start_s, end_s) for start_s, end_s in spans
         ]
         self._rebuilt = {start_s: self._rebuilt[start_s] for start_s, _ in spans if start_s in self._rebuilt}
         self.measured = history.between(spans[0][0], history.end_s)
@@ -90,8 +90,8 @@ class Issuer:
         return Forecaster(self._site, bundle, days=self._days + 1)
 
     def _forecast(self, issued_s: float) -> Forecast:
-        """Forecast with the bundle. One that loaded and fails all the same gives way to the estimate."""
-        history = self._archive.history
+        """Forecast with the trained model, or with the untrained estimate if that model fails."""
+        history = self._buffer.history
         try:
             forecast = self._forecaster.forecast(issued_s, history, self._weather)
             if not np.isfinite([forecast.power_w, forecast.p10_w, forecast.p90_w]).all():
@@ -109,11 +109,11 @@ class Issuer:
         return forecast.first(max(self._days * SLOTS_PER_DAY, to_its_end))
 
     def _keep_day_ahead(self, start_s: int, end_s: int, *, replace: bool) -> None:
-        """Store the day's first forecast, if it has seen none of that day's light."""
-        if start_s in self._archive.forecasts and not replace:
+        """Store the day's first forecast, if it was issued before that day's first light."""
+        if start_s in self._buffer.forecasts and not replace:
             return
         if not slot_sun(self._site, start_s, (self.forecast.start_s - start_s) // SLOT_S).daylight.any():
-            self._archive.add_forecast(DayForecast.cut_from(self.forecast, start_s, end_s))
+            self._buffer.add_forecast(DayForecast.cut_from(self.forecast, start_s, end_s))
 
     def _rebuild(self, start_s: int, end_s: int) -> DayForecast:
         """Return what would have been forecast at a midnight that the daemon missed."""
@@ -124,9 +124,7 @@ class Issuer:
         return self._rebuilt[start_s]
 
     def _score(self, history: SlotSeries, last_days: list[DayForecast], *, rescore: bool) -> None:
-        issued = {
-            start_s: day for start_s, day in self._archive.forecasts.items() if start_s <= history.end_s
-        }
+        issued = {start_s: day for start_s, day in self._buffer.forecasts.items() if start_s <= history.end_s}
         record = self.track_record
         if rescore:
             days = [issued[start_s] for start_s in sorted(issued)]

@@ -16,12 +16,13 @@ from edge.memory import release_freed
 from edge.times import iso
 
 LOOK_EVERY_S = 2
+"""Seconds between checks of the bundle's files (chosen)."""
 
 log = logging.getLogger(__name__)
 
 
 class LiveModel:
-    """`bundle` is the last one that loaded, or None."""
+    """Watches the model directory. `bundle` is the last trained model that loaded, or None."""
 
     def __init__(self, directory: Path, site: Site, clock: Clock, *, runtime: str = "onnxruntime") -> None:
         self._runtime = runtime
@@ -61,7 +62,7 @@ class LiveModel:
         return ""
 
     def _use(self, directory: Path) -> None:
-        release_freed()  # Loading is the daemon's peak.
+        release_freed()  # The daemon's memory peaks while a bundle loads.
         self.bundle = load_bundle(directory, self._site, self._runtime)
         manifest = self.bundle.manifest
         trained = iso(manifest.trained_s, self._site.zone)

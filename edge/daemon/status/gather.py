@@ -17,7 +17,7 @@ SCHEMA_VERSION = 1
 
 
 def gather(config: Config, now_s: float) -> dict[str, Any]:
-    """Return the `status --json` object. What a stopped daemon left is kept, but for the broker's state."""
+    """Return the `status --json` object. For a stopped daemon it has the last saved facts."""
     directory = config.storage.directory
     try:
         is_running = daemon_is_running(directory)

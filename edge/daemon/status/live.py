@@ -51,7 +51,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
 
 
 def news_of(snapshot: Snapshot, broker_state: str) -> tuple[object, ...]:
-    """Return what `status` must not lag behind: when this changes, the checkpoint is saved early."""
+    """Return the parts of the state whose change causes an early save of the checkpoint."""
     readings = (snapshot.reading, *(source.reading for source in snapshot.sources))
     health = [(reading.state, reading.detail, reading.power_w is None) for reading in readings]
     return health, broker_state, snapshot.problems, snapshot.forecast, snapshot.track_record

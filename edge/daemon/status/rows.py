@@ -1,4 +1,4 @@
-"""The scoreboard lies in the checkpoint as bare rows: with their keys, a dozen would crowd its block."""
+"""The scoreboard's rows, which the checkpoint stores as lists without keys to fit its 4 KiB block."""
 
 from typing import Any
 

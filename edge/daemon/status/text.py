@@ -6,7 +6,7 @@ from typing import Any
 from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY, parse_time
 
 SILENT_S = 900
-"""A running daemon saves at least every five minutes, or at every poll if those are further apart."""
+"""Seconds without a checkpoint after which a daemon seems stuck. It saves every 300 s, or at each poll."""
 
 
 def as_text(facts: dict[str, Any], now_s: float) -> str:
@@ -142,4 +142,4 @@ def _history(history: dict[str, Any] | None, directory: str) -> str:
 
 
 def _days(count: int) -> str:
-    return f"{count:,} day{'s' * (count != 1)}"
+    return f"{count:,} {'day' if count == 1 else 'days'}"
