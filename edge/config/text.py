@@ -1,11 +1,11 @@
 """Read a config file's bytes as TOML, however an editor saved them."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
+from edge.config.small_files import marked_encoding, read_small_file
 from edge.errors import ConfigError
 
 MAX_CONFIG_BYTES = 1_000_000
@@ -13,13 +13,6 @@ _MAX_DEPTH = 16
 """The deepest nesting of keys or lists that is parsed. Chosen far above what any setting needs."""
 _MAX_LEGACY_BYTES = 50_000
 """The most bytes of non-UTF-8 lines that are decoded. It bounds the time, as each code page is tried."""
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _TEXT_OR_COMMENT = re.compile(
     r'"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*+"?'
     r"|'''[\s\S]*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\r\n]*"
@@ -29,14 +22,13 @@ _TEXT_OR_COMMENT = re.compile(
 def read_toml(path: Path) -> dict[str, Any]:
     """Return the tables of a TOML file. Raises ConfigError."""
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_CONFIG_BYTES + 1)
+        raw = read_small_file(path, MAX_CONFIG_BYTES)
     except OSError as error:
         raise ConfigError(
             f"The file cannot be read ({error.strerror})",
             "Check the path and its permissions, or run `morrowatt init` to write a config.",
         ) from None
-    if len(raw) > MAX_CONFIG_BYTES:
+    if raw is None:
         raise ConfigError("The file is over 1 MB, too large for a config", "Check the path.")
     # A no-break space comes with text pasted from a web page.
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
@@ -65,7 +57,7 @@ def _require_shallow(text: str) -> None:
 
 def _decode(raw: bytes) -> str:
     """Decode any of Windows Notepad's encodings. A byte that is no text does no harm in a comment."""
-    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    marked = marked_encoding(raw)
     unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else None
     text = raw.decode(marked or unmarked or "utf-8", errors="replace")
     settings = _TEXT_OR_COMMENT.sub(lambda match: "" if match[0][0] == "#" else match[0], text)

@@ -1,6 +1,5 @@
 """The CSV of `export --full`: every row of every source, so that importing it loses nothing."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -15,6 +14,7 @@ from typing import IO, TextIO
 
 import numpy as np
 
+from edge.config.small_files import marked_encoding
 from edge.errors import HistoryError
 from edge.history.spans import REASONS
 from edge.history.view import UNSOUND
@@ -39,7 +39,6 @@ _FLAGS = {word: flag for flag, word in _WORDS.items()}
 _YES_NO = {"1": Flag.LIMITED, "true": Flag.LIMITED, "0": 0, "false": 0, "": 0}
 _FORMULA = tuple("=+-@'")
 """A spreadsheet runs a cell that begins with one of these, unless an apostrophe comes first."""
-_ENCODINGS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _AS_WRITTEN = "Import the file as `morrowatt export --full` wrote it. Nothing was stored."
 
 _Row = tuple[int, float, int, bool, int, int]
@@ -111,7 +110,7 @@ def _lines(stack: ExitStack, path: Path) -> Iterator[str]:
         file = stack.enter_context(gzip.GzipFile(fileobj=file))
     head = file.read(4)
     file.seek(0)
-    encoding = next((name for mark, name in _ENCODINGS.items() if head.startswith(mark)), "utf-8-sig")
+    encoding = marked_encoding(head) or "utf-8"
     text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
     yield from iter(lambda: text.readline(_MAX_LINE), "")
 

@@ -1,6 +1,5 @@
 """Where Home Assistant is, and the token that it asks for."""
 
-import codecs
 import os
 import re
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from urllib.parse import urlsplit
 
 from edge.config.homeassistant import socket_url
 from edge.config.outputs import HomeAssistantConfig
+from edge.config.small_files import marked_encoding, read_small_file
 from edge.errors import ConfigError
 
 MAX_TOKEN_BYTES = 8192
@@ -57,16 +57,14 @@ def read_token(path: Path) -> str:
     """Return the token in a file, however an editor saved it."""
     # Not even the path is shown unless the file exists: it may be the token itself, put in the wrong place.
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_TOKEN_BYTES + 1)
+        raw = read_small_file(path, MAX_TOKEN_BYTES)
     except OSError as error:
         raise ConfigError(
             f"Home Assistant's token file cannot be read ({error.strerror})",
             "Check that [homeassistant] token_file is the path of a file, and that file's permissions.",
         ) from None
-    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = raw.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
-    if len(raw) > MAX_TOKEN_BYTES or not (token := clean_token(text)):
+    text = raw.decode(marked_encoding(raw) or "utf-8", errors="replace") if raw else ""
+    if not (token := clean_token(text)):
         raise ConfigError(f"{path} does not hold a token", f"{HOW_TO_GET_A_TOKEN}. Put it alone in the file.")
     return token
 

@@ -1,6 +1,5 @@
 """The password and the certificates that the broker asks for, and what a refusal means."""
 
-import codecs
 import os
 import socket
 import ssl
@@ -9,6 +8,7 @@ from pathlib import Path
 from paho.mqtt.reasoncodes import ReasonCode
 
 from edge.config.outputs import MqttConfig
+from edge.config.small_files import marked_encoding, read_small_file
 from edge.errors import ConfigError
 
 MAX_PASSWORD_BYTES = 4096
@@ -42,18 +42,17 @@ def read_password(config: MqttConfig) -> bytes | None:
 
 def _first_line(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_PASSWORD_BYTES + 1)
+        raw = read_small_file(path, MAX_PASSWORD_BYTES)
     except OSError as error:
         raise ConfigError(
             f"The broker's password cannot be read from {path} ({error.strerror})",
             "Check [mqtt] password_file and the file's permissions.",
         ) from None
-    if len(raw) > MAX_PASSWORD_BYTES:
+    if raw is None:
         raise ConfigError(f"{path} is too large for a password", "Put the password alone in the file.")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        raw = raw.decode("utf-16", errors="replace").encode()
-    return next(iter(raw.removeprefix(codecs.BOM_UTF8).splitlines()), b"")
+    if codec := marked_encoding(raw):
+        raw = raw.decode(codec, errors="replace").encode()
+    return next(iter(raw.splitlines()), b"")
 
 
 def tls_context(config: MqttConfig) -> ssl.SSLContext | None:
