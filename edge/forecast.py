@@ -1,4 +1,4 @@
-"""What a forecaster returns."""
+"""A forecast of power with its uncertainty band, and the energy totals and payload made from it."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from edge.times import KWH_PER_SLOT_W, SLOT_S, iso, slot_start
 
 PAYLOAD_SCHEMA = 1
 PERCENTS = (1, 3, 10, 20, 30, 40, 50, 60, 70, 80, 90, 97, 99)
-"""The quantiles that are calibrated. Others are interpolated."""
+"""The quantiles that are calibrated, in percent. Others are interpolated between them."""
 BELL_SHAPE = (-0.408, -0.234, 0.0, 0.172, 0.295, 0.401, 0.5, 0.599, 0.705, 0.828, 1.0, 1.234, 1.408)
 """`Forecast.shape` of a normal distribution."""
 
@@ -28,7 +28,10 @@ class Energy(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Consecutive slots from the one that holds the issue time; 0 ≤ P10 ≤ power ≤ P90 ≤ capacity."""
+    """Mean power and its P10 to P90 band in watts, for consecutive slots from the one of the issue time.
+
+    In every slot, 0 ≤ P10 ≤ power ≤ P90 ≤ capacity.
+    """
 
     issued_s: int
     method: str
@@ -38,9 +41,9 @@ class Forecast:
     p90_w: Floats
     uses_weather: bool = False
     note: str = ""
-    """Why this forecast is less than the best on offer, in the owner's words; empty if it is not."""
+    """For the owner: what the forecast had to do without, such as weather or a model. Often empty."""
     total_shrink: tuple[float, float] = (0.7, 0.7)
-    """A whole day's distance to its P10 and P90, as a share of the sum of its slots' distances."""
+    """How much narrower the band of a day's total is than the sum of its slots' bands: below, above."""
     usual_from_s: int | None = None
     """From this time on no outside forecast reaches, and the values are the season's usual."""
     shape: Floats | None = None
@@ -48,7 +51,7 @@ class Forecast:
     capacity_w: float = math.inf
     step_s: int = SLOT_S
     early_s: int = 0
-    """How long before the issue time's slot the first step starts, as an hour may."""
+    """Seconds by which the first step starts before the issue time's slot. Only hourly steps do."""
 
     @property
     def start_s(self) -> int:
@@ -63,7 +66,7 @@ class Forecast:
         return np.asarray(self.quantiles_w([50])[0])
 
     def quantiles_w(self, percents: Sequence[float]) -> Floats:
-        """Return one row for each of these quantiles, from 1 to 99. They never cross."""
+        """Return one row of watts for each of these quantiles, from 1 to 99 %. The rows never cross."""
         shape = np.array(BELL_SHAPE)[:, None] if self.shape is None else self.shape
         knots_w = np.clip(self.p10_w + shape * (self.p90_w - self.p10_w), 0, self.capacity_w)
         position = np.interp(percents, PERCENTS, np.arange(len(PERCENTS)))
@@ -71,7 +74,7 @@ class Forecast:
         return np.asarray(knots_w[below] + (position - below)[:, None] * np.diff(knots_w, axis=0)[below])
 
     def first(self, slots: int) -> "Forecast":
-        """Return the same forecast, cut short."""
+        """Return the forecast's first `slots` slots."""
         power_w, p10_w, p90_w = (watts[:slots] for watts in (self.power_w, self.p10_w, self.p90_w))
         shape = None if self.shape is None else self.shape[:, :slots]
         return replace(self, power_w=power_w, p10_w=p10_w, p90_w=p90_w, shape=shape)

@@ -22,15 +22,16 @@ class Run:
 
     provider: str
     issued_s: int | None
-    """From when it could be known. With None it serves every issue time and lead."""
+    """The time from which the forecast was available. None counts as available at any time."""
     columns: Mapping[str, SlotSeries]
     """`POWER` alone; or `IRRADIANCE` with any other weather. Spans may differ, and may be float32."""
 
 
 class IssuedForecasts(Mapping[str, SlotSeries]):
-    """Runs of any providers. It never changes, and it goes wherever `Weather` does.
+    """The runs of any number of providers, oldest first. It is immutable.
 
-    Read as a plain `Weather`, it gives for each slot the newest weather issued before that slot.
+    It is also a `Mapping` of weather columns, which holds for each slot the newest value that was issued
+    before the slot ended. That view drops providers and issue times, so read `runs` to forecast.
     """
 
     def __init__(self, runs: Iterable[Run] = ()) -> None:
@@ -38,7 +39,7 @@ class IssuedForecasts(Mapping[str, SlotSeries]):
 
     @classmethod
     def of(cls, *parts: Weather | None) -> "IssuedForecasts":
-        """Return these together. A plain weather forecast is one run with no issue time."""
+        """Merge forecasts into one collection. A plain `Weather` becomes one run with no issue time."""
         given = [part for part in parts if part]
         if len(given) == 1 and isinstance(given[0], IssuedForecasts):
             return given[0]
@@ -82,7 +83,7 @@ AnyForecasts = IssuedForecasts | Weather | None
 
 
 def forecast_slots(weather: AnyForecasts, span: SlotSeries) -> Bools:
-    """Return which slots of a span some provider has forecast irradiance or power for."""
+    """Return for each slot of `span` whether any provider has forecast its irradiance or power."""
     issued = IssuedForecasts.of(weather)
     is_forecast = np.zeros(len(span), dtype=bool)
     for run in issued.runs:
@@ -98,5 +99,5 @@ def weather_of(outside: AnyForecasts) -> IssuedForecasts:
 
 
 def others_of(outside: AnyForecasts) -> IssuedForecasts:
-    """Return the other PV forecasts' runs."""
+    """Return the runs of other PV forecasts, which give power rather than weather."""
     return IssuedForecasts(run for run in IssuedForecasts.of(outside).runs if POWER in run.columns)

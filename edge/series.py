@@ -13,6 +13,7 @@ Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 
 WEATHER_COLUMNS = ("ghi_wm2", "temp_c", "cloud_pct", "humidity_pct", "wind_ms", "precip_mm")
+"""The usual columns of a weather forecast. Each name ends in its unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +61,26 @@ class SlotSeries:
 
 
 Weather = Mapping[str, SlotSeries]
-"""A weather forecast: `ghi_wm2`, any other of `WEATHER_COLUMNS`, and `snow_cm`. Falls are per hour."""
+"""The columns of one weather forecast: `ghi_wm2`, any other of `WEATHER_COLUMNS`, and `snow_cm`.
+
+Rain and snow are amounts per hour. It has no provider and no issue time; `edge.issued` adds those.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class History(SlotSeries):
-    """`values` is what the whole site could give: measured where it can be, and estimated elsewhere."""
+    """A site's past power in watts, with flags that say which slots were not simply measured.
+
+    `values` is the power that the whole site could have given: measured where possible, and estimated
+    elsewhere.
+    """
 
     measured_w: Floats
-    """What the sources that reported did give. It is a lower bound on an estimated value."""
+    """The power of the sources that reported. In an estimated slot it is a lower bound on `values`."""
     limited: Bools
-    """The inverter held the panels back."""
+    """Whether the inverter curtailed the panels in each slot."""
     estimated: Bools
-    """Limited, or a source was silent. No forecast is scored on such a slot."""
+    """Whether each slot is an estimate, after curtailment or a silent source. Such slots are not scored."""
     plausible_w: Floats
     """`values`, but with each estimate replaced by one seeded draw of what the truth may have been.
 

@@ -11,26 +11,33 @@ from numpy.typing import ArrayLike
 
 from edge.config import Site
 from edge.series import Bools, Floats
-from edge.times import DAY_S, SLOT_S, slot_start
+from edge.times import DAY_S, HOUR_S, SLOT_S, slot_start
 
 _J2000_S = 946_728_000
+"""The astronomers' epoch, 2000-01-01 12:00, as Unix time."""
 HIGH_SUN_DEG = 10.0
-"""A band's coverage counts only slots with the sun above this."""
+"""A band's coverage counts only slots with the sun above this elevation. Chosen."""
+
+DAWN_S = 6 * HOUR_S
+"""06:00 solar time, in seconds after solar midnight. A run issued before it counts as day-ahead."""
+STEEPEST_TYPICAL_DEG = 35.0
+"""A roof of unknown tilt is assumed to slope by its latitude, up to this many degrees."""
 
 _STEPS_PER_SLOT = 3
+"""A slot's mean irradiance is the mean at this many moments."""
 _SLOTS_AT_ONCE = 512
-"""Each takes 700 bytes while it is worked out."""
+"""Slots that are computed in one batch, to bound memory. Each takes 700 bytes meanwhile."""
 
 _PERFORMANCE_RATIO = 0.85
-_STEEPEST_TYPICAL_DEG = 35.0
+"""The share of rated power that is left after a system's losses. Assumed."""
 _FLAT_SHARE = 0.3
-"""Part of the reference lies flat, so that no real roof gives much where the reference gives nothing."""
+"""The share of the reference roof that lies flat, so that it gives output whenever any roof does. Chosen."""
 _DIFFUSE_SHARE = 0.12
-"""Of a clear sky's global irradiance."""
+"""The diffuse share of global irradiance under a clear sky. Assumed."""
 _HORIZON_UP = 0.025
-"""Keeps the air mass at about 40 on the horizon."""
+"""Added to the sine of the sun's elevation, so that the air mass is about 40 on the horizon."""
 _TWILIGHT = 0.015
-"""Of capacity: what diffuse light gives at sunrise."""
+"""The output from diffuse light at sunrise, as a share of capacity. Assumed."""
 
 
 def direction(site: Site, times_s: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -63,12 +70,12 @@ def clear_sky_wm2(up: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class SlotSun:
-    """The sun in consecutive slots."""
+    """The sun's direction and the clear-sky irradiance in consecutive slots."""
 
     east: Floats
     north: Floats
     up: Floats
-    """The direction of the sun at the middle of the slot."""
+    """With `east` and `north`, the unit vector towards the sun at the middle of the slot."""
     clear_wm2: Floats
     """Clear-sky global horizontal irradiance, as the mean over the slot."""
     daylight: Bools
@@ -98,13 +105,18 @@ def solar_midnight(site: Site, time_s: int) -> int:
     return time_s - (time_s - slot_start(-site.longitude / 360 * DAY_S + SLOT_S / 2)) % DAY_S
 
 
-def reference_output(site: Site, sun: SlotSun) -> Floats:
-    """Return clear-sky output as a share of capacity: above 0 in daylight, 0 at night.
+def roof_tilt_deg(site: Site) -> float:
+    """Return the configured tilt of the panels, or else a typical one for the latitude."""
+    return min(abs(site.latitude), STEEPEST_TYPICAL_DEG) if site.tilt is None else site.tilt
 
-    It is the yardstick that carries measurements from one day's sun to another's. The roof is the configured
-    one, or else tilted towards the equator.
+
+def reference_output(site: Site, sun: SlotSun) -> Floats:
+    """Return a reference roof's clear-sky output as a share of capacity: above 0 by day, 0 at night.
+
+    Dividing measured power by it makes days with different sun paths comparable. The reference roof has the
+    configured tilt and azimuth, or else a typical tilt towards the equator.
     """
-    tilt = np.radians(min(abs(site.latitude), _STEEPEST_TYPICAL_DEG) if site.tilt is None else site.tilt)
+    tilt = np.radians(roof_tilt_deg(site))
     facing = (180.0 if site.latitude >= 0 else 0.0) if site.azimuth is None else site.azimuth
     towards_sun = sun.east * np.sin(np.radians(facing)) + sun.north * np.cos(np.radians(facing))
     incidence = np.maximum(sun.up * np.cos(tilt) + towards_sun * np.sin(tilt), 0)

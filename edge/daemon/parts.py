@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
+from edge.issued import AnyForecasts
 from edge.publish.snapshot import Snapshot
-from edge.series import SlotSeries, Weather
+from edge.series import SlotSeries
 
 
 class Publisher(Protocol):
@@ -30,7 +31,7 @@ class WeatherFeed(Protocol):
     @property
     def problem(self) -> str: ...
 
-    def current(self) -> Weather | None: ...
+    def current(self) -> AnyForecasts: ...
 
     def close(self) -> None: ...
 

@@ -1,6 +1,7 @@
-"""Answer the one question put to outside forecasts: what was known at a given moment.
+"""Look up what each provider had forecast at a given moment, with nothing that was issued later.
 
-Lead is counted in whole days before a day's dawn, so lead 0 is the last forecast before that day's light.
+A forecast's lead is the number of whole days from its issue to 06:00 solar time on the day that it is for. So
+lead 0 is the last forecast before that day's light.
 """
 
 import itertools
@@ -12,13 +13,13 @@ import numpy as np
 
 from edge.issued import IRRADIANCE, POWER, IssuedForecasts, Run
 from edge.series import Floats, Ints, SlotSeries
-from edge.times import DAY_S, HOUR_S, MAX_DAYS, SLOT_S
+from edge.sun import DAWN_S
+from edge.times import DAY_S, MAX_DAYS, SLOT_S
 
 MAX_LEAD = MAX_DAYS
-_DAWN_S = 6 * HOUR_S
-"""After solar midnight."""
+"""The longest lead that is used, in days."""
 _REACH_S = (MAX_LEAD + 2) * DAY_S
-"""No older run has a value for today."""
+"""The age in seconds beyond which a run holds no value for today."""
 
 
 class Provider:
@@ -46,7 +47,7 @@ class Provider:
         return bool(self._dated)
 
     def at_lead(self, lead: int, start_s: int, end_s: int) -> Floats:
-        """Return what was forecast at this lead for a span that is over."""
+        """Return the irradiance or power that was forecast at this lead for a past span."""
         values = self._by_lead.get(lead, SlotSeries.empty()).between(start_s, end_s).values
         for run in self._undated:
             _fill(values, run.columns[self.column], start_s)
@@ -55,8 +56,8 @@ class Provider:
     def known(self, issued_s: int, start_s: int, today_s: int, end_s: int) -> tuple[dict[str, Floats], Ints]:
         """Return each column from `start_s` to `end_s` as it was known at `issued_s`, and each slot's lead.
 
-        Days before `today_s` have their nearest forecast, and later ones the newest. A value counts only
-        if it was issued before its slot ended: hindsight is no forecast.
+        Days before `today_s` get the forecast with the shortest lead, and later days the newest forecast. A
+        value counts only if it was issued before its slot ended.
         """
         today = (today_s - start_s) // SLOT_S
         columns = {}
@@ -81,11 +82,12 @@ class Provider:
         return columns, leads
 
     def _leads(self, starts_s: Ints, issued_s: int) -> Ints:
-        """Return -1 for the slots of a day that had dawned already."""
-        dawns_s = starts_s - (starts_s - self._midnight_s) % DAY_S + _DAWN_S
+        """Return each slot's lead in days, which is negative if its day had dawned by the issue time."""
+        dawns_s = starts_s - (starts_s - self._midnight_s) % DAY_S + DAWN_S
         return np.asarray((dawns_s - issued_s) // DAY_S)
 
     def _tabulate(self) -> None:
+        """Arrange the dated runs as one series for each lead, and one of the shortest lead."""
         spans = [run.columns[self.column] for run in self._dated]
         start_s = min(span.start_s for span in spans)
         count = (max(span.end_s for span in spans) - start_s) // SLOT_S
@@ -103,7 +105,7 @@ class Provider:
                 slots = np.flatnonzero(usable & (leads == lead))
                 table = self._by_lead.get(lead) or self._by_lead.setdefault(lead, blank())
                 table.values[first + slots] = span.values[slots]
-            # A run from after dawn has seen part of its day, and would flatter the provider. It ranks last.
+            # A run from after dawn ranks last: it has seen part of its day, which flatters the provider.
             rank = np.where(leads < 0, MAX_LEAD + 1, leads)
             slots = np.flatnonzero(usable & (rank <= ranks[first : first + len(span)]))
             ranks[first + slots] = rank[slots]
@@ -114,7 +116,7 @@ class Provider:
 
 
 class Providers:
-    """All providers of an archive, for one place's solar days."""
+    """All providers of an `IssuedForecasts`, indexed by the solar days of one longitude."""
 
     def __init__(self, outside: IssuedForecasts, midnight_s: int) -> None:
         runs = [run for run in outside.runs if len(run.columns.get(_main_column(run), ()))]
@@ -127,18 +129,18 @@ class Providers:
 
     @classmethod
     def of(cls, outside: IssuedForecasts, midnight_s: int) -> "Providers":
-        """Return the archive's providers, which are worked out once. `midnight_s` is any solar midnight."""
+        """Return the index of these forecasts, which is cached. `midnight_s` is any solar midnight."""
         by_place = _INDEXED.setdefault(outside, {})
         if midnight_s % DAY_S not in by_place:
             by_place[midnight_s % DAY_S] = cls(outside, midnight_s)
         return by_place[midnight_s % DAY_S]
 
     def runs_known(self, issued_s: int) -> int:
-        """Return how many runs were known. Two issue times with the same count knew the same."""
+        """Return how many runs had been issued by this time. Equal counts mean the same runs."""
         return bisect_right(self._issues_s, issued_s)
 
     def fingerprint(self, since_s: int, issued_s: int) -> int:
-        """Return a number that changes with any run that was known at `issued_s` and reaches `since_s`."""
+        """Return a hash of the runs that were issued by `issued_s` and may cover `since_s` or later."""
         undated = self.runs_known(-1)
         first = max(self.runs_known(since_s - _REACH_S), undated)
         return self._sums[undated] + self._sums[self.runs_known(issued_s)] - self._sums[first]
@@ -157,4 +159,5 @@ def _fingerprint(run: Run) -> int:
 
 
 def _fill(values: Floats, series: SlotSeries, start_s: int) -> None:
+    """Fill the gaps in `values`, which begin at `start_s`, from a series."""
     np.copyto(values, series.between(start_s, start_s + len(values) * SLOT_S).values, where=np.isnan(values))

@@ -17,19 +17,24 @@ from edge.forecasting.situation import Situation
 from edge.series import Floats
 
 LEAD_KNOTS = (0, 2, 8, 32, 95)
-"""Slots ahead."""
+"""The leads, in slots, at which the band's width is fitted. It is interpolated between them."""
 BRIGHTNESS_KNOTS = (0.0, 0.3, 0.55, 0.8, 1.05)
-"""The forecast as a share of the roof's ceiling. A bright forecast can fall far but hardly rise."""
+"""The forecast brightnesses at which the width is fitted. A bright forecast can fall far but hardly rise."""
 SHAPE_KNOTS = (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.9, 1.0)
-"""Brightness again: a dull forecast has a long tail upwards, and a bright one downwards."""
+"""The brightnesses at which the other quantiles are fitted. A dull forecast has a long upper tail."""
 NARROWEST = 0.01
+"""The least distance from the forecast to P10 or P90, as a share of the ceiling. Chosen."""
 
 _USUAL_SPREAD = 0.25
+"""A typical standard deviation of brightness, on which the `spread` term is centred."""
 _NARROWING_BY_WEATHER = 0.8
+"""The factor on an untrained band when there is a weather forecast. Chosen."""
 _WIDENING_RANGE = (0.7, 1.6)
+"""The least and greatest factor on the band for the providers' disagreement. Chosen."""
 _UNKNOWN_ROOF = 0.2
-"""Added to both distances while the ceiling is a guess."""
+"""Added to both sides of the band while there is no history, as a share of the ceiling. Chosen."""
 _UNKNOWN_ROOF_FADE_DAYS = 4.0
+"""That addition falls by a factor of e with every so many days of history."""
 
 
 def conditions(outlook: Outlook) -> Floats:
@@ -39,10 +44,10 @@ def conditions(outlook: Outlook) -> Floats:
 
 
 def band_terms(row_conditions: Floats, brightness: Floats) -> Floats:
-    """Return the terms whose weighted sum is a distance.
+    """Return the regression terms whose weighted sum is the distance from a forecast to P10 or P90.
 
-    They interpolate on a grid of lead and brightness, and adjust for how changeable the last weeks
-    and the last hours were, and for a low sun.
+    They interpolate on a grid of lead and brightness, and adjust for how changeable the last weeks and the
+    last hours were, and for a low sun.
     """
     lead, spread, flicker, low_sun = row_conditions.T[:4]
     by_lead, by_brightness = _hats(lead, LEAD_KNOTS), _hats(brightness, BRIGHTNESS_KNOTS)
@@ -51,22 +56,23 @@ def band_terms(row_conditions: Floats, brightness: Floats) -> Floats:
 
 
 def shape_terms(brightness: Floats) -> Floats:
-    """Return how much each of `SHAPE_KNOTS` counts for each row."""
+    """Return each row's interpolation weights on `SHAPE_KNOTS`."""
     return _hats(brightness, SHAPE_KNOTS)
 
 
 def widening(disagreement: Floats | float, by_disagreement: float) -> Floats:
-    """Return the factor on both distances."""
+    """Return the factor on the band's width for this much disagreement among providers."""
     return np.asarray(np.clip(1 + by_disagreement * disagreement, *_WIDENING_RANGE))
 
 
 def _hats(values: Floats, knots: Sequence[float]) -> Floats:
+    """Return the weights of linear interpolation: a row for each value, and a column for each knot."""
     return np.column_stack([np.interp(values, knots, unit) for unit in np.eye(len(knots))])
 
 
 @dataclass(frozen=True)
 class Bands:
-    """The weights of `band_terms` for the distances to P10 and P90, as shares of the ceiling."""
+    """A model's calibrated band: the weights of `band_terms` below and above, as shares of the ceiling."""
 
     below: Sequence[float]
     above: Sequence[float]

@@ -22,7 +22,9 @@ from edge.series import WEATHER_COLUMNS, Floats, SlotSeries
 from edge.times import DAY_S, SLOTS_PER_DAY, slot_start
 
 MAX_FILE_BYTES = 200_000_000
+"""The most that is read of one file of a bundle. A longer file fails its checksum."""
 SAME_SITE_KM = 10.0
+"""A bundle is refused if it was trained for a place further away than this. Chosen."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Model:
 
 @dataclass(frozen=True)
 class Bundle:
-    """A manifest and its models, in the same order."""
+    """A trained model: its manifest, and one runnable ensemble for each entry of the manifest."""
 
     manifest: Manifest
     models: tuple[Model, ...]
@@ -48,15 +50,16 @@ class Bundle:
     def situation(
         self, site: Site, issued_s: float, history: SlotSeries, weather: AnyForecasts, days: int = 2
     ) -> Situation:
-        """Return what the models forecast from."""
+        """Return what is known at this issue time, with the roof's prior from training."""
         issued = IssuedForecasts.of(weather)
         situation = Situation.at(site, issued_s, history, issued if self._reads(issued) else None, days)
         return replace(situation, prior=RoofPrior(**self.models[0].entry.settings.get("roof_prior", {})))
 
     def _reads(self, issued: IssuedForecasts) -> bool:
-        """Tell whether outside forecasts count: `mbb-sun` takes up those that came after its training.
+        """Return whether the bundle uses these outside forecasts.
 
-        Format 1 was released as blind to weather that it was not trained with, and stays so.
+        An `mbb-sun` bundle that was trained without any still uses them, through its baseline. One in format
+        1 does so only if they include a PV forecast, because it was released as ignoring weather.
         """
         main = self.models[0].entry
         if main.uses_weather or main.method != "mbb-sun":
@@ -109,7 +112,7 @@ def load_bundle(directory: Path, site: Site, runtime: str = "onnxruntime") -> Bu
 
 
 def _unknown_inputs(bundle: Bundle, trial: Situation) -> list[str]:
-    """Return the inputs that are missing even with every weather column. Each would become its mean."""
+    """Return the bundle's inputs that this version cannot compute, even with every weather column."""
     known = {
         "mbb-sun": trial.outlook.inputs.keys(),
         "phann": {*SUN_INPUTS, *WEATHER_COLUMNS},

@@ -1,7 +1,7 @@
-"""What holds on any roof.
+"""Coefficients for a typical roof, which serve until a site has a trained model.
 
-`benchmarks/fit_defaults.py` fitted these on seven sites' days before their tests. Networks learn what
-the baselines leave over, so a bundle carries its baselines. Format 1 bundles do not, and rely on these.
+`benchmarks/fit_defaults.py` fitted them on seven sites' days before their tests. Networks learn to correct
+the baselines, so a bundle carries its own copy. Format 1 bundles have no copy, and rely on these values.
 """
 
 BASELINE = {
@@ -18,7 +18,7 @@ BASELINE = {
     "last_3_days": 0.057,
     "same_time_last_day": 0.071,
 }
-"""Brightness is its usual value plus these multiples of the inputs."""
+"""The linear forecast from history alone: usual brightness plus these multiples of the named inputs."""
 
 WEATHER_BASELINE = {
     "noisy_mean": -0.239,
@@ -37,11 +37,12 @@ WEATHER_BASELINE = {
     "miss_last_day": 0.21,
     "miss_last_week": 0.128,
 }
+"""The linear forecast with weather, in the same form as `BASELINE`."""
 
 TRUST_BY_LEAD = (1.0, 0.9, 0.78, 0.64, 0.5, 0.37, 0.26, 0.17, 0.1, 0.06, 0.03, 0.0, 0.0, 0.0, 0.0)
-"""By days of lead, how much of a forecast's departure from the usual is still there on the eve.
+"""For each lead in days, the share of a forecast's departure from the usual that remains at lead 0.
 
-It is an assumption, not a fit: the roof's own archive outweighs it after about two weeks.
+These values are assumed, not fitted. The site's own archive outweighs them after about two weeks.
 """
 
 # Weights of `bands.band_terms`: five rows of lead by five of brightness, five of spread, flicker, low sun.
@@ -77,5 +78,6 @@ TYPICAL_SHAPE = (
 )
 # fmt: on
 TYPICAL_TOTAL_SHRINK = (0.84, 0.78)
+"""`Forecast.total_shrink` for a typical roof."""
 TYPICAL_BY_DISAGREEMENT = 2.5
-"""From the one site with several real providers: how its errors grew with their spread."""
+"""`Bands.by_disagreement`, as measured at the one site that has several real providers."""

@@ -1,4 +1,4 @@
-"""From history, weather and a bundle, or from whichever of them there is, to a forecast."""
+"""Make a forecast from whatever there is of history, outside forecasts and a trained bundle."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -17,22 +17,25 @@ from edge.series import WEATHER_COLUMNS, AnyHistory, Floats, History
 from edge.times import DAY_S, HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY
 
 HISTORY_S = LOOKBACK_S + (CHECKED_DAYS + 2) * DAY_S
-"""How much history and past weather a forecast reads."""
+"""How many seconds of history and past weather a forecast reads."""
 
 SUN_ESTIMATE = "sun-estimate"
+"""The method's name when there is neither a bundle nor a history."""
 SITE_ESTIMATE = "site-estimate"
+"""The method's name when there is a history but no bundle."""
 USUAL_BELOW_TRUST = 0.1
-"""With less trust than this, a day is labelled as the season's usual."""
+"""A day whose outside forecasts have less trust than this is labelled as the season's usual. Chosen."""
 
 
 class Forecaster:
-    """The daemon, `forecast` and `backtest` all forecast through this.
+    """The solar forecaster of one site and bundle, as the daemon, `forecast` and `backtest` all use it.
 
-    Its first forecast costs four weeks of them, to check the band, so keep one for as long as its bundle.
+    Its first forecast also repeats those of the last four weeks, to check the band, so keep the object for as
+    long as its bundle.
     """
 
     def __init__(self, site: Site, bundle: Bundle | None, *, check_band: bool = True, days: int = 2) -> None:
-        """Forecast `days` times 48 slots. The first of them are the same however many follow."""
+        """Set the length to `days` times 48 slots. A longer forecast does not change the earlier slots."""
         self._issue = functools.partial(_issue, site, bundle)
         self._check = BandCheck(site, self._issue) if check_band else None
         self._days = days
@@ -49,26 +52,27 @@ class Forecaster:
 def _issue(
     site: Site, bundle: Bundle | None, issued_s: int, history: History, issued: IssuedForecasts, days: int = 2
 ) -> Forecast:
-    """Forecast with the band as training calibrated it.
+    """Return a forecast with the band as training calibrated it.
 
-    One model knows the roof alone, and one takes outside forecasts to be fresh. Trust weighs the two.
+    It is a weighted mean of two: one from history alone, and one that treats the outside forecasts as fresh.
+    The weight of the second is their trust, from 0 to 1.
     """
     if bundle is None:
-        situation, blind, informed = Situation.at(site, issued_s, history, issued, days), None, None
+        situation, history_only, informed = Situation.at(site, issued_s, history, issued, days), None, None
     else:
-        situation, blind = bundle.situation(site, issued_s, history, issued, days), bundle.models[-1]
+        situation, history_only = bundle.situation(site, issued_s, history, issued, days), bundle.models[-1]
         informed = bundle.models[0] if bundle.models[0].entry.uses_weather else None
     informed_w = _predict(informed, situation, with_weather=True)
     trust = np.where(np.isnan(informed_w), 0, situation.spread(situation.outlook.trust))
     power_w = _mixed(
-        lambda: _predict(blind, situation, with_weather=False), lambda: informed_w, trust, situation
+        lambda: _predict(history_only, situation, with_weather=False), lambda: informed_w, trust, situation
     )
 
-    blind_bands = blind.bands if blind else typical_bands()
+    history_only_bands = history_only.bands if history_only else typical_bands()
     informed_bands = informed.bands if informed else typical_bands(with_weather=True)
     # The share of the variance that a forecast explains goes with the square of its trust.
     p10_w, p90_w = _mixed(
-        lambda: np.array(blind_bands.around(power_w, situation)),
+        lambda: np.array(history_only_bands.around(power_w, situation)),
         lambda: np.array(informed_bands.around(power_w, situation)),
         trust**2,
         situation,
@@ -76,19 +80,16 @@ def _issue(
     power_w, p10_w, p90_w = under_snow(np.array([power_w, p10_w, p90_w]), situation, trust)
 
     uses_weather = bool(trust[:HORIZON_SLOTS].any())
-    model = informed if informed and uses_weather else blind
-    bands = informed_bands if uses_weather else blind_bands
+    model = informed if informed and uses_weather else history_only
+    bands = informed_bands if uses_weather else history_only_bands
     last_informed = int(np.flatnonzero(trust >= USUAL_BELOW_TRUST).max(initial=0))
     usual = np.flatnonzero(
         situation.sun.daylight & (np.arange(situation.slots) > max(last_informed, HORIZON_SLOTS - 1))
     )
+    estimate = SITE_ESTIMATE if round(situation.outlook.days_known) else SUN_ESTIMATE
     return Forecast(
         issued_s,
-        model.entry.method
-        if model
-        else SITE_ESTIMATE
-        if round(situation.outlook.days_known)
-        else SUN_ESTIMATE,
+        model.entry.method if model else estimate,
         power_w,
         p10_w,
         p90_w,
@@ -114,24 +115,26 @@ def _predict(model: Model | None, situation: Situation, *, with_weather: bool) -
 
 
 def _mixed(
-    blind: Callable[[], Floats], informed: Callable[[], Floats], share: Floats, situation: Situation
+    history_only: Callable[[], Floats], informed: Callable[[], Floats], share: Floats, situation: Situation
 ) -> Floats:
-    """Return watts within 0…capacity, and 0 at night. A side that has no share is not worked out."""
+    """Return `share` of the informed watts plus the rest from history, within 0…capacity and 0 at night.
+
+    A side whose share is 0 throughout is not computed.
+    """
     daylight = situation.sun.daylight
     watts = np.where(share > 0, informed(), 0) * share if share.any() else 0.0
     if not share.any() or (share[daylight] < 1).any():
-        watts = watts + blind() * (1 - share)
+        watts = watts + history_only() * (1 - share)
     return np.where(daylight, np.clip(watts, 0, situation.site.capacity_w), 0.0)
 
 
 def _notes(bundle: Bundle | None, situation: Situation, trust: Floats) -> Iterator[str]:
-    """Say why the next two days' forecast is less than the best on offer."""
+    """Yield a sentence for each input that the next two days' forecast had to do without."""
     outlook = situation.outlook
     if bundle is None:
         days = round(outlook.days_known)
-        source = (
-            f"{days} day{'s' * (days > 1)} of this roof's history" if days else "sun position and capacity"
-        )
+        unit = "day" if days == 1 else "days"
+        source = f"{days} {unit} of this roof's history" if days else "sun position and capacity"
         yield f"No trained model yet: this is an estimate from {source}."
         return
     main = bundle.models[0].entry

@@ -1,4 +1,4 @@
-"""Beside the live bundle: copies of those that the owner installed, and a note on where each came from."""
+"""Keep copies of the bundles that the owner installed, and a note on each bundle's origin."""
 
 import hashlib
 import json
@@ -11,22 +11,22 @@ from edge.forecasting.manifest import MANIFEST_FILE
 from edge.forecasting.swap import install_bundle, previous_directory, require_replaceable
 
 NO_BUNDLE = "estimate"
-"""The name under which contests against the untrained estimate are noted."""
+"""The name that stands for the untrained estimate in notes about contests."""
 
 
 @dataclass
 class Note:
-    """What retraining knows of one bundle. One with no note, or a damaged one, is the owner's."""
+    """Retraining's record of one bundle. A bundle whose note is missing or damaged counts as the owner's."""
 
     by_retraining: bool = False
     awaits_weather: bool = False
-    """It was trained without weather because a request failed, so a new one is due at once."""
+    """The bundle was trained without weather because a request failed, so retraining is due at once."""
     learnt: list[list[float]] | None = None
-    """Each UTC day that it learnt from: its start, how many slots were known, and their mean watts."""
+    """For each UTC day that the bundle learnt from: its start, its number of known slots and their mean W."""
     contests: list[list[float]] = field(default_factory=list)
-    """Each day of the contests that it faced; see `trainer.retrain.contest.Day`."""
+    """One row for each day of the bundle's contests with a candidate; see `trainer.retrain.contest.Day`."""
     contested_on: list[list[float]] = field(default_factory=list)
-    """The history at the last of them, in the form of `learnt`."""
+    """The history at the time of the last contest, in the form of `learnt`."""
 
 
 def bundle_files(directory: Path) -> dict[str, bytes]:
@@ -36,7 +36,7 @@ def bundle_files(directory: Path) -> dict[str, bytes]:
 
 
 def bundle_name(files: Mapping[str, bytes]) -> str:
-    """Return a short name that follows from the content, and so survives any move."""
+    """Return a short hash of a bundle's files, which names it wherever it is moved."""
     digest = hashlib.sha256()
     for path in sorted(files):
         digest.update(path.encode() + hashlib.sha256(files[path]).digest())
@@ -44,7 +44,7 @@ def bundle_name(files: Mapping[str, bytes]) -> str:
 
 
 class KeptBundles:
-    """The folder `model.kept`, for the live bundle in `model`. No bundle in it is ever deleted."""
+    """The folder `model.kept` beside the live bundle `model`. No bundle in it is ever deleted."""
 
     def __init__(self, live: Path) -> None:
         self._live = live.resolve()
@@ -55,7 +55,7 @@ class KeptBundles:
         return sorted(path.parent for path in self.folder.glob(f"[!.]*/{MANIFEST_FILE}"))
 
     def install(self, files: Mapping[str, bytes], note: Note | None = None) -> None:
-        """Make a bundle live, having first copied whichever of the two in place the owner installed."""
+        """Make a bundle live. First keep a copy of the live and the previous one, if the owner's."""
         require_replaceable(self._live)
         name = bundle_name(files)
         needed = {name}

@@ -14,6 +14,7 @@ FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
 ENSEMBLE_FILE = "ensemble.onnx"
 MAX_MANIFEST_BYTES = 2_000_000
+"""The most that is read of a manifest. A longer one counts as damaged."""
 REPLACE_IT = "Copy the whole bundle again, run `morrowatt restore-model`, or run `morrowatt train`."
 
 
@@ -32,7 +33,7 @@ class ModelEntry:
     """Whatever else the method needs to build its inputs."""
     bands: dict[str, Any]
     horizon_slots: int = HORIZON_SLOTS
-    """How far ahead it was trained to forecast. Later slots come from the baseline in its `roof_prior`."""
+    """How many slots ahead it was trained to forecast. Later slots come from the linear baseline."""
 
     @property
     def ensemble_file(self) -> str:
@@ -41,7 +42,7 @@ class ModelEntry:
 
 @dataclass(frozen=True)
 class Manifest:
-    """A bundle's description."""
+    """The contents of `manifest.json`: a bundle's site, training span, models, scores and checksums."""
 
     site: Site
     trained_s: int

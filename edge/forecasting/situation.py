@@ -15,23 +15,23 @@ from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
 LOOKBACK_S = (LOOKBACK_DAYS + 1) * DAY_S
-"""How far back a method looks."""
+"""How many seconds of history a method sees."""
 
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """The slots of `days` days from `start_s`, and the history that ends there."""
+    """All that is known at one issue time, for a forecast of `days` days from the slot at `start_s`."""
 
     site: Site
     start_s: int
     history: SlotSeries
-    """Exactly `LOOKBACK_S` long."""
+    """The power in the `LOOKBACK_S` that end at `start_s`."""
     weather: IssuedForecasts
-    """Empty when there is none."""
+    """All outside forecasts, which may be none. `outlook` reads only those issued by the issue time."""
     prior: RoofPrior = TYPICAL_ROOF
     days: int = 2
     into_slot_s: int = 0
-    """How long after `start_s` the forecast is issued."""
+    """The issue time, in seconds after `start_s`."""
 
     @classmethod
     def at(
@@ -59,7 +59,7 @@ class Situation:
 
     @cached_property
     def outlook(self) -> Outlook:
-        """What the roof's recent past and the outside forecasts say of each daylight slot."""
+        """The model's inputs for each coming daylight slot."""
         issues_s = np.array([self.start_s + self.into_slot_s])
         return Outlook.of(self.site, self.history, self.weather, issues_s, self.prior, self.days)
 
@@ -71,7 +71,10 @@ class Situation:
 
 
 def hourly_phase(values: Floats) -> int | None:
-    """Return the parity of the slots that begin an hour if these came from an hourly source."""
+    """Return 0 or 1, the index of the first slot that begins an hour, if values repeat in pairs.
+
+    Such values came from an hourly source. Return None for any others.
+    """
     changed = np.abs(np.diff(values)) > 1e-6
     even, odd = int(changed[1::2].sum()), int(changed[::2].sum())
     if max(even, odd) < 4 or min(even, odd) > 0.1 * max(even, odd):

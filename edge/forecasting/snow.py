@@ -17,6 +17,7 @@ from edge.config import Site
 from edge.forecasting.situation import Situation
 from edge.issued import IRRADIANCE, SNOWFALL
 from edge.series import Floats, SlotSeries
+from edge.sun import roof_tilt_deg
 from edge.times import DAY_S, HOUR_S, SLOT_S
 
 COVERING_CM = 1.0
@@ -27,19 +28,17 @@ SLIDE_PER_H = 0.197
 """The share of an upright panel's height that then comes clear in an hour (Marion)."""
 MELT_CM_PER_C_H = 0.15
 """A degree-day factor of 3.6 mm of water, in fresh snow a tenth as dense."""
-STEEPEST_TYPICAL_DEG = 35.0
-"""A roof of unknown tilt is taken to slope by its latitude, up to this."""
 UNKNOWN_TEMP_C = 1.0
-"""Just thawing, so that without temperatures snow clears instead of lying for ever."""
+"""The assumed air temperature where none is forecast. It is just thawing, so that snow clears."""
 
 _SLOT_H = SLOT_S / HOUR_S
 
 LIES_AT_MOST_S = 10 * DAY_S
-"""Older snow shows in the roof's own history, which the forecast follows anyway."""
+"""Snowfall is followed for this many seconds. Older snow shows in the roof's own history."""
 BELIEF = (0.8, 1.0, 0.3)
-"""How much of the loss the mean, P10 and P90 take: forecast snow may not fall, or not stick."""
+"""The share of the loss that is taken off the mean, P10 and P90. Chosen: forecast snow may not settle."""
 CLEAR_SHARE = 0.15
-"""Of capacity. A roof that gave this much was not under snow, whatever had been forecast."""
+"""A roof that gave this share of its capacity was free of snow, whatever was forecast. Chosen."""
 
 
 def snow_loss(site: Site, snow_cm: Floats, temp_c: Floats, ghi_wm2: Floats) -> Floats:
@@ -52,8 +51,7 @@ def snow_loss(site: Site, snow_cm: Floats, temp_c: Floats, ghi_wm2: Floats) -> F
     loss = np.zeros(len(falls_cm))
     if falls_cm.sum() <= COVERING_CM * _SLOT_H:
         return loss
-    tilt = min(abs(site.latitude), STEEPEST_TYPICAL_DEG) if site.tilt is None else site.tilt
-    slide = SLIDE_PER_H * float(np.sin(np.radians(tilt))) * _SLOT_H
+    slide = SLIDE_PER_H * float(np.sin(np.radians(roof_tilt_deg(site)))) * _SLOT_H
     warmth_c = np.nan_to_num(temp_c, nan=UNKNOWN_TEMP_C) + np.nan_to_num(ghi_wm2) / WARMING_WM2_PER_C
     cover = depth_cm = fresh_cm = 0.0
     for slot, (fall_cm, warm_c) in enumerate(zip(falls_cm.tolist(), warmth_c.tolist(), strict=True)):
@@ -71,7 +69,7 @@ def snow_loss(site: Site, snow_cm: Floats, temp_c: Floats, ghi_wm2: Floats) -> F
 
 
 def under_snow(watts: Floats, situation: Situation, trust: Floats) -> Floats:
-    """Return the rows of mean, P10 and P90, each less its share of the loss."""
+    """Return the rows of mean, P10 and P90 in watts, each reduced by its share of the loss to snow."""
     weather = situation.outlook.weather
     if SNOWFALL not in weather:
         return watts

@@ -1,4 +1,4 @@
-"""A forecast in quarter hours or hours."""
+"""Convert a forecast of half hours to quarter hours or hours."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -13,12 +13,13 @@ from edge.times import HOUR_S, SLOT_S
 
 STEPS_S = (SLOT_S // 2, SLOT_S, HOUR_S)
 _TWILIGHT_WM2 = 5.0
-"""Diffuse light while the sun is on the horizon, where the clear-sky model gives none."""
+"""The assumed diffuse light while the sun is on the horizon, where the clear-sky model gives none."""
 _SAMPLES = 5
+"""A step's mean irradiance is the mean at this many moments."""
 
 
 def stepped(site: Site, forecast: Forecast, step_s: int) -> Forecast:
-    """Return a forecast of 30-minute slots in one of `STEPS_S`, over as many hours."""
+    """Return a forecast of 30-minute slots in steps of one of `STEPS_S`, over the same number of hours."""
     if step_s not in STEPS_S or forecast.step_s != SLOT_S:
         raise ValueError(f"cannot turn steps of {forecast.step_s} s into steps of {step_s} s")
     if step_s == SLOT_S:
@@ -27,7 +28,7 @@ def stepped(site: Site, forecast: Forecast, step_s: int) -> Forecast:
 
 
 def _quarters(site: Site, forecast: Forecast) -> Forecast:
-    """Share each slot's energy between its halves as the sun does, but stay within the capacity."""
+    """Split each slot's energy between its halves in proportion to clear-sky light, within the capacity."""
     light = _light(site, forecast.start_s, 2 * len(forecast.power_w), SLOT_S // 2).reshape(-1, 2)
     lean = (light[:, 0] - light[:, 1]) / np.maximum(light.sum(axis=1), 1e-9)
 
@@ -42,7 +43,11 @@ def _quarters(site: Site, forecast: Forecast) -> Forecast:
 
 
 def _hours(site: Site, forecast: Forecast) -> Forecast:
-    """Average the hours of the local clock. If the first has begun, its other half follows the sun."""
+    """Average over the hours of the local clock.
+
+    If the forecast starts halfway through an hour, the missing half is scaled from the first slot by
+    clear-sky light.
+    """
     is_late = datetime.fromtimestamp(forecast.start_s, site.zone).minute >= 30
     before, first = _light(site, forecast.start_s - SLOT_S, 2, SLOT_S)
     # At dusk the ratio has no bound, and the first slot says little of the one before.
@@ -65,7 +70,7 @@ def _hours(site: Site, forecast: Forecast) -> Forecast:
         p90_w=p90_w,
         shape=shape,
         step_s=HOUR_S,
-        early_s=is_late * SLOT_S,
+        early_s=SLOT_S if is_late else 0,
     )
 
 

@@ -13,6 +13,7 @@ from edge.forecasting.manifest import ENSEMBLE_FILE, MANIFEST_FILE
 HISTORY_ONLY_FOLDER = "history-only"
 _BUNDLE_ENTRIES = {MANIFEST_FILE, ENSEMBLE_FILE, "members", HISTORY_ONLY_FOLDER}
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+"""Linux's constants for `renameat2`: paths are relative to the working directory, and are swapped."""
 
 
 def previous_directory(directory: Path) -> Path:
@@ -48,7 +49,7 @@ def install_bundle(files: Mapping[str, bytes], directory: Path) -> None:
 
 
 def restore_previous(directory: Path) -> None:
-    """Let the bundle and the one before it change places."""
+    """Swap the live bundle with the previous one."""
     if directory.exists():
         _exchange(previous_directory(directory), directory)
     else:

@@ -15,7 +15,7 @@ from edge.history.misfiled import dropped_names, misassigned
 from edge.history.spans import Span, moment, runs
 from edge.history.view import UNSOUND, source_site, view
 from edge.place import place_doubt
-from edge.series import Bools, Floats, History, Ints, SlotSeries
+from edge.series import AnyHistory, Bools, Floats, History, Ints, SlotSeries
 from edge.store.history import Store
 from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, between, imported_rows, span_of, without
 from edge.store.schema import Flag
@@ -99,7 +99,7 @@ def recent_findings(config: Config, records: Records, history: History) -> list[
     return [*found, *over, *_throttled(config.site, history)]
 
 
-def series_findings(site: Site, series: SlotSeries) -> list[Finding]:
+def series_findings(site: Site, series: AnyHistory) -> list[Finding]:
     """Return what looks wrong in a history that was read from files, and is in no store."""
     history = History.of(series)
     rows = imported_rows(SlotSeries(history.start_s, history.measured_w))

@@ -10,13 +10,13 @@ from edge.daemon.store_buffer import StoreBuffer
 from edge.forecast import Forecast
 from edge.forecasting.bundle import Bundle
 from edge.forecasting.forecaster import Forecaster
-from edge.issued import IssuedForecasts
+from edge.issued import AnyForecasts, IssuedForecasts
 from edge.memory import release_freed
 from edge.publish.snapshot import PastForecast
 from edge.scoring.results import TrackRecord
 from edge.scoring.track_record import track_record
 from edge.scoring.under_production import is_under_producing
-from edge.series import SlotSeries, Weather
+from edge.series import History, SlotSeries
 from edge.store.forecasts import DayForecast
 from edge.sun import slot_sun
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, day_span, local_date
@@ -27,7 +27,7 @@ class Issuer:
 
     forecast: Forecast
     past_forecast: PastForecast
-    measured: SlotSeries
+    measured: History
 
     def __init__(self, site: Site, archive: StoreBuffer, *, days: int = 2) -> None:
         self._site = site
@@ -35,14 +35,16 @@ class Issuer:
         self._days = days
         self.track_record = TrackRecord()
         self.problem = ""
-        self._history: SlotSeries | None = None
+        self._history: History | None = None
         self._bundle: Bundle | None = None
         self._forecaster = self._estimator = self._new_forecaster(None)
-        self._weather: Weather | None = None
+        self._weather: AnyForecasts = None
+        """As the feed gave it, to tell by its identity when it has changed."""
+        self._issued = IssuedForecasts()
         self._today: date | None = None
         self._rebuilt: dict[int, DayForecast] = {}
 
-    def is_outdated(self, bundle: Bundle | None, weather: Weather | None) -> bool:
+    def is_outdated(self, bundle: Bundle | None, weather: AnyForecasts) -> bool:
         """Tell whether there is a new slot, an import, another bundle, or other outside forecasts."""
         return (
             self._buffer.history is not self._history
@@ -50,19 +52,20 @@ class Issuer:
             or weather is not self._weather
         )
 
-    def refresh(self, now_s: float, bundle: Bundle | None, weather: Weather | None, *, keep: bool) -> None:
+    def refresh(self, now_s: float, bundle: Bundle | None, weather: AnyForecasts, *, keep: bool) -> None:
         """Forecast again if an input changed. Unless `keep` is set, no day-ahead forecast is stored."""
         if not self.is_outdated(bundle, weather):
             return
+        issued = IssuedForecasts.of(weather)
         history = self._buffer.history
         is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
         is_revised = history is not self._history and not is_next_slot
-        is_revised |= weather is not self._weather and _tells_more(weather, self._weather)
+        is_revised |= weather is not self._weather and _tells_more(issued, self._issued)
         if is_revised or bundle is not self._bundle:
             self._rebuilt.clear()
         if bundle is not self._bundle:
             self._forecaster = self._new_forecaster(bundle)
-        self._history, self._bundle, self._weather = history, bundle, weather
+        self._history, self._bundle, self._weather, self._issued = history, bundle, weather, issued
         self.forecast = self._forecast(now_s)
 
         zone = self._site.zone
@@ -93,7 +96,7 @@ class Issuer:
         """Forecast with the trained model, or with the untrained estimate if that model fails."""
         history = self._buffer.history
         try:
-            forecast = self._forecaster.forecast(issued_s, history, self._weather)
+            forecast = self._forecaster.forecast(issued_s, history, self._issued)
             if not np.isfinite([forecast.power_w, forecast.p10_w, forecast.p90_w]).all():
                 raise ArithmeticError("its output is not finite")
         except Exception as error:  # noqa: BLE001 - onnxruntime's errors share no narrower base
@@ -123,12 +126,12 @@ class Issuer:
             self.problem = problem
         return self._rebuilt[start_s]
 
-    def _score(self, history: SlotSeries, last_days: list[DayForecast], *, rescore: bool) -> None:
+    def _score(self, history: History, last_days: list[DayForecast], *, rescore: bool) -> None:
         issued = {start_s: day for start_s, day in self._buffer.forecasts.items() if start_s <= history.end_s}
         record = self.track_record
         if rescore:
             days = [issued[start_s] for start_s in sorted(issued)]
-            record = track_record(self._site, history, days, self._weather)
+            record = track_record(self._site, history, days, self._issued)
         known = issued | {day.start_s: day for day in last_days}
         is_low = is_under_producing(self._site, history, [known[start_s] for start_s in sorted(known)])
         record = dataclasses.replace(record, under_producing=is_low)
@@ -136,10 +139,9 @@ class Issuer:
             self.track_record = record
 
 
-def _tells_more(new: Weather | None, old: Weather | None) -> bool:
+def _tells_more(new: IssuedForecasts, old: IssuedForecasts) -> bool:
     """Tell whether a provider has come or gone, or has runs for more days, as after a back-fill."""
     days, before = (
-        {(run.provider, (run.issued_s or 0) // DAY_S) for run in IssuedForecasts.of(each).runs}
-        for each in (new, old)
+        {(run.provider, (run.issued_s or 0) // DAY_S) for run in each.runs} for each in (new, old)
     )
     return not days <= before or {name for name, _ in days} != {name for name, _ in before}

@@ -1,4 +1,4 @@
-"""The two forecasts that any model must beat."""
+"""Two naive forecasts that any model must beat: the last 24 hours, and the mean of the last 30 days."""
 
 import numpy as np
 

@@ -10,6 +10,7 @@ from edge.sun import slot_sun
 from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY
 
 FILL_DAYS = 30
+"""A gap in the lagged inputs is filled with its slot's mean over this many days."""
 
 
 def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:

@@ -25,7 +25,7 @@ def input_matrix(names: Sequence[str], weather: Weather, sun: SlotSun, start_s: 
 
 
 def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:
-    """Return the trials' average, NaN without irradiance. Other unknown inputs take their training mean.
+    """Return the networks' mean in watts, or NaN without irradiance. Other gaps take their training mean.
 
     Inputs are held within the range that training saw: outside it a large network can give anything.
     """

@@ -1,4 +1,4 @@
-"""`mbb-sun`: the networks correct the outlook's baseline, in shares of the roof's ceiling."""
+"""`mbb-sun`: networks predict a correction to the linear baseline, as a share of clear-day output."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,6 +11,7 @@ from edge.forecasting.situation import Situation
 from edge.series import Floats
 
 MIN_DAYS_KNOWN = 3
+"""The days of history that a training row needs, and from which the correction counts in full."""
 
 
 def input_matrix(outlook: Outlook, names: Sequence[str]) -> Floats:
@@ -25,16 +26,16 @@ def within_training(inputs: Floats, settings: Mapping[str, Sequence[float]]) -> 
 
 
 def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) -> Floats:
-    """Forecast every daylight slot directly. Past the leads that were trained, the baseline stands alone."""
+    """Return watts for every coming slot. Beyond the trained leads, the baseline is not corrected."""
     assert ensemble is not None
     outlook = situation.outlook
     brightness = outlook.baseline(entry.uses_weather)
     near = outlook.lead < entry.horizon_slots
     if near.any():
         inputs = within_training(input_matrix(outlook, entry.inputs)[near], entry.settings)
-        # The networks have not seen inputs that rest on so little history.
-        say = np.full(len(near), min(outlook.days_known / MIN_DAYS_KNOWN, 1.0))
+        # Fade the correction in over the first days: training saw no inputs from so little history.
+        weight = np.full(len(near), min(outlook.days_known / MIN_DAYS_KNOWN, 1.0))
         if entry.uses_weather:
-            say *= 1 - outlook.direct_share
-        brightness[near] += ensemble.mean(inputs) * say[near]
+            weight *= 1 - outlook.direct_share
+        brightness[near] += ensemble.mean(inputs) * weight[near]
     return situation.spread(brightness * outlook.ceiling_w)

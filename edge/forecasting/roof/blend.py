@@ -1,7 +1,8 @@
-"""Weigh all outside forecasts by how they have done on this roof, and join them into one weather forecast.
+"""Weigh all outside forecasts by their recent errors on this roof, and blend them into one.
 
-Each provider is first turned into the brightness that it implies, free of its own bias. The weighted mean
-is then turned back into irradiance, so a lone weather model passes through unchanged.
+Each provider's forecast is first converted to brightness, with its own bias removed. The weighted mean is
+then converted back to irradiance, so a lone weather model passes through unchanged. The constants are chosen,
+not fitted.
 """
 
 from dataclasses import dataclass
@@ -18,67 +19,84 @@ from edge.series import Bools, Floats, SlotSeries, Weather
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
 
 TWILIGHT = 0.03
-"""Added to a ceiling, or as kW/m² to a clear sky, before dividing by it."""
+"""Added to a ceiling, or as kW/m² to clear-sky irradiance, so that ratios are steady in twilight."""
 BIAS_MEMORY_DAYS = 30
+"""The time constant, in days, of the estimate of a provider's bias."""
 BIAS_PRIOR_WEIGHT = 3.0
-"""In slots at full power: a provider that is off by a factor is set right by its first days."""
+"""The weight of "no bias" in that estimate, in slots at full power. A few days outweigh it."""
 SHAPE_PRIOR_WEIGHT = 1.0
-"""The same for one time of day, which gains at most one such slot a day."""
+"""The same weight for the bias at one time of day, which gains at most one such slot a day."""
 USUAL_GAIN = 0.85
-"""The share of a forecast's departure from the usual that comes true."""
+"""The share of a forecast's departure from the usual that typically comes true."""
 WEIGHT_MEMORY_DAYS = 60
+"""The time constant, in days, of the errors that set the providers' weights."""
 PRIOR_DAYS = 4.0
-"""Equal weights count as much as this many days on which the providers' errors differed by `OWN_ERROR`."""
+"""How many days of evidence the prior weights count as."""
 OWN_ERROR = 0.1
+"""The assumed RMS error in brightness that a provider does not share with the others."""
 TRUST_PRIOR_DAYS = 15.0
+"""How many days of evidence an assumed slope, such as `TRUST_BY_LEAD`, counts as."""
 USUAL_DEPARTURE = 0.2
-"""A forecast's RMS distance from the usual brightness."""
+"""The typical RMS difference between a forecast's brightness and the usual brightness."""
 HEALTH_TESTS = ((2.5, 1.3, 2.0), (10.0, 0.9, 1.25))
-"""Over so many days, the squared error with a provider over that without: healthy up to, and lost from."""
+"""Tests of a PV forecast, on the ratio of the squared error with it to that without it.
+
+Each is a time constant in days, the ratio up to which the forecast keeps its full weight, and the ratio from
+which it has none.
+"""
 USELESS_GAINS = (0.15, 0.3)
-"""A weather model is lost at the first gain, and healthy from the second. A run of bad luck must not cost
-it its say: unlike a PV forecast it is only ever read through what it has meant on this roof."""
+"""The slope of measured on forecast brightness at which a weather model has no weight, and its full weight.
+
+This test is milder than that of a PV forecast, because irradiance is always fitted to the roof before it is
+used.
+"""
 COVERED_SHARE = 0.25
-"""Of the forecast. A roof that gave less all day was more likely covered than under cloud."""
+"""A day with less than this share of the forecast energy is put down to snow or a fault."""
 STALENESS_POWER = 4
-"""Before there is evidence, weights go with this power of trust: a stale forecast adds little."""
+"""A provider's prior weight is its trust to this power, so that a stale forecast adds little."""
 DIRECT_SHARE = 0.35
-"""A PV forecast knows the roof's level without the noise of our estimate, and so has a say of its own."""
+"""The share of the baseline that is taken straight from a PV forecast, once there is history.
+
+Such a forecast knows the roof's size without the noise of our own estimate.
+"""
 DIRECT_FADE_DAYS = 7.0
-"""With no history it has the whole say."""
+"""With no history that share is 1. It falls to `DIRECT_SHARE` with this time constant in days."""
 MISSHAPEN = 0.15
-"""A provider that is this far off by time of day, as RMS brightness, keeps half its own say."""
+"""The bias by time of day, as RMS brightness, at which a PV forecast keeps half its direct share."""
 CHANCE_ERRORS = 3.0
-"""A bias within about so many standard errors is put down to the weather's luck."""
-DAY_ERROR, DAY_ERROR_PRIOR_DAYS = 0.5, 2.0
-"""The relative error of a day's total, until there are days to tell."""
+"""A bias within about this many standard errors is put down to chance, and is not removed."""
+DAY_ERROR_PRIOR_DAYS = 2.0
+"""How many days of evidence `DAY_ERROR` counts as."""
+DAY_ERROR = 0.5
+"""The assumed relative error of a day's total."""
 OUTLIER = 0.3
-"""A provider whose day lies this far from the middle one's, as RMS brightness, keeps half its weight."""
+"""The distance from the providers' median, as RMS brightness over a day, at which one keeps half its weight.
+"""
 DEAD_SHARE = 0.005
-"""A PV forecast for a whole day below this share of the ceiling is an outage's zeros."""
+"""A PV forecast whose whole day is below this share of the ceiling is taken for an outage."""
 ABSURD_SHARE = 3.0
-"""Of capacity. A day that goes above it is in another unit, or for another roof."""
+"""A PV forecast's day that exceeds this multiple of the capacity is in another unit, and is ignored."""
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """Arrays span the window."""
+    """The joint forecast of all providers. Each array has a value for every slot of the window."""
 
     weather: Weather
     trust: Floats
-    """From 1 for a fresh forecast to 0 where there is none."""
+    """The weight of the forecast with weather against that without: 1 if fresh, and 0 if there is none."""
     disagreement: Floats
     """The providers' weighted spread in brightness, less what is usual at their leads."""
     direct_share: Floats
-    """How far the baseline is to follow PV forecasts as they are, and not as weather."""
+    """The share of the baseline that is taken straight from PV forecasts."""
     direct: Floats
-    """Their brightness times that share."""
+    """The brightness of those PV forecasts, times `direct_share`."""
     weights: dict[str, float]
-    """Each provider's, for fresh forecasts."""
+    """Each provider's weight at lead 0, by name. They sum to 1."""
 
 
 class ProviderEstimate:
-    """One provider's forecasts as the roof's brightness. Arrays span the window, or its past days."""
+    """One provider's forecast, converted to this roof's brightness for every slot of the window."""
 
     def __init__(
         self, provider: Provider, window: Window, issued_s: int, capacity_w: float, prior: RoofPrior
@@ -107,10 +125,10 @@ class ProviderEstimate:
         )
         self.shape = np.resize(shape, len(share))
         self.departure = share / self.level - self.shape - self._usual
-        """From the usual brightness; NaN where the provider has no forecast."""
+        """The forecast brightness less the usual; NaN where the provider has no forecast."""
         bias = _proven_bias(self.level, (weight * past).sum(axis=1), produced.sum(axis=1))
         self.brightness = share / bias * (window.ceiling + TWILIGHT) / (window.ceiling + TWILIGHT / 10)
-        """As the provider gave it, but for a bias that cannot be chance."""
+        """The forecast brightness as given, corrected only for a bias that is beyond chance."""
 
     def lead(self, day: slice) -> int:
         """Return the lead of a coming day's brightest slot that has a forecast."""
@@ -123,12 +141,12 @@ class ProviderEstimate:
 
     @cached_property
     def surprise(self) -> Floats:
-        """The past days' measured departures."""
+        """The measured brightness less the usual, as a table of the past days."""
         return np.asarray(self._truth - past_days(self._usual))
 
     @cached_property
     def health(self) -> float:
-        """1 for a provider that has lately been of use, falling to 0 for one that has clearly misled."""
+        """A factor on the provider's weight: 1 if it has lately reduced the error, down to 0 if not."""
         if not self.provider.is_dated:
             return 1.0
         departure = past_days(self.departure)
@@ -150,7 +168,7 @@ class ProviderEstimate:
 
     @property
     def soundness(self) -> float:
-        """1 if the forecast can be taken as it is; 0 for irradiance, or for days that are hours late."""
+        """How far the forecast can be used as it is: 1 if well timed, 0 if hours off or irradiance."""
         if self.provider.is_weather:
             return 0.0
         misfit = self.shape[TODAY] ** 2 @ self._window.ceiling[TODAY] ** 2 / _day_weight(self._window)
@@ -181,7 +199,7 @@ class ProviderEstimate:
 
 
 def _proven_bias(level: float, forecast: Floats, produced: Floats) -> float:
-    """Return as much of `level`, the ratio of these daily totals, as is unlikely to be chance."""
+    """Return the bias factor `level`, shrunk towards 1 as far as these daily totals leave it in doubt."""
     days = np.count_nonzero(produced)
     if not days:
         return 1.0
@@ -198,14 +216,14 @@ def coming_days(window: Window) -> list[slice]:
 
 def blend(window: Window, opinions: list[ProviderEstimate], prior: RoofPrior) -> Blend | None:
     """Return the providers' joint forecast; None if none of them has one for today or later."""
-    opinions = [opinion for opinion in opinions if np.isfinite(opinion.departure[TODAY.start :]).any()]
-    if not opinions:
+    estimates = [estimate for estimate in opinions if np.isfinite(estimate.departure[TODAY.start :]).any()]
+    if not estimates:
         return None
-    departures = np.array([opinion.departure for opinion in opinions])
-    health = np.array([opinion.health for opinion in opinions])
-    standing = (health + 1e-3) * [prior.provider_weights.get(o.provider.name, 1.0) for o in opinions]
-    nearest = departures[:, : TODAY.start].reshape(len(opinions), LOOKBACK_DAYS, -1)
-    fresh_weights = _weights(window, opinions[0].surprise, nearest, standing)
+    departures = np.array([estimate.departure for estimate in estimates])
+    health = np.array([estimate.health for estimate in estimates])
+    prior_weights = (health + 1e-3) * [prior.provider_weights.get(e.provider.name, 1.0) for e in estimates]
+    nearest = departures[:, : TODAY.start].reshape(len(estimates), LOOKBACK_DAYS, -1)
+    fresh_weights = _weights(window, estimates[0].surprise, nearest, prior_weights)
     fresh = _mean(nearest, fresh_weights[:, None, None])
 
     weights = np.repeat(fresh_weights[:, None], len(window.ceiling), axis=1)
@@ -214,13 +232,13 @@ def blend(window: Window, opinions: list[ProviderEstimate], prior: RoofPrior) ->
         present = np.flatnonzero(np.isfinite(departures[:, day]).any(axis=1))
         if not len(present):
             continue
-        leads = [opinions[i].lead(day) for i in present]
+        leads = [estimates[i].lead(day) for i in present]
         past, day_weights, trust[day] = nearest, fresh_weights, 1.0
-        if any(leads) or len(present) < len(opinions):
-            past = np.array([opinions[i].departure_at(lead) for i, lead in zip(present, leads, strict=True)])
+        if any(leads) or len(present) < len(estimates):
+            past = np.array([estimates[i].departure_at(lead) for i, lead in zip(present, leads, strict=True)])
             typical = np.array(prior.trust_by_lead)[leads]
-            likely = standing[present] * (typical + 1e-2) ** STALENESS_POWER
-            day_weights = _weights(window, opinions[0].surprise, past, likely)
+            likely = prior_weights[present] * (typical + 1e-2) ** STALENESS_POWER
+            day_weights = _weights(window, estimates[0].surprise, past, likely)
         if any(leads):
             then = _mean(past, day_weights[:, None, None])
             trust[day] = min(_slope(window, then, fresh, day_weights @ typical), 1.0)
@@ -230,25 +248,29 @@ def blend(window: Window, opinions: list[ProviderEstimate], prior: RoofPrior) ->
         disagreement[day] = _spread(departures[present, day], day_weights[:, None]) - usual_spread
 
     def mean_of(values: list[float] | list[Floats]) -> Floats:
-        return np.nan_to_num(_mean(np.reshape(values, (len(opinions), -1)) + 0 * departures, weights))
+        return np.nan_to_num(_mean(np.reshape(values, (len(estimates), -1)) + 0 * departures, weights))
 
-    own_say = DIRECT_SHARE + (1 - DIRECT_SHARE) * np.exp(-window.days_known / DIRECT_FADE_DAYS)
-    shares = [own_say * opinion.soundness for opinion in opinions]
+    own_share = DIRECT_SHARE + (1 - DIRECT_SHARE) * np.exp(-window.days_known / DIRECT_FADE_DAYS)
+    shares = [own_share * estimate.soundness for estimate in estimates]
     return Blend(
-        weather=_as_weather(window, opinions, weights, _mean(departures, weights), prior),
+        weather=_as_weather(window, estimates, weights, _mean(departures, weights), prior),
         trust=trust * mean_of(list(health)),
         disagreement=np.nan_to_num(disagreement),
         direct_share=mean_of(shares),
-        direct=mean_of([share * opinion.brightness for share, opinion in zip(shares, opinions, strict=True)]),
-        weights={o.provider.name: float(w) for o, w in zip(opinions, fresh_weights, strict=True)},
+        direct=mean_of(
+            [share * estimate.brightness for share, estimate in zip(shares, estimates, strict=True)]
+        ),
+        weights={e.provider.name: float(w) for e, w in zip(estimates, fresh_weights, strict=True)},
     )
 
 
 def _spread(departures: Floats, weights: Floats) -> Floats:
+    """Return the weighted standard deviation of the providers' departures in each slot."""
     return np.sqrt(_mean((departures - _mean(departures, weights)) ** 2, weights))
 
 
 def _usual_spread(window: Window, past: Floats, weights: Floats) -> float:
+    """Return the recent mean of `_spread` in daylight."""
     if len(past) == 1:
         return 0.0
     spread = _spread(past, weights[:, None, None])
@@ -259,21 +281,21 @@ def _usual_spread(window: Window, past: Floats, weights: Floats) -> float:
 
 
 def _as_weather(
-    window: Window, opinions: list[ProviderEstimate], weights: Floats, departure: Floats, prior: RoofPrior
+    window: Window, estimates: list[ProviderEstimate], weights: Floats, departure: Floats, prior: RoofPrior
 ) -> Weather:
-    """Return the irradiance with which the weather models would have said this, and their other columns."""
-    models = [i for i, opinion in enumerate(opinions) if opinion.provider.is_weather]
+    """Return the blended departure as irradiance, with the weighted mean of the models' other columns."""
+    models = [i for i, estimate in enumerate(estimates) if estimate.provider.is_weather]
     level, shape = prior.clearness_per_brightness, np.zeros(1)
     if models:
-        level = float(np.mean([opinions[i].level for i in models]))
-        shape = np.mean([opinions[i].shape for i in models], axis=0)
+        level = float(np.mean([estimates[i].level for i in models]))
+        shape = np.mean([estimates[i].shape for i in models], axis=0)
     brightness = departure + window.usual * window.ceiling / (window.ceiling + TWILIGHT)
     ghi_wm2 = (brightness + shape) * level * (window.clear_wm2 + 1000 * TWILIGHT)
     # A true zero in broad daylight would be taken for an outage.
     columns = {IRRADIANCE: np.maximum(ghi_wm2, window.clear_wm2 > NEVER_DARK_WM2)}
-    for name in {name for i in models for name in opinions[i].columns} - {IRRADIANCE}:
-        having = [i for i in models if name in opinions[i].columns]
-        columns[name] = _mean(np.array([opinions[i].columns[name] for i in having]), weights[having])
+    for name in {name for i in models for name in estimates[i].columns} - {IRRADIANCE}:
+        having = [i for i in models if name in estimates[i].columns]
+        columns[name] = _mean(np.array([estimates[i].columns[name] for i in having]), weights[having])
     return {name: SlotSeries(window.start_s, values) for name, values in columns.items()}
 
 
@@ -286,7 +308,7 @@ def _weights(window: Window, surprise: Floats, past: Floats, prior: Floats) -> F
     weight = recency(WEIGHT_MEMORY_DAYS)[:, None] * past_days(window.measured_ceiling) ** 2
     counted = np.isfinite(joint) & (weight > 0)
     past, joint, weight = past[:, counted], joint[counted], weight[counted]
-    # While absent, a provider is taken to have said what the others did, with an error of its own.
+    # While absent, a provider is taken to have forecast what the others did, with an error of its own.
     absent = np.isnan(past)
     errors = surprise[counted] - USUAL_GAIN * np.where(absent, joint, past)
     stiffness = PRIOR_DAYS * _day_weight(window) * OWN_ERROR**2
@@ -303,7 +325,10 @@ def _weights(window: Window, surprise: Floats, past: Floats, prior: Floats) -> F
 
 
 def _agreement(departures: Floats, ceiling: Floats) -> Floats:
-    """Return near 1 for each provider but one that, among three or more, is far from the rest."""
+    """Return a factor on each provider's weight for one day: near 1, but small if far from the median.
+
+    It takes three providers to tell which one is the outlier.
+    """
     if len(departures) < 3:
         return np.ones(len(departures))
     filled = np.where(np.isnan(departures), np.nan_to_num(_mean(departures, np.ones(1))), departures)
@@ -312,17 +337,23 @@ def _agreement(departures: Floats, ceiling: Floats) -> Floats:
     return np.asarray(1 / (1 + (distance / OUTLIER) ** 6))
 
 
-def _slope(window: Window, said: Floats, came: Floats, prior: float, counted: Bools | bool = True) -> float:
-    """Return how much of the past days' departures `said` showed up in `came`."""
-    weight = past_days(window.ceiling * counted) ** 2 * np.isfinite(said + came)
-    said, came = np.nan_to_num(said), np.nan_to_num(came)
+def _slope(
+    window: Window, forecast: Floats, outcome: Floats, prior: float, counted: Bools | bool = True
+) -> float:
+    """Return the regression slope of `outcome` on `forecast`, two tables of past departures; at least 0."""
+    weight = past_days(window.ceiling * counted) ** 2 * np.isfinite(forecast + outcome)
+    forecast, outcome = np.nan_to_num(forecast), np.nan_to_num(outcome)
     prior_weight = TRUST_PRIOR_DAYS * _day_weight(window) * USUAL_DEPARTURE**2
     return max(
-        weighted_mean(weight * said * came, weight * said**2, WEIGHT_MEMORY_DAYS, prior, prior_weight), 0
+        weighted_mean(
+            weight * forecast * outcome, weight * forecast**2, WEIGHT_MEMORY_DAYS, prior, prior_weight
+        ),
+        0,
     )
 
 
 def _day_weight(window: Window) -> float:
+    """Return one day's sum of squared ceilings, which is its weight in a regression."""
     return float(window.ceiling[TODAY] @ window.ceiling[TODAY]) + 1e-6
 
 

@@ -1,4 +1,4 @@
-"""A roof's past as a table of solar days by slots of the day, and lasting changes of the roof in it."""
+"""Weighted statistics of a roof's last 60 solar days, and detection of lasting changes in its output."""
 
 import functools
 from dataclasses import dataclass
@@ -13,43 +13,55 @@ from edge.times import SLOTS_PER_DAY
 T = TypeVar("T", bound=np.generic)
 
 LOOKBACK_DAYS = 60
+"""How many whole days before today the inputs are computed from."""
 _MAX_RATIO = 3.0
-"""No roof gives more than this times the reference, but a twilight reading can seem to."""
+"""The ratio of output to reference is capped here. Only twilight readings exceed it."""
 _UPPER_POWER = 6
-"""A mean of this power is near the maximum, yet steadier, and forgets gradually."""
+"""The exponent of the power mean that stands in for a maximum. It is steadier, and forgets gradually."""
 
 MIN_DAYS_BEFORE = 7
+"""A lasting change is detected only with this many measured days before it."""
 MAX_DAYS_AFTER = 30
+"""A lasting change is searched for in this many of the last measured days."""
 FACTOR_RANGE = (0.25, 4.0)
-"""A lasting change is looked for in the last `MAX_DAYS_AFTER` days, against `MIN_DAYS_BEFORE` or more."""
+"""The least and greatest factor by which a roof's output is taken to have changed."""
 _MAX_DAYS_BEFORE = 30
+"""The days after a supposed change are compared with at most this many before it."""
 _PEAK_MEMORY_DAYS = 20
+"""The time constant, in days, of the ceiling against which each day's peak is measured."""
 _PRIOR_LOG_ODDS = np.log(0.002)
-"""A roof changes about once in 500 days."""
+"""The prior log odds of a change on any one day. A roof is assumed to change once in 500 days."""
 _INDEPENDENCE = 0.5
-"""Dull days come in spells, so each counts as half a piece of evidence."""
+"""The weight of one dull day as evidence. It is below 1 because dull days come in spells."""
 _EVEN_DAY_LOG_ODDS = 3.0
+"""The evidence for a change, in log odds, from a day that is dimmed evenly throughout. Chosen."""
 _EVEN_DAY_VARIATION = 0.15
-"""Clouds seldom dim a day by a share that varies less than this."""
+"""A day is even if its brightness has a coefficient of variation below this, which is rare under cloud."""
 _RECORD_DAY_LOG_ODDS = 2.5
+"""The evidence for a rise, in log odds, from each day with a record peak. Chosen."""
 _RECORDS_FOR_EVEN_ODDS = 1.5
+"""With this many record days, a rise is as likely as not."""
 _RECORD = 1.12
-"""Cold, clear air alone does not beat the best earlier peak by this much."""
+"""A peak is a record if it beats the best earlier one by this factor, which cold, clear air alone does not.
+"""
 _SAME_PEAK = 1.03
+"""An earlier day counts as equally dull if its peak is at most this factor above the recent best."""
 _SAME_LEVEL = 0.85
-"""Peaks above this share of one another are taken for one level of the roof."""
+"""Two peaks count as the same level of output if the lower is above this share of the higher."""
 _RULED_OUT_LOG_ODDS = -50.0
+"""The log odds of a change that the peaks contradict."""
 
 
 @dataclass(frozen=True, eq=False)
 class Days:
-    """The `LOOKBACK_DAYS` whole days before today, oldest first. Values are shares of capacity."""
+    """The `LOOKBACK_DAYS` whole days before today as tables of days by slots, oldest first."""
 
     output: Floats
-    """0 where it was not measured."""
+    """Power as a share of capacity; 0 where it was not measured."""
     measured: Bools
-    """False at night too."""
+    """Whether each slot has a measurement and daylight."""
     reference: Floats
+    """The reference roof's clear-sky output; see `edge.sun.reference_output`."""
 
     @property
     def measured_reference(self) -> Floats:
@@ -61,7 +73,10 @@ class Days:
         return float((self.measured_reference.sum(axis=1) / (self.reference.sum(axis=1) + 1e-9)).sum())
 
     def upper_ratio(self, memory_days: float, prior: Floats | float = 1.0, prior_days: float = 0.0) -> Floats:
-        """Return for each slot a high but not extreme ratio of output to reference."""
+        """Return for each time of day the ratio of output to reference on the clearer recent days.
+
+        It is a power mean with the time constant `memory_days`, in which `prior` counts as `prior_days` days.
+        """
         weight = recency(memory_days)[:, None] * self.measured_reference
         prior_weight = prior_days * self.reference[-1]
         powers = np.clip(self.output / np.maximum(self.reference, 1e-6), 0, _MAX_RATIO) ** _UPPER_POWER
@@ -75,7 +90,7 @@ class Days:
 
 
 def past_days(values: NDArray[T]) -> NDArray[T]:
-    """Return the whole days before today of a window's slots, as a table."""
+    """Return the part of a window's slots that lies before today, as a table of days by slots."""
     return values[: LOOKBACK_DAYS * SLOTS_PER_DAY].reshape(LOOKBACK_DAYS, SLOTS_PER_DAY)
 
 
@@ -88,7 +103,10 @@ def recency(memory_days: float) -> Floats:
 def weighted_mean(
     total: Floats, weight: Floats, memory_days: float, prior: float, prior_weight: float
 ) -> float:
-    """Return the recent ratio of two tables, drawn towards `prior` while there is little weight."""
+    """Return the sum of `total` over the sum of `weight`, both tables of past days weighted by recency.
+
+    `prior` is included as one more value with the weight `prior_weight`.
+    """
     by_age = recency(memory_days)
     return float(((by_age @ total).sum() + prior * prior_weight) / ((by_age @ weight).sum() + prior_weight))
 
@@ -111,11 +129,11 @@ def _smoothing_kernel() -> Floats:
 
 
 def level_factors(days: Days) -> Floats:
-    """Return for each day the factor that brings it to the roof's present level: 1 if nothing changed.
+    """Return for each day the factor that scales it to the roof's present level: 1 if nothing changed.
 
     New panels, a dead string or lasting snow change the roof itself. Weather lowers a day's peak but never
-    raises it past the ceiling, and seldom lowers it evenly from morning to evening. So a run of days is
-    judged by how rare its peaks would have been just before.
+    raises it past the ceiling, and seldom lowers it evenly from morning to evening. So each run of recent
+    days is tested by how rare its peaks would have been in the weeks before it.
     """
     factors = np.ones(len(days.output))
     usable = np.flatnonzero(days.measured_reference.sum(axis=1) > 0.5 * days.reference.sum(axis=1))

@@ -13,30 +13,34 @@ from edge.series import Floats, Ints
 from edge.times import DAY_S, HORIZON_SLOTS, HOUR_S, SLOT_S, SLOTS_PER_DAY
 
 DIM = 0.02
-"""Added to a ceiling before dividing by it, so that twilight says little."""
+"""Added to a ceiling before dividing by it, so that twilight slots do not give wild ratios."""
 
 _YEAR_S = 365.25 * DAY_S
 _SHORTEST_DAY = 0.05
-"""A day's summed ceiling counts as at least this, for the polar night."""
+"""The least sum of a day's ceilings, which avoids dividing by 0 in the polar night."""
 _LOW_SUN_UP = 0.15
-"""The sine of about 9°."""
+"""The sine of the elevation, about 9°, at which the input `low_sun` has fallen to 1/e."""
 _SPREAD_MEMORY_DAYS = 12
+"""The time constant, in days, of the variance of brightness."""
 _WEEK_MEMORY_DAYS = 6
+"""The time constant, in days, of the input `daily_shape_week`."""
 _USUAL_SPREAD = 0.25
+"""The standard deviation of brightness that is assumed until there is history."""
 _WILDEST_SPREAD = 0.4
+"""The standard deviation of brightness at which the `noisy_` inputs reach their full size."""
 _USUAL_BRIGHTNESS = 0.75
-"""Inputs are centred on it."""
+"""A typical brightness, on which some inputs are centred."""
 _BRIGHTEST = 1.5
-"""Cloud edges can lift a slot above the ceiling, but no further than this."""
+"""Brightness is capped here. Cloud edges can lift a slot above the ceiling, but not this far."""
 _COVERED_PEAK = 0.15
-"""A day whose peak brightness is no higher was probably under snow."""
+"""The peak brightness at which the input `covered`, a sign of snow, has fallen to 1/e."""
 
 
 class InputRows:
-    """One row for each issue time and daylight slot.
+    """The rows of the model's input table: one for each issue time and coming daylight slot.
 
-    Its methods turn a quantity in the units of output into a brightness. They count back over measured
-    slots only, so a night or a gap makes a value older, not wrong; and never past a row's issue time.
+    Its methods average a quantity in shares of capacity, and divide by the ceiling to give a brightness. They
+    count back from each row's issue time over measured slots only, so they skip nights and gaps.
     """
 
     def __init__(self, window: Window, issues_s: Ints) -> None:
@@ -80,7 +84,7 @@ class InputRows:
         return np.asarray((quantity[slots] * known).sum(axis=0) / (ceiling + 3 * DIM))
 
     def each(self, value: float) -> Floats:
-        """Return one value for every row."""
+        """Return the same value for every row."""
         return np.full(len(self.slot), value)
 
     def _summed(self, quantity: Floats) -> Floats:
@@ -136,14 +140,14 @@ def _climate(window: Window, rows: InputRows) -> dict[str, Floats]:
 
 
 def _recent(window: Window, rows: InputRows) -> dict[str, Floats]:
-    """Say how much brighter than usual the newest measurements were, fading with the time since."""
+    """Return inputs on how far the newest measurements were above the usual, each fading with lead."""
     surprise, fade = window.surprise, rows.fade
     brightness = window.output / (window.ceiling + DIM / 4)
     steps = np.abs(np.diff(brightness, prepend=0)) * window.ceiling * np.roll(window.measured, 1)
     fourth_powers = window.ceiling * np.minimum(brightness, _BRIGHTEST) ** 4
     last_slot, flicker = rows.last_slots(surprise, 1), rows.last_slots(steps, 4) * fade(3)
     peak, dark_peak = (np.maximum(rows.last_days(fourth_powers, days), 0) ** 0.25 for days in (1, 0.7))
-    # 1 for two days. After those, what the last days were like soon says nothing.
+    # 1 for the first two days of lead, then fading: recent weather says little about later days.
     echo = np.exp(-np.maximum(rows.lead - HORIZON_SLOTS, 0) / HORIZON_SLOTS)
     return {
         "fade_2h": fade(1.5),

@@ -16,26 +16,32 @@ from edge.series import Floats, Ints, SlotSeries, Weather
 from edge.times import SLOT_S, slot_start
 
 NEWEST_READING_HOURS = 5.0
-"""For about so long, the newest reading says more than a PV forecast that has not seen it."""
+"""The time constant, in hours after the newest reading, with which a PV forecast gains its direct share.
+
+Until then the reading says more than a forecast that has not seen it.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Arrays have one value for each row. Brightness is power as a share of `ceiling_w`."""
+    """The model's inputs, with one value in each array for each issue time and coming daylight slot.
+
+    Brightness is power as a share of `ceiling_w`, the roof's output on a clear day.
+    """
 
     start_s: Ints
     lead: Ints
-    """Slots after the one that holds the issue time."""
+    """How many slots the row lies after the slot of its issue time."""
     ceiling_w: Floats
     inputs: Mapping[str, Floats]
     days_known: float
-    """How many days' worth of history it rests on."""
+    """How many days' worth of measured daylight the inputs were computed from."""
     prior: RoofPrior = TYPICAL_ROOF
     trust: Floats | float = 0.0
     disagreement: Floats | float = 0.0
     direct_share: Floats | float = 0.0
     direct: Floats | float = 0.0
-    """These four are as in `Blend`."""
+    """`trust`, `disagreement`, `direct_share` and `direct` are those of `Blend`, for each row."""
     blend: Blend | None = None
     """The outside forecasts as they were known at the last issue time."""
 
@@ -61,10 +67,10 @@ class Outlook:
         for count in sorted(set(known.tolist()) - {0}):
             first_s, last_s = int(issues_s[known == count].min()), int(issues_s[known == count].max())
             mask = (rows.issued_s >= first_s) & (rows.issued_s <= last_s)
-            opinions = [
+            estimates = [
                 ProviderEstimate(one, window, first_s, site.capacity_w, prior) for one in providers.all
             ]
-            if joint := blend(window, opinions, prior):
+            if joint := blend(window, estimates, prior):
                 for name, values in weather_inputs(window, rows, joint.weather, prior).items():
                     inputs[name] = np.where(mask, values, inputs.get(name, np.nan))
                 by_slot = np.array([joint.trust, joint.disagreement, joint.direct_share, joint.direct])
@@ -87,7 +93,7 @@ class Outlook:
 
     @property
     def weather(self) -> Weather:
-        """The outside forecasts as one."""
+        """The outside forecasts, blended into one weather forecast."""
         return self.blend.weather if self.blend else {}
 
     @property

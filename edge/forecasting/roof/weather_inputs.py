@@ -9,21 +9,25 @@ from edge.series import WEATHER_COLUMNS, Bools, Floats, Weather
 from edge.times import SLOT_S, SLOTS_PER_DAY
 
 _MEMORY_DAYS = 30
+"""The time constant, in days, of the regression of output on forecast clearness."""
 _USUAL_MEMORY_DAYS = 10
-"""For temperature and the like, which follow the season more quickly."""
+"""The time constant, in days, of the usual temperature and other columns, which drift faster."""
 _TYPICAL_GAIN = 0.9
-"""Brightness per clearness."""
+"""The slope of brightness on clearness that is assumed until there is history."""
 _GAIN_PRIOR_WEIGHT = 0.5
+"""The weight of `_TYPICAL_GAIN` in that regression. A day or two of readings outweigh it."""
 _SHAPE_PRIOR_WEIGHT = 0.05
-"""Both are outweighed by a day or two of readings."""
+"""The weight of the overall mean clearness in the mean for each time of day."""
 _DUSK_WM2 = 30
+"""Clear-sky irradiance that is added before dividing, so that clearness is steady in twilight."""
 _DUSK_CLEARNESS = 0.6
+"""The clearness of that added light."""
 _DUSK_DAY_WM2 = 20
-"""A little light of middling clearness is added before dividing, so that twilight says little."""
+"""The forecast irradiance that is added likewise to a whole day's sum."""
 NEVER_DARK_WM2 = 150
-"""Where a clear sky gives this much, no cloud brings irradiance to 0."""
+"""Where a clear sky would give this much irradiance, a forecast of 0 is an outage and not cloud."""
 _BEFORE_DAWN = 8
-"""The slot of 04:00 solar time."""
+"""The index in a solar day of the slot at 04:00."""
 
 
 def weather_inputs(window: Window, rows: InputRows, weather: Weather, prior: RoofPrior) -> dict[str, Floats]:
@@ -53,7 +57,7 @@ def without_false_zeros(ghi_wm2: Floats, clear_wm2: Floats) -> Floats:
 def _irradiance(
     window: Window, rows: InputRows, ghi_wm2: Floats, prior_clearness: float
 ) -> dict[str, Floats]:
-    """Describe clearness (forecast over clear-sky irradiance), and what it has meant on this roof."""
+    """Return inputs on the forecast clearness, the output that it implies, and its recent errors."""
     known, slot, fade = np.isfinite(ghi_wm2), rows.slot, rows.fade
     ghi, clear = np.where(known, ghi_wm2, 0.0), window.clear_wm2 * known
     sharp, clearness, wide = (
@@ -105,6 +109,7 @@ def _irradiance(
 
 
 def _other(name: str, values: Floats, rows: InputRows) -> dict[str, Floats]:
+    """Return inputs on one other column: its value, its departure from the usual, and its 6-hour mean."""
     known = np.isfinite(values)
     filled = np.where(known, values, 0.0)
     count = recency(_USUAL_MEMORY_DAYS) @ past_days(known)

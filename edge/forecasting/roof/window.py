@@ -1,4 +1,4 @@
-"""The slots around one solar day, with the roof's ceiling and usual brightness in each."""
+"""Estimate a roof's clear-day output (its ceiling) and its usual brightness from the last 60 days."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -21,36 +21,42 @@ from edge.sun import reference_output, slot_sun, solar_midnight
 from edge.times import DAY_S, MAX_DAYS, SLOTS_PER_DAY
 
 WINDOW_DAYS = LOOKBACK_DAYS + 3
+"""The days in the window of a two-day forecast: the past ones, today and two more."""
 TODAY = slice(LOOKBACK_DAYS * SLOTS_PER_DAY, (LOOKBACK_DAYS + 1) * SLOTS_PER_DAY)
+"""Today's slots in a window."""
 
 CEILING_MEMORY_DAYS = 10
+"""The time constant, in days, with which the ceiling forgets."""
 BRIGHTNESS_MEMORY_DAYS = 25
+"""The time constant, in days, with which the usual brightness forgets."""
 TYPICAL_BRIGHTNESS = 0.65
+"""The mean brightness that is assumed until there is history."""
 PRIOR_WEIGHT = 3.0
-"""A prior counts as this much ceiling: about three slots at full power."""
+"""The weight of an assumed value in a mean over the history, in slots at full power."""
 
 _CEILING_OVER_UPPER_RATIO = 1.12
-"""The upper ratio is a mean, and lies this far below the clearest days."""
+"""The factor from `Days.upper_ratio`, which is a power mean, up to the clearest days."""
 _TYPICAL_ROOF_DAYS = 2.0
-"""The prior roof counts as so many days, and fades within as many."""
+"""The prior ceiling has the weight of this many days, and fades with this many days of history."""
 _LOWEST_RATIO = 0.03
+"""The least ratio of ceiling to reference, for a covered or shaded slot."""
 _LOWEST_CEILING = 0.003
-"""Both keep a covered or shaded slot's ceiling above 0, so that it can be divided by."""
+"""A share of capacity that is added to every daylight ceiling, so that it can be divided by."""
 
 
 @dataclass(frozen=True)
 class RoofPrior:
-    """The defaults describe a typical roof. A bundle holds the one that its training saw."""
+    """What is assumed of a roof before its recent history is read: from training, or else typical values."""
 
     upper_ratio: Sequence[float] | float = 0.9
-    """See `Days.upper_ratio`."""
+    """The ratio of clear-day output to the reference, overall or for each slot of a solar day."""
     clearness_per_brightness: float = 1.05
     """The mean forecast clearness that goes with a mean brightness of 1."""
     baseline: Mapping[str, float] = field(default_factory=lambda: BASELINE)
     weather_baseline: Mapping[str, float] = field(default_factory=lambda: WEATHER_BASELINE)
     trust_by_lead: Sequence[float] = TRUST_BY_LEAD
     provider_weights: Mapping[str, float] = field(default_factory=dict)
-    """How each provider did in training, where 1 is the average and that of a new one."""
+    """Each provider's weight in training. The average is 1, which a new provider also gets."""
 
 
 TYPICAL_ROOF = RoofPrior()
@@ -58,10 +64,10 @@ TYPICAL_ROOF = RoofPrior()
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`LOOKBACK_DAYS`, today and the days ahead, slot by slot. Output is a share of capacity.
+    """A roof's output, ceiling and usual brightness in each slot of 60 past days, today and the days ahead.
 
-    Brightness is output over ceiling. All but `output` and `measured` depend only on the days before
-    today, so one window serves every issue time of the day.
+    Output is a share of capacity, and brightness is output over ceiling. All fields but `output` and
+    `measured` depend only on the days before today, so one window serves every issue time of the day.
     """
 
     start_s: int
@@ -71,7 +77,7 @@ class Window:
     """0 where it was not measured. Days before a lasting change are brought to the present level."""
     measured: Bools
     ceiling: Floats
-    """What a clear day gives: it holds the roof's tilt, shade and clipping. 0 at night, and only then."""
+    """The output on a clear day, with the roof's tilt, shade and clipping. It is 0 only at night."""
     usual: Floats
     """The recent mean brightness at this time of day."""
     mean_brightness: float

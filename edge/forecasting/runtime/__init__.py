@@ -1,4 +1,4 @@
-"""Run a fused ensemble: with onnxruntime, or with numpy, on request or where that has no wheels."""
+"""Run an ensemble's ONNX graph with onnxruntime, or with numpy on request or if that is not installed."""
 
 from typing import Protocol
 
@@ -11,7 +11,7 @@ INPUT_NAME = "inputs"
 MEAN_NAME = "mean"
 MEMBERS_NAME = "members"
 _ROWS_AT_ONCE = 32
-"""With 100 members, a row takes 12 kB while it runs."""
+"""Rows that are run in one batch, to bound memory. With 100 members, a row takes 12 kB."""
 
 
 class _Session(Protocol):
@@ -19,10 +19,10 @@ class _Session(Protocol):
 
 
 class Ensemble:
-    """All members in one graph.
+    """The networks of one model, fused into a single graph.
 
-    Inputs have the shape (rows, features). In the graph of a recursive method, where each member
-    feeds on its own output, they have the shape (members, rows, features).
+    Inputs have the shape (rows, features). In the graph of a recursive method, where each member feeds on its
+    own output, they have the shape (members, rows, features).
     """
 
     def __init__(self, graph: bytes, runtime: str = "onnxruntime") -> None:

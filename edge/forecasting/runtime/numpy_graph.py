@@ -24,7 +24,7 @@ _OPERATORS: dict[str, Callable[..., Floats]] = {
 
 
 class NumpyGraph:
-    """Stands in for `onnxruntime.InferenceSession`."""
+    """A numpy replacement for `onnxruntime.InferenceSession`."""
 
     def __init__(self, model: bytes) -> None:
         graph = _fields(_fields(model)[_MODEL_GRAPH][0])
