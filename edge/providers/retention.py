@@ -6,11 +6,9 @@ The database and the daemon's cache follow the same rule, so a backtest sees wha
 from datetime import date, timedelta
 
 from edge.config import Site
-from edge.sun import solar_midnight
+from edge.sun import DAWN_S, solar_midnight
 from edge.times import DAY_S, HOUR_S, day_span, local_date
 
-DAWN_S = 6 * HOUR_S
-"""06:00 solar time. A provider's day-ahead error is measured on its last run before then."""
 IN_THE_DAY_S = 10 * HOUR_S
 """10:00 solar time. The last run before then is kept so that a backtest has fresh weather by day too."""
 
