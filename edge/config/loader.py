@@ -10,6 +10,7 @@ from typing import Any
 from edge.config.forecast import ForecastConfig, OtherForecast, check_other_forecasts
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebConfig
+from edge.config.planning import BatteryConfig, TariffConfig, check_price_source
 from edge.config.schema import build
 from edge.config.site import Site, WeatherConfig
 from edge.config.sources import check_layout, check_sources, require_home_assistant
@@ -35,12 +36,15 @@ class Config:
     sources: tuple[SourceConfig, ...] = ()
     other_forecasts: tuple[OtherForecast, ...] = ()
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
+    battery: BatteryConfig = field(default_factory=BatteryConfig)
+    tariff: TariffConfig = field(default_factory=TariffConfig)
 
     def __post_init__(self) -> None:
         if self.sources:
             check_sources(self.sources, self.inverter, self.site, self.mqtt)
         if self.homeassistant.url is None:
             require_home_assistant(self.all_sources)
+        check_price_source(self.tariff, self.mqtt, self.homeassistant)
         check_other_forecasts(self.other_forecasts, self.site, self.mqtt, self.weather)
 
     @cached_property

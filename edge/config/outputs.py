@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from edge.config.homeassistant import socket_url
-from edge.config.schema import require_range
+from edge.config.schema import clock_minutes, require_range
 from edge.errors import ConfigError
 
 MAX_TOPIC_CHARACTERS = 500
@@ -142,9 +142,15 @@ class Appliance:
     name: str
     power_w: float
     duration_minutes: float
+    finish_by: str | None = None
+    """The local time by which a run must end, such as 07:00. It means that time's next occurrence."""
+    can_pause: bool = False
+    """Whether the run may be split over any half hours, as a car's or a water heater's may."""
 
     def __post_init__(self) -> None:
         if not self.name.strip() or len(self.name) > 100:
             raise ConfigError("[[appliances]] name is empty or too long", "Give 1 to 100 characters.")
         require_range(f"[[appliances]] power_w (watts, not kW) of {self.name!r}", self.power_w, 10, 1e9)
         require_range(f"[[appliances]] duration_minutes of {self.name!r}", self.duration_minutes, 1, 1440)
+        if self.finish_by is not None:
+            clock_minutes(f"[[appliances]] finish_by of {self.name!r}", self.finish_by)

@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import re
 import types
 from collections.abc import Iterable
 from pathlib import Path
@@ -34,19 +35,43 @@ def require_range(key: str, value: float | None, low: float, high: float) -> Non
         raise ConfigError(f"{key} is {value:g}", f"Give a value from {low:,.10g} to {high:,.10g}.")
 
 
+def require_topic_to_read(key: str, topic: str) -> None:
+    """Refuse what is not exactly one MQTT topic. `key` reads like `[tariff] price_topic`."""
+    if not 0 < len(topic) <= 1000 or not topic.isprintable() or "#" in topic or "+" in topic:
+        raise ConfigError(f"{key} is not one MQTT topic", "Give the full topic, with no wildcard (+ or #).")
+
+
+def clock_minutes(key: str, text: str) -> int:
+    """Return a time of day such as "07:30" in minutes since midnight. "24:00" is allowed."""
+    found = re.fullmatch(r"([0-9]{1,2}):([0-5][0-9])(:00)?", text.strip())
+    if not found or (minutes := 60 * int(found[1]) + int(found[2])) > 24 * 60:
+        raise ConfigError(
+            f"{key} is {text[:40]!r}, which is not a time of day",
+            'Give hours and minutes on the 24-hour clock, such as "07:00" or "23:30".',
+        )
+    return minutes
+
+
+def key_of(field: dataclasses.Field[Any]) -> str:
+    """Return a field's key in TOML. A key that is a Python keyword, such as `from`, has the field `from_`."""
+    return field.name.rstrip("_")
+
+
 def build(section: type[T], table: object, label: str = "") -> T:
     """Return the dataclass `section` filled from a TOML table. `label` names it in errors."""
     if not isinstance(table, dict):
         raise ConfigError(f"{label} is not a section", f"Write {label} on a line, with its keys below.")
-    hints = get_type_hints(section)
+    fields = {key_of(field): field for field in dataclasses.fields(section)}  # type: ignore[arg-type]
+    by_name = get_type_hints(section)
+    hints = {key: by_name[field.name] for key, field in fields.items()}
     for key in table:
         if key not in hints:
             raise ConfigError(_unknown(key, label), _remedy_for_unknown(key, hints))
     values = {}
-    for field in dataclasses.fields(section):  # type: ignore[arg-type]
-        name = f"{label} {field.name}" if label else f"[{field.name}]"
-        if field.name in table:
-            values[field.name] = _convert(hints[field.name], table[field.name], name)
+    for key, field in fields.items():
+        name = f"{label} {key}" if label else f"[{key}]"
+        if key in table:
+            values[field.name] = _convert(hints[key], table[key], name)
         elif field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
             raise ConfigError(f"{name} is missing", "Add it, or let `morrowatt init` write the file.")
     return section(**values)
@@ -86,6 +111,8 @@ def _choice(choices: tuple[Any, ...], value: Any, name: str) -> Any:
 
 def _list(hint: Any, value: Any, name: str) -> tuple[Any, ...]:
     sections = dataclasses.is_dataclass(hint)
+    if sections:  # A list within a section is written as in [[tariff.periods]].
+        name = re.sub(r"^\[(\w+)\] (\w+)$", r"[\1.\2]", name)
     if not isinstance(value, list):
         remedy = f"Start each entry with a line [{name}]." if sections else 'Write it like ["one", "two"].'
         raise ConfigError(f"{name} is not a list", remedy)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.config.loader import Config
+from edge.config.schema import key_of
 
 _HEADER = "# morrowatt's configuration. A key behind a # is optional, and shows its default or an example."
 
@@ -73,6 +74,17 @@ _EXAMPLES: dict[str, tuple[str, dict[str, object]]] = {
         {"name": "solcast", "topic": "solcast/forecast"},
     ),
 }
+# For each section that only some homes have, what stands in its place while none of its keys is set.
+_OPTIONAL: dict[str, tuple[str, dict[str, object]]] = {
+    "battery": (
+        "A home battery. What you leave out is learnt, if its charge and power are known.",
+        {"capacity_kwh": 10, "reserve_pct": 10},
+    ),
+    "tariff": (
+        "What a kWh costs and what export earns. The manual shows cheap hours and daily prices.",
+        {"price": 0.3, "feed_in": 0.05},
+    ),
+}
 _LEADING_KEYS = ("name", "capacity_w")
 _COMMENT_COLUMN = 34
 
@@ -86,10 +98,15 @@ def render_config(config: Config, *, with_storage: bool) -> str:
             for entry in section:
                 lines += ["", f"[[{field.name}]]", *_entry_keys(entry)]
             if not section and field.name in _EXAMPLES:
-                lines += ["", *_example(field.name)]
+                lines += ["", *_example(f"[[{field.name}]]", *_EXAMPLES[field.name])]
+        elif field.name in _OPTIONAL and section == type(section)():
+            lines += ["", *_example(f"[{field.name}]", *_OPTIONAL[field.name])]
         elif field.name != "inverter" or not config.sources:
             left_out = field.name == "storage" and not with_storage
             lines += ["", f"[{field.name}]", *_keys(section, _GUIDE.get(field.name, {}), left_out)]
+            for key, entries in _lists_within(section).items():
+                for entry in entries:
+                    lines += ["", f"[[{field.name}.{key}]]", *_entry_keys(entry)]
     return "\n".join([*lines, ""])
 
 
@@ -97,11 +114,16 @@ def _entry_keys(entry: Any) -> list[str]:
     return sorted(_keys(entry, {}), key=lambda line: not line.startswith(_LEADING_KEYS))
 
 
-def _example(name: str) -> list[str]:
-    purpose, keys = _EXAMPLES[name]
+def _lists_within(section: Any) -> dict[str, tuple[Any, ...]]:
+    """Return a section's lists of sections, such as `[[tariff.periods]]`, by key."""
+    lists = {key: value for key, value in vars(section).items() if isinstance(value, tuple) and value}
+    return {key: value for key, value in lists.items() if dataclasses.is_dataclass(value[0])}
+
+
+def _example(heading: str, purpose: str, keys: dict[str, object]) -> list[str]:
     return [
         f"# {purpose}",
-        f"#   [[{name}]]",
+        f"#   {heading}",
         *(f"#   {key} = {_toml(value)}" for key, value in keys.items()),
     ]
 
@@ -109,10 +131,10 @@ def _example(name: str) -> list[str]:
 def _keys(section: Any, guide: dict[str, tuple[object, str]], left_out: bool = False) -> list[str]:
     lines = []
     for field in dataclasses.fields(section):
-        value = None if left_out else getattr(section, field.name)
+        value = None if left_out or field.name in _lists_within(section) else getattr(section, field.name)
         example, comment = guide.get(field.name, (None, ""))
         if value is not None and value != field.default:
-            line = f"{field.name} = {_toml(value)}"
+            line = f"{key_of(field)} = {_toml(value)}"
         elif field.name in guide:
             line = f"# {field.name} = {_toml(example if value is None else value)}"
         else:
