@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from edge.config.homeassistant import require_entity
-from edge.config.schema import require_range, suggestion
+from edge.config.schema import require_range, require_topic_to_read, suggestion
 from edge.errors import ConfigError
 from firmware_bridge.growatt.maps import MAPS
 from firmware_bridge.modbus.address import parse_gateway
@@ -15,10 +15,11 @@ _MAX_NAME_CHARACTERS = 40
 _ONE_OF = (
     ("port", "topic", "entity"),
     ("battery_topic", "battery_entity"),
+    ("battery_power_topic", "battery_power_entity"),
     ("grid_topic", "grid_entity"),
     ("limited_topic", "limited_entity"),
 )
-_PREFIXES = ("", "battery_", "grid_", "limited_")
+_PREFIXES = ("", "battery_", "battery_power_", "grid_", "limited_")
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,12 @@ class InverterConfig:
     limited_entity: str | None = None
     export_limit_w: float | None = None
     """The most that may be exported. By default a Growatt's own setting, and otherwise 0."""
+    battery_power_topic: str | None = None
+    """A topic with the battery's watts: positive while it discharges, negative while it charges."""
+    battery_power_field: str | None = None
+    battery_power_entity: str | None = None
+    battery_power_scale: float = 1
+    """-1 for a battery that counts charging as positive, 1000 for a topic in kW."""
 
     def __post_init__(self) -> None:
         section = self.section
@@ -86,7 +93,7 @@ class InverterConfig:
             )
         if self.baud not in BAUD_RATES:
             raise ConfigError(f"{section} baud is {self.baud}", "Growatts use 9600, 38400 or 115200.")
-        for key in ("scale", "grid_scale"):
+        for key in ("scale", "grid_scale", "battery_power_scale"):
             if getattr(self, key) == 0:
                 raise ConfigError(f"{section} {key} is 0", "Remove it, or give a factor such as 0.1 or -1.")
         for keys in _ONE_OF:
@@ -99,7 +106,7 @@ class InverterConfig:
         for prefix in _PREFIXES:
             topic = getattr(self, f"{prefix}topic")
             if topic is not None:
-                _check_topic(f"{section} {prefix}topic", topic)
+                require_topic_to_read(f"{section} {prefix}topic", topic)
             elif prefix and getattr(self, f"{prefix}field") is not None:
                 raise ConfigError(
                     f"{section} has {prefix}field but no {prefix}topic",
@@ -152,8 +159,3 @@ def _check_port(key: str, port: str) -> None:
             f"{key} is not valid: {error}",
             "Give a serial port such as /dev/ttyUSB0, or tcp://host:502, or rtu+tcp://host:8899.",
         ) from None
-
-
-def _check_topic(key: str, topic: str) -> None:
-    if not 0 < len(topic) <= 1000 or not topic.isprintable() or "#" in topic or "+" in topic:
-        raise ConfigError(f"{key} is not one MQTT topic", "Give the full topic, with no wildcard (+ or #).")

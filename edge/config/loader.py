@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.config.forecast import ForecastConfig, OtherForecast, check_other_forecasts
+from edge.config.home import HomeConfig, check_home
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebConfig
 from edge.config.planning import BatteryConfig, TariffConfig, check_price_source
@@ -38,12 +39,14 @@ class Config:
     forecast: ForecastConfig = field(default_factory=ForecastConfig)
     battery: BatteryConfig = field(default_factory=BatteryConfig)
     tariff: TariffConfig = field(default_factory=TariffConfig)
+    home: HomeConfig = field(default_factory=HomeConfig)
 
     def __post_init__(self) -> None:
         if self.sources:
             check_sources(self.sources, self.inverter, self.site, self.mqtt)
         if self.homeassistant.url is None:
             require_home_assistant(self.all_sources)
+        check_home(self.home, self.mqtt, self.homeassistant)
         check_price_source(self.tariff, self.mqtt, self.homeassistant)
         check_other_forecasts(self.other_forecasts, self.site, self.mqtt, self.weather)
 

@@ -15,7 +15,14 @@ from firmware_bridge.modbus.address import line_of, parse_gateway
 MAX_SOURCES = 16
 _CAPACITY_TOLERANCE = 0.05
 """The share by which the sources' capacities may miss the site's. Chosen to allow rounding, and no more."""
-_ENTITY_KEYS = ("entity", "statistic", "battery_entity", "grid_entity", "limited_entity")
+_ENTITY_KEYS = (
+    "entity",
+    "statistic",
+    "battery_entity",
+    "battery_power_entity",
+    "grid_entity",
+    "limited_entity",
+)
 
 
 def check_layout(tables: dict[str, Any]) -> None:

@@ -76,6 +76,10 @@ _EXAMPLES: dict[str, tuple[str, dict[str, object]]] = {
 }
 # For each section that only some homes have, what stands in its place while none of its keys is set.
 _OPTIONAL: dict[str, tuple[str, dict[str, object]]] = {
+    "home": (
+        "A meter of all that the house uses. Without one, load is added up from PV, grid and battery.",
+        {"load_topic": "meter/house"},
+    ),
     "battery": (
         "A home battery. What you leave out is learnt, if its charge and power are known.",
         {"capacity_kwh": 10, "reserve_pct": 10},

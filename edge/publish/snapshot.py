@@ -1,8 +1,9 @@
 """All that the daemon knows at one moment. Every payload and the status page derive from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edge.forecast import Forecast
+from edge.home import HomeNow
 from edge.scoring.results import TrackRecord
 from edge.series import History, SlotSeries
 from edge.sources.reading import Reading
@@ -55,6 +56,8 @@ class Snapshot:
     """Empty on a site with `[inverter]`. `reading` is their total."""
     unused_today_kwh: float | None = None
     """What the roof could have given in today's limited slots, less what it gave."""
+    flows: HomeNow = field(default_factory=HomeNow)
+    """The home's load, grid power and battery charge at the last poll, as far as they are known."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measured", History.of(self.measured))  # A plain series is accepted too.

@@ -9,7 +9,11 @@ InverterState = Literal["producing", "waiting", "limited", "fault", "asleep", "u
 
 @dataclass(frozen=True)
 class Reading:
-    """The outcome of one poll."""
+    """The outcome of one poll.
+
+    For the battery, the grid and the load, None means that the source has no such signal. NaN means that it
+    has one, whose value is not known just now.
+    """
 
     power_w: float | None
     """Solar generation now, checked and fresh. 0 for silence at night; None when it is not known."""
@@ -21,6 +25,12 @@ class Reading:
     """The negative power that a topic or an entity sent, in which case `power_w` is 0."""
     battery_pct: float | None = field(default=None, compare=False, repr=False)
     """The charge of the inverter's own battery in percent, if the inverter reports it."""
+    grid_w: float | None = field(default=None, compare=False, repr=False)
+    """The power at the home's grid meter: positive when drawn from the grid, negative when exported."""
+    battery_w: float | None = field(default=None, compare=False, repr=False)
+    """The power of this source's battery: positive when it discharges, negative when it charges."""
+    load_w: float | None = field(default=None, compare=False, repr=False)
+    """The load that the source measures itself, as an off-grid inverter does. Else it is added up."""
 
 
 class PowerSource(Protocol):
