@@ -45,7 +45,8 @@ class HomeAssistant:
     def start(self, extra_yaml=""):
         (self._folder / "configuration.yaml").write_text(self._yaml + extra_yaml)
         with (self._folder / "output.log").open("ab") as log:
-            command = ["chroot", self._root, "/opt/ha/bin/hass", "--config", "/config", "--log-no-color"]
+            hass = [f"/opt/{os.environ['HA_VERSION']}/bin/python", "-m", "homeassistant"]
+            command = ["chroot", self._root, *hass, "--config", "/config", "--log-no-color"]
             self._process = subprocess.Popen(command, stdout=log, stderr=log)
         wait_until(self._running, "Home Assistant to start", 5 * PATIENCE_S)
 
