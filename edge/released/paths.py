@@ -180,6 +180,7 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.store.records": {"Rows": "edge.store.records:SlotRows"},
     "edge.store.weather": {"WeatherStore": "edge.released.weather_store"},
     "edge.store.weather_runs": {"latest_weather": "edge.released.weather_store"},
+    "edge.web.server": {"Server": "edge.released.web_server"},
     "trainer.commands.training_options": {"MAX_MEMBERS": "trainer.options"},
     "trainer.gathering": {"others_of": "edge.issued", "weather_of": "edge.issued"},
     "trainer.reading.files.grid": {"Rows": "trainer.reading.files.grid:TextRows"},

@@ -2,7 +2,10 @@
 
 import ipaddress
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from http import HTTPStatus
+
+from edge.web.server import RefusedError, Request, Response
 
 _NAME_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[^]]*)\]|(?P<name>[^:]*))(?::[0-9]*)?")
 
@@ -27,6 +30,12 @@ class Access:
             return "The page does not answer to this name. Add it to [web] hosts, or use the IP address."
         return ""
 
+    def require(self, request: Request) -> None:
+        """Raise RefusedError unless the request is allowed."""
+        hosts = [request.headers["host"]] if "host" in request.headers else []
+        if reason := self.objection(request.client, hosts):
+            raise RefusedError(HTTPStatus.FORBIDDEN, reason)
+
     def _admits(self, client: str) -> bool:
         address = ipaddress.ip_address(client)
         address = getattr(address, "ipv4_mapped", None) or address  # [::] reports IPv4 as ::ffff:a.b.c.d
@@ -41,6 +50,18 @@ class Access:
         except ValueError:
             return name == "localhost" or name in self._names
         return True
+
+
+def read_only(respond: Callable[[str], Response], access: Access) -> Callable[[Request], Response]:
+    """Return a handler that answers allowed GET and HEAD requests with `respond(path)`."""
+
+    def handle(request: Request) -> Response:
+        if request.method not in ("GET", "HEAD"):
+            raise RefusedError(HTTPStatus.METHOD_NOT_ALLOWED)
+        access.require(request)
+        return respond(request.path)
+
+    return handle
 
 
 def _plain(name: str) -> str:

@@ -1,20 +1,24 @@
-"""A read-only HTTP server in one thread, with fixed limits on the memory and time that clients can use.
+"""An HTTP server with fixed limits on the memory and time that clients can use. h11 parses the protocol.
 
-`http.server` spends a thread and up to 6 MB of headers on each client, and has no deadline for a request.
+A request reaches its handler as soon as its headers are in, and the body is read only if the handler asks
+for it. So a client that is not logged in can make the daemon hold no more than its headers. Ready-made
+servers either store every body first or cost megabytes; docs/figures.md has the comparison.
 """
 
 import logging
+import os
 import re
-import selectors
 import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from http import HTTPStatus
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
+from urllib.parse import parse_qsl
 
-from edge.web.access import Access
+import h11
 
 log = logging.getLogger(__name__)
 
@@ -25,16 +29,15 @@ MAX_REQUEST_BYTES = 16_384
 MAX_DISCARDED_BYTES = 1_000_000
 """Unwanted request data that is read and thrown away before the connection is cut. Chosen."""
 DEADLINE_S = 10.0
-"""Seconds that a connection may stay open. Chosen."""
+"""Seconds for a whole request and its reply, unless the handler allows more. Chosen."""
 REBIND_S = 2.0
 """Seconds between attempts to listen on a port that is in use. Chosen."""
-_TICK_S = 0.25
+_CHUNK_BYTES = 16_384
 
-_REQUEST_LINE = re.compile(rb"([A-Z]+) (/[^ ?]*)\S* HTTP/1\.[01]\r?\n")
-_HOST = re.compile(rb"^host:[ \t]*(.*?)[ \t\r]*$", re.IGNORECASE | re.MULTILINE)
+_HOST = re.compile(rb"^host:", re.IGNORECASE | re.MULTILINE)
 _END_OF_HEAD = re.compile(rb"\n\r?\n")
 _HEADERS = (
-    "Connection: close\r\nCache-Control: no-store\r\nAllow: GET, HEAD\r\nX-Content-Type-Options: nosniff\r\n"
+    "Connection: close\r\nCache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n"
     "Referrer-Policy: no-referrer\r\nContent-Security-Policy: default-src 'self'; base-uri 'none'\r\n"
 )
 
@@ -45,43 +48,105 @@ class Response(NamedTuple):
     body: bytes
     content_type: str = "application/json"
     status: HTTPStatus = HTTPStatus.OK
+    headers: tuple[str, ...] = ()
+    """Further header lines, such as "Retry-After: 60"."""
+    file: BinaryIO | None = None
+    """An open file that is sent in place of `body`, and then closed."""
 
     @classmethod
     def refusal(cls, status: HTTPStatus, reason: str = "") -> "Response":
-        return cls(f"{reason or status.phrase}\n".encode(), "text/plain", status)
+        allowed = ("Allow: GET, HEAD",) if status == HTTPStatus.METHOD_NOT_ALLOWED else ()
+        return cls(f"{reason or status.phrase}\n".encode(), "text/plain", status, allowed)
 
     def encode(self, *, with_body: bool = True) -> bytes:
-        head = (
-            f"HTTP/1.1 {self.status.value} {self.status.phrase}\r\n{_HEADERS}"
-            f"Content-Type: {self.content_type}\r\nContent-Length: {len(self.body)}\r\n\r\n"
-        )
+        length = os.fstat(self.file.fileno()).st_size if self.file else len(self.body)
+        lines = (*self.headers, f"Content-Type: {self.content_type}", f"Content-Length: {length}", "", "")
+        head = f"HTTP/1.1 {self.status.value} {self.status.phrase}\r\n{_HEADERS}" + "\r\n".join(lines)
         return head.encode() + (self.body if with_body else b"")
 
 
-@dataclass
-class _Client:
-    address: str
-    deadline_s: float
-    request: bytes = b""
-    unsent: bytes | None = None
-    """The rest of the reply. None while the request is being read, and empty once all is sent."""
-    discarded: int = 0
+class RefusedError(Exception):
+    """A request is turned down. The server answers with this status and reason."""
+
+    def __init__(self, status: HTTPStatus, reason: str = "") -> None:
+        super().__init__(reason or status.phrase)
+        self.status = status
 
 
-class Server:
-    """An HTTP server that answers GET and HEAD with `respond(path)`, and then closes the connection."""
+class _Connection:
+    """One client's socket, on which every read and write counts against one deadline."""
 
-    def __init__(
-        self, address: tuple[str, int], respond: Callable[[str], Response], access: Access | None = None
-    ) -> None:
+    def __init__(self, channel: socket.socket, address: str) -> None:
+        self.channel, self.address = channel, address
+        self.deadline_s = time.monotonic() + DEADLINE_S
+        self.parser = h11.Connection(h11.SERVER, MAX_REQUEST_BYTES)
+
+    def receive(self) -> bytes:
+        self._set_timeout()
+        return self.channel.recv(_CHUNK_BYTES)
+
+    def send(self, data: bytes) -> None:
+        self._set_timeout()
+        self.channel.sendall(data)
+
+    def _set_timeout(self) -> None:
+        if (left_s := self.deadline_s - time.monotonic()) <= 0:
+            raise TimeoutError
+        self.channel.settimeout(left_s)
+
+    def cut(self) -> None:
+        """End the connection from another thread."""
+        with suppress(OSError):
+            self.channel.shutdown(socket.SHUT_RDWR)
+
+
+@dataclass(frozen=True)
+class Request:
+    """An HTTP request whose body has not been read yet."""
+
+    method: str
+    path: str
+    query: dict[str, str]
+    headers: dict[str, str]
+    """By their names in lower case."""
+    client: str
+    """The IP address at the other end of the connection. No header can change it."""
+    _connection: _Connection
+
+    def allow(self, seconds: float) -> None:
+        """Give this request longer than the usual deadline."""
+        self._connection.deadline_s = time.monotonic() + seconds
+
+    def chunks(self, max_bytes: int) -> Iterator[bytes]:
+        """Yield the body piece by piece. Raises RefusedError as soon as it is known to be too large."""
+        connection, size = self._connection, 0
+        too_large = RefusedError(
+            HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"That is too large. The limit is {max_bytes:,} bytes."
+        )
+        if int(self.headers.get("content-length", 0)) > max_bytes:
+            raise too_large
+        if connection.parser.they_are_waiting_for_100_continue:
+            connection.send(b"HTTP/1.1 100 Continue\r\n\r\n")
+        while not isinstance(event := connection.parser.next_event(), h11.EndOfMessage):
+            if not isinstance(event, h11.Data):
+                connection.parser.receive_data(connection.receive())
+            elif (size := size + len(event.data)) > max_bytes:
+                raise too_large
+            else:
+                yield bytes(event.data)
+
+
+class HttpServer:
+    """Answers each request with `handle(request)` in a thread of its own, and then closes the connection."""
+
+    def __init__(self, address: tuple[str, int], handle: Callable[[Request], Response]) -> None:
         self.url: str | None = None
         self.problem = ""
         """Why nothing is being served, and the remedy."""
-        self._access = access or Access()
         self._address = address
-        self._respond = respond
-        self._clients: dict[socket.socket, _Client] = {}
-        self._selector = selectors.PollSelector()
+        self._handle = handle
+        self._connections: set[_Connection] = set()
+        self._room = threading.Semaphore(MAX_CLIENTS)
         self._listener: socket.socket | None = None
         self._failed = False
         self._closing = threading.Event()
@@ -93,8 +158,11 @@ class Server:
 
     def close(self) -> None:
         self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join()
+        while self._thread.is_alive():
+            if self._listener:
+                with suppress(OSError):
+                    self._listener.shutdown(socket.SHUT_RDWR)  # On Linux, this ends a waiting accept.
+            self._thread.join(0.05)
 
     def _listen(self) -> None:
         host, port = self._address
@@ -111,8 +179,7 @@ class Server:
                 log.warning("%s", self.problem)
             return
         self.problem = ""
-        self._listener.setblocking(False)
-        self._selector.register(self._listener, selectors.EVENT_READ)
+        self._listener.settimeout(REBIND_S)
         self.url = f"http://{shown}:{self._listener.getsockname()[1]}/"
         log.info("The status page is at %s", self.url)
 
@@ -121,78 +188,100 @@ class Server:
             if self._closing.wait(REBIND_S):
                 return
             self._listen()
-        while not self._closing.is_set():
-            ready = {key.fileobj for key, _ in self._selector.select(_TICK_S)}
-            for connection, client in list(self._clients.items()):
-                if time.monotonic() > client.deadline_s or (
-                    connection in ready and not self._advance(connection, client)
-                ):
-                    self._drop(connection)
-            if self._listener in ready:
-                self._accept(self._listener)
-        for connection in list(self._clients):
-            self._drop(connection)
-        self._listener.close()
+        with self._listener:
+            while not self._closing.is_set():
+                try:
+                    channel, peer = self._listener.accept()
+                except TimeoutError:
+                    continue
+                except OSError:
+                    self._closing.wait(0.25)  # out of descriptors, perhaps: do not spin
+                else:
+                    self._admit(_Connection(channel, peer[0]))
+        for connection in self._connections.copy():
+            connection.cut()
         self.url = None
 
-    def _accept(self, listener: socket.socket) -> None:
+    def _admit(self, connection: _Connection) -> None:
+        if not self._room.acquire(blocking=False):
+            # Cut the one that is nearest its deadline, so that stalled clients lock nobody out.
+            if oldest := min(self._connections.copy(), key=lambda each: each.deadline_s, default=None):
+                oldest.cut()
+            if not self._room.acquire(timeout=REBIND_S):
+                connection.channel.close()
+                return
+        self._connections.add(connection)
         try:
-            connection, peer = listener.accept()
-        except OSError:
-            self._closing.wait(_TICK_S)  # out of descriptors, perhaps: do not spin
-            return
-        if len(self._clients) >= MAX_CLIENTS:
-            self._drop(next(iter(self._clients)))  # the oldest, so that stalled clients lock nobody out
-        connection.setblocking(False)
-        self._clients[connection] = _Client(peer[0], time.monotonic() + DEADLINE_S)
-        self._selector.register(connection, selectors.EVENT_READ)
+            threading.Thread(target=self._serve, args=(connection,), name="request", daemon=True).start()
+        except RuntimeError:  # The system allows no further thread.
+            self._release(connection)
 
-    def _drop(self, connection: socket.socket) -> None:
-        del self._clients[connection]
-        self._selector.unregister(connection)
-        connection.close()
+    def _release(self, connection: _Connection) -> None:
+        self._connections.discard(connection)
+        connection.channel.close()
+        self._room.release()
 
-    def _advance(self, connection: socket.socket, client: _Client) -> bool:
-        """Read or write once. Return whether the connection is still needed."""
+    def _serve(self, connection: _Connection) -> None:
         try:
-            if client.unsent:
-                client.unsent = client.unsent[connection.send(client.unsent) :]
-                if not client.unsent:
-                    connection.shutdown(socket.SHUT_WR)
-                    self._selector.modify(connection, selectors.EVENT_READ)
-                return True
-            data = connection.recv(MAX_REQUEST_BYTES)
-        except OSError as error:
-            return isinstance(error, BlockingIOError)
-        if client.unsent is None:
-            client.request += data
-            client.unsent = self._reply(client.request, client.address)
-            if client.unsent:
-                self._selector.modify(connection, selectors.EVENT_WRITE)
-        else:
-            client.discarded += len(data)  # closing on unread bytes would reset, and lose the reply
-        return bool(data) and client.discarded < MAX_DISCARDED_BYTES
+            with suppress(OSError):
+                _send(connection, *self._answer(connection))
+        finally:
+            self._release(connection)
 
-    def _reply(self, request: bytes, address: str) -> bytes | None:
-        """Return the whole reply, or None while the request is incomplete."""
-        if not (end := _END_OF_HEAD.search(request, 0, MAX_REQUEST_BYTES)):
-            too_large = len(request) >= MAX_REQUEST_BYTES
-            return (
-                Response.refusal(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE).encode() if too_large else None
-            )
-        if not (line := _REQUEST_LINE.match(request)):
-            return Response.refusal(HTTPStatus.BAD_REQUEST).encode()
-        if line[1] not in (b"GET", b"HEAD"):
-            return Response.refusal(HTTPStatus.METHOD_NOT_ALLOWED).encode()
-        hosts = [host.decode("latin-1") for host in _HOST.findall(request, 0, end.start())]
-        if reason := self._access.objection(address, hosts):
-            return Response.refusal(HTTPStatus.FORBIDDEN, reason).encode(with_body=line[1] == b"GET")
+    def _answer(self, connection: _Connection) -> tuple[Response, bool]:
+        """Return the response, and whether its body is wanted."""
+        with_body = True
         try:
-            # A proxy that strips its prefix may leave two slashes.
-            response = self._respond("/" + line[2].decode("latin-1").lstrip("/"))
+            request = _read_head(connection)
+            with_body = request.method != "HEAD"
+            return self._handle(request), with_body
+        except RefusedError as error:
+            return Response.refusal(error.status, str(error)), with_body
+        except h11.RemoteProtocolError:
+            return Response.refusal(HTTPStatus.BAD_REQUEST), with_body
+        except (TimeoutError, ConnectionError):
+            raise
         except Exception:
             if not self._failed:
                 log.exception("The status page could not be built.")
             self._failed = True
-            response = Response.refusal(HTTPStatus.INTERNAL_SERVER_ERROR)
-        return response.encode(with_body=line[1] == b"GET")
+            return Response.refusal(HTTPStatus.INTERNAL_SERVER_ERROR), with_body
+
+
+def _read_head(connection: _Connection) -> Request:
+    data = b""
+    while not (end := _END_OF_HEAD.search(data, 0, MAX_REQUEST_BYTES)):
+        if len(data) >= MAX_REQUEST_BYTES:
+            raise RefusedError(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE)
+        if not (more := connection.receive()):
+            raise ConnectionAbortedError
+        data += more
+    if not _HOST.search(data, 0, end.start()):  # Small devices leave it out, which only HTTP/1.0 allows.
+        data = data.replace(b" HTTP/1.1", b" HTTP/1.0", 1)
+    connection.parser.receive_data(data)
+    head = connection.parser.next_event()
+    if not isinstance(head, h11.Request) or not head.target.startswith(b"/"):
+        raise RefusedError(HTTPStatus.BAD_REQUEST)
+    path, _, query = head.target.decode("latin-1").partition("?")
+    return Request(
+        head.method.decode(),
+        "/" + path.lstrip("/"),  # A proxy that strips its prefix may leave two slashes.
+        dict(parse_qsl(query)),
+        {name.decode(): value.decode("latin-1") for name, value in head.headers},
+        connection.address,
+        connection,
+    )
+
+
+def _send(connection: _Connection, response: Response, with_body: bool) -> None:
+    try:
+        connection.send(response.encode(with_body=with_body))
+        while with_body and response.file and (chunk := response.file.read(_CHUNK_BYTES)):
+            connection.send(chunk)
+    finally:
+        if response.file:
+            response.file.close()
+    connection.channel.shutdown(socket.SHUT_WR)
+    discarded = 0  # Closing on unread bytes would reset the connection, and lose the reply.
+    while discarded < MAX_DISCARDED_BYTES and (data := connection.receive()):
+        discarded += len(data)

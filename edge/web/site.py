@@ -1,38 +1,26 @@
 """The read-only routes: the status page, its files and the payloads. Each is built on request."""
 
 import json
+import threading
 import time
 from collections.abc import Callable
 from http import HTTPStatus
-from importlib.resources import files
 from string import Template
 from typing import Any
 
 from edge.config import Config
 from edge.publish.payloads.feed import ALL_TOPICS, encode
 from edge.publish.snapshot import Snapshot
+from edge.web.assets import asset_at, read_asset
 from edge.web.overview import overview
 from edge.web.server import Response
 
 _STALL_S = 120
 """Seconds, after two missed polls, until the page says that the daemon has stalled. Chosen."""
 _STALLED = "The daemon has stopped bringing this page up to date. See its log, and restart it."
-_SCRIPT = "text/javascript; charset=utf-8"
-_ASSETS = {
-    "/style.css": "text/css; charset=utf-8",
-    "/icon.svg": "image/svg+xml",
-    "/page.js": _SCRIPT,
-    "/charts.js": _SCRIPT,
-    "/health.js": _SCRIPT,
-    "/elements.js": _SCRIPT,
-}
 _TOPIC_PATHS = {f"/{topic}.json": topic for topic in ALL_TOPICS}
 # The same as `html.escape`. Importing that module costs half a megabyte, for its table of entities.
 _HTML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#x27;"})
-
-
-def _asset(name: str) -> bytes:
-    return (files("edge.web") / "static" / name).read_bytes()
 
 
 class StatusSite:
@@ -46,6 +34,7 @@ class StatusSite:
         self._broker_state = broker_state
         self._problems = problems
         self._patience_s = 2 * max(source.poll_seconds for source in config.all_sources) + _STALL_S
+        self._building = threading.Lock()
         self._shown_s = time.monotonic()
         self._shown: tuple[Snapshot | None, dict[str, bytes]] = (None, {})
 
@@ -53,9 +42,11 @@ class StatusSite:
         self._shown, self._shown_s = (snapshot, payloads), time.monotonic()
 
     def respond(self, path: str) -> Response:
+        with self._building:  # One at a time, so that many clients at once take no more memory than one.
+            return asset_at(path) or self._built(path)
+
+    def _built(self, path: str) -> Response:
         snapshot, payloads = self._shown
-        if path in _ASSETS:
-            return Response(_asset(path[1:]), _ASSETS[path])
         if path == "/":
             return self._page(self._overview(snapshot, payloads) if snapshot else None)
         if path != "/overview.json" and path not in _TOPIC_PATHS:
@@ -79,7 +70,7 @@ class StatusSite:
         }
 
     def _page(self, data: dict[str, Any] | None) -> Response:
-        page = Template(_asset("index.html").decode()).substitute(
+        page = Template(read_asset("index.html").decode()).substitute(
             name=self._config.site.name.translate(_HTML_ESCAPES),
             links="\n    ".join(f'<a href="{topic}.json">{topic}</a>' for topic in self._shown[1]),
             # Escape "<", so that no text in the data can close the script element.
