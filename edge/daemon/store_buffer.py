@@ -7,12 +7,14 @@ import numpy as np
 
 from edge.clock import Clock
 from edge.config import Config
+from edge.daemon.home_buffer import HomeBuffer
 from edge.forecasting.forecaster import HISTORY_S
 from edge.history.view import LOOKBACK_S, view
+from edge.home import LOAD, HomeHistory
 from edge.series import History, SlotSeries
 from edge.store.database import BusyStoreError, CorruptStoreError, ForeignStoreError, StoreError, drop_journal
 from edge.store.forecasts import DayForecast, read_forecasts, save_forecasts
-from edge.store.history import Store
+from edge.store.history import Store, add_measured, mark_wrong_time
 from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, with_slots, without
 from edge.store.repair import repair
 from edge.store.schema import SCHEMA, Flag, Slot
@@ -62,6 +64,8 @@ class StoreBuffer:
         self.waiting: dict[int, Slot] = {}
         """The first source's finished slots that are not in the database yet."""
         self.waiting_by_source = {self._first_name: self.waiting}
+        self.home_rows = HomeBuffer(config)
+        """The home's rows, which are written in the same transaction as solar power."""
         self._stored: Records = {}
         self._waiting_forecasts: dict[int, DayForecast] = {}
         self._waiting_wrong: dict[str | None, set[int]] = {}
@@ -79,8 +83,13 @@ class StoreBuffer:
         return self._failure or (note if self._clock.monotonic() < until else "")
 
     @property
+    def home(self) -> HomeHistory:
+        """The home's last `HISTORY_S`, ending with `history`. It is the same object until it changes."""
+        return self.home_rows.history
+
+    @property
     def waiting_count(self) -> int:
-        return sum(map(len, self.waiting_by_source.values()))
+        return sum(map(len, self.waiting_by_source.values())) + len(self.home_rows.waiting.get(LOAD, ()))
 
     @property
     def was_edited(self) -> bool:
@@ -108,6 +117,16 @@ class StoreBuffer:
             del waiting[next(iter(waiting))]
         self._due = -math.inf
 
+    def add_home(self, slot: Slot, quantity: str) -> None:
+        """Queue a slot of one of the home's quantities."""
+        self.home_rows.add(slot, quantity)
+        self._due = -math.inf
+
+    def withdraw_home(self, starts_s: list[int]) -> None:
+        """Turn the home's slots that were recorded under a wrong time into gaps."""
+        self.home_rows.withdraw(starts_s)
+        self._due = -math.inf
+
     def add_forecast(self, day: DayForecast) -> None:
         self.forecasts[day.start_s] = self._waiting_forecasts[day.start_s] = day
         for days in (self.forecasts, self._waiting_forecasts):
@@ -122,6 +141,8 @@ class StoreBuffer:
             unstored = [waiting.pop(start_s, None) for waiting in queues]
             if not any(unstored):
                 self._waiting_wrong.setdefault(source, set()).add(start_s)
+        if source is None:
+            self.home_rows.withdraw(starts_s)
         self._due = -math.inf
 
     def sync(self, slot_s: int, *, clock_is_right: bool) -> None:
@@ -129,6 +150,8 @@ class StoreBuffer:
         now = self._clock.monotonic()
         was_edited = self.was_edited
         if slot_s == self.history.end_s and not was_edited and now < self._due:
+            if self.home_rows.has_offers:
+                self.home_rows.refresh(self.records, slot_s)
             return
         self.edits += was_edited
         error = self._attempt(self._check_daily) or self._attempt(lambda: self._write(clock_is_right))
@@ -140,6 +163,7 @@ class StoreBuffer:
         history = self._view(slot_s - _WINDOW_S, slot_s)
         if slot_s != self.history.end_s or not _are_equal(history, self.history):
             self.history = history
+        self.home_rows.refresh(self.records, slot_s)
         self._note_outcome(error or unread, now)
 
     def close(self, *, clock_is_right: bool) -> None:
@@ -169,25 +193,36 @@ class StoreBuffer:
             self._store.check()
             self._check_due = self._clock.monotonic() + DAY_S
             self._forecasts_read_s = None
+            self.home_rows.forget()
 
     def _write(self, clock_is_right: bool) -> None:
         if not self._is_upgraded or not self._store.path.exists():
             self._store.upgrade()
             self._is_upgraded = True
-        for name in list(self._waiting_wrong):
-            self._store.mark_wrong_time(self._waiting_wrong[name], name)
-            del self._waiting_wrong[name]
-        for source, waiting in self.waiting_by_source.items():
-            if waiting:
-                self._store.add_measured(waiting.values(), clock_is_right=clock_is_right, source=source)
-                waiting.clear()
+        if self._waiting_wrong or any(self.waiting_by_source.values()) or self.home_rows.is_waiting:
+            self._write_slots(clock_is_right)
         if self._waiting_forecasts:
             save_forecasts(self._directory, self._waiting_forecasts.values(), timeout_s=_LOCK_WAIT_S)
             self._waiting_forecasts.clear()
 
+    def _write_slots(self, clock_is_right: bool) -> None:
+        """Write all sources' and the home's slots in one transaction, which spares the SD card."""
+        with self._store.changing(keep_journal=True) as tables:
+            for name, starts_s in self._waiting_wrong.items():
+                mark_wrong_time(tables, starts_s, name)
+            for source, waiting in self.waiting_by_source.items():
+                if waiting:
+                    add_measured(tables, source, waiting.values(), clock_is_right=clock_is_right)
+            self.home_rows.write(tables, clock_is_right=clock_is_right)
+        self._waiting_wrong.clear()
+        for waiting in self.waiting_by_source.values():
+            waiting.clear()
+        self.home_rows.written()
+
     def _read(self, slot_s: int) -> None:
         self._seen = self._signature()
         self._stored = self._store.records(slot_s - _WINDOW_S - LOOKBACK_S, slot_s + _AHEAD_S + SLOT_S)
+        self.home_rows.read(self._store, slot_s)
         self.measured_ahead_s = self._store.last_measured_s(slot_s, MOST_STRAYS)
         self.newest_measured_s = next(iter(self.measured_ahead_s), None)
         if self._forecasts_read_s is None or not 0 <= slot_s - self._forecasts_read_s < DAY_S:
@@ -198,6 +233,7 @@ class StoreBuffer:
 
     def _repair(self) -> None:
         outcome = repair(self._store.path, SCHEMA)
+        self.home_rows.forget()
         note = (
             f"The history database was damaged and is set aside as {outcome.set_aside}; "
             f"{outcome.rows['slots']:,} slots were saved. Import what is missing, and check the SD card."

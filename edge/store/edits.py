@@ -59,6 +59,6 @@ def move(tables: Tables, old: str, new: str, start_s: int, end_s: int) -> int:
 
 def _update(tables: Tables, sources: Sequence[str], start_s: int, end_s: int, flags: str, where: str) -> int:
     return tables.connection.executemany(
-        f"UPDATE slots SET flags = {flags} WHERE id >= ? AND id < ? AND source = ? AND {where}",
+        f"UPDATE {tables.slots} SET flags = {flags} WHERE id >= ? AND id < ? AND source = ? AND {where}",
         [(start_s, end_s, tables.find(name)) for name in sources],
     ).rowcount

@@ -74,9 +74,13 @@ class Store:
 
     def records(self, start_s: int | None = None, end_s: int | None = None) -> Records:
         """Return every row that touches this span, flagged or not, even of sources that were removed."""
-        first_s, stop_s = slot_start(start_s or 0), LAST_S if end_s is None else -slot_start(-end_s)
         with self.looking() as tables:
-            return {tables.name(source): rows for source, rows in tables.read(first_s, stop_s).items()}
+            return _records(tables, start_s, end_s)
+
+    def home_records(self, start_s: int | None = None, end_s: int | None = None) -> Records:
+        """Return every row of the home that touches this span, flagged or not, by its quantity."""
+        with self.looking() as tables:
+            return _records(tables.home, start_s, end_s)
 
     def series(
         self, start_s: int | None = None, end_s: int | None = None, *, for_training: bool = False
@@ -114,9 +118,7 @@ class Store:
         replaced row moves to the table `shelved`, from where `mark_wrong_time` can restore it.
         """
         with self.changing(keep_journal=True) as tables:
-            number = tables.number(source)
-            for slot in slots:
-                _add_measured(tables, number, slot, clock_is_right)
+            add_measured(tables, source, slots, clock_is_right=clock_is_right)
 
     def mark_wrong_time(self, starts_s: Iterable[int], source: str | None = None) -> None:
         """Flag measured slots as wrongly timed, and restore any row that they had replaced.
@@ -124,21 +126,7 @@ class Store:
         With no `source`, the slots of all sources are flagged.
         """
         with self.changing() as tables:
-            number = None if source is None else tables.number(source)
-            execute = tables.connection.execute
-            replaced = dict(
-                execute("SELECT start_s + source, min(id) FROM shelved WHERE cause = 'doubtful' GROUP BY 1")
-            )
-            for start_s in starts_s:
-                for (slot_id,) in execute(
-                    "SELECT id FROM slots WHERE id >= ?1 AND id < ?1 + ?2 AND start_s = ?1 AND origin = ?3 "
-                    "AND source = ifnull(?4, source)",
-                    (start_s, SLOT_S, MEASURED, number),
-                ).fetchall():
-                    execute(f"UPDATE slots SET flags = flags | {Flag.WRONG_TIME:d} WHERE id = ?", (slot_id,))
-                    if slot_id in replaced:
-                        tables.shelve([slot_id], "final")
-                        tables.unshelve([replaced.pop(slot_id)])
+            mark_wrong_time(tables, starts_s, source)
 
     def newest_measured_s(self, since_s: int = 0) -> int | None:
         """Return the start of the last slot that the daemon measured from `since_s` on, if any."""
@@ -162,10 +150,44 @@ def read_history(
     return Store(directory).series(start_s, end_s, for_training=for_training)
 
 
+def add_measured(tables: Tables, source: str, slots: Iterable[Slot], *, clock_is_right: bool) -> None:
+    """Do what `Store.add_measured` does, within a transaction that may hold other writes."""
+    number = tables.number(source)
+    for slot in slots:
+        _add_measured(tables, number, slot, clock_is_right)
+
+
+def mark_wrong_time(tables: Tables, starts_s: Iterable[int], source: str | None) -> None:
+    """Do what `Store.mark_wrong_time` does, within a transaction that may hold other writes."""
+    number = None if source is None else tables.number(source)
+    execute = tables.connection.execute
+    replaced = dict(
+        execute(f"SELECT start_s + source, min(id) FROM {tables.shelved} WHERE cause = 'doubtful' GROUP BY 1")
+    )
+    for start_s in starts_s:
+        for (slot_id,) in execute(
+            f"SELECT id FROM {tables.slots} WHERE id >= ?1 AND id < ?1 + ?2 AND start_s = ?1 AND origin = ?3 "
+            "AND source = ifnull(?4, source)",
+            (start_s, SLOT_S, MEASURED, number),
+        ).fetchall():
+            execute(
+                f"UPDATE {tables.slots} SET flags = flags | ? WHERE id = ?", (int(Flag.WRONG_TIME), slot_id)
+            )
+            if slot_id in replaced:
+                tables.shelve([slot_id], "final")
+                tables.unshelve([replaced.pop(slot_id)])
+
+
+def _records(tables: Tables, start_s: int | None, end_s: int | None) -> Records:
+    first_s, stop_s = slot_start(start_s or 0), LAST_S if end_s is None else -slot_start(-end_s)
+    return {tables.name(source): rows for source, rows in tables.read(first_s, stop_s).items()}
+
+
 def _add_measured(tables: Tables, source: int, slot: Slot, clock_is_right: bool) -> None:
     slot_id, flags = slot.start_s + source, int(slot.flags)
     execute = tables.connection.execute
-    if old := execute("SELECT origin, flags, covered_s FROM slots WHERE id = ?", (slot_id,)).fetchone():
+    stored = execute(f"SELECT origin, flags, covered_s FROM {tables.slots} WHERE id = ?", (slot_id,))
+    if old := stored.fetchone():
         is_imported, old_flags, old_covered_s = old[0] == IMPORTED, old[1], old[2] or 0
         is_better = is_imported or slot.covered_s > old_covered_s or clock_is_right
         if not old_flags & VOID and (flags & VOID or not is_better):
@@ -176,7 +198,8 @@ def _add_measured(tables: Tables, source: int, slot: Slot, clock_is_right: bool)
         tables.shelve([slot_id], "doubtful" if may_return else "final")
         if clock_is_right:
             execute(
-                "UPDATE shelved SET cause = 'final' WHERE cause = 'doubtful' AND start_s + source = ?",
+                f"UPDATE {tables.shelved} SET cause = 'final' "
+                "WHERE cause = 'doubtful' AND start_s + source = ?",
                 (slot_id,),
             )
         if not is_imported and not old_flags & VOID:

@@ -1,16 +1,19 @@
 """Store imported rows, and undo an import."""
 
+import functools
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from edge.errors import HistoryError
+from edge.home import LOAD, HomeHistory
 from edge.series import Bools, SlotSeries
 from edge.store.records import HIDDEN, NO_ROWS, ROW, VOID, SlotRows, imported_rows, span_of
 from edge.store.schema import LAST_S, Flag
 from edge.store.tables import Tables
+from edge.times import slot_start
 
 SAME_W = 0.0051
 """Watts within which two values count as equal. An export has two decimals, and must import unchanged."""
@@ -30,6 +33,12 @@ class Batch(NamedTuple):
     @classmethod
     def of(cls, source: str, series: SlotSeries, limited: Bools | None = None) -> "Batch":
         return cls(source, imported_rows(series, limited), 0 if limited is None else int(Flag.LIMITED))
+
+
+def home_batches(home: HomeHistory) -> list[Batch]:
+    """Return a batch for each quantity that a home's history has. Its `source` is the quantity's name."""
+    batches = (Batch.of(quantity, series) for quantity, series in home.recorded.items())
+    return [batch for batch in batches if len(batch.rows)]
 
 
 class ImportCounts(NamedTuple):
@@ -81,8 +90,31 @@ def store_import(
     tables: Tables, batches: Sequence[Batch], *, replace: Replace, label: str | None
 ) -> ImportCounts:
     """Store the rows, and shelve those that they replace. An import with no `label` cannot be undone."""
+    return store_site_import(tables, batches, (), replace=replace, label=label)[0]
+
+
+def store_site_import(
+    tables: Tables, solar: Sequence[Batch], home: Sequence[Batch], *, replace: Replace, label: str | None
+) -> tuple[ImportCounts, ImportCounts]:
+    """Store solar power and the home's rows as one import. Return the counts of solar slots and of load."""
+
+    @functools.cache
+    def import_id() -> int | None:
+        """Record the import when it first changes something."""
+        return None if label is None else _begin(tables, label)
+
+    load, others = (
+        [batch for batch in home if (batch.source == LOAD) == is_load] for is_load in (True, False)
+    )
+    counts = _store(tables, solar, replace, import_id), _store(tables.home, load, replace, import_id)
+    _store(tables.home, others, replace, import_id)
+    return counts
+
+
+def _store(
+    tables: Tables, batches: Sequence[Batch], replace: Replace, import_id: Callable[[], int | None]
+) -> ImportCounts:
     counts = np.zeros(len(ImportCounts._fields), dtype=int)
-    import_id = None
     for name, rows, stated_flags in batches:
         old, exists = stored_beside(tables, name, rows)
         is_same_w = exists & (np.abs(old["power_w"] - rows["power_w"]) <= SAME_W)
@@ -95,12 +127,10 @@ def store_import(
         counts += [np.sum(part) for part in (added, replaced, unchanged, ~(added | replaced | unchanged))]
         if not np.any(changed := added | replaced):
             continue
-        if import_id is None and label is not None:
-            import_id = _begin(tables, label)
         new, source = rows.copy(), tables.number(name)
         new["flags"] |= np.where(replaced & is_same_w, old["flags"] & ~stated_flags, 0)
-        tables.shelve((rows["start_s"][changed & exists] + source).tolist(), "import", import_id)
-        tables.put(source, new[changed], import_id)
+        tables.shelve((rows["start_s"][changed & exists] + source).tolist(), "import", import_id())
+        tables.put(source, new[changed], import_id())
     return ImportCounts(*counts.tolist())
 
 
@@ -124,32 +154,47 @@ def last_import(tables: Tables) -> PastImport:
 
 def undo_import(tables: Tables, past: PastImport) -> Undone:
     """Shelve the last import's rows and bring back what they replaced. Later measurements stay."""
-    execute = tables.connection.execute
-    held = [slot_id for (slot_id,) in execute("SELECT id FROM slots WHERE import_id = ?", (past.id,))]
+    removed, restored = _undo(tables, past.id)
+    removed_at_home, restored_at_home = _undo(tables.home, past.id)
+    tables.connection.execute("UPDATE imports SET undone = 1 WHERE id = ?", (past.id,))
+
+    def count(solar_ids: list[int], home_ids: list[int]) -> int:
+        # A half hour counts once for the home, however many of its quantities the import had.
+        return len(solar_ids) + len(set(map(slot_start, home_ids)))
+
+    return Undone(past, count(removed, removed_at_home), count(restored, restored_at_home))
+
+
+def _undo(tables: Tables, import_id: int) -> tuple[list[int], list[int]]:
+    """Undo an import in one pair of tables. Return the ids of the slots emptied, and of those refilled."""
+    execute, slots, shelved, key = tables.connection.execute, tables.slots, tables.shelved, (import_id,)
+    held = [slot_id for (slot_id,) in execute(f"SELECT id FROM {slots} WHERE import_id = ?", key)]
     tables.shelve(held, "undo")
-    earlier = execute(
-        "SELECT max(id) FROM shelved WHERE cause = 'import' AND by_import = ? "
-        "AND start_s + source NOT IN (SELECT id FROM slots) GROUP BY start_s, source",
-        (past.id,),
-    ).fetchall()
-    tables.unshelve(shelved_id for (shelved_id,) in earlier)
+    earlier = dict(
+        execute(
+            f"SELECT start_s + source, max(id) FROM {shelved} WHERE cause = 'import' AND by_import = ? "
+            f"AND start_s + source NOT IN (SELECT id FROM {slots}) GROUP BY 1",
+            key,
+        )
+    )
+    tables.unshelve(earlier.values())
     # A measurement may have replaced a row of this import. If that measurement is later found to be wrongly
     # timed, the row from before the import must return, and not the undone one.
     execute(
-        "UPDATE shelved SET cause = 'doubtful' WHERE cause = 'import' AND by_import = ?1 "
+        f"UPDATE {shelved} SET cause = 'doubtful' WHERE cause = 'import' AND by_import = ?1 "
         "AND start_s + source IN "
-        "(SELECT start_s + source FROM shelved WHERE import_id = ?1 AND cause = 'doubtful')",
-        (past.id,),
+        f"(SELECT start_s + source FROM {shelved} WHERE import_id = ?1 AND cause = 'doubtful')",
+        key,
     )
-    execute("UPDATE shelved SET cause = 'undo' WHERE import_id = ? AND cause = 'doubtful'", (past.id,))
-    execute("UPDATE imports SET undone = 1 WHERE id = ?", (past.id,))
-    return Undone(past, len(held), len(earlier))
+    execute(f"UPDATE {shelved} SET cause = 'undo' WHERE import_id = ? AND cause = 'doubtful'", key)
+    return held, list(earlier)
 
 
 def _begin(tables: Tables, label: str) -> int:
     # A repair may have lost imports whose rows it saved.
     (last,) = tables.connection.execute(
-        "SELECT max(ifnull((SELECT max(id) FROM imports), 0), ifnull((SELECT max(import_id) FROM slots), 0))"
+        "SELECT ifnull(max(id), 0) FROM (SELECT id FROM imports "
+        "UNION ALL SELECT max(import_id) FROM slots UNION ALL SELECT max(import_id) FROM home_slots)"
     ).fetchone()
     printable = label.encode(errors="replace").decode()  # A file's name need not be valid text.
     now_s = min(max(int(time.time()), 0), LAST_S)

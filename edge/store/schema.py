@@ -24,6 +24,10 @@ class Flag(IntFlag):
     """Probably sent in kilowatts or with the wrong sign. It reads as a gap and may be replaced."""
 
 
+SUMMED = 1 << 16
+"""A further bit in the flags of load, which is no fault: the daemon added it up from PV, grid and battery."""
+
+
 class Slot(NamedTuple):
     """A finished slot that the daemon measured."""
 
@@ -94,4 +98,24 @@ _FORMAT_2 = (
 )""",
 )
 
-SCHEMA = Schema(application_id=int.from_bytes(b"mwHI"), versions=(_FORMAT_1, _FORMAT_2))
+_FORMAT_3 = (
+    # The home's rows have tables of their own, so that no sum over `slots` takes load for solar power.
+    f"""CREATE TABLE home_slots (
+    id INTEGER PRIMARY KEY CHECK (id = start_s + source),{_SLOT_COLUMNS}
+)""",
+    f"""CREATE TABLE home_shelved (
+    id INTEGER PRIMARY KEY,{_SLOT_COLUMNS},
+    cause TEXT NOT NULL CHECK (cause IN ('import', 'undo', 'doubtful', 'final')),
+    by_import INTEGER
+)""",
+    """CREATE TABLE remembered (
+    id INTEGER PRIMARY KEY,
+    key TEXT NOT NULL CHECK (typeof(key) = 'text'),
+    value TEXT NOT NULL CHECK (typeof(value) = 'text')
+)""",
+)
+
+HOME_QUANTITIES = ("load_w", "car_w", "away", "grid_w", "battery_w", "battery_pct")
+"""What a row of `home_slots` holds, by the number in its `source`. Only ever append."""
+
+SCHEMA = Schema(application_id=int.from_bytes(b"mwHI"), versions=(_FORMAT_1, _FORMAT_2, _FORMAT_3))

@@ -11,7 +11,7 @@ import numpy as np
 
 from edge.store.database import damaged
 from edge.store.records import NOT_COVERED, ROW, SlotRows
-from edge.store.schema import IMPORTED, LAST_S, MEASURED
+from edge.store.schema import HOME_QUANTITIES, IMPORTED, LAST_S, MEASURED
 from edge.times import SLOT_S
 
 COLUMNS = "start_s, source, power_w, origin, flags, covered_s, import_id"
@@ -27,11 +27,30 @@ class Tables:
     the first of them, and the empty name still refers to it.
     """
 
+    slots, shelved = "slots", "shelved"
+    """The names of the two tables in SQL."""
+
     def __init__(self, connection: sqlite3.Connection, path: Path, configured: Sequence[str]) -> None:
         self.connection = connection
         self._path = path
         self._configured = configured
         self._names: dict[int, str] = dict(connection.execute("SELECT id, name FROM sources"))
+
+    @property
+    def home(self) -> "Tables":
+        """The home's tables, in the same transaction."""
+        return HomeTables(self.connection, self._path, self._configured)
+
+    def remembered(self, key: str) -> str | None:
+        """Return the text that was last stored under this key, if any."""
+        found = self.connection.execute("SELECT value FROM remembered WHERE key = ?", (key,)).fetchone()
+        return found[0] if found else None
+
+    def remember(self, key: str, value: str) -> None:
+        """Keep a short text with the history, such as which sensors it was read from."""
+        if self.remembered(key) != value:
+            self.connection.execute("DELETE FROM remembered WHERE key = ?", (key,))
+            self.connection.execute("INSERT INTO remembered VALUES (NULL, ?, ?)", (key, value))
 
     def name(self, source: int) -> str:
         """Return what the config calls a source, or called it last."""
@@ -71,7 +90,7 @@ class Tables:
         """Return the rows of this span by the number of their source."""
         cursor = self.connection.execute(
             f"SELECT start_s, power_w, flags, origin = '{MEASURED}', ifnull(covered_s, {NOT_COVERED}), source"
-            " FROM slots WHERE id >= ? AND id < ?",
+            f" FROM {self.slots} WHERE id >= ? AND id < ?",
             (start_s, end_s),
         )
         try:
@@ -89,7 +108,7 @@ class Tables:
     def put(self, source: int, rows: SlotRows, import_id: int | None = None) -> None:
         """Store rows, overwriting any in the same slots. The caller shelves the old rows first."""
         self.connection.executemany(
-            f"REPLACE INTO slots (id, {COLUMNS}) VALUES (?1 + {source:d}, ?1, {source:d}, ?2, "
+            f"REPLACE INTO {self.slots} (id, {COLUMNS}) VALUES (?1 + {source:d}, ?1, {source:d}, ?2, "
             f"CASE WHEN ?4 THEN '{MEASURED}' ELSE '{IMPORTED}' END, ?3, nullif(?5, {NOT_COVERED}), ?6)",
             ((*row.item(), import_id) for row in rows),
         )
@@ -98,21 +117,36 @@ class Tables:
         """Move these rows of `slots` to `shelved`, from where they can come back."""
         for slot_id in ids:
             self.connection.execute(
-                f"INSERT INTO shelved ({COLUMNS}, cause, by_import) "
-                f"SELECT {COLUMNS}, ?, ? FROM slots WHERE id = ?",
+                f"INSERT INTO {self.shelved} ({COLUMNS}, cause, by_import) "
+                f"SELECT {COLUMNS}, ?, ? FROM {self.slots} WHERE id = ?",
                 (cause, by_import, slot_id),
             )
-            self.connection.execute("DELETE FROM slots WHERE id = ?", (slot_id,))
+            self.connection.execute(f"DELETE FROM {self.slots} WHERE id = ?", (slot_id,))
 
     def unshelve(self, shelf_ids: Iterable[int]) -> None:
         """Move these rows of `shelved` back into their slots, which must be free."""
         for shelved_id in shelf_ids:
             self.connection.execute(
-                f"INSERT INTO slots (id, {COLUMNS}) "
-                f"SELECT start_s + source, {COLUMNS} FROM shelved WHERE id = ?",
+                f"INSERT INTO {self.slots} (id, {COLUMNS}) "
+                f"SELECT start_s + source, {COLUMNS} FROM {self.shelved} WHERE id = ?",
                 (shelved_id,),
             )
-            self.connection.execute("DELETE FROM shelved WHERE id = ?", (shelved_id,))
+            self.connection.execute(f"DELETE FROM {self.shelved} WHERE id = ?", (shelved_id,))
 
     def _in_use(self) -> list[int]:
         return [source for (source,) in self.connection.execute("SELECT DISTINCT source FROM slots")]
+
+
+class HomeTables(Tables):
+    """The home's rows, which are stored like solar power. In place of a source, each names its quantity."""
+
+    slots, shelved = "home_slots", "home_shelved"
+
+    def name(self, source: int) -> str:
+        return HOME_QUANTITIES[source] if source < len(HOME_QUANTITIES) else f"quantity-{source}"
+
+    def find(self, name: str) -> int | None:
+        return HOME_QUANTITIES.index(name) if name in HOME_QUANTITIES else None
+
+    def number(self, name: str) -> int:
+        return HOME_QUANTITIES.index(name)

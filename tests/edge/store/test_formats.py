@@ -10,7 +10,7 @@ from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint
 from edge.store.forecasts import read_forecasts
 from edge.store.history import Store
 from edge.store.imports import last_import, undo_import
-from edge.store.schema import SCHEMA, Slot
+from edge.store.schema import SCHEMA, SUMMED, Flag, Slot
 from edge.times import DAY_S, HOUR_S
 from tests.support.daemon import NOON, Rig, files_in
 
@@ -74,3 +74,24 @@ def test_format_2_opens_whole(tmp_path):
         with store.changing() as tables:
             assert undo_import(tables, last_import(tables)).past.label == "roof.csv"
         assert store.records()["roof"]["power_w"][:2].tolist() == [100.5, 200]
+
+
+def test_format_3_opens_whole(tmp_path):
+    directory = shutil.copytree(FORMATS / "3", tmp_path / "state")
+    with Store(directory, sources=["garage", "roof"]) as store:
+        home = store.home_records()
+        assert {name: rows["power_w"].tolist() for name, rows in home.items()} == {
+            "load_w": [410, 500, 600, 700.25],
+            "car_w": [0, 0, 11000],
+            "away": [0, 1, 1],
+            "grid_w": [-50, 20, 30],
+            "battery_w": [300, -100, 0],
+            "battery_pct": [55, 54.5, 56],
+        }
+        assert home["load_w"]["flags"].tolist() == [0, Flag.IGNORED, 0, SUMMED]
+        assert store.records()["roof"]["power_w"][:5].tolist() == [150, 160, 200, 201, 202]
+        assert files_in(directory) == files_in(FORMATS / "3")
+        with store.changing() as tables:
+            assert tables.remembered("sensors") == "sensor.house"
+            assert undo_import(tables, last_import(tables)).past.label == "meter.csv"
+        assert store.home_records()["load_w"]["power_w"][0] == 400

@@ -64,7 +64,7 @@ def test_a_damaged_old_file_is_not_upgraded_but_repaired(tmp_path, slots, damage
     saved = store.records()[""][["start_s", "power_w", "covered_s", "flags"]].tolist()
     assert set(saved) < set(slots)
     assert outcome.rows["slots"] == len(saved) > 0.93 * len(slots)
-    assert query(tmp_path, "PRAGMA user_version") == [(2,)]
+    assert query(tmp_path, "PRAGMA user_version") == [(len(SCHEMA.versions),)]
 
 
 def test_a_wrong_format_number_is_damage_that_costs_no_source(tmp_path):
