@@ -1,11 +1,12 @@
 """The options and arguments that several subcommands share."""
 
-from collections.abc import Iterable
 from datetime import tzinfo
 from pathlib import Path
 
 import click
 
+from edge.config.sources import quoted_names as quoted_names
+from edge.config.sources import require_source as require_source
 from edge.errors import UserError
 from edge.store.schema import LAST_S
 from edge.times import parse_time, slot_start
@@ -53,21 +54,3 @@ def slot_edge_s(option: str, text: str, zone: tzinfo) -> int:
             "Write it like 2026-06-21 or 2026-06-21T12:00.",
         )
     return slot_start(time_s) if option == "--from" else -slot_start(-time_s)
-
-
-def require_source(name: str, known: Iterable[str]) -> None:
-    """Raise unless `--source` gives one of these names."""
-    names = [known_name for known_name in dict.fromkeys(known) if known_name]
-    if name not in names:
-        add = "give it an entry in [[sources]] in the config"
-        raise UserError(
-            f'There is no source named "{name}"',
-            f"Give --source one of {quoted_names(names)}, or {add}."
-            if names
-            else f"Leave --source out or, for a further inverter, {add}, after one for the present one.",
-        )
-
-
-def quoted_names(names: Iterable[str]) -> str:
-    """Return the names as a list for a message."""
-    return ", ".join(f'"{name}"' for name in names)

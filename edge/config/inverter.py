@@ -1,6 +1,7 @@
 """The `[inverter]` section, or each of `[[sources]]`: where measured power comes from."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 from edge.config.homeassistant import require_entity
@@ -12,6 +13,8 @@ from firmware_bridge.modbus.address import parse_gateway
 FAMILIES = ("auto", *MAPS)
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 _MAX_NAME_CHARACTERS = 40
+_GUESS_MARGIN, _LARGE_ROOF_W = 4, 30_000
+"""A guessed capacity may be too low by this factor, or belong to a home roof of this many watts. Chosen."""
 _ONE_OF = (
     ("port", "topic", "entity"),
     ("battery_topic", "battery_entity"),
@@ -79,6 +82,9 @@ class InverterConfig:
     battery_power_scale: float = 1
     """-1 for a battery that counts charging as positive, 1000 for a topic in kW."""
 
+    guessed_capacity_w: float | None = None
+    """The capacity that morrowatt guessed. While `capacity_w` equals it, the capacity counts as a guess."""
+
     def __post_init__(self) -> None:
         section = self.section
         require_range(f"{section} poll_seconds", self.poll_seconds, 1, 600)
@@ -131,6 +137,10 @@ class SourceConfig(InverterConfig):
 
     name: str
     capacity_w: float
+    replaces: str | tuple[str, ...] | None = None
+    """The source, or the sources, that had these panels before. Their history counts as this one's."""
+    until: date | None = None
+    """The day on which the panels were taken down."""
 
     def __post_init__(self) -> None:
         if len(self.name) > _MAX_NAME_CHARACTERS or not self.name.isprintable():
@@ -140,6 +150,23 @@ class SourceConfig(InverterConfig):
             )
         require_range(f"{self.section} capacity_w (watts, not kW)", self.capacity_w, 50, 1e10)
         super().__post_init__()
+        if self.until and not 1971 <= self.until.year < 2200:
+            raise ConfigError(f"{self.section} until is {self.until}", "Give a date from 1971 to 2199.")
+
+    @property
+    def replaced_names(self) -> tuple[str, ...]:
+        """`replaces` as a tuple."""
+        return (self.replaces,) if isinstance(self.replaces, str) else self.replaces or ()
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether the capacity is our guess, which grows with the output and never refuses a reading."""
+        return self.guessed_capacity_w == self.capacity_w
+
+    @property
+    def rating_w(self) -> float:
+        """The capacity by which a reading is judged too high. For a guess it is far above `capacity_w`."""
+        return max(_GUESS_MARGIN * self.capacity_w, _LARGE_ROOF_W) if self.is_guessed else self.capacity_w
 
     @property
     def section(self) -> str:

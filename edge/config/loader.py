@@ -2,11 +2,14 @@
 
 import dataclasses
 import os
+import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from edge.config.capacities import read_grown
 from edge.config.forecast import ForecastConfig, OtherForecast, check_other_forecasts
 from edge.config.home import HomeConfig, check_home
 from edge.config.inverter import InverterConfig, SourceConfig
@@ -18,6 +21,7 @@ from edge.config.sources import check_layout, check_sources, require_home_assist
 from edge.config.storage import StorageConfig
 from edge.config.text import read_toml
 from edge.errors import ConfigError
+from edge.times import day_span
 
 SYSTEM_CONFIG = Path("/etc/morrowatt/config.toml")
 
@@ -51,10 +55,48 @@ class Config:
         check_other_forecasts(self.other_forecasts, self.site, self.mqtt, self.weather)
 
     @cached_property
-    def all_sources(self) -> tuple[SourceConfig, ...]:
+    def listed_sources(self) -> tuple[SourceConfig, ...]:
         """`[[sources]]`, or else `[inverter]` as the one source, whose name is empty."""
         keys = dataclasses.asdict(self.inverter)
         return self.sources or (SourceConfig(**keys, name="", capacity_w=self.site.capacity_w),)
+
+    @cached_property
+    def all_sources(self) -> tuple[SourceConfig, ...]:
+        """The sources that were in service when this was first read. There is always one."""
+        return self.sources_at(time.time())
+
+    def sources_at(self, time_s: float) -> tuple[SourceConfig, ...]:
+        """Return the sources that no other replaces, and whose panels are still up at this time."""
+        replaced = {name for source in self.sources for name in source.replaced_names}
+        return tuple(
+            source
+            for source in self.listed_sources
+            if source.name not in replaced
+            and (source.until is None or time_s < day_span(source.until, self.site.zone)[0])
+        )
+
+    def forerunners(self, source: SourceConfig) -> list[SourceConfig]:
+        """Return the sources that this one replaces, and those that they replace."""
+        direct = [each for each in self.sources if each.name in source.replaced_names]
+        return [each for old in direct for each in (old, *self.forerunners(old))]
+
+    def with_grown(self, capacities_w: Mapping[str, float]) -> "Config":
+        """Return the config with guessed capacities raised to these, by source name. None is lowered."""
+        grown = {
+            source.name: dataclasses.replace(source, capacity_w=watts, guessed_capacity_w=watts)
+            for source in self.sources_at(0)
+            if source.is_guessed and (watts := capacities_w.get(source.name, 0)) > source.capacity_w
+        }
+        if not grown:
+            return self
+        added_w = sum(grown[s.name].capacity_w - s.capacity_w for s in self.listed_sources if s.name in grown)
+        total_w = grown[""].capacity_w if "" in grown else self.site.capacity_w + added_w
+        return dataclasses.replace(
+            self,
+            site=dataclasses.replace(self.site, capacity_w=total_w),
+            inverter=dataclasses.replace(self.inverter, guessed_capacity_w=total_w if "" in grown else None),
+            sources=tuple(grown.get(source.name, source) for source in self.sources),
+        )
 
 
 def usual_places() -> list[Path]:
@@ -86,7 +128,7 @@ def load_config(path: Path | None = None) -> Config:
     except ConfigError as error:
         raise ConfigError(f"{path}: {error.cause}", error.remedy) from None
     anchored: Config = _anchor_paths(config, path.absolute().parent)
-    return anchored
+    return anchored.with_grown(read_grown(anchored.storage.directory))
 
 
 def _anchor_paths(value: Any, folder: Path) -> Any:

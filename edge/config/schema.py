@@ -6,6 +6,8 @@ import math
 import re
 import types
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -19,6 +21,7 @@ _EXPECTED = {
     float: "a number, without quotes",
     str: "text in double quotes",
     Path: "a path in double quotes",
+    date: "a date such as 2026-05-03",
 }
 
 
@@ -88,8 +91,9 @@ def _remedy_for_unknown(key: str, hints: dict[str, Any]) -> str:
 
 def _convert(hint: Any, value: Any, name: str) -> Any:
     origin = get_origin(hint)
-    if origin in (Union, types.UnionType):  # TOML has no null, so only the first type can be meant
-        return _convert(get_args(hint)[0], value, name)
+    if origin in (Union, types.UnionType):  # TOML has no null, so it is the first type or a list of it
+        lists = [each for each in get_args(hint) if get_origin(each) is tuple and isinstance(value, list)]
+        return _convert((*lists, get_args(hint)[0])[0], value, name)
     if origin is Literal:
         return _choice(get_args(hint), value, name)
     if origin is tuple:
@@ -141,6 +145,9 @@ def _scalar(hint: type, value: object, name: str) -> object:
             raise ConfigError(
                 f"{name} starts in a home folder that does not exist", 'Write "~/", or give the whole path.'
             ) from None
+    if hint is date and isinstance(value, str):
+        with suppress(ValueError):
+            return date.fromisoformat(value.strip())
     if hint is not float and type(value) is hint:
         return value
     # The value is not shown: it may be a password.

@@ -1,15 +1,16 @@
 """Check that `[[sources]]` are consistent with each other and with the rest of the file."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 from urllib.parse import unquote
 
 from edge.config.forecast import plain_base_topic
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.outputs import MqttConfig
+from edge.config.schema import suggestion
 from edge.config.site import Site
-from edge.errors import ConfigError
+from edge.errors import ConfigError, UserError
 from firmware_bridge.modbus.address import line_of, parse_gateway
 
 MAX_SOURCES = 16
@@ -72,16 +73,80 @@ def check_sources(
                 f'The [[sources]] names "{first.name}" and "{second.name}" clash',
                 "Give each source a name that differs in more than case and punctuation.",
             )
+    _check_succession(sources)
+    replaced = {name for source in sources for name in source.replaced_names}
+    arrays = [source for source in sources if source.name not in replaced]
+    standing = [source for source in arrays if source.until is None]
+    if not standing:
+        raise ConfigError(
+            "All [[sources]] have `until` or are replaced, so there are no panels to forecast",
+            "Add the present source. For a new inverter on the same panels, use `replaces` and not `until`.",
+        )
+    for first, second in itertools.combinations(standing, 2):
         if error := clash(first, second):
             raise error
-    total_w = sum(source.capacity_w for source in sources)
-    largest_w = max(source.capacity_w for source in sources)
-    if abs(total_w / site.capacity_w - 1) > _CAPACITY_TOLERANCE or largest_w > site.capacity_w:
+    # The total may still hold panels that come down, so that `until` can be set ahead of its day.
+    total_w, with_ending_w = (sum(source.capacity_w for source in each) for each in (standing, arrays))
+    fits = total_w / (1 + _CAPACITY_TOLERANCE) <= site.capacity_w <= with_ending_w / (1 - _CAPACITY_TOLERANCE)
+    if not fits or max(source.capacity_w for source in standing) > site.capacity_w:
+        once = " A source that is replaced does not count." if replaced else ""
         raise ConfigError(
             f"The capacity_w of [[sources]] add up to {total_w:,.0f} W, "
             f"but [site] capacity_w is {site.capacity_w:,.0f} W",
-            f"[site] has the total: set its capacity_w to {total_w:.0f}, or correct the sources'.",
+            f"[site] has the total: set its capacity_w to {total_w:.0f}, or correct the sources'.{once}",
         )
+
+
+def _check_succession(sources: Sequence[SourceConfig]) -> None:
+    """Raise ConfigError unless every `replaces` names another source, once, and none leads in a circle."""
+    names = [source.name for source in sources]
+    heirs: dict[str, str] = {}
+    for source in sources:
+        for old in source.replaced_names:
+            if old not in names:
+                raise ConfigError(
+                    f"{source.section} replaces {old[:60]!r}, which is not one of [[sources]]",
+                    f"{suggestion(old, names)} The old source keeps an entry, with its name and capacity_w.",
+                )
+            if old in heirs:
+                raise ConfigError(
+                    f'[[sources]] "{heirs[old]}" and "{source.name}" both replace "{old}"',
+                    f'One history has one heir. If its panels were divided, give "{old}" `until` instead.',
+                )
+            heirs[old] = source.name
+    for first in heirs:
+        name = first
+        for _ in heirs:
+            if (name := heirs.get(name, "")) == first:
+                raise ConfigError(
+                    f'[[sources]] "{first}" replaces itself, directly or through others',
+                    "Put `replaces` on the newer source alone, with the name of the older.",
+                )
+
+
+def with_source_keys(tables: dict[str, Any], name: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """Return a config's tables with keys set on one source, and with the site's total capacity to match.
+
+    The empty name is `[inverter]`. A value of None removes its key. The result is not checked.
+    """
+
+    def changed(table: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in (table | new).items() if value is not None}
+
+    if not name:
+        own = {key: value for key, value in keys.items() if key != "capacity_w"}
+        site = tables["site"] | {key: keys[key] for key in keys.keys() - own.keys()}
+        return tables | {"site": site, "inverter": changed(tables.get("inverter", {}), own)}
+    entries = [changed(entry, keys) if entry.get("name") == name else entry for entry in tables["sources"]]
+    return tables | {"site": tables["site"] | {"capacity_w": standing_w(entries)}, "sources": entries}
+
+
+def standing_w(entries: Sequence[dict[str, Any]]) -> float:
+    """Return the total capacity of `[[sources]]` tables, without those that are replaced or taken down."""
+    named = [entry.get("replaces") or () for entry in entries]
+    replaced = [name for each in named for name in (each if isinstance(each, list | tuple) else [each])]
+    standing = [entry for entry in entries if entry.get("name") not in replaced and not entry.get("until")]
+    return float(sum(entry.get("capacity_w", 0) for entry in standing))
 
 
 def clash(first: SourceConfig, second: SourceConfig) -> ConfigError | None:
@@ -128,3 +193,21 @@ def require_home_assistant(sources: Sequence[SourceConfig]) -> None:
 
 def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
+
+
+def require_source(name: str, known: Iterable[str]) -> None:
+    """Raise unless `--source` gives one of these names."""
+    names = [known_name for known_name in dict.fromkeys(known) if known_name]
+    if name not in names:
+        add = "give it an entry in [[sources]] in the config"
+        raise UserError(
+            f'There is no source named "{name}"',
+            f"Give --source one of {quoted_names(names)}, or {add}."
+            if names
+            else f"Leave --source out or, for a further inverter, {add}, after one for the present one.",
+        )
+
+
+def quoted_names(names: Iterable[str]) -> str:
+    """Return the names as a list for a message."""
+    return ", ".join(f'"{name}"' for name in names)

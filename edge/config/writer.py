@@ -4,6 +4,7 @@ import dataclasses
 import json
 import os
 import tempfile
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -89,6 +90,7 @@ _OPTIONAL: dict[str, tuple[str, dict[str, object]]] = {
         {"price": 0.3, "feed_in": 0.05},
     ),
 }
+_REMARKS = {"guessed_capacity_w": "while capacity_w equals this, it is a guess and grows with the output"}
 _LEADING_KEYS = ("name", "capacity_w")
 _COMMENT_COLUMN = 34
 
@@ -136,7 +138,7 @@ def _keys(section: Any, guide: dict[str, tuple[object, str]], left_out: bool = F
     lines = []
     for field in dataclasses.fields(section):
         value = None if left_out or field.name in _lists_within(section) else getattr(section, field.name)
-        example, comment = guide.get(field.name, (None, ""))
+        example, comment = guide.get(field.name, (None, _REMARKS.get(field.name, "")))
         if value is not None and value != field.default:
             line = f"{key_of(field)} = {_toml(value)}"
         elif field.name in guide:
@@ -148,6 +150,8 @@ def _keys(section: Any, guide: dict[str, tuple[object, str]], left_out: bool = F
 
 
 def _toml(value: object) -> str:
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     # JSON's literals are TOML's too, except that TOML also wants DEL escaped.

@@ -3,10 +3,12 @@
 import numpy as np
 
 from edge.config import Config
+from edge.history.succession import arrays, unstated_swaps
 from edge.history.view import UNSOUND, source_views
 from edge.series import Ints, SlotSeries
 from edge.store.records import HIDDEN, NO_ROWS, Records, between, on_grid, span_of, total, without
-from edge.store.schema import Flag
+from edge.store.schema import LAST_S, Flag
+from edge.times import day_span
 
 
 def plain_export(
@@ -16,20 +18,23 @@ def plain_export(
 
     In the site's total, a source counts from its first slot on. Where it has no value, its estimate is used.
     """
-    names = [s.name for s in config.all_sources] if source is None else [source]
-    shown = [without(records.get(name, NO_ROWS), HIDDEN) for name in names]
+    names = [s.name for s in config.listed_sources] if source is None else [source]
+    panels = arrays(config, records, unstated_swaps(config, records)) if source is None else []
+    shown = [without(r, HIDDEN) for r in [r for _, r in panels] or [records.get(names[0], NO_ROWS)]]
     span = span_of(between(rows, start_s, end_s) for rows in shown)
     parts = [on_grid(rows, *span) for rows in shown]
     notes = []
-    if len(names) > 1 and len(parts[0]):
+    if len(panels) > 1 and len(parts[0]):
         views = source_views(config, records, span_of(shown)[0], span[1])
-        for name, rows, part, whole in zip(names, shown, parts, views, strict=True):
+        for (owner, _), rows, part, whole in zip(panels, shown, parts, views, strict=True):
             estimate_w = whole.between(*span).values
             has_begun = part.starts_s >= (rows["start_s"][0] if len(rows) else span[1])
-            if np.any(silent := np.isnan(part.values) & has_begun & (estimate_w > 0)):
+            is_up = part.starts_s < (day_span(owner.until, config.site.zone)[0] if owner.until else LAST_S)
+            if np.any(silent := np.isnan(part.values) & has_begun & is_up & (estimate_w > 0)):
                 part.values[silent] = estimate_w[silent]
                 notes.append(
-                    f'In {silent.sum():,} slots "{name}" was silent, and the total holds an estimate for it. '
+                    f'In {silent.sum():,} slots "{owner.name}" was silent, and the total holds an estimate '
+                    "for it. "
                     "--source and --full give only what was measured."
                 )
     flags = np.concatenate([between(records.get(name, NO_ROWS), start_s, end_s)["flags"] for name in names])

@@ -4,7 +4,6 @@ import math
 import shlex
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from edge.config import Config, Site
 from edge.history.curtailment.detect import throttle_notice
 from edge.history.misfiled import dropped_names, misassigned
+from edge.history.remedies import Action, Finding
 from edge.history.spans import Span, moment, runs
 from edge.history.view import UNSOUND, source_site, view
 from edge.place import place_doubt
@@ -48,22 +48,6 @@ NIGHT_SHARE, NIGHT_SLOTS = 0.05, 6
 """Output in the dark is reported if it exceeds this share of capacity in this many slots (chosen)."""
 
 
-@dataclass(frozen=True)
-class Finding:
-    """A suspected fault in a history, with its cause and its remedy.
-
-    `kind` is a fixed word for scripts. `span` is the stretch that looks wrong, if there is one.
-    """
-
-    kind: str
-    cause: str
-    remedy: str
-    span: Span | None = None
-
-    def __str__(self) -> str:
-        return f"{self.cause}. {self.remedy}"
-
-
 def findings(config: Config, now_s: float | None = None) -> list[Finding]:
     """Return all that looks wrong in the site's store. Raises StoreError."""
     return record_findings(config, Store.of(config).records(), time.time() if now_s is None else now_s)
@@ -74,7 +58,7 @@ def record_findings(config: Config, records: Records, now_s: float) -> list[Find
     history = view(config, records)
     misplaced = list(_misplaced(config.site, history))
     found = [*misplaced, *recent_findings(config, records, history)]
-    for source in config.all_sources:
+    for source in config.listed_sources:
         site, rows = source_site(config, source), records.get(source.name, NO_ROWS)
         found += [] if misplaced else _in_the_dark(site, source.name, rows)
         found += _ahead(site, source.name, rows, now_s)
@@ -137,6 +121,10 @@ def _subject(source: str) -> str:
     return f'The source "{source}"' if source else "The history"
 
 
+def _setting_aside(span: Span) -> Action:
+    return Action.on(span, "ignore", "Set these values aside")
+
+
 def _whole_days(site: Site, source: str, rows: SlotRows, first_s: int, last_s: int) -> tuple[Span, str]:
     """Return the span of whole local days that covers two times, and its dates as words for a message."""
     first, last = (local_date(time_s, site.zone) for time_s in (first_s, last_s))
@@ -170,6 +158,7 @@ def _dead(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
                 'Set unit = "kW" or scale for a topic, or import the file again with --unit kW --replace. '
                 f"To set those days aside: `{ignore}`",
                 span,
+                (_setting_aside(span),),
             )
         else:
             yield Finding(
@@ -177,6 +166,7 @@ def _dead(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
                 f"{_subject(source)} has {count} days of zeros, {dates}, which a model takes for weather",
                 f"If the inverter or its logger was off, set them aside: `{ignore}`",
                 span,
+                (_setting_aside(span),),
             )
 
 
@@ -188,7 +178,8 @@ def _over_capacity(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]
     span, dates = _whole_days(site, source, rows, int(days.noon_s[0]), int(days.noon_s[-1]))
     peak_w = days.peak.max() * site.capacity_w
     step_w = 10 ** (math.floor(math.log10(peak_w)) - 1)
-    enough = f"capacity_w to at least {math.ceil(peak_w / step_w) * step_w:.0f}"
+    enough_w = math.ceil(peak_w / step_w) * step_w
+    enough = f"capacity_w to at least {enough_w:.0f}"
     steps = f"its {enough} and that of [site] by as much" if source else f"[site] {enough}"
     if not between(rows, span.start_s, span.end_s)["measured"].all():
         steps += ", read the files again if spikes were left out"
@@ -199,6 +190,10 @@ def _over_capacity(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]
         f"If panels were added, raise {steps}, and run `morrowatt train`. "
         f"If the values are wrong: `{span.command('ignore', site.zone)}`",
         span,
+        (
+            Action("set", f"Raise the capacity to {enough_w:,.0f} W", source, keys={"capacity_w": enough_w}),
+            _setting_aside(span),
+        ),
     )
 
 
@@ -224,6 +219,7 @@ def _in_the_dark(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
                 "The times are wrong, or a battery's power is in it. Import a better file with --replace, "
                 f"or set those days aside: `{span.command('ignore', site.zone)}`",
                 span,
+                (_setting_aside(span),),
             )
 
 
@@ -238,6 +234,7 @@ def _ahead(site: Site, source: str, rows: SlotRows, now_s: float) -> Iterator[Fi
             f"up to {moment(span.end_s, site.zone)}",
             f"If this machine's date is right: `{span.command('ignore', site.zone)}`",
             span,
+            (_setting_aside(span),),
         )
 
 
@@ -254,6 +251,7 @@ def _hidden_but_sound(site: Site, source: str, rows: SlotRows, now_s: float) -> 
                 f"If it was only minutes off, bring them back: `{span.command('restore', site.zone)}`. "
                 "If not, the same line with `ignore` ends this notice.",
                 span,
+                (Action.on(span, "restore", "Bring them back"), Action.on(span, "ignore", "Keep them aside")),
             )
 
 
@@ -266,6 +264,10 @@ def _renamed(config: Config, records: Records) -> Iterator[Finding]:
             f"If it was renamed: `morrowatt history rename {shlex.quote(old)} {new}`. "
             f"If it is gone: `{span.command('ignore', config.site.zone)}`",
             span,
+            (
+                *(Action("rename", f'It is now called "{heir}"', old, to=heir) for heir in heirs),
+                Action.on(span, "ignore", "It is gone"),
+            ),
         )
 
 
@@ -279,4 +281,5 @@ def _misassigned(config: Config, records: Records) -> Iterator[Finding]:
             f'If it is that of "{heir}": '
             f"`morrowatt history move {shlex.join([span.source, heir])} --to {until}`",
             span,
+            (Action.on(span, "move", f'Give that history to "{heir}"', heir),),
         )

@@ -25,7 +25,7 @@ def overview(config: Config, now_s: float) -> dict[str, Any]:
     stored = store.records()
     with store.looking() as tables:
         imports = past_imports(tables)
-    records = {source.name: stored.get(source.name, NO_ROWS) for source in config.all_sources}
+    records = {source.name: stored.get(source.name, NO_ROWS) for source in config.listed_sources}
     everything = {**records, **stored}
     last_s = span_of(between(rows, 0, int(now_s)) for rows in records.values())[1]
     return {
@@ -43,7 +43,13 @@ def overview(config: Config, now_s: float) -> dict[str, Any]:
             for reason, span in sorted(set_aside(name, rows), key=lambda pair: pair[1])
         ],
         "findings": [
-            {"kind": f.kind, "cause": f.cause, "remedy": f.remedy, **(_span(f.span, zone) if f.span else {})}
+            {
+                "kind": f.kind,
+                "cause": f.cause,
+                "remedy": f.remedy,
+                **(_span(f.span, zone) if f.span else {}),
+                "actions": [action.as_json(zone) for action in f.actions],
+            }
             for f in record_findings(config, stored, now_s)
         ],
         "imports": [{"time": iso(past.time_s, zone), "what": past.label} for past in imports],

@@ -6,6 +6,7 @@ gap in one source is estimated from the other sources.
 
 import dataclasses
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from edge.config import Config, Site
 from edge.config.inverter import SourceConfig
 from edge.history import missing_source
 from edge.history.curtailment import estimate
+from edge.history.succession import Swap, arrays, stored_swaps, unstated_swaps
 from edge.series import Bools, History, SlotSeries
 from edge.store.history import Store
-from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, between, on_grid, span_of, total, without
+from edge.store.records import HIDDEN, Records, SlotRows, between, on_grid, span_of, total, without
 from edge.store.schema import LAST_S, Flag
 from edge.sun import elevation_deg, solar_midnight
-from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, day_span, slot_start
 
 LOOKBACK_S = missing_source.LOOKBACK_S + estimate.LOOKBACK_S + 2 * DAY_S
 """How much history before a span its view depends on, in seconds."""
@@ -36,45 +38,85 @@ _SINCE_NOON_S = DAY_S + DAY_S // 4
 _SMALLEST_SITE_W = 50
 """The lowest capacity that `Site` accepts, in watts."""
 
+_Panels = list[tuple[SourceConfig, SlotRows]]
+
 
 def read_view(config: Config, start_s: int | None = None, end_s: int | None = None) -> History:
     """Return the `view` of the site's store."""
-    records = Store.of(config).records(None if start_s is None else start_s - LOOKBACK_S, end_s)
-    return view(config, records, start_s, end_s)
+    store = Store.of(config)
+    records = store.records(None if start_s is None else start_s - LOOKBACK_S, end_s)
+    return view(config, records, start_s, end_s, stored_swaps(config, store))
 
 
-def view(config: Config, records: Records, start_s: int | None = None, end_s: int | None = None) -> History:
+def view(
+    config: Config,
+    records: Records,
+    start_s: int | None = None,
+    end_s: int | None = None,
+    swaps: Sequence[Swap] | None = None,
+) -> History:
     """Return the site's history from `start_s` to `end_s`, as it was known at `end_s`.
 
     With no start or end, it reaches to the first or last row, leaving out rows that a wrong clock dated far
     ahead. No slot depends on later data, with one exception: before a source's first days, its share of the
     total is learnt from those days. Such slots are marked `estimated` and are never scored.
+
+    Panels that are down by `end_s`, or by now, are left out of all slots, so that a model learns the roof as
+    it is. Give `swaps` if `records` are only a part of the store.
     """
-    shown = [without(records.get(source.name, NO_ROWS), HIDDEN) for source in config.all_sources]
+    standing = config.sources_at(time.time() if end_s is None else end_s)
+    panels = [each for each in _arrays(config, records, swaps) if each[0] in standing]
+    shown = [without(rows, HIDDEN) for _, rows in panels]
     first_s, last_s = span_of(shown)
     if first_s == last_s and (start_s is None or end_s is None):
         return History.of(SlotSeries.empty())
     start_s = first_s if start_s is None else slot_start(start_s)
     end_s = believable_end_s(shown, time.time()) if end_s is None else -slot_start(-end_s)
     span = min(max(first_s, start_s - LOOKBACK_S), start_s), max(end_s, start_s)
-    return _added(source_views(config, records, *span), *span).between(start_s, end_s)
+    return _added(_views(config, panels, *span), *span).between(start_s, end_s)
+
+
+def delivered(
+    config: Config, records: Records, start_s: int, end_s: int, swaps: Sequence[Swap] | None = None
+) -> History:
+    """Return the history of the site as it stood at each time, for exactly these slots.
+
+    Unlike `view`, it counts panels that were taken down later, and counts no source before its first slot.
+    """
+    panels = _arrays(config, records, swaps)
+    span = min(max(span_of(rows for _, rows in panels)[0], start_s - LOOKBACK_S), start_s), end_s
+    parts = _views(config, panels, *span)
+    for (source, rows), part in zip(panels, parts, strict=True):
+        is_absent = part.starts_s < (rows["start_s"][0] if len(rows) else end_s)
+        if source.until:
+            is_absent |= part.starts_s >= day_span(source.until, config.site.zone)[0]
+        is_absent &= part.estimated
+        part.values[is_absent] = part.plausible_w[is_absent] = part.estimated[is_absent] = 0
+    return _added(parts, *span).between(start_s, end_s)
 
 
 def source_views(config: Config, records: Records, start_s: int, end_s: int) -> list[History]:
-    """Return each source's part of the view, from the rows of this span alone."""
-    sources = config.all_sources
-    parts = [_own(source_site(config, s), records.get(s.name, NO_ROWS), start_s, end_s) for s in sources]
-    return (
-        missing_source.filled(config.site, parts, [s.capacity_w for s in sources])
-        if len(parts) > 1
-        else parts
-    )
+    """Return the part of the view of each set of panels in `arrays`, from the rows of this span alone."""
+    return _views(config, _arrays(config, records, None), start_s, end_s)
+
+
+def _arrays(config: Config, records: Records, swaps: Sequence[Swap] | None) -> _Panels:
+    return arrays(config, records, unstated_swaps(config, records) if swaps is None else swaps)
+
+
+def _views(config: Config, panels: _Panels, start_s: int, end_s: int) -> list[History]:
+    parts = [_own(source_site(config, source), rows, start_s, end_s) for source, rows in panels]
+    if len(parts) == 1:
+        return parts
+    return missing_source.filled(config.site, parts, [source.capacity_w for source, _ in panels])
 
 
 def source_site(config: Config, source: SourceConfig) -> Site:
     """Return the site as if it had this source alone. Its tilt and azimuth are the whole site's."""
-    if len(config.all_sources) == 1:
+    if len(config.listed_sources) == 1:
         return config.site
+    if config.sources_at(0) == (source,):
+        return dataclasses.replace(config.site, capacity_w=source.capacity_w)
     capacity_w = max(source.capacity_w, _SMALLEST_SITE_W)
     return dataclasses.replace(config.site, capacity_w=capacity_w, tilt=None, azimuth=None)
 

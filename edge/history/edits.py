@@ -1,0 +1,144 @@
+"""The owner's changes to the history, as the commands and the page make them.
+
+Each function returns what it did, in words, and raises UserError if it changed nothing. None loses a row.
+"""
+
+from collections.abc import Sequence
+
+from edge.config import Config
+from edge.config.sources import quoted_names, require_source
+from edge.errors import HistoryError, UserError
+from edge.history.misfiled import RENAME_OVERLAP_S
+from edge.history.remedies import Action
+from edge.history.spans import Span, moment
+from edge.store import edits
+from edge.store.history import Store
+from edge.store.imports import last_import, undo_import
+from edge.store.records import NO_ROWS, between
+from edge.store.schema import Flag
+from edge.times import SLOT_S, iso
+
+REPORTED = {"fault": Flag.FAULT, "limited": Flag.LIMITED}
+"""The marks that a source sets itself, by the word that `restore` takes for each."""
+
+
+def apply(config: Config, action: Action) -> str:
+    """Carry out a finding's action on the history. One of the kind `set` changes the config instead."""
+    span = action.start_s, action.end_s
+    if action.kind == "ignore":
+        return ignore(config, *span, action.source or None)
+    if action.kind == "restore":
+        return restore(config, *span, action.source or None)
+    if action.kind == "rename":
+        return rename(config, action.source, action.to)
+    if action.kind == "move":
+        return move(config, action.source, action.to, *span)
+    raise UserError("That remedy is no change to the history", "Make it in the settings.")
+
+
+def ignore(config: Config, start_s: int, end_s: int, source: str | None = None) -> str:
+    """Set aside the slots of a span, of one source or of all, so that they read as gaps."""
+    names = _stored_in(config, start_s, end_s, source)
+    with Store.of(config) as store, store.changing() as tables:
+        count = edits.ignore(tables, names, start_s, end_s)
+    if not count:
+        return "Those slots were set aside already."
+    back = Span(source or "", start_s, end_s, count).command("restore", config.site.zone)
+    return f"{count:,} slots are set aside. `{back}` brings them back.{_model_advice(config)}"
+
+
+def restore(
+    config: Config, start_s: int, end_s: int, source: str | None = None, also: Sequence[str] = ()
+) -> str:
+    """Bring back the slots of a span that were set aside. `also` names marks of `REPORTED` to clear."""
+    names = _stored_in(config, start_s, end_s, source)
+    with Store.of(config) as store, store.changing() as tables:
+        ignored, void = edits.restore(tables, names, start_s, end_s)
+        counts = {"you had set aside": ignored, "the daemon had set aside for a wrong clock or unit": void}
+        for mark in dict.fromkeys(also):
+            counts[f"had the mark {mark}"] = edits.unflag(tables, names, start_s, end_s, REPORTED[mark])
+    restored = " and ".join(f"{count:,} slots that {why}" for why, count in counts.items() if count)
+    outcome = f"Restored {restored}." if restored else "No slot of that span was hidden."
+    records = store.records(start_s, end_s)
+    if faults := sum(int((records[name]["flags"] & Flag.FAULT > 0).sum()) for name in names):
+        outcome += (
+            f"\n{faults:,} slots stay set aside for an inverter's fault. --also fault brings them back."
+        )
+    return outcome
+
+
+def undo(config: Config) -> str:
+    """Take back the last import."""
+    with Store.of(config) as store:
+        with store.looking() as tables:
+            last_import(tables)  # So that a refusal neither creates nor upgrades the file.
+        with store.changing() as tables:
+            past, removed, restored = undo_import(tables, last_import(tables))
+    counts = {"have their earlier value": restored, "are gaps again": removed - restored}
+    outcome = " and ".join(f"{count:,} slots {what}" for what, count in counts.items() if count > 0)
+    return (
+        f"Took back the import of {past.label} at {iso(past.time_s, config.site.zone)}: "
+        f"{outcome or 'measurements had replaced all of it'}.{_model_advice(config)}"
+    )
+
+
+def rename(config: Config, old: str, new: str) -> str:
+    """Give the history that is stored under `old` to the source that the config now calls `new`."""
+    names = [source.name for source in config.sources]
+    with Store.of(config) as store:
+        records = store.records()
+        unnamed = [name for name in records if name not in names]
+        if old not in unnamed or new not in names:
+            raise UserError(
+                f'"{old}" cannot be renamed to "{new}"',
+                "Rename it in the config first. OLD is a name that only the store has "
+                f"({quoted_names(unnamed) or 'there is none'}), and NEW one of [[sources]].",
+            )
+        both = set(records[old]["start_s"].tolist()) & set(records.get(new, NO_ROWS)["start_s"].tolist())
+        if len(both) * SLOT_S > RENAME_OVERLAP_S:
+            raise HistoryError(
+                f'"{old}" and "{new}" have {len(both):,} slots in common, so they seem to be two sources',
+                "If an import put them there, take it back with `morrowatt history undo` first.",
+            )
+        with store.changing() as tables:
+            edits.rename(tables, old, new)
+    return f'The {len(records[old]):,} slots of "{old}" now belong to "{new}".'
+
+
+def move(config: Config, old: str, new: str, start_s: int, end_s: int) -> str:
+    """Move a span of one source's history to another source, which has none there."""
+    require_source(new, (source.name for source in config.sources))
+    _stored_in(config, start_s, end_s, old)
+    with Store.of(config) as store:
+        if (own := store.records(start_s, end_s).get(new)) is not None:
+            since = moment(int(own["start_s"][0]), config.site.zone)
+            raise HistoryError(
+                f'"{new}" has {len(own):,} slots of its own in that span, from {since} on',
+                "Give a span in which it has none. Nothing was changed.",
+            )
+        with store.changing() as tables:
+            count = edits.move(tables, old, new, start_s, end_s)
+    return (
+        f'{count:,} slots of "{old}" now belong to "{new}". The same line with the names swapped takes that '
+        f"back.{_model_advice(config)}"
+    )
+
+
+def _stored_in(config: Config, start_s: int, end_s: int, source: str | None) -> list[str]:
+    """Return the chosen sources that have slots in the span. Raises if there is none."""
+    records, zone = Store.of(config).records(), config.site.zone
+    if source is not None:
+        require_source(source, [*(s.name for s in config.sources), *records])
+    names = [n for n, rows in records.items() if source in (None, n) and len(between(rows, start_s, end_s))]
+    if not names:
+        raise HistoryError(
+            f"No slot is stored from {moment(start_s, zone)} to {moment(end_s, zone)}",
+            "`morrowatt history` shows what is. Nothing was changed.",
+        )
+    return names
+
+
+def _model_advice(config: Config) -> str:
+    if not config.storage.model_directory.is_dir():
+        return ""
+    return "\nIf the live model has learnt from them, `morrowatt train` replaces it."
