@@ -9,6 +9,7 @@ from edge.clock import Clock
 from edge.config import Config
 from edge.daemon.home_buffer import HomeBuffer
 from edge.forecasting.forecaster import HISTORY_S
+from edge.history.succession import Swap, stored_swaps
 from edge.history.view import LOOKBACK_S, view
 from edge.home import LOAD, HomeHistory
 from edge.series import History, SlotSeries
@@ -46,13 +47,15 @@ class StoreBuffer:
         self._directory = directory = config.storage.directory
         self._clock = clock
         self._config = config
-        names = [source.name for source in config.all_sources]
+        names = [source.name for source in config.listed_sources]
         self._store = Store(directory, timeout_s=_LOCK_WAIT_S, sources=names)
         self._first_name = names[0]
         self.history = History.of(SlotSeries.empty())
         """The site's history up to the slot in progress, unstored slots included. Replaced when changed."""
         self.records: Records = {}
         """The rows that `history` was made from, and any rows of the next 24 hours."""
+        self.swaps: list[Swap] = []
+        """The replaced inverters that the whole store shows, and that the config does not state."""
         self.edits = 0
         """The number of times that another process was seen to have changed the file."""
         self.forecasts: dict[int, DayForecast] = {}
@@ -173,7 +176,7 @@ class StoreBuffer:
         drop_journal(self._store.path)
 
     def _view(self, start_s: int, end_s: int) -> History:
-        return view(self._config, self.records, start_s, end_s)
+        return view(self._config, self.records, start_s, end_s, self.swaps)
 
     def _attempt(self, step: Callable[[], None]) -> StoreError | None:
         try:
@@ -222,6 +225,7 @@ class StoreBuffer:
     def _read(self, slot_s: int) -> None:
         self._seen = self._signature()
         self._stored = self._store.records(slot_s - _WINDOW_S - LOOKBACK_S, slot_s + _AHEAD_S + SLOT_S)
+        self.swaps = stored_swaps(self._config, self._store)
         self.home_rows.read(self._store, slot_s)
         self.measured_ahead_s = self._store.last_measured_s(slot_s, MOST_STRAYS)
         self.newest_measured_s = next(iter(self.measured_ahead_s), None)

@@ -38,7 +38,7 @@ class Store:
     @classmethod
     def of(cls, config: Config, *, timeout_s: float = 30) -> Self:
         """Return a site's store, which calls its sources what the config calls them."""
-        names = [source.name for source in config.all_sources]
+        names = [source.name for source in config.listed_sources]
         return cls(config.storage.directory, timeout_s=timeout_s, sources=names)
 
     def __enter__(self) -> Self:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.cli.options import quoted_names
 from edge.config import Config
+from edge.config.sources import quoted_names
 from edge.console import note
 from edge.errors import HistoryError
 from edge.history.backup import read_backup
@@ -45,7 +45,7 @@ def from_files(
                 "Import it apart from other kinds of file, and with no options for reading.",
             )
         return [batch for path in backups for batch in _of_backup(config, path, backups[path], source)]
-    sources = config.all_sources
+    sources = config.listed_sources
     if source is None and len(sources) > 1:
         raise HistoryError(
             "The site has several sources, and nothing says whose history this is",
@@ -76,7 +76,7 @@ def remarks(config: Config, store: Store, batches: Sequence[Batch], *, are_store
 
 def _of_backup(config: Config, path: Path, records: Records, source: str | None) -> list[Batch]:
     """Match a full export's sources to the site's. One that the site no longer has keeps its name."""
-    names = [s.name for s in config.all_sources]
+    names = [s.name for s in config.listed_sources]
     if len(records) == 1 and (source or len(names) == 1):
         records = {source or names[0]: next(iter(records.values()))}
     elif names[0] not in records:
