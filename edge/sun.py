@@ -4,6 +4,7 @@ Position follows the low-precision formulas of the Astronomical Almanac (Michals
 about 0.02° until 2050. Angles are geometric: there is no refraction.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +26,10 @@ STEEPEST_TYPICAL_DEG = 35.0
 
 _STEPS_PER_SLOT = 3
 """A slot's mean irradiance is the mean at this many moments."""
-_SLOTS_AT_ONCE = 512
-"""Slots that are computed in one batch, to bound memory. Each takes 700 bytes meanwhile."""
+_BLOCK_SLOTS = 192
+"""The sun is computed and cached in blocks of this many slots: four days, which take 7 kB."""
+_CACHED_BLOCKS = 48
+"""Half a year of blocks, which covers every day that a forecast and the checks of a history look back on."""
 
 _PERFORMANCE_RATIO = 0.85
 """The share of rated power that is left after a system's losses. Assumed."""
@@ -42,14 +45,18 @@ _TWILIGHT = 0.015
 
 def direction(site: Site, times_s: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """Return the east, north and up parts of the unit vector towards the sun."""
+    return _direction(site.latitude, site.longitude, times_s)
+
+
+def _direction(north_deg: float, east_deg: float, times_s: ArrayLike) -> tuple[Floats, Floats, Floats]:
     days = (np.asarray(times_s, dtype=np.float64) - _J2000_S) / DAY_S
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
     obliquity = np.radians(23.439 - 4e-7 * days)
     right_ascension = np.arctan2(np.cos(obliquity) * np.sin(ecliptic), np.cos(ecliptic))
     declination = np.arcsin(np.sin(obliquity) * np.sin(ecliptic))
-    hour_angle = np.radians(280.46061837 + 360.98564736629 * days + site.longitude) - right_ascension
-    latitude = np.radians(site.latitude)
+    hour_angle = np.radians(280.46061837 + 360.98564736629 * days + east_deg) - right_ascension
+    latitude = np.radians(north_deg)
     meridian = np.cos(declination) * np.cos(hour_angle)
     return (
         -np.cos(declination) * np.sin(hour_angle),
@@ -88,16 +95,21 @@ class SlotSun:
 
 def slot_sun(site: Site, start_s: int, count: int) -> SlotSun:
     """Return the sun in `count` slots from `start_s`."""
-    fractions = np.linspace(0, 1, 2 * _STEPS_PER_SLOT + 1)
     sun = SlotSun(np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count, bool))
-    for first in range(0, count, _SLOTS_AT_ONCE):
-        slots = np.arange(first, min(first + _SLOTS_AT_ONCE, count))
-        east, north, up = direction(site, start_s + SLOT_S * (slots[:, None] + fractions))
-        for middles, steps in ((sun.east, east), (sun.north, north), (sun.up, up)):
-            middles[slots] = steps[:, _STEPS_PER_SLOT]
-        sun.clear_wm2[slots] = clear_sky_wm2(up[:, 1::2]).mean(axis=1)
-        sun.daylight[slots] = up.max(axis=1) > 0
+    skipped = start_s // SLOT_S % _BLOCK_SLOTS
+    for first in range(-skipped, count, _BLOCK_SLOTS):
+        block = _sun_block(site.latitude, site.longitude, start_s + first * SLOT_S)
+        for whole, part in zip(vars(sun).values(), vars(block).values(), strict=True):
+            whole[max(first, 0) : first + _BLOCK_SLOTS] = part[max(-first, 0) : count - first]
     return sun
+
+
+@functools.lru_cache(maxsize=_CACHED_BLOCKS)
+def _sun_block(latitude: float, longitude: float, start_s: int) -> SlotSun:
+    steps = np.arange(_BLOCK_SLOTS)[:, None] + np.linspace(0, 1, 2 * _STEPS_PER_SLOT + 1)
+    east, north, up = _direction(latitude, longitude, start_s + SLOT_S * steps)
+    east_mid, north_mid, up_mid = (part[:, _STEPS_PER_SLOT].copy() for part in (east, north, up))
+    return SlotSun(east_mid, north_mid, up_mid, clear_sky_wm2(up[:, 1::2]).mean(axis=1), up.max(axis=1) > 0)
 
 
 def solar_midnight(site: Site, time_s: int) -> int:

@@ -27,3 +27,13 @@ def test_position_agrees_with_pvlib(latitude, longitude):
 @pytest.mark.parametrize(("day", "slots"), [("2026-06-21", 48), ("2026-12-21", 0)])
 def test_midnight_sun_and_polar_night(day, slots):
     assert slot_sun(replace(SITE, latitude=78.2), at(day), 48).daylight.sum() == slots
+
+
+@pytest.mark.parametrize(
+    ("start_s", "count"), [(0, 0), (1_340_000_000, 1), (1_339_999_200, 1000), (-1800, 3)]
+)
+def test_cached_blocks_give_the_sun_of_exactly_the_slots_asked_for(start_s, count):
+    site = replace(SITE, latitude=48.1, longitude=11.6)
+    slot_sun(site, start_s, count).up[:] = 9  # A caller's changes must not reach the cache.
+    middles_s = start_s + 1800 * np.arange(count) + 900
+    np.testing.assert_allclose(slot_sun(site, start_s, count).up, direction(site, middles_s)[2], atol=1e-12)
