@@ -55,6 +55,20 @@ _OPTIONS = (
         default=True,
         help="Whether to mark throttled slots, by a `limited` column or by battery and export columns.",
     ),
+    click.option("--load/--no-load", default=True, help="Whether to read the home's load too."),
+    click.option(
+        "--load-column",
+        "load_columns",
+        multiple=True,
+        metavar="NAME",
+        help="The column of all that the home uses. Repeat it to add several up.",
+    ),
+    click.option("--load-unit", metavar="UNIT", help="--unit, for the load's column alone."),
+    click.option(
+        "--derive-load/--no-derive-load",
+        default=True,
+        help="Whether to work out the load from production, grid and battery, if no column holds it.",
+    ),
     click.option("--weather-timezone", metavar="ZONE", help="--timezone, for the weather file alone."),
     click.option("--weather-ignore-offsets", is_flag=True, help="--ignore-offsets, for the weather file."),
     click.option(

@@ -9,6 +9,7 @@ from trainer.reading.options import ReadOptions
 
 if TYPE_CHECKING:
     from edge.config import Site
+    from edge.home import HomeHistory
     from edge.series import Bools, SlotSeries, Weather
 
 __all__ = ["ReadOptions", "ReadResult", "read_history", "read_weather"]
@@ -24,6 +25,8 @@ class ReadResult:
     summary: list[str]
     limited: "Bools | None" = None
     """For each slot, whether the roof could have given more. None if no file tells."""
+    home: "HomeHistory | None" = None
+    """The home's load and other flows, if the files show the load. With load alone, `series` is empty."""
 
 
 def read_history(paths: Iterable[Path], site: "Site", options: ReadOptions = _DEFAULTS) -> ReadResult:

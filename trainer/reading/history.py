@@ -11,24 +11,16 @@ from edge.errors import HistoryError
 from edge.history.backup import as_series, read_backup
 from edge.history.curtailment.signals import LIMITED_SHARE
 from edge.series import Bools, Floats, SlotSeries
-from edge.times import DAY_S, SLOT_S
+from edge.times import SLOT_S
 from trainer.reading import ReadResult, size_limits
 from trainer.reading.cells.units import unit_option
-from trainer.reading.errors import DayOrderError, naming
+from trainer.reading.errors import NoHistoryError, naming, quoted
+from trainer.reading.home.load import find_home
 from trainer.reading.options import ReadOptions
 from trainer.reading.power.checks import Source, checked
-from trainer.reading.power.choice import choose
-from trainer.reading.power.curtailment import with_limits
-from trainer.reading.power.measure import is_plain
-from trainer.reading.power.padding import with_padding_found, without_padding
-from trainer.reading.power.parts import condensed, joined_parts
+from trainer.reading.sheets import Sheet, chained, read_sheets
 from trainer.reading.summary import describe_series, describe_source
-from trainer.reading.tables.dates import DAY_FIRST, MONTH_FIRST
-from trainer.reading.tables.timed import TimedTable, read_tables
 from trainer.reading.tables.zones import zone_option
-
-_SHORT_S = 8 * DAY_S
-"""Files that span at most this many seconds are joined before they are checked. Chosen to cover a week."""
 
 
 class _Part(NamedTuple):
@@ -42,27 +34,66 @@ def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResu
     if not paths:
         raise HistoryError("No history file was given", "Name at least one.")
     unit_option(options.unit)
+    unit_option(options.load_unit)
     zone_option(options.timezone or "UTC")
     backups = {path: _backup(path) for path in paths}
     parts = [part for part in backups.values() if part]
-    sources, summary = _sources([path for path, part in backups.items() if not part], site, options)
+    sheets, summary = read_sheets([path for path, part in backups.items() if not part], site, options)
     summary += [f"{part.name}: a full export, read without the slots that it sets aside" for part in parts]
-    for source in _chained(sources):
+    sources = chained([sheet.source for sheet in sheets if sheet.source])
+    for source in sources:
         with naming(source.name):
             intervals, notes = checked(source, site, options)
         parts.append(_Part(source.name, intervals.slots, _limited_slots(source, intervals.slots)))
         summary += describe_source(source, notes)
+    result = (
+        _production(parts, sources, summary, site, options)
+        if parts
+        else ReadResult(SlotSeries.empty(), summary)
+    )
+    return _with_home(result, sheets, sources, site, options)
+
+
+def _production(
+    parts: list[_Part], sources: list[Source], summary: list[str], site: Site, options: ReadOptions
+) -> ReadResult:
     series, limited, notes = _merged(parts, add=options.add_files)
     if np.isnan(series.values).all():
         raise HistoryError(
             " ".join([*(line.strip() + "." for line in summary), "No half hour has enough sound readings"]),
             "Export a longer period; --keep-suspect keeps stuck values and spikes.",
         )
-    summary += notes + describe_series(series, site)
+    summary = [*summary, *notes, *describe_series(series, site)]
     if not limited.any() and all(source.measured.limited is None for source in sources):
         return ReadResult(series, summary)
     counted = f"Limited: {limited.sum():,} slots, in which the roof could have given more."
     return ReadResult(series, [*summary, counted], limited)
+
+
+def _with_home(
+    result: ReadResult, sheets: list[Sheet], sources: list[Source], site: Site, options: ReadOptions
+) -> ReadResult:
+    """Add the home's load. Refuse a file that gives neither production nor any part of the load."""
+    traces = [t for sheet in sheets for t in sheet.traces if not (t.is_chosen and sheet.source)]
+    meaning = sources[0].measured.meaning if sources else None
+    like = meaning if meaning and (options.unit or not meaning.stated) else None
+    home = find_home(traces, result.series, like, site, options)
+    useful = [sheet for sheet in sheets if sheet.source or any(t.name in home.used for t in sheet.traces)]
+    if not len(result.series) and home.history and not home.is_asked and home.shows_a_roof:
+        useful = []  # The owner probably meant to give the production, which these columns are a share of.
+    useful_paths, passed_over = {sheet.path for sheet in useful}, []
+    for sheet in sheets:
+        if sheet.refusal and sheet.path not in useful_paths:
+            about_load = [line.replace("Load: none", "No load") for line in home.summary if not home.history]
+            if home.history and any(t.name == home.used[0] for t in sheet.traces):
+                about_load = [f"To store its load alone, pass --load-column {quoted(home.used[0])}."]
+            raise NoHistoryError(
+                f"{sheet.name}: {sheet.refusal.cause}", " ".join([sheet.refusal.remedy, *about_load])
+            )
+        if sheet.refusal and sheet not in useful:
+            passed_over.append(f"{sheet.name} was passed over. {sheet.refusal.cause}.")
+    alone = [] if len(result.series) else ["No production was found, so only the home's load is read."]
+    return replace(result, summary=[*passed_over, *result.summary, *alone, *home.summary], home=home.history)
 
 
 def _backup(path: Path) -> _Part | None:
@@ -76,82 +107,10 @@ def _limited_slots(source: Source, slots: SlotSeries) -> Bools:
     return source.measured.limited.means(slots.start_s, len(slots)) >= LIMITED_SHARE
 
 
-def _sources(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[Source], list[str]]:
-    def take(table: TimedTable) -> Source:
-        if {"set_aside", "origin"} <= set(table.names):
-            raise HistoryError(
-                "This is a full export that was changed or packed, so what it sets aside cannot be trusted",
-                "Give the CSV file as `morrowatt export --full` wrote it.",
-            )
-        choice = choose(table, site, options)
-        measured = with_limits(choice.measured, table, site, options)
-        measured = measured if options.keep_suspect else with_padding_found(measured, table, site)
-        measured = condensed(measured, site) if table.is_part else measured
-        measured = replace(measured, notes=table.notes + measured.notes)
-        timing = replace(table.timing, interval_end=True) if measured.interval_end else table.timing
-        return Source(table.source, measured, timing, is_plain(table), choice.owners, choice.grid_meter)
-
-    def read_one(path: Path, day_first: bool | None = None) -> tuple[list[Source], list[str]]:
-        sources, lines = read_tables(path, site, options, take, day_first, joined_parts)
-        return [replace(source, measured=without_padding(source.measured, site)) for source in sources], lines
-
-    read, doubtful = {}, {}
-    for path in paths:
-        try:
-            read[path] = read_one(path)
-        except DayOrderError as error:
-            doubtful[path] = error
-    settled = [source for sources, _ in read.values() for source in sources]
-    # In a month of daily files, those from the 13th on show the date order of the first twelve.
-    for path, doubt in doubtful.items():
-        orders = {source.timing.day_order for source in settled} & {DAY_FIRST, MONTH_FIRST}
-        if len(orders) != 1:
-            raise doubt
-        read[path] = read_one(path, DAY_FIRST in orders)
-        if not {s.measured.name for s in read[path][0]} <= {s.measured.name for s in settled}:
-            raise doubt
-    return [s for path in paths for s in read[path][0]], [line for path in paths for line in read[path][1]]
-
-
-def _chained(sources: list[Source]) -> list[Source]:
-    """Join short files of one form, so that the checks see enough days and the nights between them."""
-
-    def form(source: Source) -> tuple[object, ...]:
-        measured, timing = source.measured, source.timing
-        step = measured.step if measured.step.regular else None
-        return measured.name, measured.meaning, step, replace(timing, day_order=""), source.plain
-
-    chains: list[list[Source]] = []
-    open_chains: dict[tuple[object, ...], list[Source]] = {}
-    for source in sorted(sources, key=lambda source: int(source.measured.intervals.starts_s[0])):
-        intervals, chain = source.measured.intervals, open_chains.get(form(source))
-        short = intervals.ends_s[-1] - intervals.starts_s[0] <= _SHORT_S
-        if short and chain and chain[-1].measured.intervals.ends_s[-1] <= intervals.starts_s[0]:
-            chain.append(source)
-        else:
-            chains.append([source])
-            open_chains.update({form(source): chains[-1]} if short else {})
-    return [_joined(chain) for chain in chains]
-
-
-def _joined(chain: list[Source]) -> Source:
-    first, *rest = chain
-    if not rest:
-        return first
-    intervals = first.measured.intervals.joined([source.measured.intervals for source in rest])
-    notes = list(dict.fromkeys(note for source in chain for note in source.measured.notes))
-    marks = [source.measured.limited for source in chain if source.measured.limited is not None]
-    limited = marks[0].joined(marks[1:]) if marks else None
-    measured = replace(first.measured, intervals=intervals, notes=notes, limited=limited)
-    return replace(first, name=f"{first.name} and {len(rest)} more like it", measured=measured)
-
-
 def _merged(parts: list[_Part], *, add: bool) -> tuple[SlotSeries, Bools, list[str]]:
     """Merge the files into one series. Where two overlap, the one that ends later is used."""
     start_s, end_s = min(part.slots.start_s for part in parts), max(part.slots.end_s for part in parts)
-    size_limits.require_at_most(
-        (end_s - start_s) // (366 * DAY_S), size_limits.MAX_SPAN_YEARS, "years in all"
-    )
+    size_limits.require_short_span(end_s - start_s)
     values = np.full((end_s - start_s) // SLOT_S, np.nan)
     counts = np.zeros(len(values), dtype=int)
     limited = np.zeros(len(values), dtype=bool)

@@ -34,3 +34,10 @@ class ReadOptions:
     weather_interval_end: bool | None = None
     limited: bool = True
     """Whether to look for the slots in which the inverter held the panels back."""
+    load: bool = True
+    """Whether to look for the home's load."""
+    load_columns: tuple[str, ...] = ()
+    """The column of the home's load, by name or by number from 1. Several are added up."""
+    load_unit: str | None = None
+    derive_load: bool = True
+    """Whether load may be worked out from the flows. That needs the whole site's production."""

@@ -1,6 +1,7 @@
 """The largest input that is read. docs/files.md states the same numbers."""
 
 from edge.errors import HistoryError
+from edge.times import DAY_S
 
 MAX_FILE_BYTES = 500_000_000
 """The size of a text file, both packed and unpacked. All limits here are chosen."""
@@ -32,6 +33,11 @@ def require_at_most(count: int, limit: int, what: str) -> None:
             f"It is too large: the limit is {amount}",
             "Export fewer columns or a shorter period, and give several files.",
         )
+
+
+def require_short_span(seconds: int) -> None:
+    """Refuse files that together span more years than are read."""
+    require_at_most(seconds // (366 * DAY_S), MAX_SPAN_YEARS, "years in all")
 
 
 def require_filled(tags: int, values: int) -> None:

@@ -114,12 +114,24 @@ SETTING = _any("<min <max <limit target reserve cut_?off <soh> health <ev> <car>
 LIMITED = _any("<limited> <curtailed> <throttled> abgeregelt gedrosselt <limita[dt][ao]> <begrensd>")
 YES = _any("y(es)? t(rue)? on x ja? wahr waar oui vrai sim? vero verdadei?ro tak prawda")
 NO = _any("no?n? f(alse)? off nein nee nei nej falsch onwaar faux nao falso nie falsz")
+_DRAWN = (
+    "<pobor pobran <import <purchas bought bezug bezogen afname preliev prelev <compra <achat soutir"
+    " <kop(t)?>"
+)
+_OWN_USE = "<self <eigen <egen <direct(ly)?_(use|solar|pv) direktnutz autocons"
+_CAR = "wallbox <ev>"
+_CIRCUIT = "heat_?pump warmepumpe <eps> backup <cl>"
+DRAWN = _any(_DRAWN, "<e_?to_?user")
+"""Bought from the grid."""
+CAR = _any(_CAR, "<car>")
+SOME_OF_THE_LOAD = _any(_OWN_USE, _CAR, _CIRCUIT)
 CONSUMPTION = _any(
-    "consum consom <conso> <cons> <p?load <usage <used?> <demand verbrauch verbruik gebruik zuzy <pobor",
-    "pobran forbru kulutus spotreb fogyaszt <import <purchas bought bezug bezogen afname preliev prelev",
-    "<compra <achat soutir <self <eigen <egen <direct(ly)?_(use|solar|pv)",
-    "direktnutz autocons <gc> <cl> <carichi> <last>(?!_) <e_?to_?user",
-    "heat_?pump warmepumpe wallbox <ev> <eps> backup <kop(t)?> потреб 用电",
+    "consum consom <conso> <cons> <p?load <usage <used?> <demand verbrauch verbruik gebruik zuzy forbru",
+    "kulutus spotreb fogyaszt <gc> <carichi> <last>(?!_) <e_?to_?user потреб 用电",
+    _DRAWN,
+    _OWN_USE,
+    _CAR,
+    _CIRCUIT,
 )
 _FROM = (
     "<from> <aus> <vo[nm]> <depuis> <provenant> <desde> <procedente> <proveniente> <dal(l[aeo]?)?> <dai>"

@@ -41,6 +41,8 @@ class Choice:
     """Whether the owner picked it, so that it is read even if it does not look like sunshine."""
     grid_meter: bool = False
     """Whether it is a grid meter, whose first and last output of a day do not show sunrise and sunset."""
+    channels: tuple[Channel, ...] = ()
+    """The columns that were added up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +64,8 @@ def choose(table: TimedTable, site: Site, options: ReadOptions) -> Choice:
             "Export the power or energy too, as in time,power_w.",
         )
     if options.columns:
-        named = dict.fromkeys(c for wanted in options.columns for c in _named(table.channels, wanted))
-        return Choice(measure(tuple(named), table, site, options), True)
+        named = dict.fromkeys(c for wanted in options.columns for c in channels_named(table.channels, wanted))
+        return Choice(measure(tuple(named), table, site, options), True, channels=tuple(named))
     found = candidates(table.channels)
     if len(table.channels) == 1 and table.channels[0].on_change and role_of(table.channels[0]) is Role.GRID:
         # The one entity that the owner downloaded. Some roofs do feed all they make into the grid.
@@ -82,10 +84,13 @@ def choose(table: TimedTable, site: Site, options: ReadOptions) -> Choice:
             f"No column is solar production by its name: {', '.join(roles)}",
             "Export the production. If one of these is that, name it with --column.",
         )
-    return Choice(_best(found, table, site, options), False)
+    best = _best(found, table, site, options)
+    return Choice(best, False, channels=tuple(c for c in table.channels if c.name in best.name.split(" + ")))
 
 
-def _named(channels: list[Channel], wanted: str) -> list[Channel]:
+def channels_named(channels: list[Channel], wanted: str, option: str = "--column") -> list[Channel]:
+    """Return the channel that an option names or numbers, or all that its pattern matches."""
+
     def plain(text: str) -> str:
         return " ".join(words.fold(text).split())
 
@@ -114,7 +119,7 @@ def _named(channels: list[Channel], wanted: str) -> list[Channel]:
     if len(found) == 1:
         return found
     raise (HistoryError if found else NoHistoryError)(
-        f"{len(found) or 'No'} columns of numbers match --column {quoted(wanted)}",
+        f"{len(found) or 'No'} columns of numbers match {option} {quoted(wanted)}",
         f"Give one of {_choices(found or channels)}.",
     )
 

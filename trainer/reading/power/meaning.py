@@ -74,7 +74,10 @@ def _levels(samples: Samples, kind: Kind, step: Step) -> tuple[float, float]:
     return float(middle), float(peak)
 
 
-def _kinds(samples: Samples, name: str, unit: Unit | None, step: Step, capacity_w: float) -> list[Kind]:
+def possible_kinds(
+    samples: Samples, name: str, unit: Unit | None, step: Step, capacity_w: float
+) -> list[Kind]:
+    """Return whether a column is power, energy or a counter; two kinds if only its size could tell."""
     named = words.words(name)
     if unit and not unit.is_energy:
         return ["power"]
@@ -105,7 +108,7 @@ def find_meaning(
     samples: Samples, name: str, step: Step, capacity_w: float, *, unit: Unit | None, kind: Kind | None
 ) -> Meaning:
     """Return a column's kind and unit, inferring what is not stated. Raises unless exactly one fits."""
-    kinds = [kind] if kind else _kinds(samples, name, unit, step, capacity_w)
+    kinds = [kind] if kind else possible_kinds(samples, name, unit, step, capacity_w)
     if unit:
         # Meters often say kW for kWh; the owner's --kind decides.
         fitting = (u for u in UNITS if u.factor == unit.factor and u.is_energy == (kinds[0] != "power"))

@@ -1,5 +1,6 @@
 """Convert one column's values into intervals of mean watts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,9 +22,12 @@ from trainer.reading.intervals import (
 from trainer.reading.options import Kind, ReadOptions
 from trainer.reading.power.counters import counter_power
 from trainer.reading.power.meaning import Meaning, find_meaning, is_negated
-from trainer.reading.power.stretches import Coarse, coarse_rows, marks_ends
+from trainer.reading.power.stretches import Coarse, coarse_rows, marks_ends, usually_ends
 from trainer.reading.tables.channels import Channel, Samples
 from trainer.reading.tables.timed import TimedTable
+
+Meter = Callable[[Ints, Floats], Intervals]
+"""A function from the times and watt-hours of a counter to the mean watts between them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,8 @@ class Measured:
     """The time from which the file holds only a portal's filler zeros, if it does."""
     condensed: bool = False
     """Whether rows were averaged to save memory, so that one interval may stand for many."""
+    hourly_ends: bool | None = None
+    """With two regimes, whether the hourly rows mark their ends."""
 
 
 def is_plain(table: TimedTable) -> bool:
@@ -75,13 +81,8 @@ def added(parts: list[Intervals]) -> Intervals:
 
 
 def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptions) -> Measured:
-    samples, step = _samples(channel, table)
-    unit = unit_option(options.unit) or unit_named(samples.unit) or unit_in(channel.heading.name)
-    if samples.unit and not unit:
-        raise NoHistoryError(
-            f"{quoted(channel.name)} is in {quoted(samples.unit)}", "Name another with --column."
-        )
-    unit = unit or unit_in(channel.key) or unit_in(channel.heading.context) or _title_unit(table.title)
+    samples, step = sampled(channel, table)
+    unit = unit_option(options.unit) or stated_unit(channel, samples, table)
     standby = (
         unit is not None
         and not unit.is_energy
@@ -92,8 +93,38 @@ def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptio
         samples = samples.scaled(-1)
         notes.append("generation is written negative, so the sign was turned")
     meaning = find_meaning(samples, channel.name, step, site.capacity_w, unit=unit, kind=options.kind)
-    samples = samples.scaled(meaning.unit.factor)
-    rows, interval_end = _Rows(meaning.kind, channel.on_change, site), table.timing.interval_end
+    samples = replace(samples.scaled(meaning.unit.factor), notes=notes)
+    return in_watts(samples, step, meaning, channel, table, site, hourly_ends=options.interval_end)
+
+
+def stated_unit(channel: Channel, samples: Samples, table: TimedTable) -> Unit | None:
+    """Return the unit that the file gives a column, if any. Raises if it is of another quantity."""
+    unit = unit_named(samples.unit) or unit_in(channel.heading.name)
+    if samples.unit and not unit:
+        raise NoHistoryError(
+            f"{quoted(channel.name)} is in {quoted(samples.unit)}", "Name another with --column."
+        )
+    return unit or unit_in(channel.key) or unit_in(channel.heading.context) or _title_unit(table.title)
+
+
+def in_watts(
+    samples: Samples,
+    step: Step,
+    meaning: Meaning,
+    channel: Channel,
+    table: TimedTable,
+    site: Site,
+    *,
+    hourly_ends: bool | None,
+    meter: Meter | None = None,
+) -> Measured:
+    """Turn a column's values, already in W or Wh, into intervals of mean watts.
+
+    `hourly_ends` says which end hourly rows mark beside finer ones; with None the sun decides. `meter` reads
+    a counter that is not a roof's, and says that the sun has no bearing on the column.
+    """
+    notes, interval_end = list(samples.notes), table.timing.interval_end
+    rows, ends = _Rows(meaning.kind, channel.on_change, site, meter), None
     if (
         meaning.kind == "energy"
         and interval_end is not False
@@ -106,10 +137,10 @@ def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptio
         else None
     )
     if coarse:
-        ends = options.interval_end
+        ends = hourly_ends
         if ends is None:
-            usual = None if channel.on_change else meaning.kind == "counter"
-            ends = marks_ends(samples, coarse, site, rows.intervals, usual=usual)
+            usual = meaning.kind == "counter" if not channel.on_change else usually_ends(samples)
+            ends = usual if meter else marks_ends(samples, coarse, site, rows.intervals, usual=usual)
         intervals = rows.in_two_regimes(samples, coarse, ends=ends)
         notes.append(
             f"its {coarse.rows.sum():,} rows at {Step(coarse.step_s, True)} mark the "
@@ -121,10 +152,19 @@ def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptio
         raise NoHistoryError(
             f"{quoted(channel.name)} has too few readings for a counter", "Export a longer period."
         )
-    return Measured(channel.name, intervals, meaning, step, notes + rows.mended, two_regimes=bool(coarse))
+    return Measured(
+        channel.name,
+        intervals,
+        meaning,
+        step,
+        notes + rows.mended,
+        two_regimes=bool(coarse),
+        hourly_ends=ends,
+    )
 
 
-def _samples(channel: Channel, table: TimedTable) -> tuple[Samples, Step]:
+def sampled(channel: Channel, table: TimedTable) -> tuple[Samples, Step]:
+    """Return a column's values with one row for each time, and its usual step."""
     samples = without_repeats(channel.load())
     samples.values[np.abs(samples.values) > 1e18] = np.nan
     known = ~np.isnan(samples.values)
@@ -148,6 +188,7 @@ class _Rows:
     kind: Kind
     on_change: bool
     site: Site
+    meter: Meter | None
     mended: list[str] = field(default_factory=list)
 
     def intervals(self, samples: Samples, step: Step, interval_end: bool | None) -> Intervals:
@@ -182,6 +223,8 @@ class _Rows:
         return Intervals(both.starts_s[kept], ends_s[kept], both.values[kept])
 
     def _counted(self, times_s: Ints, total_wh: Floats) -> Intervals:
+        if self.meter:
+            return self.meter(times_s, total_wh)
         intervals, self.mended = counter_power(times_s, total_wh, self.site, on_change=self.on_change)
         return intervals
 

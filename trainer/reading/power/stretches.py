@@ -52,6 +52,11 @@ def coarse_rows(samples: Samples, *, on_change: bool) -> Coarse | None:
     return None
 
 
+def usually_ends(samples: Samples) -> bool:
+    """Return whether Home Assistant labelled its hourly statistics by their ends when these were written."""
+    return bool(samples.times_s[-1] >= _ENDS_SINCE_S)
+
+
 def marks_ends(
     samples: Samples,
     coarse: Coarse,
@@ -66,7 +71,7 @@ def marks_ends(
     Assistant.
     """
     if usual is None:
-        usual = bool(samples.times_s[-1] >= _ENDS_SINCE_S)
+        usual = usually_ends(samples)
     step, fine = Step(coarse.step_s, True), samples.only(~coarse.rows)
     late_s = lateness_s(convert(samples.only(coarse.rows), step, False), step, site)
     if late_s is None:
