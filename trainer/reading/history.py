@@ -16,8 +16,10 @@ from trainer.reading import ReadResult, size_limits
 from trainer.reading.cells.units import unit_option
 from trainer.reading.errors import NoHistoryError, naming, quoted
 from trainer.reading.home.load import find_home
+from trainer.reading.home.traces import joined_traces
 from trainer.reading.options import ReadOptions
 from trainer.reading.power.checks import Source, checked
+from trainer.reading.power.parts import joined_parts
 from trainer.reading.sheets import Sheet, chained, read_sheets
 from trainer.reading.summary import describe_series, describe_source
 from trainer.reading.tables.zones import zone_option
@@ -38,7 +40,9 @@ def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResu
     zone_option(options.timezone or "UTC")
     backups = {path: _backup(path) for path in paths}
     parts = [part for part in backups.values() if part]
-    sheets, summary = read_sheets([path for path, part in backups.items() if not part], site, options)
+    sheets, summary = read_sheets(
+        [path for path, part in backups.items() if not part], site, options, _joined_parts
+    )
     summary += [f"{part.name}: a full export, read without the slots that it sets aside" for part in parts]
     sources = chained([sheet.source for sheet in sheets if sheet.source])
     for source in sources:
@@ -94,6 +98,15 @@ def _with_home(
             passed_over.append(f"{sheet.name} was passed over. {sheet.refusal.cause}.")
     alone = [] if len(result.series) else ["No production was found, so only the home's load is read."]
     return replace(result, summary=[*passed_over, *result.summary, *alone, *home.summary], home=home.history)
+
+
+def _joined_parts(parts: list[Sheet]) -> Sheet | None:
+    """Return the parts of a long table as one, or None if they were read differently."""
+    sources = [part.source for part in parts if part.source]
+    source = joined_parts(sources) if len(sources) == len(parts) else None
+    if (sources and not source) or len({part.day_order for part in parts}) > 1:
+        return None
+    return replace(parts[0], source=source, traces=joined_traces([t for part in parts for t in part.traces]))
 
 
 def _backup(path: Path) -> _Part | None:

@@ -1,5 +1,6 @@
 """Read each table of each file once, and keep its production and the columns that may describe the home."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,14 +8,14 @@ from edge.config import Site
 from edge.errors import HistoryError
 from edge.times import DAY_S
 from trainer.reading.errors import DayOrderError, NoHistoryError
-from trainer.reading.home.traces import Trace, joined_traces, traces_of
+from trainer.reading.home.traces import Trace, traces_of
 from trainer.reading.options import ReadOptions
 from trainer.reading.power.checks import Source
 from trainer.reading.power.choice import Choice, choose
 from trainer.reading.power.curtailment import with_limits
 from trainer.reading.power.measure import is_plain
 from trainer.reading.power.padding import with_padding_found, without_padding
-from trainer.reading.power.parts import condensed, joined_parts
+from trainer.reading.power.parts import condensed
 from trainer.reading.tables.dates import DAY_FIRST, MONTH_FIRST
 from trainer.reading.tables.timed import TimedTable, read_tables
 
@@ -38,14 +39,19 @@ class Sheet:
     columns: tuple[str, ...]
 
 
-def read_sheets(paths: list[Path], site: Site, options: ReadOptions) -> tuple[list[Sheet], list[str]]:
-    """Return the tables of these files, and a line for each one that holds no readings."""
+def read_sheets(
+    paths: list[Path], site: Site, options: ReadOptions, join: Callable[[list[Sheet]], Sheet | None]
+) -> tuple[list[Sheet], list[str]]:
+    """Return the tables of these files, and a line for each one that holds no readings.
+
+    `join` makes one of the parts of a long table.
+    """
 
     def read_one(path: Path, day_first: bool | None = None) -> tuple[list[Sheet], list[str]]:
         def take(table: TimedTable) -> Sheet:
             return _sheet(table, path, site, options, alone=len(paths) == 1 and not table.sheet)
 
-        sheets, lines = read_tables(path, site, options, take, day_first, _joined_parts)
+        sheets, lines = read_tables(path, site, options, take, day_first, join)
         return [_without_padding(sheet, site) for sheet in sheets], lines
 
     read, doubtful = {}, {}
@@ -93,15 +99,6 @@ def _source(choice: Choice, table: TimedTable, site: Site, options: ReadOptions)
     measured = replace(measured, notes=table.notes + measured.notes)
     timing = replace(table.timing, interval_end=True) if measured.interval_end else table.timing
     return Source(table.source, measured, timing, is_plain(table), choice.owners, choice.grid_meter)
-
-
-def _joined_parts(parts: list[Sheet]) -> Sheet | None:
-    """Return the parts of a long table as one, or None if they were read differently."""
-    sources = [part.source for part in parts if part.source]
-    source = joined_parts(sources) if len(sources) == len(parts) else None
-    if (sources and not source) or len({part.day_order for part in parts}) > 1:
-        return None
-    return replace(parts[0], source=source, traces=joined_traces([t for part in parts for t in part.traces]))
 
 
 def _without_padding(sheet: Sheet, site: Site) -> Sheet:
