@@ -1,6 +1,5 @@
 """The checks of `morrowatt doctor`: the state of each part of a site, and what is wrong with it."""
 
-import os
 import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -12,17 +11,18 @@ import numpy as np
 from edge.clock import Clock
 from edge.config import Config, load_config
 from edge.config.loader import find_config
+from edge.daemon.preflight import preflight
 from edge.daemon.recording.clock_watch import timesyncd_last_sync
 from edge.daemon.status.gather import gather
 from edge.daemon.status.text import SILENT_S
 from edge.doctor.sources import diagnose_sources
+from edge.doctor.storage import OF_THE_SERVICE, lost_history, storage_faults
 from edge.errors import UserError
 from edge.forecasting.bundle import load_bundle
 from edge.history.findings import findings
 from edge.history.view import read_view
 from edge.place import PlaceDoubt, place_doubt
-from edge.providers.open_meteo.live import live_weather
-from edge.providers.open_meteo.replies import WeatherError
+from edge.providers.open_meteo.live import check_weather
 from edge.publish.names import Names
 from edge.publish.visit import try_broker
 from edge.series import History, SlotSeries
@@ -31,9 +31,6 @@ from edge.times import HOUR_S, SLOTS_PER_DAY, iso, parse_time
 
 _NEVER_SET_BEFORE_S = 946_684_800
 """The year 2000. A machine that has never been told the time starts in 1970."""
-_OF_THE_SERVICE = (
-    "Check [storage] directory and its owner. For the service's own, run `sudo morrowatt doctor`."
-)
 _SET_THE_CLOCK = "Run `sudo timedatectl set-ntp true` or, with no network, `sudo date -s 'YYYY-MM-DD HH:MM'`."
 _AGAIN = "Then run `morrowatt doctor` again."
 _RESTART = "The daemon reads its config when it starts: `sudo systemctl restart morrowatt`."
@@ -75,7 +72,7 @@ def examine(config_path: Path | None, clock: Clock, wait_s: float) -> Iterator[C
         except OSError as error:
             state, found = (
                 "failed",
-                [f"{error.filename} cannot be read ({error.strerror}). {_OF_THE_SERVICE}"],
+                [f"{error.filename} cannot be read ({error.strerror}). {OF_THE_SERVICE}"],
             )
         news = [text for text in dict.fromkeys(found) if not any(old in text or text in old for old in told)]
         told += news
@@ -129,6 +126,10 @@ class _Examination:
         found = [str(self._place_doubt)] if self._place_doubt else []
         if found and self._config.storage.model_directory.is_dir():
             found[0] += " Then run `morrowatt train`."
+        try:
+            preflight(self._config)
+        except UserError as error:
+            found.append(str(error))
         return str(self._path), [*found, *filter(None, [swappable_ports(self._config)])]
 
     def _time(self) -> _Outcome:
@@ -187,18 +188,21 @@ class _Examination:
     def _weather(self) -> _Outcome:
         if self._config.weather.provider == "none":
             return "off", []
-        try:
-            models = live_weather(self._config)
-        except WeatherError as error:
-            return "failed", [f'{error} To forecast without weather, set [weather] provider = "none".']
-        return f"Open-Meteo answers with {', '.join(models)}", []
+        if found := check_weather(self._config, self._clock):
+            off = 'To forecast without weather, set [weather] provider = "none".'
+            return "failed", [*found[:-1], f"{found[-1]} {off}"]
+        return f"Open-Meteo answers with {', '.join(self._config.weather.model_names)}", []
 
     def _stored_history(self) -> _Outcome:
         directory = self._config.storage.directory
-        found = [str(finding) for finding in findings(self._config, self._clock.time())]
-        nearest = next(folder for folder in (directory, *directory.parents) if os.path.exists(folder))  # noqa: PTH110
-        if not self._status["running"] and not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            found.append(f"This user cannot write to {directory}. {_OF_THE_SERVICE}")
+        config, now_s = self._config, self._clock.time()
+        found = list(storage_faults(config, is_running=self._status["running"]))
+        if self._history is not None:
+            found += lost_history(config, self._history, now_s)
+        try:
+            found += map(str, findings(config, now_s))
+        except UserError as error:
+            found.append(str(error))
         days = np.isfinite(self._history.measured_w).sum() / SLOTS_PER_DAY if self._history else 0
         return f"{days:,.1f} days in {directory}" + (
             "" if days else "; `morrowatt import` reads an export"

@@ -106,6 +106,18 @@ def check(path: Path, schema: Schema, *, timeout_s: float = 30) -> None:
             raise damaged(path)
 
 
+def upgrade_bytes(path: Path, schema: Schema) -> int:
+    """Return the most free space that upgrading a file takes; 0 if it is missing or of the present format.
+
+    The file grows to its upgraded size, while the journal may hold a copy of every old page.
+    """
+    with reading(path, schema) as connection:
+        is_a_copy = not connection.execute("PRAGMA database_list").fetchone()[2]
+        pages, page_bytes = connection.execute("SELECT * FROM pragma_page_count, pragma_page_size").fetchone()
+        # The journal adds a header, and eight bytes to each page.
+        return int((pages + 1) * (page_bytes + 8)) if is_a_copy and _exists(path) else 0
+
+
 def connect(path: Path, mode: str, timeout_s: float) -> sqlite3.Connection:
     """Return a bare connection with no implicit transactions. `mode` is ro, rw or rwc."""
     uri = f"{path.absolute().as_uri()}?mode={mode}"

@@ -1,12 +1,18 @@
 import json
 import shutil
+import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from edge.clock import SteppedClock
 from edge.config import load_config
 from edge.history.importing import import_slots
+from edge.series import SlotSeries
+from edge.store.database import upgrade_bytes, writing
+from edge.store.schema import SCHEMA
+from edge.times import slot_start
 from firmware_bridge.simulator import PtyServer
 from tests.support.brokers import Mosquitto, free_port, wait_until
 from tests.support.daemon import daemon_process, files_in
@@ -132,3 +138,69 @@ def test_beside_the_daemon_its_port_is_left_alone(tmp_path):
             result = morrowatt("doctor", "--config", config)
     assert "producing, says the daemon" in result.stdout
     assert "busy" not in result.stdout
+
+
+WASHER = '[[appliances]]\nname = "washer"\npower_w = 2000\nduration_minutes = 90\n'
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        NO_BROKER + 2 * WASHER,
+        NO_BROKER + '[inverter]\nbattery_topic = "battery"\n',
+        NO_BROKER + '[[other_forecasts]]\nname = "solcast"\ntopic = "solcast"\n',
+    ],
+)
+def test_what_run_refuses_is_a_finding_in_the_same_words(tmp_path, extra):
+    config = write_config(tmp_path, extra)
+    [(check, text)] = findings(config)
+    refusal = morrowatt("run", "--config", config)
+    assert (check, refusal.exit_code) == ("config", 1)
+    assert refusal.stderr.removeprefix("Error: ").strip() in text
+
+
+@pytest.mark.parametrize("has_model", [True, False])
+def test_an_emptied_history_is_a_finding_until_it_is_imported_again(
+    tmp_path, summer, bundle_directory, has_model
+):
+    config = write_config(tmp_path, NO_BROKER)
+    store(config, summer)
+    if has_model:
+        shutil.copytree(bundle_directory, tmp_path / "state/model")
+    (tmp_path / "state/history.sqlite3").write_bytes(b"")
+    [(check, text)] = findings(config)
+    assert (check, "`morrowatt import`" in text) == ("history", True)
+    store(config, summer)
+    assert findings(config) == []
+
+
+def test_an_upgrade_that_lacks_space_is_a_finding(tmp_path, monkeypatch):
+    config, path = write_config(tmp_path, NO_BROKER), tmp_path / "state/history.sqlite3"
+    with writing(path, replace(SCHEMA, versions=SCHEMA.versions[:1])) as connection:
+        connection.executemany(
+            "INSERT INTO slots VALUES (?, 0, 'imported', 8, NULL)", [(1800 * n,) for n in range(5000)]
+        )
+    size, needed, usage = path.stat().st_size, upgrade_bytes(path, SCHEMA), shutil.disk_usage(tmp_path)
+    assert findings(config) == []
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=size))
+    [(_, text)] = findings(config)
+    assert "upgrade needs 1 MB" in text
+
+    with writing(path, SCHEMA, keep_journal=True):
+        pass
+    assert 0.5 * needed < sum(file.stat().st_size for file in path.parent.iterdir()) - size <= needed
+    assert findings(config) == []
+
+
+def test_weather_that_the_daemon_would_reject_or_drop_is_a_finding(tmp_path, monkeypatch):
+    def answer(**models):
+        now_s = slot_start(time.time())
+        weather = {m: {"ghi_wm2": SlotSeries(now_s, np.full(96, wm2))} for m, wm2 in models.items()}
+        monkeypatch.setattr("edge.providers.open_meteo.live.live_weather", lambda _: weather)
+        return [text for _, text in findings(config)]
+
+    weather = '[weather]\nprovider = "open-meteo"\nurl = "http://127.0.0.1:1"\nmodels = ["a", "b"]\n'
+    config = write_config(tmp_path, NO_BROKER + weather)
+    assert answer(a=20.0, b=20.0) == []
+    assert "no irradiance from b" in answer(a=20.0)[0]
+    assert "only zeros" in answer(a=0.0, b=0.0)[0]
