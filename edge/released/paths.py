@@ -146,6 +146,7 @@ MODULES: dict[str, str | None] = {
     "trainer.reading.power._padding": "trainer.reading.power.padding",
     "trainer.reading.power._parts": "trainer.reading.power.parts",
     "trainer.reading.power._stretches": "trainer.reading.power.stretches",
+    "trainer.reading.power.faults": "edge.quality.ranges",
     "trainer.retraining": "trainer.retrain.nightly",
 }
 """Each old module, and the present module that stands for it. None marks an old package."""
@@ -170,6 +171,11 @@ NAMES: dict[str, dict[str, str]] = {
         "DayScore": "edge.scoring.results",
         "RivalScore": "edge.scoring.results",
         "TrackRecord": "edge.scoring.results",
+    },
+    "edge.quality.ranges": {
+        "BURST": "edge.quality.night",
+        "in_the_dark": "edge.quality.night",
+        "stuck": "edge.quality.frozen",
     },
     "edge.sources.shared_line": {"Unit": "edge.sources.shared_line:SharedLineInverter"},
     "edge.sources.topic": {

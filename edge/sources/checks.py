@@ -3,13 +3,10 @@
 from collections import deque
 from collections.abc import Callable
 
+from edge.quality.ranges import CEILING as CEILING
 from firmware_bridge.growatt.fields import Registers
 from firmware_bridge.growatt.inverter import Measurement
 
-CEILING = 1.5
-"""The highest believable power, as a multiple of the source's capacity. Chosen: cloud edges and a hybrid's DC
-side exceed the rating, but not by this much.
-"""
 HIGH_WORD_W = 6553.6
 """The watts that one count in the high register of a 32-bit power stands for: 65,536 × 0.1 W."""
 FROZEN_AFTER_S = 600

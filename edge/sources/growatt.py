@@ -1,7 +1,6 @@
 """Detect curtailment from a Growatt's own registers: the inverter takes less than the panels could give."""
 
 import math
-from collections.abc import Mapping
 
 from edge.clock import Clock
 from edge.config.inverter import SourceConfig
@@ -18,6 +17,10 @@ _FIXED_AFTER_S = DAY_S
 """A commanded limit that has stood this many seconds is taken as permanent, and so as clipping. Chosen."""
 _SPH_OFF_GRID = (7, 8)
 """The values of an SPH's work mode register while it runs without the grid."""
+_SPF_DISCHARGING, _SPF_CHARGING, _SPF_PV_AND_BATTERY = 2, range(5, 11), 12
+"""An SPF's status codes: the battery feeds the house; it is charged; the panels feed the house and it."""
+_SPF_BALANCE_W = 200.0
+"""PV power and AC output within this many watts of each other do not show which way the battery works."""
 _IDLE_W = 40.0
 """A battery that moves fewer watts than this is idle, and only feeds its own electronics. Assumed."""
 _LOWEST_CHARGE_STOP_PCT = 80.0
@@ -29,6 +32,26 @@ def is_at_ceiling(power_w: float, source: SourceConfig) -> bool:
     return power_w >= _CEILING_SHARE * source.capacity_w
 
 
+def battery_w(measurement: Measurement) -> float:
+    """Return the battery's power in watts: positive while it discharges, and 0 if it was not read.
+
+    An SPF reports the wrong sign now and then, so its status code decides the direction. Where the code
+    allows both, the balance of PV power and AC output does. Owners describe the fault, and this cure, in
+    issues 174 and 345 of github.com/0xAHA/Growatt_ModbusTCP.
+    """
+    values = measurement.values
+    if (reported_w := values.get("battery_power_w")) is None:
+        return values.get("battery_discharge_w", 0) - values.get("battery_charge_w", 0)
+    surplus_w = values["pv_power_w"] - values.get("ac_power_w", math.nan)
+    if values.get("status") == _SPF_DISCHARGING:
+        return abs(reported_w)
+    if values.get("status") in _SPF_CHARGING:
+        return -abs(reported_w)
+    if values.get("status") == _SPF_PV_AND_BATTERY and abs(surplus_w) > _SPF_BALANCE_W:
+        return -math.copysign(reported_w, surplus_w)
+    return reported_w
+
+
 def battery_pct(measurement: Measurement) -> float | None:
     """Return the battery's charge in percent: NaN if it was not read, and None with no battery.
 
@@ -37,7 +60,7 @@ def battery_pct(measurement: Measurement) -> float | None:
     if not measurement.from_pv:
         return None
     charge_pct = measurement.values.get("soc_pct", math.nan)
-    has_stopped = charge_pct >= _LOWEST_CHARGE_STOP_PCT and abs(_discharge_w(measurement.values)) < _IDLE_W
+    has_stopped = charge_pct >= _LOWEST_CHARGE_STOP_PCT and abs(battery_w(measurement)) < _IDLE_W
     return 100.0 if has_stopped else charge_pct
 
 
@@ -71,7 +94,7 @@ class GrowattLimits:
 
     def _surplus_is_stuck(self, measurement: Measurement) -> bool:
         values, charge_pct = measurement.values, battery_pct(measurement)
-        if _discharge_w(values) >= _IDLE_W:  # The house takes all of the sun, and more.
+        if battery_w(measurement) >= _IDLE_W:  # The house takes all of the sun, and more.
             return False
         is_off_grid = self._inverter.family is SPF or (
             self._inverter.family is SPH and values.get("work_mode") in _SPH_OFF_GRID
@@ -102,10 +125,3 @@ class GrowattLimits:
         if not capacity_w / 2 <= rated_w <= 2 * capacity_w:  # One 6 kW unit says 1,000 VA.
             rated_w = capacity_w
         return rated_w * settings.get("export_limit_pct", 0) / 100
-
-
-def _discharge_w(values: Mapping[str, float]) -> float:
-    """Return the battery's power in watts: positive while it discharges, negative while it charges."""
-    return values.get(
-        "battery_power_w", values.get("battery_discharge_w", 0) - values.get("battery_charge_w", 0)
-    )

@@ -10,12 +10,12 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.quality.ranges import spikes
 from edge.series import Floats, SlotSeries
 from edge.times import SLOT_S
 from trainer.reading.cells import words
 from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.options import ReadOptions
-from trainer.reading.power.faults import spikes
 from trainer.reading.power.measure import Measured, measure
 from trainer.reading.power.roles import FLOWS, Candidate, Role, candidates, role_of, role_of_text
 from trainer.reading.sun_check import follows_days

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.config import Site
+from edge.quality.counters import with_standstills
+from edge.quality.ranges import SPIKE_CAPACITIES
 from edge.series import Bools, Floats, Ints
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S
 from trainer.reading.intervals import LONGEST_STEP_S, Intervals
-from trainer.reading.power.faults import SPIKE_CAPACITIES
 from trainer.reading.power.nights import LOW_SUN_DEG, pieces_by_sun
 
 _LITTLE = 0.05
@@ -65,11 +66,7 @@ def counter_power(
     lost = (sunlit & (wait_s[resets] < 6 * HOUR_S)) | (after_wh[resets] > 0.9 * before_wh[resets])
     rise_wh[resets] = np.where(lost, np.nan, after_wh[resets])
     jumps = ~counter.possible(rise_wh, wait_s) & ~np.isnan(rise_wh)
-    moving = np.flatnonzero(rise_wh != 0)
-    # A jump is a frozen counter catching up, so the standstill before it is a gap too.
-    for jump in np.flatnonzero(jumps):
-        earlier = np.searchsorted(moving, jump)
-        rise_wh[moving[earlier - 1] + 1 if earlier else 0 : jump + 1] = np.nan
+    rise_wh[with_standstills(rise_wh, jumps)] = np.nan
     power_w = rise_wh / wait_s * HOUR_S
     long = np.flatnonzero(wait_s > LONGEST_STEP_S)
     longest_s = (3 if on_change else 1) * DAY_S

@@ -3,12 +3,11 @@
 import numpy as np
 
 from edge.config import Site
+from edge.quality.night import DARK_DEG as DARK_DEG
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S
 from trainer.reading.intervals import Intervals
 
-DARK_DEG = -6.0
-"""Below this elevation of the sun, in degrees, no panel produces. It is the end of civil twilight."""
 LOW_SUN_DEG = 8.0
 """Up to this elevation of the sun, in degrees, an inverter may still be asleep. Chosen."""
 _PIECE_S = 300

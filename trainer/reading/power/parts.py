@@ -10,10 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from edge.config import Site
+from edge.quality.night import BURST
+from edge.quality.ranges import FAR_BELOW, SPIKE_CAPACITIES
 from edge.series import Bools, Floats, Ints
 from edge.times import HOUR_S, SLOT_S
 from trainer.reading.intervals import Intervals
-from trainer.reading.power import faults
 from trainer.reading.power.checks import Source
 from trainer.reading.power.measure import Measured
 
@@ -29,8 +30,8 @@ def condensed(measured: Measured, site: Site) -> Measured:
     """Return the same production with its ordinary rows averaged over five minutes."""
     power, limited = measured.intervals, measured.limited
     shares = power.values / site.capacity_w
-    faulty = (shares < faults.FAR_BELOW) | (shares > faults.SPIKE_CAPACITIES)
-    edges = _changes(shares > faults.BURST) | _edges_of_plateaus(power)
+    faulty = (shares < FAR_BELOW) | (shares > SPIKE_CAPACITIES)
+    edges = _changes(shares > BURST) | _changes(shares == 0) | _edges_of_plateaus(power)
     power = power.with_values(np.where(faulty, power.values, np.maximum(power.values, 0)))
     if limited is not None:
         limited = _averaged(limited, _changes(limited.values > 0))

@@ -1,0 +1,99 @@
+"""Stretches of solar power in the wrong unit: kilowatts taken for watts, or values many times too large.
+
+A roof under snow gives a few watts too. It gives them for only part of the day, though, and in whole
+watts, whereas kilowatts have decimals and rise and fall from dawn to dusk.
+"""
+
+import numpy as np
+
+from edge.config import Site
+from edge.intervals import Intervals
+from edge.quality.fault import marked_stretches, solar_days, stretches, sun_at
+from edge.quality.ranges import CEILING
+from edge.series import Bools, Floats
+from edge.sun import HIGH_SUN_DEG
+from edge.times import HOUR_S
+
+KILOWATT_SHARE = 0.00015
+"""Kilowatts taken for watts peak above this share of capacity on most days. A meter's noise does not."""
+_TELLING_S = 3 * HOUR_S
+"""Seconds of tiny readings under a high sun that it takes to tell kilowatts from snow. Chosen."""
+_ALIVE_SHARE = 0.9
+"""Kilowatts are above zero for this share of those seconds. Snow on 18 real sites reached 0.67."""
+_FEWEST_LEVELS, _LEAST_RANGE = 3, 1.5
+"""Kilowatts take this many values, the highest so many times the lowest. An idle meter does not. Chosen."""
+_WHOLE_KILOWATTS_FROM_W = 50_000
+"""Only a plant of this capacity or more would report in whole kilowatts. Assumed."""
+TOO_LARGE_CAPACITIES, TOO_LARGE_S = 3, 1800
+"""Power of this multiple of capacity, for so many seconds in a row, is in another unit. Chosen.
+
+A capacity that is merely set too low stays under this multiple.
+"""
+
+
+def tiny_w(capacity_w: float) -> float:
+    """Return the highest number that a source of this capacity can give in kilowatts."""
+    return CEILING * capacity_w / 1000
+
+
+def has_decimals(values: Floats, finest: float = 0.5) -> bool:
+    """Return whether most of these values are no multiple of `finest`."""
+    steps = values / finest
+    return bool(len(values) and np.mean(np.abs(steps - steps.round()) > 1e-3) > 0.5)
+
+
+def kilowatts(readings: Intervals, site: Site) -> Bools:
+    """Mark the stretches in which a roof's kilowatts were taken for watts."""
+    power_w = readings.values
+    firsts, stops = stretches(~(power_w > tiny_w(site.capacity_w))).T
+    long = readings.ends_s[stops - 1] - readings.starts_s[firsts] >= _TELLING_S
+    if not long.any():
+        return np.zeros(len(readings), dtype=bool)
+    sun_deg = sun_at(site, readings.middles_s)
+    # Where the winter sun never gets high, the upper half of its path has to do.
+    days = solar_days(readings, site)
+    noon_deg = np.full(days[-1] + 1, -90.0)
+    np.maximum.at(noon_deg, days, sun_deg)
+    telling = (sun_deg >= np.clip(noon_deg[days] / 2, HIGH_SUN_DEG / 2, HIGH_SUN_DEG)) & ~np.isnan(power_w)
+    seconds = np.where(telling, readings.lengths_s, 0)
+    before_s = np.append(0, np.cumsum(seconds))
+    marked = np.zeros(len(readings), dtype=bool)
+    for first, stop in np.column_stack([firsts, stops])[before_s[stops] - before_s[firsts] >= _TELLING_S]:
+        own_w, own_s = power_w[first:stop], seconds[first:stop]
+        if _look_like_kilowatts(own_w[own_s > 0], own_s[own_s > 0], site.capacity_w):
+            lit = first + np.flatnonzero((own_w > 0) & (sun_deg[first:stop] > 0))
+            marked[lit[0] : lit[-1] + 1] = True
+    return marked & ~np.isnan(power_w)
+
+
+def _look_like_kilowatts(values: Floats, seconds: Floats, capacity_w: float) -> bool:
+    levels = np.unique(values[values > 0])
+    return bool(
+        seconds[values > 0].sum() >= _ALIVE_SHARE * seconds.sum()
+        and len(levels) >= _FEWEST_LEVELS
+        and levels[-1] >= max(_LEAST_RANGE * levels[0], KILOWATT_SHARE * capacity_w)
+        and (has_decimals(levels) or capacity_w >= _WHOLE_KILOWATTS_FROM_W)
+    )
+
+
+def too_large(readings: Intervals, site: Site) -> Bools:
+    """Mark the days on which power stays at several times the capacity, if other days show that it fits.
+
+    Such a day's dawn and dusk are too large as well, although they pass for real power. If nearly every day
+    is too large, nothing is marked: then the unit or the capacity is wrong throughout.
+    """
+    firsts, stops = stretches(readings.values > TOO_LARGE_CAPACITIES * site.capacity_w).T
+    lasts = (stops - firsts > 2) & (readings.ends_s[stops - 1] - readings.starts_s[firsts] >= TOO_LARGE_S)
+    if not lasts.any():
+        return np.zeros(len(readings), dtype=bool)
+    days = solar_days(readings, site)
+    peaks = np.zeros(days[-1] + 1)
+    np.fmax.at(peaks, days, readings.values / site.capacity_w)
+    is_large = (
+        np.bincount(days[marked_stretches(len(days), firsts[lasts], stops[lasts])], None, len(peaks)) > 0
+    )
+    fitting = np.sum((peaks > 0.1) & (peaks <= CEILING))
+    # With a capacity that is too low, dull days fit and bright ones do not, and many lie in between.
+    between = np.sum((peaks > CEILING) & ~is_large)
+    is_change = fitting >= max(is_large.sum() / 5, 3 * between, 1)
+    return np.asarray(is_large[days] & (readings.values > 0) & is_change)
