@@ -1,4 +1,5 @@
-# First:  docker compose run --rm morrowatt init --home-assistant http://192.168.1.10:8123 --web 0.0.0.0:8080
+# First:  docker compose run --rm morrowatt init --home-assistant http://192.168.1.10 --web 0.0.0.0:8080
+#         Add :8123 to that address if your browser shows it.
 # Then:   docker compose up -d
 services:
   morrowatt:

@@ -5,13 +5,17 @@ from urllib.parse import urlsplit, urlunsplit
 
 from edge.errors import ConfigError
 
+PORT_ADVICE = (
+    "Home Assistant OS listens on port 80 if it was installed with 2026.8 or later, and other installs "
+    "usually on 8123: give the address as your browser shows it."
+)
 _SOCKET_SCHEMES = {"http": "ws", "https": "wss", "ws": "ws", "wss": "wss"}
 
 
 def socket_url(url: str) -> str:
     """Return where the WebSocket API is. The path of a page, as pasted from a browser, is left out."""
     # The value is never shown: it may hold a password.
-    remedy = 'Give it as in the browser, such as "http://homeassistant.local:8123".'
+    remedy = 'Give it as in the browser, such as "http://homeassistant.local", with its port if it has one.'
     try:
         parts = urlsplit(url.strip())
         is_valid = parts.scheme in _SOCKET_SCHEMES and parts.port != 0

@@ -47,7 +47,7 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
     },
     "homeassistant": {
         "discovery": (None, "announce the sensors to Home Assistant"),
-        "url": ("http://homeassistant.local:8123", "read sensors, history and other forecasts from it"),
+        "url": ("http://homeassistant.local", "to read from it; add :8123 if your browser shows that"),
         "token_file": ("homeassistant-token", "holds a long-lived access token"),
     },
     "web": {

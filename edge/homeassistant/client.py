@@ -1,6 +1,7 @@
 """One connection to Home Assistant's WebSocket API. It can only read."""
 
 import json
+import re
 import socket
 import ssl
 import time
@@ -11,7 +12,7 @@ from urllib.parse import urlsplit
 
 import websocket
 
-from edge.config.homeassistant import socket_url
+from edge.config.homeassistant import PORT_ADVICE, socket_url
 from edge.errors import ConfigError, UserError
 from edge.homeassistant.login import HOW_TO_GET_A_TOKEN, Login
 
@@ -36,7 +37,7 @@ REPLY_S = 120.0
 """The seconds allowed for a reply. A page of statistics is slow from a large database on an SD card."""
 MAX_MESSAGE_BYTES = 4_000_000
 """The limit on one message. The largest real reply is Solcast's: 1 MB, with two years of past values."""
-_CHECK_URL = "Check [homeassistant] url."
+_CHECK_URL = f"Check [homeassistant] url. {PORT_ADVICE}"
 
 
 class HomeAssistantError(UserError):
@@ -88,6 +89,8 @@ class Client:
         self.place = login.place
         self._on_event = on_event
         self._last_id = 0
+        self.version = (0, 0)
+        """The year and month of Home Assistant's release; zeros if it does not say."""
         url = socket_url(login.url)
         # Given a socket of ours, the library cannot take a proxy from the environment.
         self._socket = _Bounded(self._open(url, login))
@@ -163,9 +166,7 @@ class Client:
             )
         except OSError as error:
             cause = f"cannot be reached ({error.strerror or 'no answer'})"
-            remedy = (
-                "It may be restarting. If this lasts, check [homeassistant] url, and its port: usually 8123."
-            )
+            remedy = f"It may be restarting. If this lasts, check [homeassistant] url. {PORT_ADVICE}"
         raise HomeAssistantError(f"{self.place} {cause}", remedy)
 
     def _upgrade(self, url: str) -> None:
@@ -192,10 +193,12 @@ class Client:
 
     def _log_in(self, token: str) -> None:
         deadline = time.monotonic() + CONNECT_S
-        if (self._receive(deadline) or {}).get("type") != "auth_required":
+        greeting = self._receive(deadline) or {}
+        if greeting.get("type") != "auth_required":
             raise self._not_understood()
         self._send({"type": "auth", "access_token": token})
-        answer = (self._receive(deadline) or {}).get("type")
+        reply = greeting | {"type": None} | (self._receive(deadline) or {})
+        answer = reply["type"]
         if answer == "auth_invalid":
             raise TokenError(
                 f"{self.place} refused the token: it is wrong or revoked",
@@ -203,6 +206,8 @@ class Client:
             )
         if answer != "auth_ok":
             raise self._silent()
+        if release := re.match(r"([0-9]{1,4})\.([0-9]{1,3})", str(reply.get("ha_version"))):
+            self.version = (int(release[1]), int(release[2]))
 
     def _send(self, message: dict[str, object]) -> None:
         try:

@@ -12,8 +12,11 @@ from edge.series import Floats, SlotSeries
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, MAX_DAYS, SLOT_S, day_span, local_date, parse_time, slot_start
 
-_MARK_THE_END = {"forecast_solar"}
-"""Integrations whose times mark the end of an interval. Those of Solcast and Open-Meteo mark its start."""
+_MARKED_THE_END_BEFORE = {"forecast_solar": (2026, 11)}
+"""The release of Home Assistant before which an integration's times marked the end of an interval.
+
+From then on they mark its start, as those of Solcast and Open-Meteo always have.
+"""
 _NAMES = {
     "forecast_solar": "forecast_solar",
     "open_meteo_solar_forecast": "open_meteo_solar",
@@ -67,9 +70,10 @@ def read_forecasts(
     start_s = slot_start(now_s)
     forecasts = {}
     for provider in wanted:
+        ends = client.version < _MARKED_THE_END_BEFORE.get(provider.domain, (0, 0))
         try:
             planes = [
-                plane_w(lines[entry]["wh_hours"], site, start_s, ends=provider.domain in _MARK_THE_END)
+                plane_w(lines[entry]["wh_hours"], site, start_s, ends=ends)
                 for entry in sorted(provider.entries)
             ]
         except (KeyError, TypeError, ValueError, AttributeError, OverflowError):

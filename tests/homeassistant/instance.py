@@ -10,7 +10,7 @@ from pathlib import Path
 
 from websockets.sync.client import connect
 
-from tests.support.brokers import PATIENCE_S, free_port, wait_until
+from tests.support.brokers import PATIENCE_S, wait_until
 
 PROJECT = Path(__file__).parents[2]
 CONFIGURATION = """
@@ -19,20 +19,32 @@ homeassistant:
   latitude: {site.latitude}
   longitude: {site.longitude}
   country: US
-http:
-  server_host: 127.0.0.1
-  server_port: {port}
 recorder:
   commit_interval: 1
 energy:
 """
 
 
+def _filled(form, answers):
+    """The answers that a form asks for, since forms differ between cores. Other switches are left off."""
+    filled = {}
+    for field in form:
+        name = field["name"]
+        if field.get("type") == "expandable":
+            filled[name] = _filled(field["schema"], answers)
+        elif name in answers:
+            filled[name] = answers[name]
+        elif field.get("required") and "default" not in field:
+            off = "off" if "select" in field.get("selector", {}) else False
+            filled[name] = field.get("description", {}).get("suggested_value", off)
+    return filled
+
+
 class HomeAssistant:
     def __init__(self, site):
         self._root = Path(os.environ["HA_ROOT"])
         self._folder = self._root / "config"
-        self._port = free_port()
+        self._port = 8123  # Its default, in a network of its own. New cores undo a port that is set in YAML.
         self.url = f"http://127.0.0.1:{self._port}"
         self.token = None
         shutil.rmtree(self._folder, ignore_errors=True)
@@ -40,7 +52,7 @@ class HomeAssistant:
         shutil.copytree(
             Path(__file__).with_name("components"), self._folder / "custom_components", dirs_exist_ok=True
         )
-        self._yaml = CONFIGURATION.format(site=site, port=self._port)
+        self._yaml = CONFIGURATION.format(site=site)
 
     def start(self, extra_yaml=""):
         (self._folder / "configuration.yaml").write_text(self._yaml + extra_yaml)
@@ -98,10 +110,12 @@ class HomeAssistant:
         return reply["result"]
 
     def flow(self, answers, *, handler=None, flow_id=None):
-        """Answer a config flow's form, starting the flow unless `flow_id` is given."""
+        """Answer each form of a config flow, starting the flow unless `flow_id` is given."""
         flows = "/api/config/config_entries/flow"
-        flow_id = flow_id or self.rest(flows, {"handler": handler})["flow_id"]
-        return self.rest(f"{flows}/{flow_id}", answers)
+        step = self.rest(f"{flows}/{flow_id}") if flow_id else self.rest(flows, {"handler": handler})
+        while step["type"] == "form" and not step.get("errors"):
+            step = self.rest(f"{flows}/{step['flow_id']}", _filled(step["data_schema"] or (), answers))
+        return step
 
     def entities(self, device_id):
         """A device's states by the part of the entity id that follows the device's."""

@@ -199,6 +199,7 @@ def house(tmp_path_factory):
         hass.rest("/api/services/solcast_solar/import_five_minutes", statistics("roof_power", fine_kw))
 
         place = {"name": "plane", "latitude": SITE.latitude, "longitude": SITE.longitude}
+        place["coordinates"] = {"latitude": SITE.latitude, "longitude": SITE.longitude}
         flows = [hass.flow(place | {"modules_power": w}, handler="forecast_solar") for w in PLANES_W]
         half_hours = {iso(NOW_H + n * SLOT_S): (SOLCAST_W + 4 * n) / 2 for n in range(-96, 96)}
         flows.append(hass.flow({"wh_hours": half_hours}, handler="solcast_solar"))

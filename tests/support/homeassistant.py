@@ -48,6 +48,7 @@ class StandIn:
     def __init__(self, site=SITE, *, ssl=None, now=time.time):
         self.site, self.now = site, now
         self.token = TOKEN
+        self.version = "2026.2.3"
         self.states, self.statistics, self.registry, self.forecasts = {}, {}, {}, {}
         self.solar, self.entries, self.received = [], [], []
         self.refused = set()
@@ -131,7 +132,7 @@ class StandIn:
     def _talk(self, connection):
         self._subscriptions[connection] = (0, ())
         with suppress(ConnectionClosed):
-            connection.send(json.dumps({"type": "auth_required"}))
+            connection.send(json.dumps({"type": "auth_required", "ha_version": self.version}))
             self.received.append(login := json.loads(connection.recv()))
             is_known = login["access_token"] == self.token
             connection.send(json.dumps({"type": "auth_ok" if is_known else "auth_invalid"}))

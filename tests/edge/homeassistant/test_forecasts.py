@@ -94,3 +94,21 @@ def test_a_site_that_is_part_of_the_dashboard_gets_only_its_own_planes(hass, rea
     assert shed in hass.forecasts
     assert read() == {"forecast_solar": 120}
     assert read('[inverter]\nentity = "sensor.shed"') == {"forecast_solar": 20}
+
+
+@pytest.mark.parametrize(
+    ("version", "expected_w"),
+    [(None, 11), ("2026.2.3", 11), ("2026.10.4", 11), ("2026.11.0b1", 10), ("2027.1.0.dev0", 10)],
+)
+def test_forecast_solars_times_start_their_intervals_from_2026_11_on(hass, read, version, expected_w):
+    hass.version = version
+    for domain in ("forecast_solar", "solcast_solar"):
+        hass.add_forecast(domain, day({f"{hour:02}:00": hour for hour in range(24)}))
+    assert read() == {"forecast_solar": expected_w, "solcast": 10}
+
+
+def test_forecast_solars_day_is_the_same_keyed_either_way():
+    clocks, wh = ["05:45", "06:00", *(f"{h:02}:00" for h in range(7, 21)), "20:30"], range(0, 170, 10)
+    by_end = day(dict(zip(clocks, wh, strict=True))) | day({"05:45": 0, "06:00": 10}, "2012-06-21")
+    by_start = dict(zip(by_end, list(by_end.values())[1:], strict=False))
+    assert watts(by_start, "00:00", ends=False)[:48] == pytest.approx(watts(by_end, "00:00", ends=True)[:48])
