@@ -13,13 +13,13 @@ from edge.config.capacities import read_grown
 from edge.config.forecast import ForecastConfig, OtherForecast, check_other_forecasts
 from edge.config.home import HomeConfig, check_home
 from edge.config.inverter import InverterConfig, SourceConfig
+from edge.config.layers import Layers
 from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebConfig
 from edge.config.planning import BatteryConfig, TariffConfig, check_price_source
 from edge.config.schema import build
 from edge.config.site import Site, WeatherConfig
 from edge.config.sources import check_layout, check_sources, require_home_assistant
 from edge.config.storage import StorageConfig
-from edge.config.text import read_toml
 from edge.errors import ConfigError
 from edge.times import day_span
 
@@ -114,20 +114,23 @@ def find_config(path: Path | None = None) -> Path:
             return place
     raise ConfigError(
         f"No configuration was found in {', '.join(map(str, usual_places()))}",
-        "Run `morrowatt init` to write one, or name yours with --config.",
+        "Run `morrowatt setup` or `morrowatt init` to write one, or name yours with --config.",
     )
 
 
 def load_config(path: Path | None = None) -> Config:
-    """Read and check the configuration. Relative paths in it start from its folder."""
-    path = find_config(path)
+    """Read and check the config file, with any settings made in the browser on top of it."""
+    layers = Layers.read(find_config(path))
     try:
-        tables = read_toml(path)
-        check_layout(tables)
-        config = build(Config, tables)
+        return config_of(layers)
     except ConfigError as error:
-        raise ConfigError(f"{path}: {error.cause}", error.remedy) from None
-    anchored: Config = _anchor_paths(config, path.absolute().parent)
+        raise ConfigError(f"{layers.origin}: {error.cause}", error.remedy) from None
+
+
+def config_of(layers: Layers) -> Config:
+    """Check the settings that hold. Relative paths in them start from the config file's folder."""
+    check_layout(layers.tables)
+    anchored: Config = _anchor_paths(build(Config, layers.tables), layers.path.absolute().parent)
     return anchored.with_grown(read_grown(anchored.storage.directory))
 
 

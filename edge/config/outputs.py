@@ -86,6 +86,8 @@ class HomeAssistantConfig:
     """A certificate authority to trust in place of the system's."""
     forecasts: bool = True
     """Whether the Energy dashboard's forecasts are taken as other forecasts."""
+    token: str | None = field(default=None, repr=False)
+    """The token itself. It holds before `token_file` and systemd's credential."""
 
     def __post_init__(self) -> None:
         _require_topic("[homeassistant] prefix", self.prefix)
@@ -103,9 +105,16 @@ class WebConfig:
     """The names that the page answers to, beside `localhost` and IP addresses. With none, any name."""
     clients: tuple[str, ...] = ()
     """The addresses or networks that may open the page. With none, any."""
+    ingress: str | None = None
+    """The IP address of a proxy that does the login itself. Its requests may change settings."""
 
     def __post_init__(self) -> None:
         self.address()
+        if self.ingress is not None and not _is_ip_address(self.ingress):
+            raise ConfigError(
+                f"[web] ingress is {self.ingress!r}, which is not an IP address",
+                "Give the one address that the proxy connects from, or leave the key out.",
+            )
         for host in self.hosts:
             if not (_is_host(host) and host.isascii()):
                 raise ConfigError(

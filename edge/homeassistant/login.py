@@ -27,15 +27,22 @@ class Login:
 
     @classmethod
     def of(cls, config: HomeAssistantConfig) -> "Login":
-        """Read the token anew: from systemd's credential `homeassistant`, else from `token_file`.
+        """Read the token anew: `token`, else systemd's credential `homeassistant`, else `token_file`.
 
-        The credential comes first because it is usually a copy of a file that only root may read.
+        The credential comes before the file because it is usually a copy of a file that only root may read.
         """
         if config.url is None:
             raise ConfigError(
                 "No Home Assistant is configured",
                 "Add [homeassistant] url and token_file, or run `morrowatt init --home-assistant URL`.",
             )
+        if config.token is not None:
+            if not (token := clean_token(config.token)):
+                raise ConfigError(
+                    "[homeassistant] token is missing for this address",
+                    f"{HOW_TO_GET_A_TOKEN}. A saved token is never sent to a changed address.",
+                )
+            return cls(config.url, token, config.ca_file)
         folder = os.environ.get("CREDENTIALS_DIRECTORY")
         credential = Path(folder) / "homeassistant" if folder else None
         has_credential = credential is not None and credential.is_file() and credential.stat().st_size

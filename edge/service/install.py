@@ -154,8 +154,8 @@ def _service_settings(config: Config) -> dict[Path, bytes]:
     mqtt, home = config.mqtt, config.homeassistant
     if password := read_password(mqtt):
         files[CREDENTIAL] = password + b"\n"
-    if home.url and home.token_file:
-        files[_TOKEN] = f"{read_token(home.token_file)}\n".encode()
+    if home.url and (token := home.token or (home.token_file and read_token(home.token_file))):
+        files[_TOKEN] = f"{token}\n".encode()
     service = dataclasses.replace(
         config,
         mqtt=dataclasses.replace(
@@ -168,6 +168,7 @@ def _service_settings(config: Config) -> dict[Path, bytes]:
         ),
         homeassistant=dataclasses.replace(
             home,
+            token=None,
             token_file=_TOKEN if home.url else None,
             ca_file=moved(home.ca_file, "homeassistant-ca.pem"),
         ),

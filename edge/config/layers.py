@@ -1,0 +1,60 @@
+"""The two layers of a site's settings: the config file, and the browser's overlay on top of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from edge.config.overlay import FILE_NAME, Overlay, Table, read_overlay
+from edge.config.schema import build
+from edge.config.storage import StorageConfig
+from edge.config.text import read_toml
+from edge.errors import ConfigError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Settings as they were read. They are not checked yet, and may be incomplete."""
+
+    path: Path
+    """The config file."""
+    file: Table
+    directory: Path
+    """The storage directory, which only the file can set."""
+    overlay: Overlay
+
+    @classmethod
+    def read(cls, path: Path) -> "Layers":
+        """Read a config file and its overlay. Raises ConfigError."""
+        try:
+            file = read_toml(path)
+            storage = build(StorageConfig, file.get("storage", {}), "[storage]")
+        except ConfigError as error:
+            raise ConfigError(f"{path}: {error.cause}", error.remedy) from None
+        directory = path.absolute().parent / storage.directory
+        overlay = read_overlay(directory)
+        # The config of another roof shares the default directory without meaning to.
+        is_ours = "directory" in file.get("storage", {}) or overlay.config == str(path.resolve())
+        return cls(path, file, directory, overlay if is_ours else Overlay())
+
+    @cached_property
+    def tables(self) -> Table:
+        """The settings that hold."""
+        return self.overlay.applied_to(self.file)
+
+    @property
+    def overlay_path(self) -> Path:
+        return self.directory / FILE_NAME
+
+    @property
+    def origin(self) -> str:
+        """Where the settings come from, for a message."""
+        if not self.overlay.changes:
+            return str(self.path)
+        return f"{self.path}, with the browser's settings in {self.overlay_path}"
+
+    def section(self, kind: type[T], name: str) -> T:
+        """Return one section, even if the others are incomplete. Raises ConfigError."""
+        return build(kind, self.tables.get(name, {}), f"[{name}]")
