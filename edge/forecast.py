@@ -52,6 +52,8 @@ class Forecast:
     step_s: int = SLOT_S
     early_s: int = 0
     """Seconds by which the first step starts before the issue time's slot. Only hourly steps do."""
+    total_slots: int = 16
+    """`total_shrink` applies in full to a total of this many slots with power: a short day of sun."""
 
     @property
     def start_s(self) -> int:
@@ -91,7 +93,7 @@ class Forecast:
         share = np.diff(edges_s) / SLOT_S
         kwh, low, high = (float(share @ w) * KWH_PER_SLOT_W for w in (self.power_w, self.p10_w, self.p90_w))
         lit_slots = float(share @ (self.p90_w > 0))
-        day_likeness = min(np.log(max(lit_slots, 1.0)) / np.log(16), 1.0)
+        day_likeness = min(np.log(max(lit_slots, 1.0)) / np.log(self.total_slots), 1.0)
         below, above = (1 + (shrink - 1) * float(day_likeness) for shrink in self.total_shrink)
         return Energy(kwh, max(kwh - below * (kwh - low), 0.0), kwh + above * (high - kwh))
 

@@ -12,6 +12,7 @@ from edge.times import SLOT_S
 POWER = "power_w"
 IRRADIANCE = "ghi_wm2"
 SNOWFALL = "snow_cm"
+TEMPERATURE = "temp_c"
 UNNAMED = "weather"
 """The provider of a weather file that names no model."""
 

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from edge.issued import IRRADIANCE, POWER, IssuedForecasts, Run
+from edge.issued import IRRADIANCE, POWER, TEMPERATURE, IssuedForecasts, Run
 from edge.series import Floats, Ints, SlotSeries
 from edge.sun import DAWN_S
 from edge.times import DAY_S, MAX_DAYS, SLOT_S
@@ -123,7 +123,16 @@ class Providers:
         grouped: dict[tuple[str, str], list[Run]] = {}
         for run in runs:
             grouped.setdefault((run.provider, _main_column(run)), []).append(run)
-        self.all = [Provider(grouped[key], midnight_s) for key in sorted(grouped)]
+        providers = {key: Provider(grouped[key], midnight_s) for key in sorted(grouped)}
+        self.all = [provider for provider in providers.values() if provider.column != TEMPERATURE]
+        """The providers of irradiance or power."""
+        self.with_temperature = [
+            provider
+            for key, provider in providers.items()
+            if any(TEMPERATURE in r.columns for r in grouped[key])
+        ]
+        """The providers of temperature, including those that give nothing else and serve only the load."""
+        runs = [run for run in runs if _main_column(run) != TEMPERATURE]
         self._issues_s = [-1 if run.issued_s is None else run.issued_s for run in runs]
         self._sums = [0, *itertools.accumulate(map(_fingerprint, runs))]
 
@@ -150,7 +159,7 @@ _INDEXED: WeakKeyDictionary[IssuedForecasts, dict[int, Providers]] = WeakKeyDict
 
 
 def _main_column(run: Run) -> str:
-    return POWER if POWER in run.columns else IRRADIANCE
+    return next((name for name in (POWER, IRRADIANCE) if name in run.columns), TEMPERATURE)
 
 
 def _fingerprint(run: Run) -> int:

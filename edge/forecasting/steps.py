@@ -18,22 +18,30 @@ _SAMPLES = 5
 """A step's mean irradiance is the mean at this many moments."""
 
 
-def stepped(site: Site, forecast: Forecast, step_s: int) -> Forecast:
-    """Return a forecast of 30-minute slots in steps of one of `STEPS_S`, over the same number of hours."""
+def stepped(site: Site, forecast: Forecast, step_s: int, *, follows_sun: bool = True) -> Forecast:
+    """Return a forecast of 30-minute slots in steps of one of `STEPS_S`, over the same number of hours.
+
+    Power that does not follow the sun, such as load, is taken to be even within a slot.
+    """
     if step_s not in STEPS_S or forecast.step_s != SLOT_S:
         raise ValueError(f"cannot turn steps of {forecast.step_s} s into steps of {step_s} s")
     if step_s == SLOT_S:
         return forecast
-    return _quarters(site, forecast) if step_s < SLOT_S else _hours(site, forecast)
+    capacity_w = site.capacity_w if follows_sun else np.inf
+    if step_s < SLOT_S:
+        count = 2 * len(forecast.power_w)
+        light = _light(site, forecast.start_s, count, step_s) if follows_sun else np.ones(count)
+        return _quarters(forecast, light.reshape(-1, 2), capacity_w)
+    light = _light(site, forecast.start_s - SLOT_S, 2, SLOT_S) if follows_sun else np.ones(2)
+    return _hours(site, forecast, light, capacity_w)
 
 
-def _quarters(site: Site, forecast: Forecast) -> Forecast:
+def _quarters(forecast: Forecast, light: Floats, capacity_w: float) -> Forecast:
     """Split each slot's energy between its halves in proportion to clear-sky light, within the capacity."""
-    light = _light(site, forecast.start_s, 2 * len(forecast.power_w), SLOT_S // 2).reshape(-1, 2)
     lean = (light[:, 0] - light[:, 1]) / np.maximum(light.sum(axis=1), 1e-9)
 
     def halves(watts: Floats) -> Floats:
-        room = np.maximum(site.capacity_w - watts, 0)
+        room = np.maximum(capacity_w - watts, 0)
         shift = np.clip(lean * watts, -room, room)
         return np.column_stack([watts + shift, watts - shift]).ravel()
 
@@ -42,14 +50,14 @@ def _quarters(site: Site, forecast: Forecast) -> Forecast:
     return replace(forecast, power_w=power_w, p10_w=p10_w, p90_w=p90_w, shape=shape, step_s=SLOT_S // 2)
 
 
-def _hours(site: Site, forecast: Forecast) -> Forecast:
+def _hours(site: Site, forecast: Forecast, light: Floats, capacity_w: float) -> Forecast:
     """Average over the hours of the local clock.
 
     If the forecast starts halfway through an hour, the missing half is scaled from the first slot by
     clear-sky light.
     """
     is_late = datetime.fromtimestamp(forecast.start_s, site.zone).minute >= 30
-    before, first = _light(site, forecast.start_s - SLOT_S, 2, SLOT_S)
+    before, first = light
     # At dusk the ratio has no bound, and the first slot says little of the one before.
     ratio = min(before / max(first, 1e-9), 2.0)
 
@@ -59,7 +67,7 @@ def _hours(site: Site, forecast: Forecast) -> Forecast:
         return np.asarray(values.reshape(*values.shape[:-1], -1, 2).mean(axis=-1))
 
     power_w, p10_w, p90_w = (
-        np.minimum(means(watts, ratio), site.capacity_w)
+        np.minimum(means(watts, ratio), capacity_w)
         for watts in (forecast.power_w, forecast.p10_w, forecast.p90_w)
     )
     shape = None if forecast.shape is None else means(forecast.shape, 1.0)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from edge.forecast import Forecast
 from edge.home import HomeNow
+from edge.planning.home_forecast import HomeForecast
+from edge.scoring.load_record import PastLoad
 from edge.scoring.results import TrackRecord
 from edge.series import History, SlotSeries
 from edge.sources.reading import Reading
@@ -58,6 +60,10 @@ class Snapshot:
     """What the roof could have given in today's limited slots, less what it gave."""
     flows: HomeNow = field(default_factory=HomeNow)
     """The home's load, grid power and battery charge at the last poll, as far as they are known."""
+    home: HomeForecast | None = None
+    """Load, surplus and likely days for the slots of `forecast`. None without enough load history."""
+    past_load: PastLoad | None = None
+    """The load since yesterday's midnight, and its track record. It is there whenever `home` is."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measured", History.of(self.measured))  # A plain series is accepted too.

@@ -54,17 +54,17 @@ def track_record(
         return TrackRecord(days=tuple(scores))
     rivals = board.scores()
     both = ~np.isnan(yesterday)
-    theirs_w = _rmse((yesterday - measured)[both])
+    theirs_w = rmse((yesterday - measured)[both])
     high = elevation_deg > HIGH_SUN_DEG
     return TrackRecord(
         days=tuple(scores),
-        error_pct=_percent(_rmse(power - measured), site.capacity_w),
-        yesterday_error_pct=_percent(theirs_w, site.capacity_w) if both.any() else None,
-        skill_pct=_percent(theirs_w - _rmse((power - measured)[both]), theirs_w),
-        energy_error_pct=_percent(
+        error_pct=percent(rmse(power - measured), site.capacity_w),
+        yesterday_error_pct=percent(theirs_w, site.capacity_w) if both.any() else None,
+        skill_pct=percent(theirs_w - rmse((power - measured)[both]), theirs_w),
+        energy_error_pct=percent(
             sum(abs(ours - real) for ours, real in energies_kwh), sum(real for _, real in energies_kwh)
         ),
-        coverage_pct=_percent(((p10 <= measured) & (measured <= p90) & high).sum(), high.sum()),
+        coverage_pct=percent(((p10 <= measured) & (measured <= p90) & high).sum(), high.sum()),
         scoreboard=rivals,
         scoreboard_verdict=scoreboard_verdict(rivals),
     )
@@ -83,9 +83,11 @@ def _kwh(power_w: Floats) -> float:
     return float(np.nansum(power_w)) * KWH_PER_SLOT_W
 
 
-def _rmse(errors: Floats) -> float:
+def rmse(errors: Floats) -> float:
+    """Return the root mean square, or 0 for no errors."""
     return float(np.sqrt(np.mean(errors**2))) if len(errors) else 0.0
 
 
-def _percent(part: float, whole: float) -> float | None:
+def percent(part: float, whole: float) -> float | None:
+    """Return a share in %, rounded to a tenth, or None if the whole is not positive."""
     return round(float(100 * part / whole), 1) if whole > 0 else None

@@ -40,7 +40,7 @@ class Issuer:
         self._forecaster = self._estimator = self._new_forecaster(None)
         self._weather: AnyForecasts = None
         """As the feed gave it, to tell by its identity when it has changed."""
-        self._issued = IssuedForecasts()
+        self.issued = IssuedForecasts()
         self._today: date | None = None
         self._rebuilt: dict[int, DayForecast] = {}
 
@@ -60,12 +60,12 @@ class Issuer:
         history = self._buffer.history
         is_next_slot = self._history is not None and history.end_s == self._history.end_s + SLOT_S
         is_revised = history is not self._history and not is_next_slot
-        is_revised |= weather is not self._weather and _tells_more(issued, self._issued)
+        is_revised |= weather is not self._weather and _tells_more(issued, self.issued)
         if is_revised or bundle is not self._bundle:
             self._rebuilt.clear()
         if bundle is not self._bundle:
             self._forecaster = self._new_forecaster(bundle)
-        self._history, self._bundle, self._weather, self._issued = history, bundle, weather, issued
+        self._history, self._bundle, self._weather, self.issued = history, bundle, weather, issued
         self.forecast = self._forecast(now_s)
 
         zone = self._site.zone
@@ -96,7 +96,7 @@ class Issuer:
         """Forecast with the trained model, or with the untrained estimate if that model fails."""
         history = self._buffer.history
         try:
-            forecast = self._forecaster.forecast(issued_s, history, self._issued)
+            forecast = self._forecaster.forecast(issued_s, history, self.issued)
             if not np.isfinite([forecast.power_w, forecast.p10_w, forecast.p90_w]).all():
                 raise ArithmeticError("its output is not finite")
         except Exception as error:  # noqa: BLE001 - onnxruntime's errors share no narrower base
@@ -131,7 +131,7 @@ class Issuer:
         record = self.track_record
         if rescore:
             days = [issued[start_s] for start_s in sorted(issued)]
-            record = track_record(self._site, history, days, self._issued)
+            record = track_record(self._site, history, days, self.issued)
         known = issued | {day.start_s: day for day in last_days}
         is_low = is_under_producing(self._site, history, [known[start_s] for start_s in sorted(known)])
         record = dataclasses.replace(record, under_producing=is_low)
