@@ -1,32 +1,42 @@
-"""Turn a statistic into slots. Values that Home Assistant filled in for an absent sensor become gaps."""
+"""Turn a statistic into half-hour slots. What the judge of data does not believe becomes a gap."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edge.config import Site
 from edge.homeassistant.recorder import FINE_S, Periods
+from edge.intervals import Intervals
+from edge.quality.counters import coarse_step_wh, late_counts, spread_steps
+from edge.quality.fault import Fault, without_faults
+from edge.quality.solar import solar_faults
 from edge.series import Bools, Floats, SlotSeries
-from edge.sources.checks import CEILING
 from edge.sun import elevation_deg
 from edge.times import HOUR_S, SLOT_S
 
 _PER_SLOT = SLOT_S // FINE_S
 _ENOUGH_ROWS = 4
 """A slot needs this many of its six five-minute means (chosen)."""
-_BRIGHT_DEG = 5.0
-"""With the sun below this many degrees, an unavailable counter misses almost no energy (chosen)."""
-_FROZEN_ROWS = {HOUR_S: 3, FINE_S: 12}
-"""This many equal means in a row, by period in seconds, show a sensor stuck at its last value (chosen)."""
-_LONGEST_CLIPPING_S = 12 * HOUR_S
-"""The longest time, in seconds, for which an inverter is believed to stay at its maximum (chosen)."""
-_LONGEST_STALL_H = 5
-"""The most hours for which a counter that stands still may be lagging. Chosen shorter than any night."""
-_STRONG_SHARE = 0.1
-"""An hour is strong above this share of capacity (chosen)."""
-_CATCHING_UP = 1.5
-"""A counter had only lagged if it stops after a strong hour, then counts this many times that hour (chosen).
-"""
+_FROZEN_AFTER_S = {HOUR_S: 3 * HOUR_S, FINE_S: HOUR_S}
+"""By period, the seconds of equal means that show a stuck sensor. Chosen: means rarely repeat by chance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """A statistic of solar power as slots, with what was wrong with it."""
+
+    slots: SlotSeries
+    hours: Intervals
+    """The hourly watts as Home Assistant holds them."""
+    faults: list[Fault]
+    """Those of `hours`."""
+    step_wh: float = 0.0
+    """The step of a coarse counter, whose energy was spread over the day; otherwise 0."""
+
+
+def hours_of(periods: Periods) -> Intervals:
+    """Return a statistic's hourly values with their times."""
+    return _rows(periods.hourly, periods.start_s, HOUR_S)
 
 
 def mean_slots(periods: Periods) -> SlotSeries:
@@ -43,26 +53,26 @@ def mean_slots(periods: Periods) -> SlotSeries:
     return SlotSeries(periods.start_s, values)
 
 
-def power_slots(periods: Periods, site: Site, capacity_w: float) -> SlotSeries:
-    """Return a statistic's power in watts for each slot. Values beyond the capacity are left in."""
-    fine_start_s = periods.start_s + len(periods.hourly) * HOUR_S - len(periods.fine) * FINE_S
-    if not periods.is_counter:
-        hourly, fine = _without_frozen(periods.hourly, HOUR_S), _without_frozen(periods.fine, FINE_S)
-        recent = hourly[(fine_start_s - periods.start_s) // HOUR_S :]
-        recent[(np.isnan(fine) != np.isnan(periods.fine)).reshape(-1, 2 * _PER_SLOT).any(axis=1)] = np.nan
-        return mean_slots(replace(periods, hourly=hourly, fine=fine))
+def judged_slots(periods: Periods, site: Site, *, keep_suspect: bool = False) -> Judged:
+    """Return a source's solar power in slots. `site` has the capacity of that one source.
 
-    hourly = _without_stalls(_counted_in_time(periods.hourly, site, periods.start_s, HOUR_S), capacity_w)
-    values = np.repeat(hourly, 2)
-    rows = _counted_in_time(periods.fine, site, fine_start_s, FINE_S).reshape(-1, _PER_SLOT)
-    first = len(values) - len(rows)
-    is_doubted = np.repeat(np.isnan(hourly) & np.isfinite(periods.hourly), 2)[first:]
-    # A counter that moves once an hour would put all of that hour into one slot.
-    is_fine = _in_the_same_hour((rows > 0).sum(axis=1) >= 2) & ~is_doubted
-    means = rows.mean(axis=1)
-    is_fine &= ~(_in_the_same_hour(np.isnan(means)) & np.isfinite(values[first:]))
-    values[first:][is_fine] = means[is_fine]
-    return SlotSeries(periods.start_s, values)
+    With `keep_suspect` the faults are reported, but their values stay.
+    """
+    hours = hours_of(periods)
+    fine = _rows(periods.fine, periods.start_s + len(hours) * HOUR_S - len(periods.fine) * FINE_S, FINE_S)
+    if periods.is_counter:
+        return _counted(hours, fine, site, keep_suspect)
+    faults = _mean_faults(hours, site, HOUR_S)
+    if keep_suspect:
+        return Judged(mean_slots(periods), hours, faults)
+    hourly_w = without_faults(hours.values, faults)
+    fine_w = without_faults(fine.values, _mean_faults(fine, site, FINE_S))
+    # The two kinds of row hold the same readings, so a fault in either counts against both.
+    recent_w, by_hour_w = hourly_w[len(hours) - len(fine) // 12 :], fine_w.reshape(-1, 12)
+    is_faulty = np.isnan(recent_w) & ~np.isnan(hours.values[len(hours) - len(recent_w) :])
+    recent_w[(np.isnan(fine_w) != np.isnan(fine.values)).reshape(-1, 12).any(axis=1)] = np.nan
+    by_hour_w[is_faulty] = np.nan
+    return Judged(mean_slots(replace(periods, hourly=hourly_w, fine=fine_w)), hours, faults)
 
 
 def with_dark_nights(series: SlotSeries, site: Site) -> SlotSeries:
@@ -79,39 +89,35 @@ def _in_the_same_hour(slots: Bools) -> Bools:
     return np.repeat(slots.reshape(-1, 2).any(axis=1), 2)
 
 
-def _without_frozen(means_w: Floats, period_s: int) -> Floats:
-    run = np.cumsum(np.diff(means_w, prepend=np.nan) != 0)
-    rows = np.bincount(run)[run]
-    size_w = np.abs(means_w)
-    producing_w = np.sort(size_w[size_w > 0])
-    top_w = producing_w[int(0.98 * len(producing_w))] if len(producing_w) else 0
-    is_clipped = (size_w >= 0.9 * top_w) & (rows * period_s <= _LONGEST_CLIPPING_S)
-    return np.where((rows >= _FROZEN_ROWS[period_s]) & (size_w > 0) & ~is_clipped, np.nan, means_w)
+def _rows(values: Floats, start_s: int, period_s: int) -> Intervals:
+    starts_s = start_s + period_s * np.arange(len(values), dtype=np.int64)
+    return Intervals(starts_s, starts_s + period_s, values)
 
 
-def _counted_in_time(rates_w: Floats, site: Site, start_s: int, period_s: int) -> Floats:
-    """Blank a counter's resets, and the rows in which it catches up after being unavailable or reading 0."""
-    rows = np.flatnonzero(np.isfinite(rates_w))
-    is_bright = elevation_deg(site, start_s + period_s * (np.arange(len(rates_w)) + 0.5)) > _BRIGHT_DEG
-    missed = np.cumsum(is_bright & np.isnan(rates_w))[rows]
-    found_w = rates_w[rows]
-    before_w = np.r_[0, found_w][:-1]
-    catches_up = (np.diff(missed, prepend=-1) > 0) & (found_w > 0)
-    rebounds = (before_w < 0) & (found_w >= -before_w) & np.r_[False, is_bright[rows]][:-1]
-    sound_w = rates_w.copy()
-    sound_w[rows[(found_w < 0) | catches_up | rebounds]] = np.nan
-    return sound_w
+def _mean_faults(means: Intervals, site: Site, period_s: int) -> list[Fault]:
+    """Judge mean power. The first of equal means is stuck too, since the value stood all through it."""
+    return [
+        replace(fault, marked=fault.marked | np.roll(fault.marked, -1)) if fault.kind == "frozen" else fault
+        for fault in solar_faults(means, site, frozen_after_s=_FROZEN_AFTER_S[period_s])
+    ]
 
 
-def _without_stalls(hourly_w: Floats, capacity_w: float) -> Floats:
-    """Drop the hours in which a counter stood still, where the next one shows that it only lagged."""
-    sound_w = hourly_w.copy()
-    moved = np.flatnonzero(hourly_w != 0)
-    for index in np.flatnonzero(np.diff(moved) > 1):
-        before, after = moved[index], moved[index + 1]
-        is_brief = after - before <= _LONGEST_STALL_H and hourly_w[before] > _STRONG_SHARE * capacity_w
-        if hourly_w[after] > CEILING * capacity_w or (
-            is_brief and hourly_w[after] >= _CATCHING_UP * hourly_w[before]
-        ):
-            sound_w[before + 1 : after + (hourly_w[after] <= CEILING * capacity_w)] = np.nan
-    return sound_w
+def _counted(hours: Intervals, fine: Intervals, site: Site, keep_suspect: bool) -> Judged:
+    """Return a counter's power from its hourly changes, and from sound five-minute ones."""
+    timely = hours.with_values(np.where(late_counts(hours, site), np.nan, hours.values))
+    faults = solar_faults(timely, site, counted=True)
+    sound = timely if keep_suspect else timely.with_values(without_faults(timely.values, faults))
+    start_s = int(hours.starts_s[0])
+    if not keep_suspect and (step_wh := coarse_step_wh(sound, site.capacity_w)):
+        spread_w = spread_steps(sound, site, step_wh).values
+        return Judged(SlotSeries(start_s, np.repeat(spread_w, 2)), hours, faults, step_wh)
+    values = np.repeat(sound.values, 2)
+    rows = np.where(late_counts(fine, site), np.nan, fine.values).reshape(-1, _PER_SLOT)
+    first = len(values) - len(rows)
+    is_doubted = np.repeat(np.isnan(sound.values) & np.isfinite(hours.values), 2)[first:]
+    # A counter that moves once an hour would put all of that hour into one slot.
+    is_fine = _in_the_same_hour((rows > 0).sum(axis=1) >= 2) & ~is_doubted
+    means = rows.mean(axis=1)
+    is_fine &= ~(_in_the_same_hour(np.isnan(means)) & np.isfinite(values[first:]))
+    values[first:][is_fine] = means[is_fine]
+    return Judged(SlotSeries(start_s, values), hours, faults)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,18 +14,17 @@ from edge.homeassistant.client import Client
 from edge.homeassistant.dashboard import our_own, solar_sources
 from edge.homeassistant.login import Login
 from edge.homeassistant.recorder import fetch
-from edge.homeassistant.slots import mean_slots, power_slots, with_dark_nights
+from edge.homeassistant.slots import judged_slots, mean_slots, with_dark_nights
+from edge.homeassistant.soundness import remarks, require_solar_power
+from edge.quality.export import exports_unseen
+from edge.quality.ranges import CEILING
 from edge.series import Bools, Floats, SlotSeries
-from edge.sources.checks import CEILING
-from edge.times import DAY_S, HOUR_S, KWH_PER_SLOT_W, local_date, slot_start
+from edge.times import DAY_S, HOUR_S, KWH_PER_SLOT_W, SLOT_S, local_date, slot_start
 
 EARLIEST_S = 946_684_800
 """The earliest time that is read: the year 2000. Statistics began in 2021, but owners import older ones."""
 RETIRED_AFTER_S = 30 * DAY_S
 """An inverter whose statistics end this long before another's was replaced, and is not just offline."""
-_MOST_IMPLAUSIBLE = 0.05
-_STRAY_SLOTS = 10
-"""A statistic is refused if over 5 % of its slots, and over 10 slots, are impossible (chosen)."""
 
 Note = Callable[[str], object]
 Feed = tuple[str, ...]
@@ -68,11 +67,14 @@ class Reader:
         source: SourceConfig,
         span_s: tuple[int, float],
         note: Note = lambda _: None,
+        *,
+        keep_suspect: bool = False,
     ) -> None:
         self._client = client
         self._site = config.site
         self._source = source
         self._note = note
+        self._keep_suspect = keep_suspect
         self._end_s = slot_start(span_s[1])
         self._hours_s = (span_s[0] // HOUR_S * HOUR_S, -(-self._end_s // HOUR_S) * HOUR_S)
 
@@ -115,9 +117,15 @@ class Reader:
             return False, SlotSeries.empty()
         if statistic == source.entity:
             periods = periods.times(source.scale)
-        slots = power_slots(periods, self._site, source.capacity_w)
-        slots = slots.between(slots.start_s, self._end_s)
-        series = SlotSeries(slots.start_s, self._plausible(statistic, slots.values)).trimmed()
+        site = replace(self._site, capacity_w=source.capacity_w)
+        judged = judged_slots(periods, site, keep_suspect=self._keep_suspect)
+        require_solar_power(statistic, judged, site)
+        for remark in remarks(statistic, judged, site, are_kept=self._keep_suspect):
+            self._note(remark)
+        slots = judged.slots.between(judged.slots.start_s, self._end_s)
+        # The hour in progress has no hourly row yet, and so has not been judged.
+        is_beyond = (slots.values > CEILING * source.capacity_w) & (not self._keep_suspect)
+        series = SlotSeries(slots.start_s, np.where(is_beyond, np.nan, np.maximum(slots.values, 0))).trimmed()
         if len(series):
             first, last = (
                 local_date(each_s, self._site.zone) for each_s in (series.start_s, series.end_s - 1)
@@ -128,24 +136,6 @@ class Reader:
             )
             self._note(f"{statistic} ({kind}): {kwh:,.0f} kWh from {first} to {last}.")
         return periods.is_counter, series
-
-    def _plausible(self, statistic: str, power_w: Floats) -> Floats:
-        capacity_w = self._source.capacity_w
-        is_beyond = np.abs(power_w) > CEILING * capacity_w
-        if is_beyond.sum() > max(_MOST_IMPLAUSIBLE * (np.abs(power_w) > 0).sum(), _STRAY_SLOTS):
-            raise HistoryError(
-                f"{statistic} is often far beyond the capacity of {capacity_w:,.0f} W",
-                "Check capacity_w, the sensor's unit, and that it is updated at least every hour.",
-            )
-        power_w = np.where(is_beyond, np.nan, power_w)
-        if np.nansum(power_w) < -_MOST_IMPLAUSIBLE * _STRAY_SLOTS * capacity_w:
-            raise HistoryError(
-                f"{statistic} is mostly negative",
-                "If it counts generation so, add scale = -1 beside `entity`.",
-            )
-        if is_beyond.any():
-            self._note(f"{statistic}: {is_beyond.sum():,} slots far beyond the capacity are left as gaps.")
-        return np.maximum(power_w, 0)
 
     def _limited(self, series: SlotSeries) -> Bools | None:
         """Find curtailed slots from the battery's and the grid's statistics. A yes/no sensor has none."""
@@ -162,12 +152,20 @@ class Reader:
             return slots.between(series.start_s, series.end_s).values
 
         import_w = means(source.grid_entity, is_power=True)
-        return is_limited(
+        limited = is_limited(
             series.values,
             battery_pct=means(source.battery_entity, is_power=False),
             export_w=None if import_w is None else -import_w * source.grid_scale,
             export_limit_w=source.export_limit_w or 0,
         )
+        if source.export_limit_w is None and exports_unseen(
+            self._site, series.starts_s + SLOT_S // 2, series.values, limited
+        ):
+            self._note(
+                f"{source.section} goes on producing with a full battery, so no slot counts as limited."
+            )
+            return np.zeros_like(limited)
+        return limited
 
 
 def _in_their_lifetimes(parts: list[SlotSeries]) -> list[SlotSeries]:
@@ -184,7 +182,9 @@ def _in_their_lifetimes(parts: list[SlotSeries]) -> list[SlotSeries]:
     return padded
 
 
-def read_statistics(config: Config, source_name: str | None, note: Note) -> dict[str, Imported]:
+def read_statistics(
+    config: Config, source_name: str | None, note: Note, *, keep_suspect: bool = False
+) -> dict[str, Imported]:
     """Return all that Home Assistant holds, by source: for the one of this name, or for each."""
     imported = {}
     with Client(Login.of(config.homeassistant)) as client:
@@ -192,7 +192,10 @@ def read_statistics(config: Config, source_name: str | None, note: Note) -> dict
             if source_name not in (None, source.name):
                 continue
             feeds = feeds_of(client, config, source)
-            found = Reader(client, config, source, (EARLIEST_S, time.time()), note).read(feeds)
+            reader = Reader(
+                client, config, source, (EARLIEST_S, time.time()), note, keep_suspect=keep_suspect
+            )
+            found = reader.read(feeds)
             if len(found.series):
                 imported[source.name] = found
             elif source_name is None and source.name:

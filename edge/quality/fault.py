@@ -60,7 +60,12 @@ def sun_at(site: Site, times_s: Ints) -> Floats:
     return np.asarray(np.interp(times_s, times_s[is_edge], elevation_deg(site, times_s[is_edge])))
 
 
+def solar_day_of(site: Site, times_s: Ints) -> Ints:
+    """Return the number of each time's day since 1970. Days change at solar midnight."""
+    return (times_s - solar_midnight(site, 0)) // DAY_S
+
+
 def solar_days(readings: Intervals, site: Site) -> Ints:
     """Return the number of each reading's day, counted in solar midnights from the first reading's day."""
-    days = (readings.middles_s - solar_midnight(site, 0)) // DAY_S
+    days = solar_day_of(site, readings.middles_s)
     return np.asarray(days - days[:1], dtype=np.intp)

@@ -162,6 +162,7 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.forecasting.roof.history_inputs": {"Rows": "edge.forecasting.roof.history_inputs:InputRows"},
     "edge.forecasting.roof.window": {"reference_output": "edge.sun", "solar_midnight": "edge.sun"},
     "edge.forecasting.snow": {"STEEPEST_TYPICAL_DEG": "edge.sun"},
+    "edge.homeassistant.slots": {"power_slots": "edge.released.statistic_slots"},
     "edge.issued": {"Outside": "edge.issued:IssuedForecasts"},
     "edge.problems": {"Allowance": "edge.problems:TokenBucket"},
     "edge.providers.archive": {"Archive": "edge.providers.archive:RunArchive"},

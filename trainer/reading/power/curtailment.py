@@ -8,6 +8,7 @@ import numpy as np
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.history.curtailment.signals import export_limit_seen_w, is_limited
+from edge.quality.export import exports_unseen
 from edge.series import Floats
 from edge.times import DAY_S
 from trainer.reading.cells import words
@@ -70,6 +71,8 @@ def _inferred(
     if battery_pct is None and not limit_w:
         return None
     limited = is_limited(power.values, battery_pct=battery_pct, export_w=export_w, export_limit_w=limit_w)
+    if not limit_w and exports_unseen(site, power.middles_s, power.values, limited):
+        return None
     how = f"told from {' and '.join(map(quoted, names))}, which show an export limit of {limit_w:,.0f} W"
     return power.with_values(limited.astype(float)), f"{how}; if there is none, pass --no-limited"
 
