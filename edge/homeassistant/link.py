@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -95,6 +95,16 @@ class Link:
         def read() -> float | None:
             state = (self._picture.states or {}).get(entity)
             return state.signal if state else None
+
+        return read
+
+    def attributes(self, entity: str) -> Callable[[], Mapping[str, Any] | None]:
+        """Return a reader of this entity's attributes, which gives None while the entity is unavailable."""
+        self._entities |= {entity}
+
+        def read() -> Mapping[str, Any] | None:
+            state = (self._picture.states or {}).get(entity)
+            return state.attributes if state and state.text != "unavailable" else None
 
         return read
 

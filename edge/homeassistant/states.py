@@ -1,7 +1,8 @@
 """The present state of the entities that we follow."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from edge.clock import Clock
@@ -18,6 +19,8 @@ class State:
     unit: str
     changed: float
     """When `text` last changed, on the clock's monotonic counter."""
+    attributes: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The same object until one of them changes."""
 
     @property
     def has_value(self) -> bool:
@@ -54,14 +57,17 @@ class Picture:
         states, now = dict(self.states or {}), clock.monotonic()
         for entity, added in event.get("a", {}).items():
             age_s = max(clock.time() - added["lc"], 0) if "lc" in added else 0
-            states[entity] = State(str(added["s"]), _unit(added, ""), now - age_s)
+            states[entity] = State(str(added["s"]), _unit(added, ""), now - age_s, added.get("a", {}))
         for entity, difference in event.get("c", {}).items():
             if (old := states.get(entity)) is None:
                 continue
             new = difference.get("+", {})
             unit = "" if "unit_of_measurement" in difference.get("-", {}).get("a", ()) else old.unit
             changed = now if "s" in new or "lc" in new else old.changed
-            states[entity] = State(str(new.get("s", old.text)), _unit(new, unit), changed)
+            attributes, removed = old.attributes, difference.get("-", {}).get("a", ())
+            if removed or "a" in new:
+                attributes = {k: v for k, v in attributes.items() if k not in removed} | new.get("a", {})
+            states[entity] = State(str(new.get("s", old.text)), _unit(new, unit), changed, attributes)
         for entity in event.get("r", ()):
             states.pop(entity, None)
         return replace(self, states=states, problem="")

@@ -1,14 +1,15 @@
 """Read another provider's forecast from a payload shaped like our `forecast`, `today` or `evcc`."""
 
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from edge.config import Site
 from edge.providers.archive import REACH_S
-from edge.series import Floats, Ints, SlotSeries
-from edge.times import HOUR_S, SLOT_S, parse_time, slot_start
+from edge.providers.rows import MALFORMED, PayloadError, number, row_ends_s, slot_means
+from edge.series import SlotSeries
+from edge.times import HOUR_S, parse_time
 
 MAX_PAYLOAD_BYTES = 262_144
 """The largest message that is parsed. Two weeks of quarter hours fit."""
@@ -25,11 +26,6 @@ One that is too high by less is accepted, and loses its weight in the blend.
 _LISTS = ("slots", "detailedForecast")
 _FIELDS = (("start", "power_w", 1), ("period_start", "pv_estimate", 1000), ("start", "value", 1))
 """For each known shape: the key of a row's start, the key of its power, and watts per unit of that."""
-_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
-
-
-class PayloadError(Exception):
-    """A message is no usable forecast. The text continues "The last message on …", and ends with a remedy."""
 
 
 class Payload(NamedTuple):
@@ -52,10 +48,10 @@ def parse_payload(payload: bytes, site: Site) -> Payload:
         by_start = {parse_time(row[start], site.zone): row for row in rows}
         starts_s = np.array(sorted(by_start), dtype=np.int64)
         rows = [by_start[start_s] for start_s in starts_s.tolist()]
-        power_w = watts * np.array([_number(row[power]) for row in rows])
-        ends_s = _ends_s(starts_s, [row.get("end") and parse_time(row["end"], site.zone) for row in rows])
+        power_w = watts * np.array([number(row[power]) for row in rows])
+        ends_s = row_ends_s(starts_s, [row.get("end") and parse_time(row["end"], site.zone) for row in rows])
         issued_s = parse_time(about["issued"], site.zone) if about.get("issued") else None
-    except (*_MALFORMED, StopIteration):
+    except (*MALFORMED, StopIteration):
         raise PayloadError(
             "is not a forecast. Send JSON shaped like morrowatt's own forecast, today or evcc topic."
         ) from None
@@ -68,39 +64,8 @@ def parse_payload(payload: bytes, site: Site) -> Payload:
             f"reaches {np.nanmax(power_w):,.0f} W on a roof of {site.capacity_w:,.0f} W. "
             "Send pv_estimate in kW, and power_w or value in W."
         )
-    series = _means(starts_s, ends_s, np.maximum(power_w, 0)).trimmed()
+    means = slot_means(starts_s, ends_s, np.maximum(power_w, 0))
+    series = SlotSeries(means.start_s, means.values.round(3)).trimmed()
     if not len(series):
         raise PayloadError("has no values. Check its sender.")
     return Payload(series, issued_s)
-
-
-def _number(value: Any) -> float:
-    if isinstance(value, bool):
-        raise TypeError("not a number")
-    return np.nan if value is None else float(value)
-
-
-def _ends_s(starts_s: Ints, stated_s: list[int | None]) -> Ints:
-    """Give a row with no end of its own the list's usual step: a longer wait is a gap."""
-    waits_s = np.diff(starts_s)
-    step_s = int(np.sort(waits_s)[(len(waits_s) - 1) // 2]) if len(waits_s) else SLOT_S
-    ends_s = np.array([end or start + step_s for start, end in zip(starts_s.tolist(), stated_s, strict=True)])
-    if np.any(ends_s <= starts_s):
-        raise ValueError("a row ends before it starts")
-    ends_s[:-1] = np.minimum(ends_s[:-1], starts_s[1:])
-    return ends_s
-
-
-def _means(starts_s: Ints, ends_s: Ints, values: Floats) -> SlotSeries:
-    """Return each slot's mean over the time that rows cover, if that is at least half of it."""
-    first_s, known = slot_start(int(starts_s[0])), np.isfinite(values)
-    edges_s = np.arange(first_s, ends_s[-1] + SLOT_S, SLOT_S)
-    corners_s = np.column_stack([starts_s, ends_s]).ravel()
-
-    def integral(rates: Floats) -> Floats:
-        totals = np.concatenate([[0], np.cumsum(rates * (ends_s - starts_s))])
-        return np.asarray(np.diff(np.interp(edges_s, corners_s, np.repeat(totals, 2)[1:-1])))
-
-    covered_s = integral(known.astype(float))
-    means = integral(np.where(known, values, 0)) / np.where(covered_s >= SLOT_S / 2, covered_s, np.nan)
-    return SlotSeries(first_s, np.round(means, 3))
