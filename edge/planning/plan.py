@@ -166,4 +166,4 @@ def _need_w(known: Known, start_s: int) -> Floats:
         need_w = -known.pv.first(part.stop).quantiles_w(SUN_PERCENTS)[:, part]
     if first < 0 or not need_w.shape[1]:
         raise ValueError("the forecast does not cover the present")
-    return need_w
+    return np.asarray(need_w)

@@ -107,7 +107,7 @@ class House:
         run_wh, need_wh = runs_w[alternative, slot] * hours, (scenarios.need_w + others_w)[:, slot] * hours
 
         def summed(by_entry: Floats) -> Floats:
-            return np.bincount(alternative, np.atleast_2d(by_entry).mean(axis=0), len(runs_w))
+            return np.bincount(alternative, np.atleast_2d(by_entry).mean(axis=0), len(runs_w)).astype(float)
 
         energy_wh, sun_wh = np.maximum(summed(run_wh), 1e-9), np.maximum(-need_wh, 0)
         direct = summed(np.minimum(sun_wh, run_wh)) / energy_wh

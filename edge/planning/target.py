@@ -38,7 +38,8 @@ def targets(battery: Battery, scenarios: Scenarios, cheap: Sequence[CheapHours])
             return
         later = scenarios.prices.buy[scenarios.part(*following)] if following else ()
         span = scenarios.between(hours.start_s, until_s)
-        yield Target(hours, _best_pct(battery, span, hours, np.mean(later) if len(later) else None), until_s)
+        next_price = float(np.mean(later)) if len(later) else None
+        yield Target(hours, _best_pct(battery, span, hours, next_price), until_s)
 
 
 def _best_pct(battery: Battery, span: Scenarios, hours: CheapHours, next_price: float | None) -> float:

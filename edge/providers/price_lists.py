@@ -87,7 +87,7 @@ def _row(row: Any, zone: tzinfo) -> tuple[int, Any, Any]:
         start, end = (row["valid_from"], row.get("valid_to")) if is_pence else (row["start"], row.get("end"))
         price = number(row[next((key for key in _PRICES if key in row), "")]) / (100 if is_pence else 1)
     else:
-        start, end, price = *row[:2], number(row[2])
+        start, end, price = row[0], row[1], number(row[2])
     return _time_s(start, zone), None if end is None else _time_s(end, zone), price
 
 

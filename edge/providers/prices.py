@@ -33,11 +33,11 @@ _TODAY, _TOMORROW = "_current_day_rates", "_next_day_rates"
 
 def read_prices(config: Config) -> SlotSeries:
     """Return the prices that the daemon has received from the configured topic or entity, as they came."""
-    content = read_note(config.storage.directory / FILE_NAME) if config.tariff.is_dynamic else None
+    content: Any = read_note(config.storage.directory / FILE_NAME) if config.tariff.is_dynamic else None
     with suppress(LookupError, TypeError, ValueError):
-        if content["source"] == _source(config):  # type: ignore[index]
-            values = np.array(content["prices"], dtype=float).reshape(-1)  # type: ignore[index]
-            return SlotSeries(slot_start(content["start_s"]), values)  # type: ignore[index]
+        if content["source"] == _source(config):
+            values = np.array(content["prices"], dtype=np.float64).reshape(-1)
+            return SlotSeries(slot_start(content["start_s"]), values)
     return SlotSeries.empty()
 
 

@@ -12,7 +12,8 @@ from edge.config.forecast import OtherForecast
 from edge.issued import POWER, Run
 from edge.providers.archive import REACH_S
 from edge.providers.cache import RunCache
-from edge.providers.pv_payloads import PayloadError, parse_payload
+from edge.providers.pv_payloads import parse_payload
+from edge.providers.rows import PayloadError
 from edge.providers.spreading import spread_by_sun
 from edge.series import SlotSeries
 from edge.store.columns import as_stored

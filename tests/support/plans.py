@@ -40,7 +40,7 @@ def shown(time_s):
 
 
 def known(now, peak_w=0.0, load_w=300.0, slots=144, **more):
-    """A sun from 06:00 to 18:00 and a steady load. `peak_w` is one for each path, or a function of the time."""
+    """Sun from 06:00 to 18:00 and a steady load. `peak_w` is one for each path, or a function of time."""
     now_s = at(now) if isinstance(now, str) else now
     starts_s = slot_start(now_s) + SLOT_S * np.arange(slots)
     clocks = [datetime.fromtimestamp(time_s, ZONE) for time_s in starts_s.tolist()]

@@ -26,7 +26,7 @@ def plan_payload(config: Config, plan: Plan) -> dict[str, Any]:
         return None if time_s is None else iso(time_s, zone)
 
     is_cheap = target is not None and target.hours.start_s <= plan.issued_s
-    room_pct = outlook and outlook.room_pct
+    room_pct = outlook.room_pct if outlook else None
     return {
         "schema": PAYLOAD_SCHEMA,
         "issued": time(plan.issued_s),
