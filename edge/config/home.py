@@ -35,6 +35,8 @@ class HomeConfig:
     away_entity: str | None = None
     max_age_seconds: float = 360
     """How long a message with the load or the charger's power counts as current."""
+    dashboard: bool = True
+    """Whether load, grid and battery are taken from Home Assistant's Energy dashboard."""
 
     def __post_init__(self) -> None:
         require_range("[home] max_age_seconds", self.max_age_seconds, 1, 3600)

@@ -8,7 +8,7 @@ import numpy as np
 from edge.config import Config
 from edge.forecasting.forecaster import HISTORY_S
 from edge.history.home import LOOKBACK_S, home_view
-from edge.home import HomeHistory
+from edge.home import BATTERY, CHARGE, HomeHistory
 from edge.store.history import Store, add_measured, mark_wrong_time
 from edge.store.imports import Batch, store_site_import
 from edge.store.records import NO_ROWS, VOID, Records, between, overlaid, with_slots, without
@@ -33,6 +33,8 @@ class HomeBuffer:
         """The last `HISTORY_S` up to the slot in progress, unstored slots included. Replaced when changed."""
         self.records: Records = {}
         """The rows that `history` was made from."""
+        self.had_battery = False
+        """Whether a battery's power or charge was recorded in the last week."""
         self.waiting: dict[str, dict[int, Slot]] = {}
         """Finished slots that are not in the database yet, by quantity and start."""
         self._stored: Records = {}
@@ -81,9 +83,9 @@ class HomeBuffer:
 
     def written(self) -> None:
         """Forget what `write` has stored."""
-        oldest_s = min((min(waiting) for waiting in self.waiting.values() if waiting), default=None)
-        is_old = oldest_s is not None and oldest_s < (self._read_to_s or 0) - _REREAD_S
-        if is_old or self._wrongly_timed:
+        firsts_s = [min(waiting) for waiting in self.waiting.values() if waiting]
+        firsts_s += [batch.rows["start_s"][0] for batches in self._taken for batch in batches]
+        if self._wrongly_timed or any(first_s < (self._read_to_s or 0) - _REREAD_S for first_s in firsts_s):
             self.forget()
         self.waiting.clear()
         self._wrongly_timed.clear()
@@ -102,7 +104,7 @@ class HomeBuffer:
         kept = {name: between(rows, first_s, from_s) for name, rows in self._stored.items()}
         self._stored = {
             name: np.concatenate([kept.get(name, NO_ROWS), fresh.get(name, NO_ROWS)])
-            for name in {*kept, *fresh}
+            for name in {**kept, **fresh}
         }
         self._read_to_s = slot_s
 
@@ -116,6 +118,9 @@ class HomeBuffer:
         for name, waiting in self.waiting.items():
             records = with_slots(records, name, waiting.values())
         self.records = records
+        self.had_battery = any(
+            len(between(records.get(name, NO_ROWS), slot_s - 7 * DAY_S, slot_s)) for name in (BATTERY, CHARGE)
+        )
         history = home_view(self._config, records, solar, slot_s - HISTORY_S, slot_s)
         if not _are_equal(history, self.history):
             self.history = history

@@ -20,9 +20,11 @@ from edge.daemon.recording.recorder import Recorder
 from edge.daemon.status.live import news_of, status_of
 from edge.daemon.store_buffer import StoreBuffer
 from edge.history.curtailment.estimate import unused_kwh
+from edge.home import HomeNow
 from edge.problems import ProblemLog, TokenBucket
 from edge.providers.service import ProviderService
 from edge.publish.snapshot import Snapshot, SourceStatus
+from edge.sources.home import HomeSignals
 from edge.sources.polling import Sources, total
 from edge.sources.reading import PowerSource, Reading
 from edge.store.lock import DaemonLock
@@ -74,6 +76,8 @@ class Daemon:
         self._link = self._home_assistant()
         given = {**({config.all_sources[0].name: source} if source else {}), **(sources or {})}
         self._sources = Sources(config, clock, self._subscribe, self._link, given)
+        self._home_signals = HomeSignals(config, clock, self._subscribe, None)
+        self._flows = HomeNow()
         self._lock = DaemonLock(config.storage.directory)
         self._buffer = StoreBuffer(config, clock)
         self._model = LiveModel(
@@ -156,6 +160,10 @@ class Daemon:
             known_s = status.reading_time_s if reading.power_w is None else now_s
             self._statuses[name] = SourceStatus(name, status.capacity_w, reading, known_s)
         self._reading = self._total()
+        latest = {name: status.reading for name, status in self._statuses.items()}
+        sample = self._home_signals.sample(latest, had_battery=self._buffer.home_rows.had_battery)
+        self._recorder.add_home(sample)
+        self._flows = sample.now
         if readings and self._reading.power_w is not None:
             self._reading_time_s = now_s
 
@@ -187,6 +195,7 @@ class Daemon:
             model_trained_s=self._model.bundle.manifest.trained_s if self._model.bundle else None,
             problems=self._problems(),
             sources=tuple(self._statuses.values()) if self._config.sources else (),
+            flows=self._flows,
             unused_today_kwh=None if self._reading.state == "none" else self._unused_today_kwh(),
         )
         self._checkpoint(after_poll=True)
@@ -202,6 +211,7 @@ class Daemon:
             "Clock": self._recorder.clock_problem,
             "Model": self._model.problem or self._issuer.problem,
             "Weather": self._weather.problem,
+            "Home": self._home_signals.problem,
             "Home Assistant": self._link.problem if self._link else "",
             **{f"Signals {name}".strip(): problem for name, problem in self._sources.problems.items()},
         }

@@ -39,12 +39,15 @@ class Periods:
 
 
 def fetch(
-    client: Client, statistic: str, start_s: int, end_s: int, *, is_power: bool = True
+    client: Client, statistic: str, start_s: int, end_s: int, *, is_power: bool = True, fine_from_s: int = 0
 ) -> Periods | None:
-    """Return a statistic between two whole hours, or None. A wrong unit raises HistoryError."""
+    """Return a statistic between two whole hours, or None. A wrong unit raises HistoryError.
+
+    Five-minute rows from before `fine_from_s`, also a whole hour, are not asked for.
+    """
     factor = _factor(client, statistic) if is_power else 1.0
     hourly = _rows(client, statistic, HOUR_S, start_s, end_s)
-    fine = _rows(client, statistic, FINE_S, start_s, end_s)
+    fine = _rows(client, statistic, FINE_S, max(start_s, fine_from_s), end_s)
     rows = np.concatenate([hourly, fine])
     has_mean, has_change = np.isfinite(rows[:, 1:]).any(axis=0)
     if not (has_mean or has_change):

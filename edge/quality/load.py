@@ -38,12 +38,16 @@ _PROBLEMS: dict[Kind, str] = {
 }
 
 
+def highest_load_w(capacity_w: float) -> float:
+    """Return the most watts that a home with solar panels of this capacity is believed to draw."""
+    return max(_HOUSE_W, _HOUSE_CAPACITIES * capacity_w)
+
+
 def load_faults(load: SlotSeries, capacity_w: float) -> list[Fault]:
     """Return the faults of a household's load in watts. `capacity_w` is that of its solar panels."""
     load_w = load.values
-    top_w = max(_HOUSE_W, _HOUSE_CAPACITIES * capacity_w)
     faults = [
-        Fault("impossible", load_w > top_w, "impossible loads"),
+        Fault("impossible", load_w > highest_load_w(capacity_w), "impossible loads"),
         Fault("negative", load_w < _NEGATIVE_W, "negative loads"),
         Fault("kilowatts", _kilowatts(load_w), "loads a thousand times too small"),
         Fault("frozen", _frozen(load), "stuck loads"),

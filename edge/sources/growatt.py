@@ -52,16 +52,17 @@ def battery_w(measurement: Measurement) -> float:
     return reported_w
 
 
-def battery_pct(measurement: Measurement) -> float | None:
-    """Return the battery's charge in percent: NaN if it was not read, and None with no battery.
+def usable_charge_pct(charge_pct: float | None, power_w: float | None) -> float | None:
+    """Return a battery's charge, or 100 if it has stopped charging at a high level and so takes no more."""
+    is_idle = power_w is not None and abs(power_w) < _IDLE_W
+    return 100.0 if is_idle and (charge_pct or 0) >= _LOWEST_CHARGE_STOP_PCT else charge_pct
 
-    A battery that has stopped charging at a high level counts as 100, since it takes no more.
-    """
+
+def battery_pct(measurement: Measurement) -> float | None:
+    """Return the battery's `usable_charge_pct`: NaN if it was not read, and None with no battery."""
     if not measurement.from_pv:
         return None
-    charge_pct = measurement.values.get("soc_pct", math.nan)
-    has_stopped = charge_pct >= _LOWEST_CHARGE_STOP_PCT and abs(battery_w(measurement)) < _IDLE_W
-    return 100.0 if has_stopped else charge_pct
+    return usable_charge_pct(measurement.values.get("soc_pct", math.nan), battery_w(measurement))
 
 
 class GrowattLimits:

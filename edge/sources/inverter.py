@@ -5,7 +5,8 @@ from edge.config import Config
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.sources.advice import STILL_SILENT, explain
 from edge.sources.checks import FrozenCheck, ImplausibleError, JumpCheck, TotalCheck, check_range
-from edge.sources.growatt import GrowattLimits, battery_pct
+from edge.sources.growatt import GrowattLimits
+from edge.sources.growatt_flows import GrowattFlows
 from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
 from firmware_bridge.errors import BridgeError, DormantError, NoReplyError, PortError
@@ -51,6 +52,7 @@ class InverterSource:
         self._clock = clock
         self._inverter = connect(source, clock, transport)
         self._limits = GrowattLimits(source, self._inverter, clock)
+        self._flows = GrowattFlows(self._inverter, clock)
         self._range_remedy = f"Check {source.capacity_key} and {source.section} family."
         self._jumps = JumpCheck(source.capacity_w)
         self._totals = TotalCheck()
@@ -74,7 +76,7 @@ class InverterSource:
         except (BridgeError, ImplausibleError) as error:
             return self._failed(error, daylight, now_s)
         self._failing_since_s = None
-        return self._reading(measurement)
+        return self._flows.added(self._reading(measurement), measurement)
 
     def close(self) -> None:
         self._inverter.close()
@@ -117,6 +119,4 @@ class InverterSource:
             return Reading(power_w, "fault", detail)
         if self._limits.holds_back(measurement):
             return Reading(power_w, "limited")
-        return Reading(
-            power_w, "producing" if power_w > 0 else "waiting", battery_pct=battery_pct(measurement)
-        )
+        return Reading(power_w, "producing" if power_w > 0 else "waiting")

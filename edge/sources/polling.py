@@ -12,8 +12,9 @@ from edge.config.inverter import SourceConfig
 from edge.sources.inverter import InverterSource
 from edge.sources.reading import InverterState, PowerSource, Reading
 from edge.sources.shared_line import Lines
-from edge.sources.signals import Signal, Signals
+from edge.sources.signals import Signals
 from edge.sources.topic import Subscribe, TopicSource
+from edge.sources.topic_signal import Signal
 from edge.times import SLOT_S
 
 _ROUNDING_S = 1e-3

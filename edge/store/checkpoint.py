@@ -12,6 +12,7 @@ import errno
 import json
 import os
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,8 @@ BLOCK_BYTES = 4096
 """The usual size of a file system's block, which the kernel writes in one piece."""
 MAX_UNSAVED_SLOTS = 48
 """Finished slots kept for each source while the database cannot be written: a day, which fits a block."""
+_UNSAVED_LOAD_SLOTS, _UNSAVED_OTHER_SLOTS = 24, 1
+"""The same for the home's load and for each of its other quantities, which share the first source's block."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,18 @@ class Progress:
     energy_ws: float = 0.0
     covered_s: float = 0.0
     flags: int = 0
+    last_sample_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class HomeProgress:
+    """The home's slot in progress."""
+
+    start_s: int
+    sums: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """For each quantity, the sum of its values times their seconds, and the seconds in which it was known."""
+    sums_load: bool = False
+    """Whether the load is to be added up from PV, grid and battery."""
     last_sample_s: float = 0.0
 
 
@@ -58,6 +73,9 @@ class Checkpoint:
     """
     others: "tuple[Checkpoint, ...]" = ()
     """The other sources' blocks. They do not repeat the site's energy and status."""
+    home: HomeProgress | None = None
+    home_unsaved: Mapping[str, tuple[Slot, ...]] = field(default_factory=dict)
+    """The home's finished slots that the database has not taken yet, by quantity."""
 
 
 def write_checkpoint(directory: Path, checkpoint: Checkpoint) -> None:
@@ -131,7 +149,14 @@ def _encode(checkpoint: Checkpoint) -> bytes:
         "progress": vars(checkpoint.progress),
         "unsaved": checkpoint.unsaved[-MAX_UNSAVED_SLOTS:],
     }
-    del content["others"]
+    del content["others"], content["home"], content["home_unsaved"]
+    if checkpoint.home:
+        content["home"] = vars(checkpoint.home)
+    if checkpoint.home_unsaved:
+        content["home_unsaved"] = {
+            name: slots[-(_UNSAVED_LOAD_SLOTS if name == "load_w" else _UNSAVED_OTHER_SLOTS) :]
+            for name, slots in checkpoint.home_unsaved.items()
+        }
     body = _compact(content)
     return b'{"format":%d,"crc32":%d,"content":%s}\n' % (FORMAT_VERSION, zlib.crc32(body), body)
 
@@ -150,6 +175,11 @@ def _decode(block: bytes) -> Checkpoint | None:
             content["status"],
             content.get("source", ""),
             content.get("proven"),
+            home=HomeProgress(**content["home"]) if "home" in content else None,
+            home_unsaved={
+                name: tuple(Slot(*slot) for slot in slots)
+                for name, slots in content.get("home_unsaved", {}).items()
+            },
         )
     except (ValueError, LookupError, TypeError, RecursionError):
         return None

@@ -82,6 +82,7 @@ V2_3000 = RegisterMap(
         "grid_v": word(3026, divisor=10),
         "grid_import_w": power(3041),
         "grid_export_w": power(3043),
+        "grid_import_total_kwh": energy(3069),
         "ac_energy_today_kwh": energy(3049),
         "ac_energy_total_kwh": energy(3051),
         "pv_energy_total_kwh": energy(3053),
@@ -110,6 +111,7 @@ SPH = RegisterMap(
         "soc_pct": word(1014),
         "grid_import_w": power(1021),
         "grid_export_w": power(1029),
+        "grid_import_total_kwh": energy(1046),
     },
 )
 

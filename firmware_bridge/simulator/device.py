@@ -15,6 +15,8 @@ from firmware_bridge.simulator.faults import Fault
 
 _EFFICIENCY = 0.96
 _HOUSE_LOAD_W = 450.0
+_DRAWN_KWH = 2500.0
+"""The lifetime energy that a simulated home has drawn from the grid, which shows that it has a meter."""
 _IDENTITIES = {
     "legacy": (210, "G.1.8"),
     "v2_base": (5001, "DL1.0"),
@@ -148,6 +150,8 @@ class SimulatedInverter:
             values["battery_discharge_w" if ac_w > pv_w else "battery_charge_w"] = abs(ac_w - pv_w)
         if flows:
             values |= self._grid_values(flows)
+            if self.family is SPF:  # Its output is the load, even when that comes from the grid by bypass.
+                values["ac_power_w"] = load_w - flows.export_w
         registers: dict[int, int] = {}
         for name in values.keys() & self.family.fields.keys():
             registers |= self.family.fields[name].encode(values[name])
@@ -155,6 +159,7 @@ class SimulatedInverter:
 
     def _grid_values(self, flows: Flows) -> dict[str, float]:
         values = {"grid_export_w": max(flows.export_w, 0), "grid_import_w": max(-flows.export_w, 0)}
+        values["grid_import_total_kwh"] = _DRAWN_KWH
         if flows.is_held_back and _EXPORT_LIMIT_CODE in self.family.limit_codes:
             values["derating"] = _EXPORT_LIMIT_CODE
         return values

@@ -12,12 +12,16 @@ from edge.clock import Clock
 from edge.config import Config
 from edge.daemon.recording.clock_doubt import ClockDoubt
 from edge.daemon.recording.clock_watch import HARMLESS_S, ClockWatch, LastSync
-from edge.daemon.recording.meter import SourceMeter
+from edge.daemon.recording.home import HomeMeter
+from edge.daemon.recording.meter import SourceMeter, finished
 from edge.daemon.store_buffer import StoreBuffer
+from edge.home import QUANTITIES
+from edge.sources.home import HomeSample
 from edge.sources.reading import Reading
 from edge.sources.unit_check import PROOF_SHARE, wiring
 from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint, write_checkpoint
 from edge.store.database import disk_is_full
+from edge.store.records import NO_ROWS
 from edge.store.schema import LAST_S, Flag, Slot
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, KWH_PER_SLOT_W, SLOT_S, day_span, iso, local_date, slot_start
@@ -37,6 +41,8 @@ _SUN_STEPS = 6
 _SUN_STEPS_S = np.linspace(0, SLOT_S, _SUN_STEPS + 1)
 _WS_PER_KWH = 3.6e6
 _SET_THE_CLOCK = "Check the date with `timedatectl`"
+_HOME = "\0home"
+"""The name under which the clock's watch lists the home's slots. No source can have it."""
 
 log = logging.getLogger(__name__)
 
@@ -61,12 +67,14 @@ class Recorder:
         self.disk_problem = ""
         progress = Progress(slot_start(self.now_s))
         self._meters = {source.name: SourceMeter(source, progress) for source in config.all_sources}
+        self._home = HomeMeter(config, progress.start_s)
         self._first_name = config.all_sources[0].name
         self._unasked = set(self._meters)
         """The sources of which the checkpoint does not say whether their unit was confirmed."""
         self._day, self._counted_kwh = "", 0.0
         self._status: dict[str, Any] = {}
         self._while_behind: list[tuple[Slot, str]] = []
+        self._home_while_behind: list[tuple[Slot, str]] = []
         self._saved = self._dark_output_until = -math.inf
         self._has_news = False
         self._suns: tuple[int | None, list[float]] = (None, [])
@@ -105,6 +113,9 @@ class Recorder:
         self.now_s, jump_s = self._watch.read()
         slot_s, has_jumped = slot_start(self.now_s), abs(jump_s) > HARMLESS_S
         over = [m for m in self._meters.values() if m.progress.start_s != slot_s or has_jumped]
+        if self._home.progress.start_s != slot_s or has_jumped:
+            self._finish_home()
+            self._home.begin(slot_s)
         if over:
             self._finish(over)
             for meter in over:
@@ -131,6 +142,10 @@ class Recorder:
         self._has_news |= reading.power_w is not None and not is_idle_night
         return shown
 
+    def add_home(self, sample: HomeSample) -> None:
+        """Count the home's flows at this poll into the slot in progress."""
+        self._home.add(sample, self.now_s, self._clock.monotonic())
+
     def save_soon(self) -> None:
         """Let the next save come within a minute, whether or not samples call for it."""
         self._has_news = True
@@ -141,6 +156,12 @@ class Recorder:
         self.today_kwh = self._counted_kwh
         first, *others = map(self._part, self._meters.values())
         whole = replace(first, day=self._day, today_kwh=self.today_kwh, status=status, others=tuple(others))
+        waiting = {
+            name: tuple(slots.values()) for name, slots in self._buffer.home_rows.waiting.items() if slots
+        }
+        whole = replace(
+            whole, home=self._home.progress if self._home.progress.sums else None, home_unsaved=waiting
+        )
         cause = ""
         try:
             write_checkpoint(self._directory, whole)
@@ -154,6 +175,7 @@ class Recorder:
 
     def close(self, status: dict[str, Any]) -> None:
         """Store the unfinished slot. A restart within the same slot continues it, and stores it again."""
+        self._finish_home()
         self._finish(list(self._meters.values()))
         self._buffer.close(clock_is_right=self._watch.is_verified)
         self.save(status)
@@ -171,6 +193,10 @@ class Recorder:
         if saved is None:
             return
         self._day, self._counted_kwh, self.today_kwh = saved.day, saved.today_kwh, saved.today_kwh
+        self._home.progress = saved.home or self._home.progress
+        for quantity in QUANTITIES:
+            for slot in saved.home_unsaved.get(quantity, ()):
+                self._buffer.add_home(slot, quantity)
         for part in (saved, *saved.others):
             # The site's first source is the same one under [inverter] and under [[sources]].
             name = (
@@ -209,6 +235,8 @@ class Recorder:
         if wrong := self._watch.settle_by_source(was_wrong=was_stale):
             count = len(set().union(*wrong.values()))
             log.warning("The clock was wrong: %d slots that were recorded under it are set aside.", count)
+            if _HOME in wrong:
+                self._buffer.withdraw_home(wrong.pop(_HOME))
             for name, starts_s in wrong.items():
                 self._buffer.withdraw(starts_s, name)
         if jump_s:
@@ -217,12 +245,16 @@ class Recorder:
         if abs(jump_s) > HARMLESS_S:
             self._dark_output_until = -math.inf
             self._while_behind.clear()
+            self._home_while_behind.clear()
             for meter in self._meters.values():
                 meter.forget()
         if self._watch.is_verified:
             for slot, name in self._while_behind:
                 self._buffer.add(slot, name)
             self._while_behind.clear()
+            for slot, quantity in self._home_while_behind:
+                self._buffer.add_home(slot, quantity)
+            self._home_while_behind.clear()
         if was_verified and not jump_s and (strays_s := self._doubt.new_strays_s(slot_s)):
             log.warning("%d slots that an earlier clock dated in the future are set aside.", len(strays_s))
             self._buffer.withdraw(strays_s)
@@ -240,6 +272,34 @@ class Recorder:
                 # A slot resumed from the checkpoint was dated by the last run's clock.
                 if self._store(slot, meter.source.name, is_dark_output) and meter.last_poll is not None:
                     self._watch.recorded(slot.start_s, meter.source.name)
+
+    def _finish_home(self) -> None:
+        """Hand the home's slots to the buffer, under the same doubts of the clock as solar power.
+
+        Call it before the sources' meters begin their next slot: the load is added up from their sums.
+        """
+        start_s = self._home.progress.start_s
+        if not self._home.progress.sums or not EARLIEST_S <= start_s < LAST_S:
+            return
+        sun_deg, solar, is_dark_output = max(self._sun_in(start_s)), [], False
+        for meter in self._meters.values():
+            slot = finished(meter.progress, sun_is_down=sun_deg <= 0)
+            is_sound = slot and slot.start_s == start_s and not slot.flags & ~int(Flag.LIMITED | Flag.FAULT)
+            solar.append(slot if is_sound else None)
+            if slot and sun_deg < DARK_DEG and slot.power_w > DARK_OUTPUT_SHARE * meter.source.capacity_w:
+                is_dark_output, solar[-1] = True, None  # It is not solar, or the clock is wrong.
+        is_verified = self._watch.is_verified
+        for quantity, slot in self._home.finish(solar).items():
+            rows = self._buffer.home_rows.records.get(quantity, NO_ROWS)
+            earlier = rows[(rows["start_s"] == start_s) & rows["measured"]]
+            if self._doubt.is_behind:
+                self._home_while_behind.append((slot, quantity))
+            if self._doubt.is_behind or (is_dark_output and not is_verified):
+                self._buffer.add_home(slot._replace(flags=slot.flags | int(Flag.WRONG_TIME)), quantity)
+            elif is_verified or not (earlier["covered_s"] >= slot.covered_s).any():
+                self._buffer.add_home(slot, quantity)
+                if self._home.last_poll is not None:
+                    self._watch.recorded(start_s, _HOME)
 
     def _store(self, slot: Slot, source: str, is_dark_output: bool) -> bool:
         """Pass one slot to the store's buffer. Return whether it was accepted with this clock's time."""
