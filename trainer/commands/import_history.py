@@ -51,13 +51,14 @@ def import_history(
 
     if bool(files) == home_assistant:
         raise click.UsageError("Give either FILE... or --home-assistant.")
-    if home_assistant and read_options != ReadOptions():
+    if home_assistant and read_options != ReadOptions(keep_suspect=read_options.keep_suspect):
         raise click.UsageError("The options for reading files do not apply to --home-assistant.")
     config = load_config(config_path)
     if source is not None:
         require_source(source, (s.name for s in config.sources))
     if home_assistant:
-        batches, label = from_home_assistant(config, source), "Home Assistant's statistics"
+        batches = from_home_assistant(config, source, keep_suspect=read_options.keep_suspect)
+        label = "Home Assistant's statistics"
     else:
         batches, more = from_files(config, files, source, read_options), len(files) - _NAMED_FILES
         label = ", ".join(path.name for path in files[:_NAMED_FILES])

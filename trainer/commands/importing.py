@@ -23,13 +23,13 @@ _ALL_FLAGS = -1
 """A mask with every bit set: a full export restores all of a slot's flags."""
 
 
-def from_home_assistant(config: Config, source: str | None) -> list[Batch]:
+def from_home_assistant(config: Config, source: str | None, *, keep_suspect: bool = False) -> list[Batch]:
     """Return Home Assistant's long-term statistics for one source, or for every source that has some."""
     from edge.homeassistant.statistics import read_statistics
 
     return [
         Batch.of(name, read.series, read.limited)
-        for name, read in read_statistics(config, source, note).items()
+        for name, read in read_statistics(config, source, note, keep_suspect=keep_suspect).items()
     ]
 
 
