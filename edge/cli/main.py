@@ -23,6 +23,7 @@ _BUILT_IN = {
     "remove-device": "edge.cli.remove_device:remove_device",
     "restore-model": "edge.cli.restore_model:restore_model",
     "run": "edge.cli.run:run",
+    "setup": "edge.cli.setup:setup",
     "status": "edge.cli.status:status",
 }
 

@@ -103,6 +103,7 @@ class Daemon:
         self._unused: tuple[object, float] = (None, 0.0)
         self._saved_state: tuple[object, ...] = ()
         self._stopping = False
+        self._is_for_good = True
         self.snapshot: Snapshot | None = None
         """What was last published."""
 
@@ -134,12 +135,16 @@ class Daemon:
                 self._poll()
                 self._publish()
                 self._wait(end_s)
-            self._notifier.send("STOPPING=1")
-        log.info("Stopped.")
+            if self._is_for_good:
+                self._notifier.send("STOPPING=1")
+        log.info("Stopped." if self._is_for_good else "Changing to new settings.")
 
-    def stop(self) -> None:
-        """Make `run` save everything and return. Safe from any thread and from a signal handler."""
-        self._stopping = True
+    def stop(self, *, for_good: bool = True) -> None:
+        """Make `run` save everything and return. Safe from any thread and from a signal handler.
+
+        Without `for_good`, another daemon follows in this process, so systemd is not told of a stop.
+        """
+        self._is_for_good, self._stopping = for_good, True
 
     def _subscribe(self, topic: str, callback: Callable[[bytes, bool], None]) -> None:
         self._outputs.subscribe(topic, callback)

@@ -1,7 +1,6 @@
 """Nightly retraining where there is no systemd timer. It runs in a child, so the daemon stays small."""
 
 import logging
-import os
 import signal
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from datetime import timedelta, tzinfo
 from pathlib import Path
 from typing import Self
 
+from edge.children import make_it_yield, stop_child
 from edge.times import HOUR_S, local_date, local_time_s
 
 NIGHTLY_AT = time_of_day(1, 20)
@@ -24,8 +24,6 @@ If no retraining is due, the child process ends at once.
 """
 LONGEST_S = 6 * HOUR_S
 """Seconds after which a retraining is stopped (chosen)."""
-STOP_S = 3.0
-"""Seconds that the child gets to end after each signal. A container is given ten in all."""
 _NAP_S = 0.2
 _LOOK_AT_CLOCK_S = 60
 _LOGGED_CHARACTERS = 2000
@@ -48,7 +46,11 @@ def next_night_s(now_s: float, zone: tzinfo) -> int:
 class Retrainer:
     """A context manager that runs `command` soon after entry and each night, and stops it on exit."""
 
-    def __init__(self, command: Sequence[str], zone: tzinfo) -> None:
+    def __init__(
+        self, command: Sequence[str], zone: tzinfo, turn: "threading.Semaphore | None" = None
+    ) -> None:
+        """`turn` is held while the child runs, so that nothing else that takes it trains at the same time."""
+        self._turn = turn or threading.Semaphore()
         self._command = command
         self._zone = zone
         self._closing = threading.Event()
@@ -66,10 +68,14 @@ class Retrainer:
         due_s = None
         while not self._closing.wait(FIRST_AFTER_S if due_s is None else _LOOK_AT_CLOCK_S):
             if due_s is None or time.time() >= due_s:
+                if not self._turn.acquire(blocking=False):
+                    continue
                 try:
                     self._retrain()
                 except OSError as error:
                     log.warning("Retraining could not start (%s). It is tried again tonight.", error.strerror)
+                finally:
+                    self._turn.release()
             due_s = next_night_s(time.time(), self._zone)  # Anew each time, since the clock may jump.
 
     def _retrain(self) -> None:
@@ -82,14 +88,14 @@ class Retrainer:
             errors="replace",
             start_new_session=True,
         ) as child:
-            _make_it_yield(child.pid)
+            make_it_yield(child.pid)
             deadline = time.monotonic() + LONGEST_S
             output = None
             while output is None and not self._closing.is_set() and time.monotonic() < deadline:
                 with suppress(subprocess.TimeoutExpired):
                     output = child.communicate(timeout=_NAP_S)[0].strip()[-_LOGGED_CHARACTERS:]
             if output is None:
-                _stop(child)
+                stop_child(child)
                 log.info("Retraining was stopped before it finished. The live model is whole.")
             elif child.returncode == -signal.SIGKILL:
                 log.warning("Retraining was killed, probably for lack of memory. Allow it 500 MB.")
@@ -97,20 +103,3 @@ class Retrainer:
                 log.warning("Retraining failed, and the live model stays: %s", output)
             else:
                 log.info("Retraining: %s", output)
-
-
-def _make_it_yield(pid: int) -> None:
-    """Give a process the lowest CPU priority, and make it the first to be killed when memory runs out."""
-    with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, 19)
-        Path(f"/proc/{pid}/oom_score_adj").write_text("1000")
-
-
-def _stop(child: subprocess.Popen[str]) -> None:
-    """End the child: first with SIGINT, which lets it remove a half-written bundle, then with SIGKILL."""
-    for number in (signal.SIGINT, signal.SIGKILL):
-        with suppress(ProcessLookupError):
-            os.killpg(child.pid, number)
-        with suppress(subprocess.TimeoutExpired):
-            child.wait(STOP_S)
-            return

@@ -156,6 +156,7 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.config.loader": {"MAX_CONFIG_BYTES": "edge.config.text"},
     "edge.daemon.outputs": {"TURNED_OFF": "edge.publish.publisher", "log": "edge.publish.publisher"},
     "edge.daemon.recording.recorder": {"BEHIND_FOR_AT_MOST_S": "edge.daemon.recording.clock_doubt"},
+    "edge.daemon.retrainer": {"STOP_S": "edge.children"},
     "edge.daemon.store_buffer": {"Archive": "edge.released.archive"},
     "edge.forecasting.kept_bundles": {"Shelf": "edge.forecasting.kept_bundles:KeptBundles"},
     "edge.forecasting.roof.blend": {"Opinion": "edge.forecasting.roof.blend:ProviderEstimate"},

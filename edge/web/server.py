@@ -143,7 +143,7 @@ class HttpServer:
         self.url: str | None = None
         self.problem = ""
         """Why nothing is being served, and the remedy."""
-        self._address = address
+        self.address = address
         self._handle = handle
         self._connections: set[_Connection] = set()
         self._room = threading.Semaphore(MAX_CLIENTS)
@@ -165,10 +165,10 @@ class HttpServer:
             self._thread.join(0.05)
 
     def _listen(self) -> None:
-        host, port = self._address
+        host, port = self.address
         family, shown = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
         try:
-            self._listener = socket.create_server(self._address, family=family, dualstack_ipv6=host == "::")
+            self._listener = socket.create_server(self.address, family=family, dualstack_ipv6=host == "::")
         except (OSError, ValueError) as error:
             if not self.problem:
                 reason = str(getattr(error, "strerror", error)).partition(" (")[0]
@@ -276,8 +276,10 @@ def _read_head(connection: _Connection) -> Request:
 def _send(connection: _Connection, response: Response, with_body: bool) -> None:
     try:
         connection.send(response.encode(with_body=with_body))
-        while with_body and response.file and (chunk := response.file.read(_CHUNK_BYTES)):
+        sent = 0  # By offset, since another request may be sending the same file.
+        while with_body and response.file and (chunk := os.pread(response.file.fileno(), _CHUNK_BYTES, sent)):
             connection.send(chunk)
+            sent += len(chunk)
     finally:
         if response.file:
             response.file.close()

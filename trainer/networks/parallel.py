@@ -54,7 +54,7 @@ def fit_members(
     """
     workers = min(jobs or available_cores(), count)
     results = _in_workers(fit, count, seed, workers) if workers > 1 else _in_this_process(fit, count, seed)
-    interval_s = 0.1 if sys.stderr.isatty() else 10.0
+    interval_s = 0.1 if sys.stderr.isatty() else float(os.environ.get("TQDM_MININTERVAL", 10))
     yield from tqdm(results, label, count, unit="network", disable=label is None, mininterval=interval_s)
 
 
