@@ -8,6 +8,7 @@ import numpy as np
 from edge.config import Config
 from edge.forecasting.forecaster import HISTORY_S
 from edge.history.home import LOOKBACK_S, home_view
+from edge.history.home_advice import home_problem
 from edge.home import BATTERY, CHARGE, HomeHistory
 from edge.store.history import Store, add_measured, mark_wrong_time
 from edge.store.imports import Batch, store_site_import
@@ -33,6 +34,8 @@ class HomeBuffer:
         """The last `HISTORY_S` up to the slot in progress, unstored slots included. Replaced when changed."""
         self.records: Records = {}
         """The rows that `history` was made from."""
+        self.problem = ""
+        """The cause and remedy if the latest load is faulty."""
         self.had_battery = False
         """Whether a battery's power or charge was recorded in the last week."""
         self.waiting: dict[str, dict[int, Slot]] = {}
@@ -121,6 +124,7 @@ class HomeBuffer:
         self.had_battery = any(
             len(between(records.get(name, NO_ROWS), slot_s - 7 * DAY_S, slot_s)) for name in (BATTERY, CHARGE)
         )
+        self.problem = home_problem(self._config, records, solar, slot_s)
         history = home_view(self._config, records, solar, slot_s - HISTORY_S, slot_s)
         if not _are_equal(history, self.history):
             self.history = history

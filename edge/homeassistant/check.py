@@ -4,10 +4,12 @@ import time
 
 from edge.clock import SystemClock
 from edge.config import Config
+from edge.config.home import SIGNALS
 from edge.errors import UserError
 from edge.homeassistant.client import Client
 from edge.homeassistant.dashboard import our_own
 from edge.homeassistant.forecasts import providers, read_forecasts
+from edge.homeassistant.home import fault_of_home_entity
 from edge.homeassistant.login import Login
 from edge.homeassistant.source import EntitySource
 from edge.homeassistant.states import Picture
@@ -41,8 +43,10 @@ class _Check:
 
     def _entities(self, client: Client) -> list[str]:
         sources = self._config.all_sources
-        signals = [e for s in sources for e in (s.battery_entity, s.grid_entity, s.limited_entity) if e]
-        if not (entities := sorted({*signals, *(source.entity for source in sources if source.entity)})):
+        keys = ("battery_entity", "battery_power_entity", "grid_entity", "limited_entity")
+        signals = [entity for source in sources for key in keys if (entity := getattr(source, key))]
+        home = {kind: entity for kind in SIGNALS if (entity := self._config.home.wiring(kind)[2])}
+        if not (entities := sorted({*signals, *home.values(), *(s.entity for s in sources if s.entity)})):
             return []
         self._picture = Picture(own=frozenset(our_own(client, entities)))
         client.ask("subscribe_entities", entity_ids=entities)
@@ -54,7 +58,11 @@ class _Check:
             for source in sources
             if source.entity
         ]
-        return [*(reading.detail for reading in readings), *map(self._picture.fault_of_signal, signals)]
+        return [
+            *(reading.detail for reading in readings),
+            *map(self._picture.fault_of_signal, signals),
+            *(fault_of_home_entity(kind, entity, self._picture) for kind, entity in home.items()),
+        ]
 
     def _forecasts(self, client: Client) -> list[str]:
         wanted = providers(client, self._config) if self._config.homeassistant.forecasts else []

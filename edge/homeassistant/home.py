@@ -52,9 +52,10 @@ class HomeFollower:
         self._filled_to_s: int | None = None
         """The end of the slots that were last found. None until this run has looked at older gaps."""
 
-    def look(self, client: Client) -> None:
+    def look(self, client: Client) -> HomeFeeds:
         """Ask which sensors measure the home, since the owner may change the dashboard at any time."""
         self.feeds = home_feeds(client, self._config)
+        return self.feeds
 
     def dashboard(self, picture: Picture) -> Dashboard | None:
         """Return the present values of the dashboard's live sensors."""

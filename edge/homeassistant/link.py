@@ -18,11 +18,13 @@ from edge.homeassistant.client import Client, RefusedError, TokenError
 from edge.homeassistant.dashboard import our_own
 from edge.homeassistant.forecasts import providers, read_forecasts
 from edge.homeassistant.gaps import fill_gaps
+from edge.homeassistant.home import HomeFollower, Offer, fault_of_home_entity, home_value, next_try_s
 from edge.homeassistant.login import Login
 from edge.homeassistant.source import EntitySource
 from edge.homeassistant.states import Picture
 from edge.memory import release_freed
 from edge.series import SlotSeries
+from edge.sources.home import Dashboard
 from edge.sources.reading import PowerSource
 from edge.times import HOUR_S
 
@@ -53,15 +55,20 @@ class Link:
     """Follows entities, reads forecasts and fills gaps in the history.
 
     Call `source` and `signal` first, then `start`. Faults of Home Assistant show in `problem` and never
-    raise.
+    raise. With `on_home`, the home's load is read too, and the rows that fill its gaps are passed to that.
     """
 
-    def __init__(self, config: Config, clock: Clock, on_forecast: OnForecast) -> None:
+    def __init__(
+        self, config: Config, clock: Clock, on_forecast: OnForecast, on_home: Offer | None = None
+    ) -> None:
         self._config = config
         self._clock = clock
         self._on_forecast = on_forecast
         self._entities: frozenset[str] = frozenset()
         self._signals: tuple[str, ...] = ()
+        self._home_signals: dict[str, str] = {}
+        self._home = HomeFollower(config, on_home) if on_home else None
+        self._followed: frozenset[str] = frozenset()
         self._picture = Picture()
         self._forecasts: dict[str, SlotSeries] = {}
         self._chore_problems: dict[str, str] = {}
@@ -77,6 +84,7 @@ class Link:
         problems = (
             picture.problem,
             *map(picture.fault_of_signal, self._signals),
+            *(fault_of_home_entity(kind, entity, picture) for kind, entity in self._home_signals.items()),
             *self._chore_problems.values(),
         )
         return next(filter(None, problems), "")
@@ -107,6 +115,16 @@ class Link:
             return state.attributes if state and state.text != "unavailable" else None
 
         return read
+
+    def home_signal(self, kind: str, entity: str) -> Callable[[], float | None]:
+        """Return a reader of the `load`, `car` or `away` entity of `[home]`."""
+        self._entities |= {entity}
+        self._home_signals[kind] = entity
+        return lambda: home_value(kind, entity, (self._picture.states or {}).get(entity))
+
+    def dashboard(self) -> Dashboard | None:
+        """Return what the Energy dashboard knows of the home now; None until Home Assistant has answered."""
+        return self._home.dashboard(self._picture) if self._home else Dashboard({})
 
     def start(self) -> None:
         self._thread.start()
@@ -142,12 +160,8 @@ class Link:
             self._closing.wait(RETRY_S[min(max(failures - 1, 0), len(RETRY_S) - 1)])
 
     def _serve(self, client: Client) -> None:
-        own = frozenset(our_own(client, self._entities))
-        self._picture = replace(self._picture, own=own)
-        if followed := sorted(self._entities - own):
-            client.ask("subscribe_entities", entity_ids=followed)
-        else:  # An empty list would subscribe to the whole house.
-            self._picture = Picture({}, own=own)
+        self._follow(client, self._entities)
+        home_due_s = -math.inf
         connected, pinged = self._clock.monotonic(), time.monotonic()
         forecasts_due = gaps_due = -math.inf
         while not self._closing.is_set():
@@ -158,9 +172,29 @@ class Link:
             client.listen(LISTEN_S)
             if now >= gaps_due:
                 gaps_due = now + (GAPS_S if self._do("gaps", self._fill_gaps, client) else SETTLING_S)
+            if not 0 < home_due_s - self._clock.time() <= GAPS_S:  # The clock may have jumped either way.
+                home_due_s = next_try_s(self._clock.time())
+                self._do("home", self._fill_home, client)
             if time.monotonic() - pinged >= PING_S:
                 client.ask("ping", within_s=PING_S)
                 pinged = time.monotonic()
+
+    def _follow(self, client: Client, entities: frozenset[str]) -> None:
+        own = frozenset(our_own(client, entities))
+        self._picture, self._followed = replace(self._picture, own=own), entities
+        if followed := sorted(entities - own):
+            client.ask("subscribe_entities", entity_ids=followed)
+        else:  # An empty list would subscribe to the whole house.
+            self._picture = Picture({}, own=own)
+
+    def _fill_home(self, client: Client) -> None:
+        if self._home is None:
+            return
+        live = self._home.look(client).entities
+        if not live <= self._followed:
+            self._follow(client, self._followed | live)
+        self._home.fill(client, self._clock.time())
+        release_freed()
 
     def _do(self, name: str, chore: Callable[[Client], None], client: Client) -> bool:
         """Run a background task and return whether it worked. A failure must not end the live readings."""
