@@ -94,6 +94,11 @@ def forecast_slots(weather: AnyForecasts, span: SlotSeries) -> Bools:
     return is_forecast
 
 
+def is_solar(run: Run) -> bool:
+    """Tell whether a run forecasts irradiance or power. One of temperature alone serves only the load."""
+    return POWER in run.columns or IRRADIANCE in run.columns
+
+
 def weather_of(outside: AnyForecasts) -> IssuedForecasts:
     """Return the weather models' runs."""
     return IssuedForecasts(run for run in IssuedForecasts.of(outside).runs if POWER not in run.columns)

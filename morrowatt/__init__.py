@@ -13,7 +13,7 @@ from edge import __version__
 from edge.config import Config, Site
 from edge.errors import UserError
 from morrowatt._calls import forecast, load_config, load_model, read_history, train
-from morrowatt._results import Day, Forecast, History, Model
+from morrowatt._results import Day, Forecast, History, LikelyDays, Model
 from trainer.reading import ReadOptions
 
 if not _has_thread_limit:  # `edge` holds the daemon to one BLAS thread; a caller's own work keeps them all.
@@ -24,6 +24,7 @@ __all__ = [
     "Day",
     "Forecast",
     "History",
+    "LikelyDays",
     "Model",
     "ReadOptions",
     "Site",

@@ -1,19 +1,24 @@
 """The interface's functions. Each runs the same code as its command, imported when first called."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from numbers import Integral
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import edge.config
 from edge.config import Config
 from edge.errors import UserError
 from edge.times import MAX_DAYS, day_span
-from morrowatt._results import Day, Forecast, History, Model, PathName
+from morrowatt._results import Day, Forecast, History, LikelyDays, Model, PathName
 from trainer.options import DEFAULT_METHOD, MAX_JOBS, MAX_MEMBERS, MAX_SEED, METHODS, TrainOptions
 from trainer.reading import ReadOptions
+
+if TYPE_CHECKING:
+    from edge.forecast import Forecast as Issued
 
 _log = logging.getLogger("morrowatt")
 _AS_FOUND = ReadOptions()
@@ -26,14 +31,14 @@ def load_config(path: PathName | None = None) -> Config:
 
 def read_history(config: Config, *files: PathName, options: ReadOptions = _AS_FOUND) -> History:
     """Read exports, as `morrowatt import` would but storing nothing. With no files, read the store."""
-    from trainer.gathering import checked_history
+    from trainer.gathering import site_history
 
     with _extra("sheets"):
-        view, doubts = checked_history(config, [Path(file) for file in files], options, _say)
+        view, home, doubts = site_history(config, [Path(file) for file in files], options, _say)
     for doubt in doubts:
         _log.warning(doubt)
     start, end = (datetime.fromtimestamp(time_s, config.site.zone) for time_s in (view.start_s, view.end_s))
-    return History(start, end, tuple(doubts), view)
+    return History(start, end, tuple(doubts), view, home)
 
 
 def train(
@@ -63,12 +68,13 @@ def train(
     with _extra("train"):
         from edge.forecasting.bundle import Bundle
         from trainer.evaluation.verdict import verdict
-        from trainer.gathering import Inputs, file_forecasts, past_outside
+        from trainer.gathering import Inputs, file_forecasts, past_outside, require_use_for
         from trainer.retrain.provenance import require_no_loss_of_weather, write_bundle
         from trainer.training import train_bundle
 
         history = history or read_history(config)
         given = file_forecasts(config.site, _path(weather), _path(other_forecasts), options, _say)
+        require_use_for(given[0], history._home)
         outside, failure = past_outside(config, history._view, *given, _say)
         trained = train_bundle(config.site, history._view, outside or None, chosen)
         bundle = Bundle.from_files(trained.manifest, trained._graphs(), config.forecast.runtime)
@@ -121,10 +127,11 @@ def forecast(
 
     A time with no offset is on the site's clock. Without `history` or the files, the store is read, as in
     `train`. With no `model` the live one is taken, or the untrained estimate if none is live.
+    If the history has the home's load, the result also has `load`, `surplus` and `likely_days`.
     """
     from edge.forecasting.bundle import _require_same_site
     from trainer.gathering import file_forecasts
-    from trainer.issuing import chosen_bundle, issue, issue_time, local_days
+    from trainer.issuing import chosen_bundle, issue_forecasts, issue_time, local_days
 
     _require_among("step_minutes", step_minutes, (15, 30, 60))
     zone, notes = config.site.zone, list(history.doubts if history else ())
@@ -134,23 +141,33 @@ def forecast(
         at = at.replace(tzinfo=at.tzinfo or zone).isoformat()
     with _extra("sheets"):
         given = file_forecasts(config.site, _path(weather), _path(other_forecasts), options, _say)
-    result = issue(
+    result = issue_forecasts(
         config,
         model._bundle if model else chosen_bundle(config, None),
         history=history._view if history else None,
+        home=history._home if history else None,
         weather=given[0],
         others=given[1],
         at_s=None if at is None else issue_time(str(at), zone, "at ="),
         days=_whole("days", days, 1, MAX_DAYS),
-        step_s=60 * int(step_minutes),
         say=notes.append,
     )
-    totals = (
-        Day(day, *result.energy(start_s, end_s), (start_s, end_s) == day_span(day, zone), is_usual)
-        for day, start_s, end_s, is_usual in local_days(result, zone)
-    )
-    issued = datetime.fromtimestamp(result.issued_s, zone)
-    return Forecast(issued, result.method, tuple(notes), tuple(totals), result)
+    issued = datetime.fromtimestamp(result.pv.issued_s, zone)
+
+    def shown(each: "Issued", remarks: Iterable[str]) -> Forecast:
+        totals = (
+            Day(day, *each.energy(start_s, end_s), (start_s, end_s) == day_span(day, zone), is_usual)
+            for day, start_s, end_s, is_usual in local_days(each, zone)
+        )
+        return Forecast(issued, each.method, tuple(filter(None, remarks)), tuple(totals), each)
+
+    pv, *at_home = result.in_steps(config.site, 60 * int(step_minutes))
+    if result.home is None:
+        return shown(pv, notes)
+    load, surplus = (shown(each, [each.note]) for each in at_home)
+    paths = result.home.days
+    likely = LikelyDays(datetime.fromtimestamp(paths.start_s, zone), paths.pv_w, paths.load_w)
+    return replace(shown(pv, notes), load=load, surplus=surplus, likely_days=likely)
 
 
 def _say(text: str) -> None:

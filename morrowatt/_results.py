@@ -12,6 +12,7 @@ from edge.errors import UserError
 if TYPE_CHECKING:
     from edge.forecast import Forecast as Issued
     from edge.forecasting.bundle import Bundle
+    from edge.home import HomeHistory
     from edge.series import Bools, Floats
     from edge.series import History as View
 
@@ -27,6 +28,7 @@ class History:
     doubts: tuple[str, ...]
     """What looks wrong in it, each with its remedy."""
     _view: "View" = field(repr=False)
+    _home: "HomeHistory | None" = field(default=None, repr=False)
 
     @property
     def starts(self) -> list[datetime]:
@@ -42,6 +44,13 @@ class History:
     def estimated(self) -> "Bools":
         """Where `power_w` is no measurement: the inverter was limited, or one of the sources was silent."""
         return self._view.estimated
+
+    @property
+    def load_w(self) -> "Floats | None":
+        """The watts that the house used in the same half hours, or None if its load is not known."""
+        if self._home is None or not self._home.has_load:
+            return None
+        return self._home.load_w.between(self._view.start_s, self._view.end_s).values
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +85,18 @@ class Day:
 
 
 @dataclass(frozen=True, eq=False)
+class LikelyDays:
+    """Equally likely paths of solar power and load in watts, shaped (paths, half hours), from `start`.
+
+    Row n of `pv_w` goes with row n of `load_w`. Work a decision out on each row, and compare the results.
+    """
+
+    start: datetime
+    pv_w: "Floats" = field(repr=False)
+    load_w: "Floats" = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class Forecast:
     """A power forecast in consecutive steps, from the one that holds the issue time."""
 
@@ -85,6 +106,12 @@ class Forecast:
     """What `morrowatt forecast` says beside its result, such as that the history is old."""
     days: tuple[Day, ...] = field(repr=False)
     _issued: "Issued" = field(repr=False)
+    load: "Forecast | None" = field(default=None, repr=False)
+    """The home's load in the same steps, without a car's metered charging. None without load history."""
+    surplus: "Forecast | None" = field(default=None, repr=False)
+    """The expected solar power that the house does not use, before any battery. None likewise."""
+    likely_days: LikelyDays | None = field(default=None, repr=False)
+    """The paths from which the surplus is worked out. None likewise."""
 
     @property
     def starts(self) -> list[datetime]:

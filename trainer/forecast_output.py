@@ -1,8 +1,9 @@
 """Forecasts as CSV, as JSON and as a table for the terminal."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, tzinfo
+from itertools import repeat
 from typing import Any, TextIO
 
 import numpy as np
@@ -18,26 +19,49 @@ _BAR_WIDTH = 30
 _ALWAYS = (10, 90)
 """The quantiles that every output has, in %."""
 
+Columns = Mapping[str, Floats]
+"""Further columns of one forecast by name, with a value for each of its steps."""
+
+
+def home_columns(load: Forecast, surplus: Forecast) -> dict[str, Floats]:
+    """Return the columns that follow the solar ones in a home with load."""
+    return {
+        "load_w": load.power_w,
+        "load_p10_w": load.p10_w,
+        "load_p90_w": load.p90_w,
+        "surplus_w": surplus.power_w,
+    }
+
 
 def write_forecasts(
-    file: TextIO, forecasts: Iterable[Forecast], zone: tzinfo, percents: Sequence[int] = ()
+    file: TextIO,
+    forecasts: Iterable[Forecast],
+    zone: tzinfo,
+    percents: Sequence[int] = (),
+    further: Sequence[Columns] = (),
 ) -> None:
-    """Write `issued,start,power_w,p10_w,p90_w`, and a column such as `p05_w` for each further quantile."""
-    names = _names(percents)
-    file.write(f"issued,start,{','.join(names)}\n")
+    """Write `issued,start,power_w,p10_w,p90_w`, and a column such as `p05_w` for each further quantile.
+
+    `further` has more columns for each forecast. One that a forecast lacks is left empty in its rows.
+    """
+    names, further_names = _names(percents), list(dict.fromkeys(name for each in further for name in each))
+    file.write(f"issued,start,{','.join([*names, *further_names])}\n")
     # Formatting a row in one step, and reusing the text of an all-zero row, is several times quicker
     # than the `csv` module.
-    cells = ",%.1f" * len(names) + "\n"
+    cells = ",%.1f" * len(names)
     night = cells % ((0,) * len(names))
     stamp = functools.cache(lambda time_s: iso(time_s, zone))
-    for forecast in forecasts:
+    for forecast, columns in zip(forecasts, further or repeat({}), strict=False):
         watts = _watts(forecast, percents)
         is_lit = np.count_nonzero(watts, axis=1) > 0
         lit = iter(watts[is_lit].tolist())
         issued, starts_s = stamp(forecast.issued_s), range(forecast.start_s, forecast.end_s, forecast.step_s)
+        form = "".join(",%.1f" if name in columns else "," for name in further_names) + "\n"
+        given = [columns[name].tolist() for name in further_names if name in columns]
+        ends = (form % row for row in zip(*given, strict=True)) if given else repeat(form)
         file.writelines(
-            f"{issued},{stamp(start_s)}{cells % tuple(next(lit)) if has_light else night}"
-            for start_s, has_light in zip(starts_s, is_lit.tolist(), strict=True)
+            f"{issued},{stamp(start_s)}{cells % tuple(next(lit)) if has_light else night}{end}"
+            for start_s, has_light, end in zip(starts_s, is_lit.tolist(), ends, strict=False)
         )
 
 
@@ -49,24 +73,34 @@ def forecast_payload(forecast: Forecast, zone: tzinfo, percents: Sequence[int]) 
     return payload
 
 
-def forecast_table(forecast: Forecast, site: Site, percents: Sequence[int] = ()) -> str:
-    """Return each local day's total and its daylight slots."""
+def forecast_table(
+    forecast: Forecast, site: Site, percents: Sequence[int] = (), home: Sequence[Forecast] = ()
+) -> str:
+    """Return each local day's totals and its daylight slots. `home` is the load and the surplus, if any."""
     lines = [f"{site.name}: {forecast.method}, issued {iso(forecast.issued_s, site.zone)}"]
     titles = ["power", *(f"P{percent}" for percent in (*_ALWAYS, *_further(percents)))]
+    beside = dict(zip(("load", "surplus"), home, strict=False))
+    titles += beside
+    rows_w = np.column_stack([_watts(forecast, percents), *(each.power_w for each in home)])
     header = "  start" + "".join(f" {title + ' W':>10}" for title in titles)
     starts_s = range(forecast.start_s, forecast.end_s, forecast.step_s)
-    lit = {t: row for t, row in zip(starts_s, _watts(forecast, percents), strict=True) if row.any()}
+    lit = {t: row for t, row in zip(starts_s, rows_w, strict=True) if row[: len(titles) - len(home)].any()}
     for day, start_s, end_s, is_usual in local_days(forecast, site.zone):
         span = day_span(day, site.zone)
         slots = {time_s: watts for time_s, watts in lit.items() if start_s <= time_s < end_s}
         part = f" from {_clock(start_s, site)}" if start_s > span[0] else ""
         part += f" until {_clock(end_s, site)}" if end_s < span[1] else ""
-        kwh, p10, p90 = forecast.energy(start_s, end_s)
         usual = ", the season's usual" if is_usual else ""
-        lines += ["", f"{day:%a %Y-%m-%d}{part}: {kwh:,.1f} kWh (P10 {p10:,.1f}, P90 {p90:,.1f}){usual}"]
+        lines += ["", f"{day:%a %Y-%m-%d}{part}: {_total(forecast, start_s, end_s)}{usual}"]
+        lines += [f"  {name}: {_total(each, start_s, end_s)}" for name, each in beside.items()]
         if slots:
             lines += [header, *(_row(site, time_s, watts) for time_s, watts in slots.items())]
     return "\n".join(lines)
+
+
+def _total(forecast: Forecast, start_s: int, end_s: int) -> str:
+    kwh, p10, p90 = forecast.energy(start_s, end_s)
+    return f"{kwh:,.1f} kWh (P10 {p10:,.1f}, P90 {p90:,.1f})"
 
 
 def _further(percents: Sequence[int]) -> list[int]:

@@ -1,21 +1,25 @@
 """Gather a command's inputs: the history, the findings about it, and the outside forecasts of its span.
 
 Each input comes from a file if one is named, and otherwise from the store. A file replaces only its own
-kind: with `--weather`, other PV forecasts still come from the store.
+kind: with `--weather`, other PV forecasts still come from the store, and so does the load with a history file
+that has none.
 """
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from edge.config import Config, Site
 from edge.console import note
 from edge.errors import HistoryError
 from edge.history.curtailment.estimate import lift_limited
-from edge.history.findings import Finding, findings, series_findings
+from edge.history.findings import findings, series_findings
+from edge.history.home import read_home
+from edge.history.remedies import Finding
 from edge.history.view import read_view
-from edge.issued import IssuedForecasts, others_of, weather_of
+from edge.home import HomeHistory
+from edge.issued import IssuedForecasts, is_solar, others_of, weather_of
 from edge.providers.archive import read_outside
 from edge.providers.open_meteo.backfill import fill_past
 from edge.providers.open_meteo.replies import WeatherError
@@ -41,6 +45,7 @@ class Inputs:
     """What looks wrong in the history, each with its remedy."""
     weather_failure: WeatherError | None
     """The error, if weather is turned on but was left out because fetching past forecasts failed."""
+    home: HomeHistory = field(default_factory=HomeHistory)
 
 
 def gather(
@@ -52,27 +57,29 @@ def gather(
     say: Say = note,
 ) -> Inputs:
     """Read the files that are named, and take the rest from the store. The history is never empty."""
-    history, doubts = checked_history(config, history_paths, read_options, say)
+    history, home, doubts = site_history(config, history_paths, read_options, say)
     weather, others = file_forecasts(config.site, weather_path, others_path, read_options, say)
+    require_use_for(weather, home)
     outside, failure = past_outside(config, history, weather, others, say)
-    return Inputs(history, outside, doubts, failure)
+    return Inputs(history, outside, doubts, failure, home)
 
 
-def checked_history(
+def site_history(
     config: Config, paths: Sequence[Path], read_options: ReadOptions, say: Say = note
-) -> tuple[History, list[str]]:
-    """Return the history of these files, or of the store if none is named, and the doubts about it."""
-    history = file_history(config.site, paths, read_options, say) if paths else read_view(config)
-    if not len(history := history.trimmed()):
+) -> tuple[History, HomeHistory, list[str]]:
+    """Return the roof's history, the home's, and the doubts about the first."""
+    given, home = read_files(config.site, paths, read_options, say)
+    if not len(history := (given or read_view(config)).trimmed()):
         raise HistoryError(
-            f"There is no history in {', '.join(map(str, paths or [config.storage.directory]))}",
+            f"There is no history {'of production ' if home else ''}in "
+            + ", ".join(map(str, paths or [config.storage.directory])),
             "Name a file of readings, add one with `morrowatt import`, or let `morrowatt run` collect some.",
         )
-    found = series_findings(config.site, history) if paths else findings(config)
+    found = series_findings(config.site, history) if given else findings(config)
     for finding in found:
         if finding.kind in _UNREAD_KINDS:
             say(str(finding))
-    return history, doubts_among(found)
+    return history, home or read_home(config), doubts_among(found)
 
 
 def doubts_among(found: Sequence[Finding]) -> list[str]:
@@ -80,14 +87,23 @@ def doubts_among(found: Sequence[Finding]) -> list[str]:
     return [str(finding) for finding in found if finding.kind not in _UNREAD_KINDS]
 
 
-def file_history(site: Site, paths: Sequence[Path], read_options: ReadOptions, say: Say = note) -> History:
-    """Return the files' history with curtailed slots estimated, and `say` how the files were read."""
+def read_files(
+    site: Site, paths: Sequence[Path], read_options: ReadOptions, say: Say = note
+) -> tuple[History | None, HomeHistory | None]:
+    """Return the roof's history, with curtailed slots estimated, and the home's. `say` how they were read.
+
+    Either is None if the files do not hold it.
+    """
+    if not paths:
+        return None, None
     result = read_history(paths, site, read_options)
     for line in result.summary:
         say(line)
+    if not len(result.series):
+        return None, result.home
     if result.limited is None or not result.limited.any():
-        return History.of(result.series)
-    return lift_limited(site, result.series, result.limited)
+        return History.of(result.series), result.home
+    return lift_limited(site, result.series, result.limited), result.home
 
 
 def file_forecasts(
@@ -98,6 +114,16 @@ def file_forecasts(
         None if weather_path is None else IssuedForecasts.of(read_weather(weather_path, site, options, say)),
         None if others_path is None else read_other_forecasts(others_path, site, options, say),
     )
+
+
+def require_use_for(weather: IssuedForecasts | None, home: HomeHistory | None) -> None:
+    """Refuse a weather file of temperature alone if there is no load, since nothing would read it."""
+    if weather and not any(map(is_solar, weather.runs)) and not (home and home.has_load):
+        raise HistoryError(
+            "No column of the weather file holds global irradiance, and temperature alone serves only a "
+            "forecast of load",
+            "Give time,ghi_wm2 and any of temp_c, cloud_pct, humidity_pct, wind_ms, precip_mm and snow_cm.",
+        )
 
 
 def past_outside(

@@ -2,27 +2,33 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, timedelta, tzinfo
 from pathlib import Path
 
-from edge.config import Config
+from edge.config import Config, Site
 from edge.errors import UserError
 from edge.forecast import Forecast
 from edge.forecasting.bundle import Bundle, load_bundle
 from edge.forecasting.forecaster import HISTORY_S, Forecaster
 from edge.forecasting.steps import stepped
 from edge.history.findings import recent_findings
+from edge.history.home import read_home
 from edge.history.view import read_view
-from edge.issued import AnyForecasts, IssuedForecasts, others_of, weather_of
+from edge.home import HomeHistory
+from edge.issued import IssuedForecasts, is_solar, others_of, weather_of
 from edge.place import place_doubt
+from edge.planning.home_forecast import HomeForecast, forecast_home
 from edge.providers.archive import read_outside
 from edge.publish.payloads.week import is_usual
 from edge.series import History, SlotSeries
 from edge.store.history import Store
 from edge.times import DAY_S, day_span, iso, local_date, parse_time, slot_start
-from trainer.gathering import Say
+from trainer.gathering import Say, require_use_for
 
 _YEAR_2200_S = 7_258_118_400
+
+_TOO_LITTLE_LOAD = "Load is not forecast: that takes six hours of it from the 90 days before the issue time."
 
 
 def issue_time(text: str, zone: tzinfo, name: str) -> int:
@@ -47,38 +53,62 @@ def chosen_bundle(config: Config, directory: Path | None) -> Bundle | None:
     return load_bundle(directory or live, config.site, config.forecast.runtime)
 
 
-def issue(
+@dataclass(frozen=True, eq=False)
+class Issue:
+    """The forecasts of one issue time, in half-hour slots."""
+
+    pv: Forecast
+    home: HomeForecast | None
+    """None without enough load history."""
+    home_history: HomeHistory
+    """The home's past that the forecast was made from."""
+
+    def in_steps(self, site: Site, step_s: int) -> list[Forecast]:
+        """Return the solar forecast in steps of this length, and then any load and surplus likewise."""
+        steps = [stepped(site, self.pv, step_s)]
+        if self.home:
+            steps.append(stepped(site, self.home.load, step_s, follows_sun=False))
+            steps.append(stepped(site, self.home.surplus, step_s))
+        return steps
+
+
+def issue_forecasts(
     config: Config,
     bundle: Bundle | None,
     *,
     history: History | None,
-    weather: AnyForecasts,
+    home: HomeHistory | None,
+    weather: IssuedForecasts | None,
     others: IssuedForecasts | None,
     at_s: int | None,
     days: int,
-    step_s: int,
     say: Say,
-) -> Forecast:
+) -> Issue:
     """Forecast from `at_s`, or from now, and `say` what the owner should know of the result.
 
-    Where `history`, `weather` or `others` is None, it is read from the store.
+    Where `history`, `home`, `weather` or `others` is None, it is read from the store.
     """
-    weather = None if weather is None else IssuedForecasts.of(weather)
     site, fetch = config.site, at_s is None and weather is None
     own = _own_forecasts(config, int(time.time()) if at_s is None else at_s, say, fetch=fetch)
     # Read the clock again: weather that was just fetched counts only if it came before the issue time.
     issued_s = int(time.time()) if at_s is None else at_s
     if history is None:
         history = _stored_history(config, slot_start(issued_s), say)
+    if home is None:
+        home = read_home(config, slot_start(issued_s) - HISTORY_S, slot_start(issued_s))
+    require_use_for(weather, home)
     issued = IssuedForecasts.of(weather or weather_of(own), others or others_of(own))
     result = Forecaster(site, bundle, days=days).forecast(issued_s, history, issued)
+    at_home = forecast_home(site, result, home, issued)
 
     unused = _unused(result, {"weather forecasts": weather, "other forecasts": others}, site.zone)
-    for remark in filter(None, (result.note, *unused, _stale(history, issued_s, site.zone))):
+    load_note = at_home.load.note if at_home else _TOO_LITTLE_LOAD if home.has_load else ""
+    for remark in filter(None, (result.note, *unused, _stale(history, issued_s, site.zone), load_note)):
         say(remark)
-    if result.uses_weather and weather is None and weather_of(own):
+    uses_weather = result.uses_weather or (at_home is not None and at_home.load.uses_weather)
+    if uses_weather and weather is None and weather_of(own):
         say("Weather data by Open-Meteo (https://open-meteo.com/).")
-    return stepped(site, result, step_s)
+    return Issue(result, at_home, home)
 
 
 def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, int, bool]]:
@@ -131,7 +161,7 @@ def _unused(result: Forecast, files: dict[str, IssuedForecasts | None], zone: tz
                 f"The file's {kind} were not used: none that was issued by "
                 f"{iso(result.issued_s, zone)} covers the time after it."
             )
-        elif not result.uses_weather:
+        elif not result.uses_weather and any(map(is_solar, given.runs)):
             yield (
                 f"The file's {kind} were not used: they do not fit this roof's recent power, "
                 f"or this {result.method} model takes none."

@@ -17,7 +17,7 @@ from edge.forecasting.forecaster import Forecaster
 from edge.forecasting.manifest import MANIFEST_FILE, Manifest, ModelEntry
 from edge.forecasting.roof.window import TYPICAL_ROOF
 from edge.forecasting.swap import HISTORY_ONLY_FOLDER, install_bundle
-from edge.issued import POWER, AnyForecasts, IssuedForecasts, forecast_slots
+from edge.issued import POWER, AnyForecasts, IssuedForecasts, forecast_slots, is_solar
 from edge.series import AnyHistory, History, SlotSeries
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, day_span, local_date
@@ -115,8 +115,11 @@ def forecasts_to_train_with(
     """Return the outside forecasts to train with, or None.
 
     If there are only other PV forecasts, and they cover too few days for the method, they are left out.
+    So are forecasts of temperature alone.
     """
     issued = IssuedForecasts.of(weather)
+    if not all(map(is_solar, issued.runs)):
+        issued = IssuedForecasts(filter(is_solar, issued.runs))
     if not issued or not METHODS[name].can_use_weather:
         return None
     is_new = round(weather_days(site, history, issued)) < METHODS[name].min_days

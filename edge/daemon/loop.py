@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from edge.clock import Clock, SystemClock
 from edge.config import Config
+from edge.daemon.issuing.home_issuer import HomeIssuer
 from edge.daemon.issuing.issuer import Issuer
 from edge.daemon.issuing.model import LiveModel
 from edge.daemon.notices import Notices
@@ -84,6 +85,7 @@ class Daemon:
             config.storage.model_directory, config.site, clock, runtime=config.forecast.runtime
         )
         self._issuer = Issuer(config.site, self._buffer, days=config.forecast.days)
+        self._home_issuer = HomeIssuer(config.site)
         self._notices = Notices(config, self._buffer)
         self._notifier = Notifier()
         self._problem_log = ProblemLog(clock)
@@ -188,6 +190,7 @@ class Daemon:
         issuer.refresh(
             recorder.now_s, self._model.bundle, self._weather.current(), keep=not recorder.doubts_clock
         )
+        self._home_issuer.refresh(issuer.forecast, self._buffer.home, issuer.issued)
         self.snapshot = Snapshot(
             time_s=recorder.now_s,
             reading=self._reading,
@@ -197,6 +200,8 @@ class Daemon:
             measured=issuer.measured,
             measured_today_kwh=recorder.today_kwh,
             track_record=issuer.track_record,
+            home=self._home_issuer.forecast,
+            past_load=self._home_issuer.past,
             model_trained_s=self._model.bundle.manifest.trained_s if self._model.bundle else None,
             problems=self._problems(),
             sources=tuple(self._statuses.values()) if self._config.sources else (),
@@ -215,6 +220,7 @@ class Daemon:
             "Disk": self._recorder.disk_problem,
             "Clock": self._recorder.clock_problem,
             "Model": self._model.problem or self._issuer.problem,
+            "Load forecast": self._home_issuer.problem,
             "Weather": self._weather.problem,
             "Home": self._home_signals.problem,
             "Home Assistant": self._link.problem if self._link else "",

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from edge.issued import IRRADIANCE, POWER, TEMPERATURE, IssuedForecasts, Run
+from edge.issued import IRRADIANCE, POWER, TEMPERATURE, IssuedForecasts, Run, is_solar
 from edge.series import Floats, Ints, SlotSeries
 from edge.sun import DAWN_S
 from edge.times import DAY_S, MAX_DAYS, SLOT_S
@@ -132,7 +132,7 @@ class Providers:
             if any(TEMPERATURE in r.columns for r in grouped[key])
         ]
         """The providers of temperature, including those that give nothing else and serve only the load."""
-        runs = [run for run in runs if _main_column(run) != TEMPERATURE]
+        runs = list(filter(is_solar, runs))
         self._issues_s = [-1 if run.issued_s is None else run.issued_s for run in runs]
         self._sums = [0, *itertools.accumulate(map(_fingerprint, runs))]
 

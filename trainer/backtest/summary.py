@@ -19,8 +19,11 @@ class Summary(NamedTuple):
     is_good: bool = False
 
 
-def summary(tests: Sequence[Backtest], doubts: Sequence[str] = ()) -> Summary:
-    """Summarise the first method's day-ahead errors, or list the `doubts` about the history if any."""
+def summary(tests: Sequence[Backtest], doubts: Sequence[str] = (), on_home: Sequence[str] = ()) -> Summary:
+    """Summarise the first method's day-ahead errors, or list the `doubts` about the history if any.
+
+    The sentences `on_home`, about load and surplus, come last.
+    """
     if doubts:
         return Summary(NO_CLAIM, doubts)
     test, replay = tests[0], tests[0].replay
@@ -50,4 +53,4 @@ def summary(tests: Sequence[Backtest], doubts: Sequence[str] = ()) -> Summary:
     but = f", {'but' if gain > 0 else 'and'} {leader} was better" if leader else ""
     days = f"{figures['days']:.0f} test day{'s' if figures['days'] > 1 else ''}"
     opening = f"Over {days}, {test.method} was {standing} the best simple rule a day ahead{but}."
-    return Summary(opening, points, gain > 0 and leader is None)
+    return Summary(opening, [*points, *on_home], gain > 0 and leader is None)

@@ -162,7 +162,7 @@ def _pinball(backtests: Sequence[Backtest], percents: Sequence[int]) -> Table:
 def _reliability(backtests: Sequence[Backtest], percents: Sequence[int]) -> Table:
     shown = percents if len(percents) <= len(PERCENTS) else [p for p in percents if p in PERCENTS]
     rows = [
-        [test.method, lead, *(_figure(share, ".1f") for share in shares_below(test.replay, shown, mask))]
+        [test.method, lead, *(figure(share, ".1f") for share in shares_below(test.replay, shown, mask))]
         for test in backtests
         for lead, mask in lead_days(test.replay).items()
     ]
@@ -177,13 +177,14 @@ def _table(
     title: str, scores: Mapping[str, object], columns: dict[str, tuple[str, str]], row_name: str = "method"
 ) -> Table:
     rows = [
-        [row, *(_figure(getattr(score, name), style) for name, style in columns.values())]
+        [row, *(figure(getattr(score, name), style) for name, style in columns.values())]
         for row, score in scores.items()
     ]
     return Table(title, [row_name, *columns], rows)
 
 
-def _figure(value: float, style: str) -> str:
+def figure(value: float, style: str) -> str:
+    """Return a cell's text in this format, or a dash for NaN."""
     return format(value, style) if math.isfinite(value) else "-"
 
 

@@ -87,6 +87,8 @@ def backtest(
     from edge.forecasting.swap import require_replaceable
     from edge.issued import weather_of
     from trainer.backtest.diagnostics import diagnostic_tables
+    from trainer.backtest.home import HomeReplay, home_forecasts
+    from trainer.backtest.load_scores import LOAD_LEGEND, LoadScores
     from trainer.backtest.run import Plan, run_backtest
     from trainer.backtest.summary import summary
     from trainer.backtest.tables import LEGEND, describe, score_tables
@@ -106,23 +108,27 @@ def backtest(
     history, outside = inputs.history, inputs.outside or None
     plan = Plan(test_from.date() if test_from else None, issue_at, folds, days)
     tests = [run_backtest(config.site, history, outside, replace(options, method=m), plan) for m in methods]
+    replay = tests[0].replay
+    home = HomeReplay.of(replay, inputs.home, home_forecasts(replay, inputs.home, inputs.outside))
+    load = LoadScores(home) if home else None
 
-    tables, verdict = score_tables(tests, percents) + diagnostic_tables(tests), summary(tests, inputs.doubts)
+    tables = score_tables(tests, percents) + diagnostic_tables(tests)
+    verdict = summary(tests, inputs.doubts, load.sentences() if load else ())
     texts = [
         describe(tests[0]),
-        *(table.text() for table in tables),
+        *(table.text() for table in [*tables, *(load.tables() if load else ())]),
         paragraphs(verdict.opening, verdict.points),
     ]
     click.echo("\n\n".join(texts))
-    note("\n" + textwrap.fill(LEGEND, 110))
+    note("\n" + textwrap.fill(f"{LEGEND} {LOAD_LEGEND}" if load else LEGEND, 110))
     if forecasts:
         with forecasts.open("w", encoding="utf-8", newline="") as file:
-            write_forecasts(file, tests[0].replay.forecasts, config.site.zone, percents)
+            write_forecasts(file, replay.forecasts, config.site.zone, percents, home.columns if home else ())
     if report:
         from trainer.report.backtest import backtest_page
 
         from_provider = weather_path is None and bool(weather_of(outside))
-        page = backtest_page(tests, tables, credit_open_meteo=from_provider, doubts=inputs.doubts)
+        page = backtest_page(tests, tables, credit_open_meteo=from_provider, doubts=inputs.doubts, load=load)
         report.write_text(page, encoding="utf-8")
     if out:
         write_bundle(config, tests[0].bundle, inputs, out)

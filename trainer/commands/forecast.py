@@ -53,34 +53,38 @@ def forecast(
     step: str = "30",
     percents: Sequence[int] = (),
 ) -> None:
-    """Print the next 48 hours, or more days."""
+    """Print the next 48 hours, or more days. In a home with load, add load and surplus."""
     from edge.history.findings import series_findings
-    from trainer.forecast_output import forecast_payload, forecast_table, write_forecasts
-    from trainer.gathering import file_forecasts, file_history
-    from trainer.issuing import chosen_bundle, issue, issue_time
+    from trainer.forecast_output import forecast_payload, forecast_table, home_columns, write_forecasts
+    from trainer.gathering import file_forecasts, read_files
+    from trainer.issuing import chosen_bundle, issue_forecasts, issue_time
 
     config = load_config(config_path)
     site = config.site
     at_s = None if at is None else issue_time(at, site.zone, "--at")
     bundle = chosen_bundle(config, model)
     weather, others = file_forecasts(site, weather_path, others_path, read_options)
-    history = file_history(site, history_paths, read_options) if history_paths else None
+    history, home = read_files(site, history_paths, read_options)
     for finding in () if history is None else series_findings(site, history):
         note(str(finding))
-    result = issue(
+    result = issue_forecasts(
         config,
         bundle,
         history=history,
+        home=home,
         weather=weather,
         others=others,
         at_s=at_s,
         days=days,
-        step_s=60 * int(step),
         say=note,
     )
+    pv, *at_home = result.in_steps(site, 60 * int(step))
     if form == "json":
-        click.echo(json.dumps(forecast_payload(result, site.zone, percents)))
+        payload = forecast_payload(pv, site.zone, percents)
+        for name, each in zip(("load", "surplus"), at_home, strict=False):
+            payload[name] = forecast_payload(each, site.zone, percents)
+        click.echo(json.dumps(payload))
     elif form == "csv":
-        write_forecasts(sys.stdout, [result], site.zone, percents)
+        write_forecasts(sys.stdout, [pv], site.zone, percents, [home_columns(*at_home) if at_home else {}])
     else:
-        click.echo(forecast_table(result, site, percents))
+        click.echo(forecast_table(pv, site, percents, at_home))

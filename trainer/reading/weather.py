@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.issued import IRRADIANCE, SNOWFALL, UNNAMED, IssuedForecasts
+from edge.issued import IRRADIANCE, SNOWFALL, TEMPERATURE, UNNAMED, IssuedForecasts
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import HOUR_S
 from trainer.reading.cells.words import fold, words
@@ -105,12 +105,16 @@ def _read(
     table: TimedTable, issues: list[Issues], site: Site, options: ReadOptions
 ) -> tuple[Weather, list[str]]:
     chosen = {name: found for name, kind in _VARIABLES.items() if (found := _channel(table.channels, kind))}
-    if IRRADIANCE not in chosen:
+    main = IRRADIANCE if IRRADIANCE in chosen else TEMPERATURE
+    if main not in chosen:
         raise NoHistoryError(
             f"No column holds global irradiance; the columns are {listed(table.names)}",
-            "Give time,ghi_wm2 and any of temp_c, cloud_pct, humidity_pct, wind_ms, precip_mm and snow_cm.",
+            "Give time,ghi_wm2 and any of temp_c, cloud_pct, humidity_pct, wind_ms, precip_mm and snow_cm. "
+            "For the forecast of load alone, time,temp_c is enough.",
         )
-    open_meteo = bool(_OPEN_METEO.match(chosen[IRRADIANCE].heading.name.lower()))
+    if main == TEMPERATURE:
+        chosen = {main: chosen[main]}
+    open_meteo = bool(_OPEN_METEO.match(chosen[main].heading.name.lower()))
     models: dict[Issues | None, dict[str, SlotSeries]] = {one: {} for one in issues} or {None: {}}
     notes = list(table.notes)
     for name, channel in chosen.items():
@@ -133,15 +137,18 @@ def _read(
             if not np.isnan((slots := intervals.slots).values).all():
                 columns[name] = slots
     filled = [name for name in chosen if any(name in columns for columns in models.values())]
-    if IRRADIANCE not in filled:
-        raise NoHistoryError("Its irradiance has no values", "Download the weather again.")
+    if main not in filled:
+        subject = "irradiance" if main == IRRADIANCE else "temperature"
+        raise NoHistoryError(f"Its {subject} has no values", "Download the weather again.")
+    if main == TEMPERATURE:
+        notes.append("no column holds global irradiance, so this serves only the forecast of load")
     read = ", ".join(
         name if chosen[name].heading.name == name else f"{name} from {quoted(chosen[name].heading.name)}"
         for name in filled
     )
     weather: Weather
     if issues:
-        runs = [run for one in issues for run in one.runs(models[one], IRRADIANCE, UNNAMED)]
+        runs = [run for one in issues for run in one.runs(models[one], main, UNNAMED)]
         weather, notes = IssuedForecasts(runs), [f"forecasts: {counted(runs)}", *notes]
     else:
         weather = _on_one_span(models[None])

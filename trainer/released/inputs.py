@@ -6,8 +6,9 @@ from pathlib import Path
 from edge.config import Config
 from edge.history.view import read_view
 from edge.series import History, SlotSeries, Weather
-from trainer.gathering import MIN_WEATHER_DAYS, file_history, gather, past_outside
+from trainer.gathering import MIN_WEATHER_DAYS, gather, past_outside
 from trainer.reading import ReadOptions
+from trainer.released.issuing import file_history
 
 __all__ = ["MIN_WEATHER_DAYS", "load_history", "load_training_data", "provider_weather"]
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from trainer.backtest.load_scores import LoadScores
 from trainer.backtest.run import Backtest
 from trainer.backtest.summary import summary
 from trainer.backtest.tables import LEGEND, Table, describe, scoreboard_tables
 from trainer.report import backtest_plots as plots
 from trainer.report.diagnostics import diagnostic_sections
+from trainer.report.load import load_sections
 from trainer.report.page import heading, page, paragraph, plot, table, verdict_box
 
 _CREDIT = '<p>Weather data by <a href="https://open-meteo.com/">Open-Meteo</a> (CC BY 4.0).</p>'
@@ -18,9 +20,10 @@ def backtest_page(
     *,
     credit_open_meteo: bool = False,
     doubts: Sequence[str] = (),
+    load: LoadScores | None = None,
 ) -> str:
     """Return the page. The verdict, bands and calibration are those of the first method."""
-    first, verdict = tests[0], summary(tests, doubts)
+    first, verdict = tests[0], summary(tests, doubts, load.sentences() if load else ())
     boards = [board for board in scoreboard_tables(first) if board.rows]
     parts = [
         verdict_box(verdict.opening, verdict.points, is_good=verdict.is_good),
@@ -47,6 +50,7 @@ def backtest_page(
             "above P90, whatever it forecasts."
         ),
         plot(plots.calibration(first), "Measurements outside the band, and day totals with their bands"),
+        *(load_sections(load) if load else ()),
         *diagnostic_sections(tests),
     ]
     if credit_open_meteo:

@@ -1,7 +1,7 @@
 """The plots of a backtest's report."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -22,17 +22,14 @@ _LEAD_EDGES_H = (0, 1, 2, 4, 6, 9, 12, 15, 18, 21, 24, 27, 30, 33, 36, 39, 42, 4
 
 def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
     """Plot measured power under each method's day-ahead forecast."""
-    replay, zone = tests[0].replay, tests[0].replay.site.zone
-    days = sorted(replay.day_ahead_issues)
-    weeks = int(np.clip(len(days) // 7, 1, weeks))
-    figure, axes = new_figure(weeks, height=2.6)
-    for axis, offset in zip(axes, np.linspace(0, max(len(days) - 8, 0), weeks).astype(int), strict=True):
-        week = [days[offset] + timedelta(days=n) for n in range(7)]
-        edges_s = [day_span(day, zone)[0] for day in [*week, week[-1] + timedelta(days=1)]]
+    replay = tests[0].replay
+    shown = sample_week_edges(replay, weeks)
+    figure, axes = new_figure(len(shown), height=2.6)
+    for axis, (week, edges_s) in zip(axes, shown, strict=True):
         measured = replay.history.between(edges_s[0], edges_s[-1])
         middles_s = measured.starts_s + SLOT_S / 2
         band_kw = [
-            _day_ahead(replay, w, edges_s[0], len(measured)) / 1000 for w in (replay.p10_w, replay.p90_w)
+            joined_days(replay, w, edges_s[0], len(measured)) / 1000 for w in (replay.p10_w, replay.p90_w)
         ]
         axis.fill_between(middles_s, *band_kw, color=COLOURS[0], alpha=0.2, linewidth=0, label="P10-P90")
         given_kw = measured.measured_w / 1000
@@ -46,7 +43,7 @@ def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
             }
             axis.fill_between(middles_s, given_kw, measured.values / 1000, **style)
         for test, colour in zip(tests, COLOURS, strict=False):
-            power_w = _day_ahead(test.replay, test.replay.power_w, edges_s[0], len(measured))
+            power_w = joined_days(test.replay, test.replay.power_w, edges_s[0], len(measured))
             axis.plot(middles_s, power_w / 1000, color=colour, linewidth=1.4, label=test.method)
         axis.set_xticks(edges_s[:-1], [f" {day:%d %b %Y}" for day in week], ha="left")
         axis.set(xlim=(edges_s[0], edges_s[-1]), ylim=(0, 1.02 * replay.site.capacity_w / 1000), ylabel="kW")
@@ -54,7 +51,15 @@ def sample_weeks(tests: Sequence[Backtest], weeks: int = 3) -> Figure:
     return figure
 
 
-def _day_ahead(replay: Replay, values: Floats, start_s: int, count: int) -> Floats:
+def sample_week_edges(replay: Replay, weeks: int = 3) -> list[tuple[list[date], list[int]]]:
+    """Return weeks spread evenly over the test: each one's days, and the midnights around them."""
+    days = sorted(replay.day_ahead_issues)
+    offsets = np.linspace(0, max(len(days) - 8, 0), int(np.clip(len(days) // 7, 1, weeks))).astype(int)
+    spans = [[days[offset] + timedelta(days=n) for n in range(8)] for offset in offsets]
+    return [(span[:7], [day_span(day, replay.site.zone)[0] for day in span]) for span in spans]
+
+
+def joined_days(replay: Replay, values: Floats, start_s: int, count: int) -> Floats:
     """Return `count` slots from `start_s`, taking each day's from the last forecast issued before it."""
     joined = np.full(count, np.nan)
     for day, issue in replay.day_ahead_issues.items():
@@ -117,8 +122,12 @@ def calibration(test: Backtest) -> Figure:
     slots.axhline(10, color=MUTED_COLOUR, linestyle="--", linewidth=1, label="aim")
     slots.set(xlabel="fifths of slots, from the lowest forecast to the highest", ylabel="% of measurements")
     slots.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+    plot_day_totals(days, day_totals(replay))
+    return figure
 
-    totals = day_totals(replay)
+
+def plot_day_totals(days: Any, totals: Floats) -> None:
+    """Draw measured, forecast, P10 and P90 kWh, the columns of `totals`, on the axis `days`."""
     measured, expected, p10, p90 = totals[np.argsort(totals[:, 1])].T
     order = np.arange(len(totals))
     days.fill_between(order, p10, p90, color=COLOURS[0], alpha=0.2, linewidth=0, label="P10-P90")
@@ -126,4 +135,3 @@ def calibration(test: Backtest) -> Figure:
     days.plot(order, measured, ".", color=MEASURED_COLOUR, markersize=4, label="measured")
     days.set(xlabel="days, from the lowest forecast to the highest", ylabel="kWh", ylim=(0, None))
     days.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
-    return figure

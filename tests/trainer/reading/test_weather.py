@@ -126,7 +126,7 @@ def test_a_wrong_zone_is_named_and_the_historys_options_do_not_apply(tmp_path):
 @pytest.mark.parametrize(
     ("header", "factor", "cause"),
     [
-        ("temp_c", 0.01, "global irradiance"),
+        ("cloud_pct", 0.01, "global irradiance"),
         ("ghi_wm2", 1200, "cannot reach"),
         ("ghi_wm2", 1 / 3000, "thousand"),
     ],
