@@ -33,6 +33,11 @@ def home_columns(load: Forecast, surplus: Forecast) -> dict[str, Floats]:
     }
 
 
+def target_column(charge_target_pct: float | None, steps: int) -> dict[str, Floats]:
+    """Return the column that follows those in a home with a battery and a tariff. All its rows are alike."""
+    return {} if charge_target_pct is None else {"charge_target_pct": np.full(steps, charge_target_pct)}
+
+
 def write_forecasts(
     file: TextIO,
     forecasts: Iterable[Forecast],

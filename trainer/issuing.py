@@ -62,6 +62,8 @@ class Issue:
     """None without enough load history."""
     home_history: HomeHistory
     """The home's past that the forecast was made from."""
+    history: History
+    """The roof's past, likewise."""
 
     def in_steps(self, site: Site, step_s: int) -> list[Forecast]:
         """Return the solar forecast in steps of this length, and then any load and surplus likewise."""
@@ -108,7 +110,7 @@ def issue_forecasts(
     uses_weather = result.uses_weather or (at_home is not None and at_home.load.uses_weather)
     if uses_weather and weather is None and weather_of(own):
         say("Weather data by Open-Meteo (https://open-meteo.com/).")
-    return Issue(result, at_home, home)
+    return Issue(result, at_home, home, history)
 
 
 def local_days(forecast: Forecast, zone: tzinfo) -> Iterator[tuple[date, int, int, bool]]:

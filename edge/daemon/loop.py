@@ -12,6 +12,7 @@ from edge.config import Config
 from edge.daemon.issuing.home_issuer import HomeIssuer
 from edge.daemon.issuing.issuer import Issuer
 from edge.daemon.issuing.model import LiveModel
+from edge.daemon.issuing.plan_issuer import PlanIssuer
 from edge.daemon.notices import Notices
 from edge.daemon.notify import Notifier
 from edge.daemon.outputs import Outputs
@@ -22,6 +23,7 @@ from edge.daemon.status.live import news_of, status_of
 from edge.daemon.store_buffer import StoreBuffer
 from edge.history.curtailment.estimate import unused_kwh
 from edge.home import HomeNow
+from edge.planning.plan import Known, Plan
 from edge.problems import ProblemLog, TokenBucket
 from edge.providers.service import ProviderService
 from edge.publish.snapshot import Snapshot, SourceStatus
@@ -86,6 +88,9 @@ class Daemon:
         )
         self._issuer = Issuer(config.site, self._buffer, days=config.forecast.days)
         self._home_issuer = HomeIssuer(config.site)
+        self._plan_issuer = PlanIssuer(
+            config, clock, self._subscribe, self._link.attributes if self._link else None
+        )
         self._notices = Notices(config, self._buffer)
         self._notifier = Notifier()
         self._problem_log = ProblemLog(clock)
@@ -203,6 +208,7 @@ class Daemon:
             home=self._home_issuer.forecast,
             past_load=self._home_issuer.past,
             model_trained_s=self._model.bundle.manifest.trained_s if self._model.bundle else None,
+            plan=self._plan(),
             problems=self._problems(),
             sources=tuple(self._statuses.values()) if self._config.sources else (),
             flows=self._flows,
@@ -211,6 +217,19 @@ class Daemon:
         self._checkpoint(after_poll=True)
         self._outputs.update(self.snapshot)
         self._notifier.ping()
+
+    def _plan(self) -> Plan:
+        home, buffer = self._home_issuer.forecast, self._buffer
+        known = Known(
+            self._recorder.now_s,
+            self._issuer.forecast,
+            home.days if home else None,
+            buffer.history,
+            buffer.home,
+            self._flows.battery_pct,
+            doubts_clock=self._recorder.doubts_clock,
+        )
+        return self._plan_issuer.plan(known)
 
     def _problems(self) -> tuple[str, ...]:
         """Log what changed, and return the problems that the snapshot has no other place for."""
@@ -221,6 +240,7 @@ class Daemon:
             "Clock": self._recorder.clock_problem,
             "Model": self._model.problem or self._issuer.problem,
             "Load forecast": self._home_issuer.problem,
+            "Advice": self._plan_issuer.problem,
             "Weather": self._weather.problem,
             "Home": self._home_signals.problem,
             "Home Assistant": self._link.problem if self._link else "",

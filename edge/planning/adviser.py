@@ -60,8 +60,8 @@ class Adviser:
         self._last: tuple[Known, Plan] | None = None
         self._first_slot_s: int | None = None
 
-    def plan(self, known: Known, *, keep: bool = True) -> Plan:
-        """Return the plan, as the same object while it stands. `keep` is false if the clock is in doubt."""
+    def plan(self, known: Known) -> Plan:
+        """Return the plan, as the same object while it stands."""
         if self._last and not self._is_outdated(known):
             return self._last[1]
         # Just after a start some inputs may not have arrived, so that slot moves nothing.
@@ -71,7 +71,7 @@ class Adviser:
         has_new_prices = self._last is not None and known.prices is not self._last[0].prices
         plan = make_plan(self._config, known, self._bookings, may_move=has_new_prices or not is_restart)
         self._last = known, plan
-        if keep:
+        if not known.doubts_clock:
             self._bookings = plan.bookings
             self._save()
         return plan
@@ -82,6 +82,8 @@ class Adviser:
         if not plan.issued_s <= known.now_s < plan.next_change_s:
             return True
         if any(getattr(known, name) is not getattr(before, name) for name in ("pv", "days", "prices")):
+            return True
+        if known.doubts_clock != before.doubts_clock:
             return True
         if known.charge_pct is None or before.charge_pct is None:
             return known.charge_pct is not before.charge_pct

@@ -47,6 +47,8 @@ class Known:
     """The battery's present charge, if there is a reading."""
     prices: SlotSeries = field(default_factory=SlotSeries.empty)
     """The prices from `price_topic` or `price_entity`, as they came."""
+    doubts_clock: bool = False
+    """If the time may be wrong, so may the price, and the plan does without prices."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class Setting:
         end_s = start_s + need_w.shape[1] * SLOT_S
         prices = prices_around(config.tariff, config.site.zone, start_s - PAST_S, end_s, known.prices)
         # A guess may stand for tomorrow. Once it would have to stand for the present, the prices are stale.
-        if prices and not prices.published[prices.index(start_s)]:
+        if prices and (known.doubts_clock or not prices.published[prices.index(start_s)]):
             prices = None
         battery = home_battery(config.battery, known.home, start_s)
         scenarios = Scenarios(

@@ -36,7 +36,7 @@ def advice(config: Config, plan: Plan) -> list[str]:
 def assumptions(config: Config, plan: Plan) -> list[str]:
     """Return what the plan had to assume, and what it lacks."""
     notes = []
-    if config.tariff.is_dynamic and not plan.has_prices:
+    if config.tariff.has_prices and not plan.has_prices:
         notes.append("The present price is not known, so the aim is the least energy from the grid.")
     if plan.is_provisional:
         notes.append("The prices of those hours are not published yet, so the last days' stand in for them.")

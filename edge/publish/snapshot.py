@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from edge.forecast import Forecast
 from edge.home import HomeNow
 from edge.planning.home_forecast import HomeForecast
+from edge.planning.plan import Plan
 from edge.scoring.load_record import PastLoad
 from edge.scoring.results import TrackRecord
 from edge.series import History, SlotSeries
@@ -64,6 +65,8 @@ class Snapshot:
     """Load, surplus and likely days for the slots of `forecast`. None without enough load history."""
     past_load: PastLoad | None = None
     """The load since yesterday's midnight, and its track record. It is there whenever `home` is."""
+    plan: Plan | None = None
+    """The advice for the battery and the appliances. The daemon always gives one."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measured", History.of(self.measured))  # A plain series is accepted too.

@@ -86,6 +86,8 @@ def backtest(
     """Score methods on days that training never saw."""
     from edge.forecasting.swap import require_replaceable
     from edge.issued import weather_of
+    from edge.providers.prices import read_prices
+    from trainer.backtest.advice import AdviceReplay
     from trainer.backtest.diagnostics import diagnostic_tables
     from trainer.backtest.home import HomeReplay, home_forecasts
     from trainer.backtest.load_scores import LOAD_LEGEND, LoadScores
@@ -109,26 +111,32 @@ def backtest(
     plan = Plan(test_from.date() if test_from else None, issue_at, folds, days)
     tests = [run_backtest(config.site, history, outside, replace(options, method=m), plan) for m in methods]
     replay = tests[0].replay
-    home = HomeReplay.of(replay, inputs.home, home_forecasts(replay, inputs.home, inputs.outside))
+    advice = AdviceReplay(config, replay, inputs.home, read_prices(config))
+    home = HomeReplay.of(
+        replay, inputs.home, advice.watch(home_forecasts(replay, inputs.home, inputs.outside))
+    )
     load = LoadScores(home) if home else None
 
     tables = score_tables(tests, percents) + diagnostic_tables(tests)
-    verdict = summary(tests, inputs.doubts, load.sentences() if load else ())
+    verdict = summary(tests, inputs.doubts, [*load.sentences(), *advice.sentences()] if load else ())
     texts = [
         describe(tests[0]),
-        *(table.text() for table in [*tables, *(load.tables() if load else ())]),
+        *(table.text() for table in [*tables, *(load.tables() if load else ()), *advice.tables()]),
         paragraphs(verdict.opening, verdict.points),
     ]
     click.echo("\n\n".join(texts))
     note("\n" + textwrap.fill(f"{LEGEND} {LOAD_LEGEND}" if load else LEGEND, 110))
     if forecasts:
         with forecasts.open("w", encoding="utf-8", newline="") as file:
-            write_forecasts(file, replay.forecasts, config.site.zone, percents, home.columns if home else ())
+            columns = advice.after(home.columns) if home else ()
+            write_forecasts(file, replay.forecasts, config.site.zone, percents, columns)
     if report:
         from trainer.report.backtest import backtest_page
 
         from_provider = weather_path is None and bool(weather_of(outside))
-        page = backtest_page(tests, tables, credit_open_meteo=from_provider, doubts=inputs.doubts, load=load)
+        page = backtest_page(
+            tests, tables, credit_open_meteo=from_provider, doubts=inputs.doubts, load=load, advice=advice
+        )
         report.write_text(page, encoding="utf-8")
     if out:
         write_bundle(config, tests[0].bundle, inputs, out)

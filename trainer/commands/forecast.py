@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -55,9 +56,16 @@ def forecast(
 ) -> None:
     """Print the next 48 hours, or more days. In a home with load, add load and surplus."""
     from edge.history.findings import series_findings
-    from trainer.forecast_output import forecast_payload, forecast_table, home_columns, write_forecasts
+    from trainer.forecast_output import (
+        forecast_payload,
+        forecast_table,
+        home_columns,
+        target_column,
+        write_forecasts,
+    )
     from trainer.gathering import file_forecasts, read_files
     from trainer.issuing import chosen_bundle, issue_forecasts, issue_time
+    from trainer.planning import plan_of
 
     config = load_config(config_path)
     site = config.site
@@ -85,6 +93,10 @@ def forecast(
             payload[name] = forecast_payload(each, site.zone, percents)
         click.echo(json.dumps(payload))
     elif form == "csv":
-        write_forecasts(sys.stdout, [pv], site.zone, percents, [home_columns(*at_home) if at_home else {}])
+        columns = home_columns(*at_home) if at_home else {}
+        if at_home and config.tariff.has_prices:
+            plan = plan_of(replace(config, appliances=()), result, None, is_live=at is None)
+            columns |= target_column(plan.charge_target_pct, len(pv.power_w))
+        write_forecasts(sys.stdout, [pv], site.zone, percents, [columns])
     else:
         click.echo(forecast_table(pv, site, percents, at_home))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from trainer.backtest.advice import AdviceReplay
 from trainer.backtest.load_scores import LoadScores
 from trainer.backtest.run import Backtest
 from trainer.backtest.summary import summary
@@ -21,9 +22,11 @@ def backtest_page(
     credit_open_meteo: bool = False,
     doubts: Sequence[str] = (),
     load: LoadScores | None = None,
+    advice: AdviceReplay | None = None,
 ) -> str:
     """Return the page. The verdict, bands and calibration are those of the first method."""
-    first, verdict = tests[0], summary(tests, doubts, load.sentences() if load else ())
+    on_home = [*load.sentences(), *(advice.sentences() if advice else ())] if load else []
+    first, verdict = tests[0], summary(tests, doubts, on_home)
     boards = [board for board in scoreboard_tables(first) if board.rows]
     parts = [
         verdict_box(verdict.opening, verdict.points, is_good=verdict.is_good),
@@ -51,11 +54,25 @@ def backtest_page(
         ),
         plot(plots.calibration(first), "Measurements outside the band, and day totals with their bands"),
         *(load_sections(load) if load else ()),
+        *_savings(advice.tables() if advice else ()),
         *diagnostic_sections(tests),
     ]
     if credit_open_meteo:
         parts.append(_CREDIT)
     return page(f"Backtest of {first.replay.site.name}", parts)
+
+
+def _savings(tables: Sequence[Table]) -> list[str]:
+    if not tables:
+        return []
+    return [
+        heading("What the advice would have saved"),
+        paragraph(
+            "The battery is simulated, on the measured sun and load. Each rule sets the level that it holds "
+            "in the cheap hours. Perfect foresight knows the coming day, so no real advice can reach it."
+        ),
+        *(table(each.title, each.header, each.rows) for each in tables),
+    ]
 
 
 def _scoreboard(boards: Sequence[Table]) -> list[str]:

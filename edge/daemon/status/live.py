@@ -29,6 +29,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
             "detail": snapshot.reading.detail,
         },
         "sources": list(standing.sources(snapshot, zone)["sources"].values()),
+        "battery_pct": rounded(snapshot.flows.battery_pct, 1),
         "broker": broker_state,
         "forecast": {
             "issued": iso(forecast.issued_s, zone),

@@ -1,0 +1,38 @@
+"""One plan on request, for `morrowatt plan` and `morrowatt forecast`. It runs in the base install."""
+
+from contextlib import suppress
+
+from edge.config import Config
+from edge.planning.adviser import read_bookings
+from edge.planning.plan import Known, Plan, make_plan
+from edge.providers.prices import read_prices
+from edge.store.checkpoint import read_checkpoint
+from edge.times import parse_time
+from trainer.issuing import Issue
+
+READING_STANDS_S = 900
+"""The charge in the daemon's checkpoint counts as the present one for this many seconds. Chosen."""
+
+
+def plan_of(config: Config, issue: Issue, charge_pct: float | None, *, is_live: bool) -> Plan:
+    """Return the plan for these forecasts. Nothing is stored.
+
+    A plan for the present (`is_live`) keeps the starts that the daemon has advised, and takes its reading
+    of the battery's charge if none is given.
+    """
+    now_s, days = issue.pv.issued_s, issue.home.days if issue.home else None
+    if charge_pct is None and is_live:
+        charge_pct = _daemons_charge_pct(config, now_s)
+    known = Known(now_s, issue.pv, days, issue.history, issue.home_history, charge_pct, read_prices(config))
+    return make_plan(
+        config, known, read_bookings(config.storage.directory) if is_live else {}, may_move=False
+    )
+
+
+def _daemons_charge_pct(config: Config, now_s: float) -> float | None:
+    with suppress(OSError, LookupError, TypeError, ValueError):
+        checkpoint = read_checkpoint(config.storage.directory)
+        status = checkpoint.status if checkpoint else {}
+        if abs(now_s - parse_time(status["updated"], config.site.zone)) <= READING_STANDS_S:
+            return float(status["battery_pct"])
+    return None
