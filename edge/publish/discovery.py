@@ -1,6 +1,8 @@
 """Home Assistant's MQTT discovery: one device with every sensor."""
 
 import json
+import threading
+from collections.abc import Callable, Collection
 from typing import Any, get_args
 
 from edge import __version__
@@ -118,8 +120,38 @@ def _sources(config: Config, names: Names) -> dict[str, Any]:
     return components
 
 
-def device(config: Config, names: Names) -> dict[str, Any]:
-    """Return the discovery message."""
+def _home(names: Names) -> dict[str, Any]:
+    """Return the sensors of load and surplus."""
+    totals = [
+        (f"{what}_{span}{band.replace(' P', '_p')}", f"{what.capitalize()} {words}{band}")
+        for what in ("load", "surplus")
+        for span, words in (("today", "today"), ("remaining", "remaining today"), ("tomorrow", "tomorrow"))
+        for band in ("", " P10", " P90")
+    ]
+    # The ends of the bands are there for those who turn them on.
+    sensors = [
+        (key, name, f"{key}_kwh", _ENERGY | ({"enabled_by_default": False} if key.endswith("0") else {}))
+        for key, name in totals
+    ]
+    sensors += [
+        ("load_power", "Measured load", "load_w", _POWER | _NOW),
+        ("load_forecast_now", "Forecast load now", "load_forecast_now_w", _POWER | _NOW),
+        ("surplus_now", "Forecast surplus now", "surplus_now_w", _POWER | _NOW),
+        ("load_energy_error", "Recent load day total error", "load_energy_error_pct", _SCORE),
+    ]
+    topic = {"state_topic": names.topic("home")}
+    components = {key: _sensor(name, field, options | topic) for key, name, field, options in sensors}
+    predbat = _ENERGY | _DIAGNOSTIC | _reading(names.topic("predbat_load"))
+    return components | {"predbat_load": _sensor("Load forecast for Predbat", "today_kwh", predbat)}
+
+
+HOME = "home"
+_GROUPS: dict[str, Callable[[Names], dict[str, Any]]] = {HOME: _home}
+"""The sensors that depend on a site's data rather than on its config, by the name of their group."""
+
+
+def device(config: Config, names: Names, groups: Collection[str] = ()) -> dict[str, Any]:
+    """Return the discovery message, with these groups of further sensors."""
     components = {key: _sensor(name, field, options) for key, name, field, options in _SENSORS}
     components["measured_power"]["state_topic"] = names.topic("power")
     for day in ("today", "tomorrow"):
@@ -131,6 +163,8 @@ def device(config: Config, names: Names) -> dict[str, Any]:
     for appliance in config.appliances:
         key = f"best_start_{identifier(appliance.name)}"
         components[key] = _sensor(f"Best start {appliance.name}", key, _TIME)
+    for group in sorted(groups):
+        components |= _GROUPS[group](names)
     for key, component in components.items():
         component["unique_id"] = f"{names.device_id}_{key}"
         component["default_entity_id"] = f"{component['platform']}.{names.device_id}_{key}"
@@ -151,23 +185,59 @@ def device(config: Config, names: Names) -> dict[str, Any]:
     }
 
 
-def announce(config: Config, names: Names, connection: Connection) -> None:
+class Announcer:
+    """Keeps a site's device on the broker. Its methods may be called from any thread."""
+
+    def __init__(self, config: Config, names: Names, connection: Connection) -> None:
+        self._config, self._names, self._connection = config, names, connection
+        self._groups: set[str] = set()
+        self._lock = threading.Lock()
+
+    def publish(self) -> None:
+        """Send the discovery message."""
+        self._connection.publish(self._names.discovery_topic, encode(self._message()))
+
+    def add(self, group: str) -> None:
+        """Announce a group of sensors, if that has not been done yet."""
+        with self._lock:
+            if group not in self._groups:
+                self._groups.add(group)
+                self.publish()
+
+    def on_earlier_device(self, payload: bytes, retained: bool) -> None:
+        """Delete the sensors of an earlier run that the config no longer has.
+
+        A group stays once it has been announced. Its data may only be late, and deleting its sensors would
+        break the owner's dashboards.
+        """
+        if not retained:
+            return
+        for group, sensors in _GROUPS.items():
+            if _retired(payload, {}).keys() & sensors(self._names).keys():
+                self.add(group)
+        with self._lock:
+            message = self._message()
+            if retired := _retired(payload, message["components"]):
+                farewell = message | {"components": message["components"] | retired}
+                self._connection.publish(self._names.discovery_topic, encode(farewell), keep=True)
+                self.publish()
+
+    def _message(self) -> dict[str, Any]:
+        return device(self._config, self._names, self._groups)
+
+
+def announce(config: Config, names: Names, connection: Connection) -> Announcer:
     """Publish the device now and whenever Home Assistant starts, and delete sensors that it no longer has."""
-    message = device(config, names)
 
     def on_birth(payload: bytes, retained: bool) -> None:
         if payload == b"online" and not retained:
             connection.resend(BIRTH_DELAY_S)
 
-    def on_earlier_device(payload: bytes, retained: bool) -> None:
-        if retained and (retired := _retired(payload, message["components"])):
-            farewell = message | {"components": message["components"] | retired}
-            connection.publish(names.discovery_topic, encode(farewell), keep=True)
-            connection.publish(names.discovery_topic, encode(message))
-
+    announcer = Announcer(config, names, connection)
     connection.subscribe(names.birth_topic, on_birth)
-    connection.subscribe(names.discovery_topic, on_earlier_device)
-    connection.publish(names.discovery_topic, encode(message))
+    connection.subscribe(names.discovery_topic, announcer.on_earlier_device)
+    announcer.publish()
+    return announcer
 
 
 def _retired(earlier: bytes, components: dict[str, Any]) -> dict[str, Any]:

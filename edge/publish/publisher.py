@@ -6,7 +6,7 @@ from edge.clock import Clock
 from edge.config import Config
 from edge.errors import ConfigError
 from edge.publish.broker.connection import Callback, Connection
-from edge.publish.discovery import announce
+from edge.publish.discovery import HOME, Announcer, announce
 from edge.publish.names import Names, digest
 from edge.publish.payloads.feed import DAY_TOPICS, Feed
 from edge.publish.snapshot import Snapshot
@@ -26,6 +26,7 @@ class MqttPublisher:
         self._feed = Feed(config, clock)
         self._failed = False
         self._connection = None
+        self._announcer: Announcer | None = None
         if config.mqtt.enabled:
             # With a steady client id the broker ends a half-dead session now; otherwise its will comes later.
             client_id = f"morrowatt{digest(self.names.base_topic, 14)}"
@@ -33,8 +34,9 @@ class MqttPublisher:
             self._connection.watch(self.names.topic("power"))  # an access list may change at any time
             for leaf in DAY_TOPICS[config.forecast.days :]:
                 _clear_if_retained(self._connection, self.names.topic(leaf))
+            self._connection.subscribe(self.names.topic("load"), self._feed.home.on_earlier_load)
             if config.homeassistant.discovery:
-                announce(config, self.names, self._connection)
+                self._announcer = announce(config, self.names, self._connection)
 
     def start(self) -> None:
         """Begin to connect. An absent broker is logged and tried again."""
@@ -51,6 +53,8 @@ class MqttPublisher:
             self._failed = True
             return
         self._failed = False
+        if self._announcer and snapshot.home:
+            self._announcer.add(HOME)
         if self._connection:
             for leaf, payload in changed.items():
                 self._connection.publish(self.names.topic(leaf), payload, keep=leaf == "forecast")

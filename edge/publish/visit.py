@@ -10,6 +10,7 @@ from edge.errors import UserError
 from edge.publish.broker.connection import CONNECTED, CONNECTING, Connection
 from edge.publish.names import Names
 from edge.publish.payloads.feed import ALL_TOPICS
+from edge.publish.payloads.home import HOME_TOPICS
 
 PATIENCE_S = 10.0
 """How long a command waits for the broker to answer."""
@@ -54,6 +55,6 @@ def remove(config: Config, *, with_payloads: bool) -> list[str]:
     names = Names.of(config)
     topics = [names.discovery_topic]
     if with_payloads:
-        topics += [names.topic(leaf) for leaf in (*ALL_TOPICS, "status")]
+        topics += [names.topic(leaf) for leaf in (*ALL_TOPICS, *HOME_TOPICS, "status")]
     clear(config.mqtt, topics)
     return topics

@@ -8,6 +8,7 @@ import numpy as np
 
 from edge.forecast import Forecast
 from edge.publish.payloads.timeline import day_bounds
+from edge.series import Floats
 from edge.times import HOUR_S, SLOT_S, iso
 
 WEATHER_CREDIT = "Weather data by Open-Meteo.com (https://open-meteo.com/), CC BY 4.0"
@@ -75,5 +76,14 @@ def _zulu(time_s: int) -> str:
 
 
 def emhass(forecast: Forecast) -> dict[str, Any]:
-    """Return the body of a request to EMHASS: mean watts by the slot's start, nights included."""
-    return {"pv_power_forecast": {iso(start_s): watts for start_s, watts in _watts_by_start(forecast)}}
+    """Return the body of a request to EMHASS: the mean and the P10, nights included."""
+    return {
+        "pv_power_forecast": by_start(forecast, forecast.power_w),
+        "pv_power_forecast_p10": by_start(forecast, forecast.p10_w),
+    }
+
+
+def by_start(forecast: Forecast, watts: Floats) -> dict[str, float]:
+    """Return one of a forecast's series as EMHASS takes it: watts by the start of their slot, in UTC."""
+    starts = map(iso, range(forecast.start_s, forecast.end_s, SLOT_S))
+    return dict(zip(starts, np.round(watts.astype(np.float64), 1).tolist(), strict=True))

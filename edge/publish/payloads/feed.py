@@ -12,6 +12,7 @@ from edge.forecast import Forecast
 from edge.forecasting.steps import stepped
 from edge.publish.payloads import consumers, standing, state, week
 from edge.publish.payloads.appliances import planners
+from edge.publish.payloads.home_feed import HomeFeed
 from edge.publish.payloads.timeline import ONE_DAY, day_bounds, timeline
 from edge.publish.snapshot import Snapshot
 from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, local_date, slot_start
@@ -42,6 +43,7 @@ class Feed:
         self._site, self._zone = config.site, config.site.zone
         self._clock = clock
         self.planners = planners(config.appliances, self._zone)
+        self.home = HomeFeed(self._zone)
         self._line: Forecast | None = None
         self._days: dict[str, Any] = {}
         self._series_basis: object = None
@@ -51,7 +53,7 @@ class Feed:
         self._state_due_s = self._power_due_s = clock.monotonic()
 
     def update(self, snapshot: Snapshot) -> dict[str, bytes]:
-        """Return the payloads that differ from the last ones, by topic."""
+        """Return the payloads that differ from the last ones, by topic. An empty one clears its topic."""
         now_s, zone = self._clock.monotonic(), self._zone
         fresh: dict[str, bytes] = {}
         readings = (snapshot.reading, *(source.reading for source in snapshot.sources))
@@ -85,9 +87,12 @@ class Feed:
             fresh["state"] = encode(state.state(snapshot, self._line, self._days, self.planners, zone))
             self._state_due_s = now_s + REFRESH_S
 
+        for topic, payload in self.home.update(snapshot, is_due="state" in fresh):
+            fresh[topic] = b"" if payload is None else encode(payload)
+
         changed = {topic: data for topic, data in fresh.items() if data != self.payloads.get(topic)}
         self._series_basis, self._state_basis, self._readings = series_basis, state_basis, readings
-        self.payloads = self.payloads | changed
+        self.payloads = {topic: data for topic, data in (self.payloads | changed).items() if data}
         return changed
 
     def _series(self, forecast: Forecast, line: Forecast, dates: list[date]) -> Iterator[tuple[str, Any]]:

@@ -24,7 +24,8 @@ def _time(time_s: float | None, zone: tzinfo) -> str | None:
     return None if time_s is None else iso(time_s, zone)
 
 
-def _band(name: str, energy: Energy) -> dict[str, float]:
+def energy_fields(name: str, energy: Energy) -> dict[str, float]:
+    """Return a total and its band as the fields `NAME_kwh`, `NAME_p10_kwh` and `NAME_p90_kwh`."""
     return {f"{name}_{field}": round(kwh, 3) for field, kwh in energy._asdict().items()}
 
 
@@ -40,7 +41,7 @@ def day_fields(
     first, last = ((time_s - line.start_s) // SLOT_S for time_s in span_s)
     peak = first + int(np.argmax(line.power_w[first:last]))
     peak_w = round(float(line.power_w[peak]))
-    return _band(name, Energy(day["estimate"], day["estimate10"], day["estimate90"])) | {
+    return energy_fields(name, Energy(day["estimate"], day["estimate10"], day["estimate90"])) | {
         f"peak_{name}_w": peak_w,
         f"peak_{name}_time": iso(line.start_s + peak * SLOT_S, zone) if peak_w else None,
     }
@@ -59,8 +60,8 @@ def state(
         "schema": PAYLOAD_SCHEMA,
         "issued": iso(forecast.issued_s, zone),
         **days,
-        **_band("remaining", guess.remaining),
-        **_band("expected_today", guess.expected),
+        **energy_fields("remaining", guess.remaining),
+        **energy_fields("expected_today", guess.expected),
         "this_hour_kwh": round(line.energy(hour_s, hour_s + HOUR_S).kwh, 3),
         "next_hour_kwh": round(line.energy(hour_s + HOUR_S, hour_s + 2 * HOUR_S).kwh, 3),
         "forecast_now_w": round(float(line.power_w[int(now_s - line.start_s) // SLOT_S])),

@@ -49,6 +49,4 @@ def forecast_week(forecast: Forecast, zone: tzinfo) -> dict[str, Any]:
 
 def emhass_week(forecast: Forecast) -> dict[str, Any]:
     """Return every slot for EMHASS, and then 0 W: it holds the last value for the rest of its plan."""
-    payload = emhass(forecast)
-    payload["pv_power_forecast"][iso(forecast.end_s)] = 0.0
-    return payload
+    return {name: watts | {iso(forecast.end_s): 0.0} for name, watts in emhass(forecast).items()}
