@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -173,6 +174,9 @@ class _Reader:
 
     def _value(self, field: Field, values: Table, place: Place, old: Any) -> Any:
         value = values.get(field.key)
+        if place == ("site", "longitude") and not value and isinstance(pair := values.get("latitude"), str):
+            with suppress(ConfigError):  # A map gives both as one text.
+                value = coordinates(pair, "latitude").get("longitude", value)
         if field.kind == "entries":
             return self._entries(field, value, place, old) or None
         if field.kind == "secret":

@@ -20,10 +20,10 @@ from edge.web.server import RefusedError
 
 LIMITS_S = {
     **dict.fromkeys(("survey", "try", "doctor", "history", "backup", "preview"), 600),
-    **dict.fromkeys(("mend", "command", "import"), 6 * HOUR_S),
+    **dict.fromkeys(("command", "import"), 6 * HOUR_S),
 }
 """Each task, and the seconds after which it is stopped. Chosen; nightly retraining also has six hours."""
-CHANGING = ("mend", "command", "import")
+CHANGING = ("command", "import")
 """The tasks that change the store or the model. They run one at a time, and never beside retraining."""
 MAX_READING = 2
 """Other tasks that run at once. Each takes 50 MB or more."""

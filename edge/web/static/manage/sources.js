@@ -1,0 +1,114 @@
+// The parts of the settings form that can be tried before they are saved: sources and the broker.
+
+import { html, power, quiet } from "../elements.js";
+import { button, buttons, choice, labelled, liveBox, notice, paragraphs, runTask } from "./widgets.js";
+
+// Each way to read a source: its name, its main keys, and its further keys.
+const WAYS = {
+  entity: ["A Home Assistant sensor", ["entity"], []],
+  port: ["The inverter, by cable or gateway", ["port"], ["family", "address", "baud", "timeout_seconds", "max_registers"]],
+  topic: ["An MQTT topic", ["topic", "field", "unit"], ["scale", "max_age_seconds", "device"]],
+  none: ["Nothing live: history only", [], []],
+};
+const keysOf = (way) => WAYS[way].slice(1).flat();
+// The way that was chosen for a source whose fields are still empty.
+const chosenWays = new WeakMap();
+const wayOf = (source) => chosenWays.get(source) ?? ["entity", "port", "topic"].find((key) => source[key]) ?? "none";
+
+function tryButton(form, label, details) {
+  const box = liveBox();
+  const tryIt = async (node) => {
+    const root = node.closest("form");
+    form.clearMistakes(root);
+    try {
+      const { good, lines } = await runTask(box, "Trying it", { task: "try", values: form.values, arguments: details });
+      box.replaceChildren(notice({ true: "good", false: "bad", null: "idle" }[good], paragraphs(lines)));
+    } catch (refusal) {
+      form.showRefusal(root, box, refusal);
+    }
+  };
+  return [buttons(button(label, tryIt)), box];
+}
+
+function freeName(sources, stem) {
+  const names = sources.map(({ name }) => name);
+  let name = stem;
+  for (let number = 2; names.includes(name); number++) name = `${stem} ${number}`;
+  return name;
+}
+
+// The new inverter takes over the connection. The old one keeps only its history.
+function replaceInverter(form, number) {
+  const { sources } = form.values;
+  const old = sources[number];
+  old.name ||= freeName(sources, "old inverter");
+  const { name, capacity_w, statistic = old.entity, replaces, guessed_capacity_w, until, ...connection } = old;
+  const kept = Object.entries({ name, capacity_w, statistic, replaces, guessed_capacity_w }).filter(([, value]) => value);
+  delete connection.entity;
+  const fresh = { ...connection, name: freeName(sources, "new inverter"), capacity_w, replaces: [name] };
+  chosenWays.set(fresh, wayOf(old));
+  form.set(["sources"], [...sources.with(number, Object.fromEntries(kept)), fresh]);
+}
+
+function sourceFields(form, place, redraw, isGuide) {
+  const { sources } = form.values;
+  const source = sources[place[1]];
+  const spec = form.spec("sources");
+  const heir = sources.find(({ replaces }) => replaces?.includes(source.name));
+  const way = wayOf(source);
+  const isNamed = sources.length > 1 || Boolean(source.name);
+  const others = Object.keys(WAYS).filter((each) => each !== way).flatMap(keysOf);
+  const select = choice(Object.entries(WAYS).map(([key, [text]]) => [key, text]), way);
+  select.onchange = () => {
+    for (const key of keysOf(way)) form.set([...place, key], undefined);
+    chosenWays.set(source, select.value);
+    if (select.value === "port" && form.saved.ports.length === 1) form.set([...place, "port"], form.saved.ports[0]);
+    const list = select.closest("[data-place=sources]");
+    redraw();
+    list.querySelectorAll(".way select")[place[1]].focus();
+    list.dispatchEvent(new CustomEvent("way", { bubbles: true, detail: select.value }));
+  };
+  const field = (key) => form.field(spec, spec.fields.find((each) => each.key === key), place);
+  const guess = source.guessed_capacity_w === source.capacity_w && (form.saved.guessed_w[source.name ?? ""] ?? source.capacity_w);
+  const main = [...(isNamed ? ["name"] : []), "capacity_w"];
+  const below = [...WAYS[way][1], ...(source.replaces?.length ? ["replaces"] : [])];
+  const unwanted = [...others, ...below, "name", ...(sources.length > 1 ? [] : ["replaces", "until"])];
+  return [
+    heir && notice("idle", "Replaced by ", html("bdi", {}, heir.name), ". Its history still counts, and it needs no connection."),
+    form.fields(spec, place, {
+      main,
+      more: (key) => !unwanted.includes(key),
+      extra: [
+        guess && quiet(`This capacity is a guess, now ${power(guess)}. It grows with the output until you type another.`),
+        html("div", { class: "way" }, labelled("Read its power from", select)),
+        ...below.map(field),
+        ...(way === "none" ? [] : tryButton(form, "Try it", { source: place[1] })),
+      ],
+    }),
+    !heir && !isGuide && buttons(button("This inverter was replaced", () => {
+      replaceInverter(form, place[1]);
+      redraw(form.values.sources.length - 1);
+    }, "small")),
+  ];
+}
+
+export function sourcesPart(form, { isGuide = false } = {}) {
+  if (!form.values.sources.length) form.values.sources.push({});
+  return form.entries(form.spec("sources"), ["sources"], {
+    body: (place, redraw) => sourceFields(form, place, redraw, isGuide),
+    keepOne: true,
+    onAdd() {
+      const { sources } = form.values;
+      sources[0].name ||= freeName(sources, "roof");
+    },
+  });
+}
+
+// The broker's fields are shown only while it is in use.
+export function brokerPart(form) {
+  const part = form.fields(form.spec("mqtt"), ["mqtt"], { extra: tryButton(form, "Try the broker", {}) });
+  const show = () => part.classList.toggle("off", form.values.mqtt.enabled === false);
+  part.addEventListener("change", show);
+  show();
+  return part;
+}
