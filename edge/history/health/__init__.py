@@ -1,0 +1,1 @@
+"""Tell a sick roof from a dull sky, with the other sources and the weather as witnesses."""

@@ -1,0 +1,122 @@
+"""Find a source that gives nothing, or far too little, while the site's other sources work.
+
+All outputs here are shares of a capacity, with NaN for a gap and for a slot that was curtailed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.history.health.days import BEFORE_DAYS, DAYS, FEWEST_DAYS, Days, Spell
+from edge.history.succession import PRODUCING_SHARE
+from edge.series import Bools, Floats
+from edge.times import KWH_PER_SLOT_W, SLOTS_PER_DAY
+
+_WITNESS_SHARE, _DEAD_RATIO = 0.05, 0.05
+"""A slot is dead if the others give over 5 % of their capacity, and the source under 5 % of that (chosen).
+
+Panels in full shade still get more than that from the sky.
+"""
+_DEAD_SLOTS, _DEAD_SLOTS_AT_FIRST = 4, 8
+"""The dead slots after which a source is named: two hours, and four while its habits are unknown (chosen)."""
+_OUTAGE_SLOTS = 12
+"""An outage with this many dead slots is estimated once it is over (chosen). Shorter ones hardly matter."""
+_BRIGHT = 0.8
+"""A day counts as evidence if the others reach this share of their clear-day energy (chosen).
+
+Under cloud, a steep roof falls further below its clear days than a flat one does.
+"""
+_WEAK, _WELL = 0.68, 0.8
+"""A source is weak below the first share of the others' brightness, and well again above the second.
+
+Chosen so that the loss of one string of three is found.
+"""
+_WEAK_DAYS = 1.6
+"""The days' worth of bright daylight for which a source must be weak. Snow slides off within one (chosen)."""
+
+
+def witness_of(index: int, outputs: Sequence[Floats], capacities_w: Sequence[float]) -> Floats:
+    """Return the joint output of all sources but one. It is NaN where none of them is known."""
+    others = [pair for place, pair in enumerate(zip(outputs, capacities_w, strict=True)) if place != index]
+    known_w = np.sum([np.isfinite(output) * watts for output, watts in others], axis=0)
+    total_w = np.sum([np.nan_to_num(output) * watts for output, watts in others], axis=0)
+    return np.asarray(total_w / np.where(known_w > 0, known_w, np.nan))
+
+
+def dead_slots(output: Floats, witness: Floats) -> Bools:
+    """Mark the slots in which a source gave next to nothing in light that the others made use of."""
+    return (witness > _WITNESS_SHARE) & (output < np.minimum(_DEAD_RATIO * witness, PRODUCING_SHARE))
+
+
+def past_outages(output: Floats, witness: Floats) -> Bools:
+    """Mark, in consecutive slots, each long stretch in which a source was dead and after which it worked."""
+    is_alive = output > PRODUCING_SHARE
+    stretch = np.cumsum(is_alive)
+    is_long = np.bincount(stretch, dead_slots(output, witness))[stretch] >= _OUTAGE_SLOTS
+    return np.asarray(is_long & ~is_alive & (stretch < stretch.max(initial=0)) & (witness > 0))
+
+
+def source_spell(days: Days, output: Floats, witness: Floats, capacity_w: float) -> Spell | None:
+    """Return the spell that a source is in, if any. `output` and `witness` are tables of `days`."""
+    if (first := _dead_since(output, witness)) is not None:
+        day, slot = divmod(first, SLOTS_PER_DAY)
+        lost, _ = _loss(output, witness, day, slot)
+        return Spell("dead", days.time_s(day, slot), lost * capacity_w * KWH_PER_SLOT_W, "sources")
+    if (weak_day := _weak_since(days, output, witness)) is not None:
+        lost, share = _loss(output, witness, weak_day, 0)
+        start_s = days.time_s(weak_day, SLOTS_PER_DAY // 2)
+        return Spell("weak", start_s, lost * capacity_w * KWH_PER_SLOT_W, "sources", share)
+    return None
+
+
+def _dead_since(output: Floats, witness: Floats) -> int | None:
+    """Return the index of the first dead slot since the source last produced, if there are enough."""
+    is_dead = dead_slots(output, witness)
+    dead = np.flatnonzero(is_dead)
+    dead = dead[dead > np.flatnonzero(output > PRODUCING_SHARE).max(initial=-1)]
+    if len(dead) < _DEAD_SLOTS:
+        return None
+    # Some sources wake late, and a coarse counter reads 0 W between its steps. That is their habit.
+    day = dead[0] // SLOTS_PER_DAY
+    before = slice(max(day - BEFORE_DAYS, 0), day)
+    worked = (output[before] > PRODUCING_SHARE).any(axis=1) & (witness[before] > _WITNESS_SHARE).any(axis=1)
+    counts = np.sort(is_dead[before][worked].sum(axis=1))
+    needed = _DEAD_SLOTS + 2 * counts[len(counts) * 3 // 4] if len(counts) > 2 else _DEAD_SLOTS_AT_FIRST
+    return int(dead[0]) if len(dead) >= needed else None
+
+
+def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
+    """Return the first day of a spell in which the source has been weak whenever the others were bright.
+
+    Each is held against its own clear days from before the spell, which allows for the way that it faces.
+    """
+    both = np.isfinite(output + witness)
+    own, theirs = (days.ceilings(np.where(both, each, np.nan)) for each in (output, witness))
+    usable = np.isfinite(own).T
+    light, measured, witnessed = (np.where(both, each, 0) for each in (days.reference, output, witness))
+    # In these tables a row is a day, and a column a day on which the spell may have begun.
+    brightness = (measured @ usable) / np.maximum(light @ np.nan_to_num(own).T, 1e-9)
+    sky = np.minimum((witnessed @ usable) / np.maximum(light @ np.nan_to_num(theirs).T, 1e-9), 1)
+    coverage = (days.clear * both) @ usable / np.maximum(days.clear.sum(axis=1, keepdims=True), 1e-9)
+    is_judged = (sky > _BRIGHT) & (coverage > 0.3)
+    is_weak = is_judged & (brightness < _WEAK * sky)
+    is_well = (coverage > 0.3) & (brightness > _WELL * np.maximum(sky, _BRIGHT))
+    for column, day in enumerate(range(BEFORE_DAYS, DAYS)):
+        if is_weak[day, column] and not is_well[day:, column].any():
+            weak_days = coverage[day:, column] @ is_weak[day:, column]
+            if weak_days >= max(_WEAK_DAYS, 0.7 * coverage[day:, column] @ is_judged[day:, column]):
+                return day if column else None
+    return None
+
+
+def _loss(output: Floats, witness: Floats, day: int, slot: int) -> tuple[float, float]:
+    """Return the sum of what a source lacked from this slot on, and the share that it gave."""
+    both = np.isfinite(output + witness)
+    own, theirs = (np.where(both, np.maximum(each, 0), 0) for each in (output, witness))
+    before = slice(max(day - BEFORE_DAYS, 0), day)
+    worked = (own[before] > PRODUCING_SHARE).any(axis=1)
+    # With few days to learn from, the ratio leans towards that of the capacities.
+    prior = 0.01 * FEWEST_DAYS
+    ratio = (own[before][worked].sum(axis=0) + prior) / (theirs[before][worked].sum(axis=0) + prior)
+    expected, given = (each.ravel()[day * SLOTS_PER_DAY + slot :].sum() for each in (theirs * ratio, own))
+    return max(expected - given, 0), given / max(expected, 1e-9)
