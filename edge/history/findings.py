@@ -1,19 +1,22 @@
 """Find faults in a history. Each finding names the command or the config key that mends it."""
 
 import math
-import shlex
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.config import Config, Site
 from edge.history.curtailment.detect import throttle_notice
-from edge.history.misfiled import dropped_names, misassigned
+from edge.history.health.findings import health_findings
+from edge.history.health.sources import OUTAGE_SLOTS
 from edge.history.remedies import Action, Finding
+from edge.history.source_findings import source_findings
 from edge.history.spans import Span, moment, runs
+from edge.history.succession import Swap, producing, unstated_swaps
 from edge.history.view import UNSOUND, source_site, view
+from edge.issued import AnyForecasts, IssuedForecasts
 from edge.place import place_doubt
 from edge.series import AnyHistory, Bools, Floats, History, Ints, SlotSeries
 from edge.store.history import Store
@@ -44,20 +47,29 @@ OVER_SHARE, OVER_DAYS = 1.05, 3
 
 Cold, bright hours can lift panels a little above their rating.
 """
+_CURRENT_S = 3 * DAY_S
+"""A history that ends within this many seconds of now tells of the roof's present state (chosen)."""
 NIGHT_SHARE, NIGHT_SLOTS = 0.05, 6
 """Output in the dark is reported if it exceeds this share of capacity in this many slots (chosen)."""
 
 
-def findings(config: Config, now_s: float | None = None) -> list[Finding]:
+def findings(config: Config, now_s: float | None = None, weather: AnyForecasts = None) -> list[Finding]:
     """Return all that looks wrong in the site's store. Raises StoreError."""
-    return record_findings(config, Store.of(config).records(), time.time() if now_s is None else now_s)
+    now_s = time.time() if now_s is None else now_s
+    return record_findings(config, Store.of(config).records(), now_s, weather)
 
 
-def record_findings(config: Config, records: Records, now_s: float) -> list[Finding]:
-    """Return all that looks wrong in a site's whole history."""
-    history = view(config, records)
+def record_findings(
+    config: Config, records: Records, now_s: float, weather: AnyForecasts = None
+) -> list[Finding]:
+    """Return all that looks wrong in a site's whole history. Past weather helps to tell snow from cloud."""
+    swaps = unstated_swaps(config, records)
+    history = view(config, records, swaps=swaps)
     misplaced = list(_misplaced(config.site, history))
-    found = [*misplaced, *recent_findings(config, records, history)]
+    sick = [] if misplaced else health_findings(config, records, history, IssuedForecasts.of(weather), swaps)
+    # A history that ends in snow, long ago, says nothing about the roof now.
+    sick = [f for f in sick if f.kind.endswith("source") or history.end_s > now_s - _CURRENT_S]
+    found = [*misplaced, *sick, *without_sick(recent_findings(config, records, history, swaps), sick)]
     for source in config.listed_sources:
         site, rows = source_site(config, source), records.get(source.name, NO_ROWS)
         found += [] if misplaced else _in_the_dark(site, source.name, rows)
@@ -66,21 +78,43 @@ def record_findings(config: Config, records: Records, now_s: float) -> list[Find
     return found
 
 
-def recent_findings(config: Config, records: Records, history: History) -> list[Finding]:
+def recent_findings(
+    config: Config, records: Records, history: History, swaps: Sequence[Swap] | None = None
+) -> list[Finding]:
     """Return the findings that the last months of records show, less those that the daemon raises."""
-    handed = list(_misassigned(config, records))
-    found = [*_renamed(config, records), *handed]
+    swaps = unstated_swaps(config, records) if swaps is None else swaps
+    found = source_findings(config, records, swaps, history.end_s)
+    misfiled = [finding.span.source for finding in found if finding.kind == "wrong-source" and finding.span]
+    standing = config.sources_at(history.end_s)
     over: list[Finding] = []
-    for source in config.all_sources:
+    for source in (*standing, *(old for each in standing for old in config.forerunners(each))):
         site, rows = source_site(config, source), without(records.get(source.name, NO_ROWS), UNSOUND)
-        found += _dead(site, source.name, rows)
-        if all(finding.span and finding.span.source != source.name for finding in handed):
+        found += [f for f in _dead(site, source.name, rows) if not _is_outage(config, records, f)]
+        if source in standing and source.name not in misfiled and not source.is_guessed:
             over += _over_capacity(site, source.name, rows)
-    if len(config.all_sources) > 1 and not over:
+    if len(standing) > 1 and not over and not any(source.is_guessed for source in standing):
         over += _over_capacity(
             config.site, "", imported_rows(SlotSeries(history.start_s, history.measured_w))
         )
     return [*found, *over, *_throttled(config.site, history)]
+
+
+def without_sick(found: Sequence[Finding], sick: Sequence[Finding]) -> list[Finding]:
+    """Leave out the advice to set zeros aside while they last: it would hide a roof that is down."""
+    since_s = min((finding.span.start_s for finding in sick if finding.span), default=math.inf)
+    return [f for f in found if f.kind != "zeros" or not f.span or f.span.end_s <= since_s]
+
+
+def _is_outage(config: Config, records: Records, finding: Finding) -> bool:
+    """Return whether a run of zeros lies beside another source's output. The view allows for those."""
+    if finding.kind != "zeros" or (span := finding.span) is None:
+        return False
+    return any(
+        len(producing(between(records.get(other.name, NO_ROWS), span.start_s, span.end_s), other.capacity_w))
+        >= OUTAGE_SLOTS
+        for other in config.listed_sources
+        if other.name != span.source
+    )
 
 
 def series_findings(site: Site, series: AnyHistory) -> list[Finding]:
@@ -253,33 +287,3 @@ def _hidden_but_sound(site: Site, source: str, rows: SlotRows, now_s: float) -> 
                 span,
                 (Action.on(span, "restore", "Bring them back"), Action.on(span, "ignore", "Keep them aside")),
             )
-
-
-def _renamed(config: Config, records: Records) -> Iterator[Finding]:
-    for span, heirs in dropped_names(config, records):
-        old, new = span.source, shlex.quote(heirs[0]) if len(heirs) == 1 else "NEW"
-        yield Finding(
-            "unknown-source",
-            f'No forecast uses the stored history of "{old}", as the config has no source of that name',
-            f"If it was renamed: `morrowatt history rename {shlex.quote(old)} {new}`. "
-            f"If it is gone: `{span.command('ignore', config.site.zone)}`",
-            span,
-            (
-                *(Action("rename", f'It is now called "{heir}"', old, to=heir) for heir in heirs),
-                Action.on(span, "ignore", "It is gone"),
-            ),
-        )
-
-
-def _misassigned(config: Config, records: Records) -> Iterator[Finding]:
-    for span, heir in misassigned(config, records):
-        until = moment(span.end_s, config.site.zone)
-        yield Finding(
-            "wrong-source",
-            f'Up to {until} the history of "{span.source}" has the size of "{heir}". '
-            "What was stored before [[sources]] goes to the first of them",
-            f'If it is that of "{heir}": '
-            f"`morrowatt history move {shlex.join([span.source, heir])} --to {until}`",
-            span,
-            (Action.on(span, "move", f'Give that history to "{heir}"', heir),),
-        )

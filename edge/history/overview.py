@@ -9,6 +9,7 @@ import numpy as np
 from edge.config import Config, Site
 from edge.history.findings import SUN_UP_DEG, record_findings
 from edge.history.spans import Span, set_aside
+from edge.issued import AnyForecasts
 from edge.store.history import Store
 from edge.store.imports import past_imports
 from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, between, span_of, without
@@ -19,23 +20,29 @@ from edge.times import DAY_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, day_span, i
 SCHEMA_VERSION = 1
 
 
-def overview(config: Config, now_s: float) -> dict[str, Any]:
+def overview(config: Config, now_s: float, weather: AnyForecasts = None) -> dict[str, Any]:
     """Return what the store holds, what it lacks, what is set aside and what looks wrong."""
     store, site, zone = Store.of(config), config.site, config.site.zone
     stored = store.records()
     with store.looking() as tables:
         imports = past_imports(tables)
     records = {source.name: stored.get(source.name, NO_ROWS) for source in config.listed_sources}
+    serving = {source.name for source in config.sources_at(now_s)}
     everything = {**records, **stored}
     last_s = span_of(between(rows, 0, int(now_s)) for rows in records.values())[1]
     return {
         "schema": SCHEMA_VERSION,
         "site": site.name,
         "directory": str(config.storage.directory),
-        "sources": [_source(name, rows, name in records, zone) for name, rows in everything.items()],
+        "sources": [
+            _source(name, rows, name in records, zone) | _fate(config, name)
+            for name, rows in everything.items()
+        ],
         "months": list(_months({name: without(rows, HIDDEN) for name, rows in records.items()}, zone)),
         "gaps": [
-            _span(gap, zone) for name, rows in records.items() for gap in _gaps(site, name, rows, last_s)
+            _span(gap, zone)
+            for name, rows in records.items()
+            for gap in _gaps(site, name, rows, last_s if name in serving else 0)
         ],
         "set_aside": [
             {**_span(span, zone), "reason": reason}
@@ -50,7 +57,7 @@ def overview(config: Config, now_s: float) -> dict[str, Any]:
                 **(_span(f.span, zone) if f.span else {}),
                 "actions": [action.as_json(zone) for action in f.actions],
             }
-            for f in record_findings(config, stored, now_s)
+            for f in record_findings(config, stored, now_s, weather)
         ],
         "imports": [{"time": iso(past.time_s, zone), "what": past.label} for past in imports],
     }
@@ -71,6 +78,17 @@ def _source(name: str, rows: SlotRows, is_configured: bool, zone: tzinfo) -> dic
         "slots": len(rows),
         "measured_slots": int(rows["measured"].sum()),
     }
+
+
+def _fate(config: Config, name: str) -> dict[str, str]:
+    """Return the keys that say how a source ended, if it did."""
+    fate = {}
+    for source in config.sources:
+        if name in source.replaced_names:
+            fate["replaced_by"] = source.name
+        if name == source.name and source.until:
+            fate["until"] = source.until.isoformat()
+    return fate
 
 
 def _months(records: Records, zone: tzinfo) -> Iterator[dict[str, Any]]:

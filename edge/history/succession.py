@@ -77,7 +77,7 @@ def unstated_swaps(config: Config, records: Records) -> list[Swap]:
     lifetimes = {}
     for source in candidates:
         parts = [
-            _producing(records.get(each.name, NO_ROWS), each.capacity_w)["start_s"]
+            producing(records.get(each.name, NO_ROWS), each.capacity_w)["start_s"]
             for each in (source, *config.forerunners(source))
         ]
         lifetimes[source.name] = Lifetime.of(np.sort(np.concatenate(parts)).tolist())
@@ -130,13 +130,14 @@ def _is_producing(rows: SlotRows, capacity_w: float) -> Bools:
     return np.asarray((rows["flags"] & _UNSOUND == 0) & (rows["power_w"] > PRODUCING_SHARE * capacity_w))
 
 
-def _producing(rows: SlotRows, capacity_w: float) -> SlotRows:
+def producing(rows: SlotRows, capacity_w: float) -> SlotRows:
+    """Return the sound rows in which a source of this capacity produced."""
     return rows[_is_producing(rows, capacity_w)]
 
 
 def _until_it_stopped(rows: SlotRows, capacity_w: float, share: float) -> SlotRows:
     """Drop what an inverter gave after its last production: a counter that stands still reads as 0 W."""
-    last_s = _producing(rows, capacity_w)["start_s"].max(initial=-SLOT_S)
+    last_s = producing(rows, capacity_w)["start_s"].max(initial=-SLOT_S)
     rows = without(between(rows, 0, last_s + SLOT_S), HIDDEN)
     rows["power_w"] *= share
     return rows

@@ -14,6 +14,7 @@ from edge.config import Config, Site
 from edge.config.inverter import SourceConfig
 from edge.history import missing_source
 from edge.history.curtailment import estimate
+from edge.history.health.sources import past_outages, witness_of
 from edge.history.succession import Swap, arrays, stored_swaps, unstated_swaps
 from edge.series import Bools, History, SlotSeries
 from edge.store.history import Store
@@ -58,8 +59,8 @@ def view(
     """Return the site's history from `start_s` to `end_s`, as it was known at `end_s`.
 
     With no start or end, it reaches to the first or last row, leaving out rows that a wrong clock dated far
-    ahead. No slot depends on later data, with one exception: before a source's first days, its share of the
-    total is learnt from those days. Such slots are marked `estimated` and are never scored.
+    ahead. No slot depends on later data, except in two cases that are marked `estimated` and never
+    scored: a source's share before its first days, and an outage of one source that has since ended.
 
     Panels that are down by `end_s`, or by now, are left out of all slots, so that a model learns the roof as
     it is. Give `swaps` if `records` are only a part of the store.
@@ -85,7 +86,7 @@ def delivered(
     """
     panels = _arrays(config, records, swaps)
     span = min(max(span_of(rows for _, rows in panels)[0], start_s - LOOKBACK_S), start_s), end_s
-    parts = _views(config, panels, *span)
+    parts = _views(config, panels, *span, mend=False)
     for (source, rows), part in zip(panels, parts, strict=True):
         is_absent = part.starts_s < (rows["start_s"][0] if len(rows) else end_s)
         if source.until:
@@ -104,11 +105,22 @@ def _arrays(config: Config, records: Records, swaps: Sequence[Swap] | None) -> _
     return arrays(config, records, unstated_swaps(config, records) if swaps is None else swaps)
 
 
-def _views(config: Config, panels: _Panels, start_s: int, end_s: int) -> list[History]:
+def _views(config: Config, panels: _Panels, start_s: int, end_s: int, *, mend: bool = True) -> list[History]:
     parts = [_own(source_site(config, source), rows, start_s, end_s) for source, rows in panels]
     if len(parts) == 1:
         return parts
-    return missing_source.filled(config.site, parts, [source.capacity_w for source, _ in panels])
+    capacities_w = [source.capacity_w for source, _ in panels]
+    return missing_source.filled(config.site, _mended(parts, capacities_w) if mend else parts, capacities_w)
+
+
+def _mended(parts: list[History], capacities_w: list[float]) -> list[History]:
+    """Turn each source's outages that are over into gaps, so that they do not darken the days to come."""
+    outputs = [np.where(p.limited, np.nan, p.values) / w for p, w in zip(parts, capacities_w, strict=True)]
+    for index, part in enumerate(parts):
+        was_down = past_outages(outputs[index], witness_of(index, outputs, capacities_w))
+        values, plausible_w = (np.where(was_down, np.nan, each) for each in (part.values, part.plausible_w))
+        parts[index] = dataclasses.replace(part, values=values, plausible_w=plausible_w)
+    return parts
 
 
 def source_site(config: Config, source: SourceConfig) -> Site:

@@ -61,15 +61,15 @@ class Days:
     def time_s(self, day: int, slot: int = 0) -> int:
         return self.start_s + day * DAY_S + slot * SLOT_S
 
-    def ceilings(self, output: Floats) -> Floats:
-        """Return a clear day's output over `reference`, by slot, as the days before each recent day show it.
+    def ceilings(self, output: Floats, light: Floats) -> Floats:
+        """Return a clear day's output per unit of `light`, by slot, from the days before each recent day.
 
         Row n belongs to day `BEFORE_DAYS` + n. It is NaN under a low sun, and where too few days are known.
         """
-        ratio = np.nan_to_num(output / np.where(self.reference > _LOW_SUN, self.reference, np.nan), nan=-1)
+        ratio = np.nan_to_num(output / np.where(self.reference > _LOW_SUN, light, np.nan), nan=-1)
         ranked = np.sort(sliding_window_view(ratio[:-1], BEFORE_DAYS, axis=0), axis=2)
         # The second highest, since the highest may be a cloud's edge or a glitch.
-        return np.where(ranked[..., -FEWEST_DAYS] >= 0, ranked[..., -2], np.nan)
+        return np.where(ranked[..., -2 * FEWEST_DAYS] >= 0, ranked[..., -2], np.nan)
 
     def coverage(self, known: Bools) -> Floats:
         """Return the share of each day's clear-sky light that falls in the known slots."""

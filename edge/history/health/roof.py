@@ -38,10 +38,10 @@ _WEAK_DAYS, _CLEAR_DAYS = 5, 3
 _SAME_LEVEL, _SAME_IN_SUNSHINE = 0.92, 0.8
 """A day peaks at the level above this share of the best; on a day that was forecast sunny, the second."""
 _EVEN = 0.12
-"""A day is clear if its share of a clear day's output varies by less than this. Clouds seldom dim so evenly."""
+"""A day is clear if its share of a clear day's output varies by less than this. Clouds are less even."""
 _SUNNY = 0.85
 """A day was forecast sunny if it had this share of the irradiance of the clear days before."""
-_MIN_HOURS = 1.5
+_MIN_HOURS = 2.5
 """Where a clear day gives fewer full-power hours than this, shade from a low sun passes for a fault."""
 _PEAK_POWER = 6
 """A mean of this power is close to the maximum, and steadier."""
@@ -103,10 +103,19 @@ class _Roof:
         highest_since = np.maximum.accumulate(peaks[::-1])[::-1]
         # This rough test leaves few days to look at closely.
         candidates = [d for d in range(BEFORE_DAYS, DAYS) if highest_since[d] < _SUNNY * peaks[:d].max()]
-        ceilings = days.ceilings(self._output) if candidates else np.empty(0)
+        if not candidates:
+            return None
+        tilted, flat = (days.ceilings(self._output, light) for light in (days.reference, days.clear))
         for day in candidates:
-            since = self._since(day, ceilings[day - BEFORE_DAYS])
-            if not since.is_judged[0] or since.peak[since.is_compared.sum(axis=1) > 3].max(initial=0) > _WEAK_PEAK:
+            # A steep and a flat roof follow the season differently, so the lower of the two is expected.
+            ceiling = np.minimum(
+                tilted[day - BEFORE_DAYS] * days.reference, flat[day - BEFORE_DAYS] * days.clear
+            )
+            since = self._since(day, np.nan_to_num(ceiling[day:]))
+            if (
+                not since.is_judged[0]
+                or since.peak[since.is_compared.sum(axis=1) > 3].max(initial=0) > _WEAK_PEAK
+            ):
                 continue
             level = since.peak[since.is_judged].max()
             if witness := self._against_cloud(day, since, level):
@@ -128,7 +137,10 @@ class _Roof:
             return {"sky": np.interp(length, _SPELL_DAYS, _THROUGH_CLOUD) * clear}
         if np.nansum(self._forecast[SNOWFALL][max(day - 2, 0) :]) * SLOT_S / HOUR_S > _SNOWFALL_CM:
             return {"snowfall": np.maximum(_AFTER_SNOWFALL * light, _THROUGH_CLOUD[0] * clear)}
-        return {"weather": np.interp(length, _SPELL_DAYS, _OF_FORECAST) * light, "sky": _THROUGH_CLOUD[0] * clear}
+        return {
+            "weather": np.interp(length, _SPELL_DAYS, _OF_FORECAST) * light,
+            "sky": _THROUGH_CLOUD[0] * clear,
+        }
 
     def _usual_output(self, day: int, size: float) -> float:
         """Return the sum of what the measured slots since this day would usually have given."""
@@ -139,8 +151,8 @@ class _Roof:
             return float(_TYPICAL_BRIGHTNESS * size * (self._days.reference * self._known)[day:].sum())
         return float(light[day:].sum() * self._measured[before].sum() / max(light[before].sum(), 1e-9))
 
-    def _since(self, day: int, ratios: Floats) -> _Since:
-        output, ceiling = self._output[day:], np.nan_to_num(ratios) * self._days.reference[day:]
+    def _since(self, day: int, ceiling: Floats) -> _Since:
+        output = self._output[day:]
         is_compared = (ceiling > ceiling.max(axis=1, keepdims=True) / 3) & np.isfinite(output)
         brightness = np.where(is_compared, output / np.maximum(ceiling, 1e-9), 0)
         weight = ceiling**2 * is_compared
@@ -165,9 +177,9 @@ class _Roof:
         if (light := self._forecast_light(day)) is None:
             return "sky" if has_new_level else None
         days = self._days
-        usual = np.nan_to_num(days.ceilings(self._forecast[IRRADIANCE] / 1000)[day - BEFORE_DAYS])
+        usual = np.nan_to_num(days.ceilings(self._forecast[IRRADIANCE] / 1000, days.clear)[day - BEFORE_DAYS])
         # The weeks before may have had no clear day, and then the sun's own yardstick is the better one.
-        sunny_light = np.maximum(usual * days.reference[day:], _TYPICAL_SIZE * days.clear[day:])
+        sunny_light = np.maximum(usual, _TYPICAL_SIZE) * days.clear[day:]
         forecast, sunny = ((each * since.is_compared).sum(axis=1) for each in (light[day:], sunny_light))
         clearness = forecast / np.maximum(sunny, 1e-9)
         is_low = since.is_judged & (clearness > _SUNNY) & (since.peak > _SAME_IN_SUNSHINE * level)
@@ -180,7 +192,7 @@ class _Roof:
         return Spell(kind, self._days.time_s(day, SLOTS_PER_DAY // 2), lost_kwh, witness, share)
 
     def _forecast_light(self, day: int) -> Floats | None:
-        """Return the forecast irradiance in kW/m²; None unless it covers the measured slots since this day."""
+        """Return the forecast irradiance in kW/m²; None unless it covers what was measured since this day."""
         days, light = self._days, self._forecast[IRRADIANCE] / 1000
         measured_light = (days.clear * self._known)[day:]
         if (measured_light * np.isfinite(light[day:])).sum() <= 0.9 * measured_light.sum():
@@ -193,6 +205,8 @@ class _Roof:
         tables = {}
         for name in (IRRADIANCE, SNOWFALL):
             runs = (run for run in self._weather.runs if name in run.columns)
-            alone = IssuedForecasts(Run(run.provider, run.issued_s, {name: run.columns[name]}) for run in runs)
+            alone = IssuedForecasts(
+                Run(run.provider, run.issued_s, {name: run.columns[name]}) for run in runs
+            )
             tables[name] = self._days.table(alone.get(name, SlotSeries.empty()))
         return tables

@@ -6,6 +6,7 @@ All outputs here are shares of a capacity, with NaN for a gap and for a slot tha
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.history.health.days import BEFORE_DAYS, DAYS, FEWEST_DAYS, Days, Spell
 from edge.history.succession import PRODUCING_SHARE
@@ -19,7 +20,7 @@ Panels in full shade still get more than that from the sky.
 """
 _DEAD_SLOTS, _DEAD_SLOTS_AT_FIRST = 4, 8
 """The dead slots after which a source is named: two hours, and four while its habits are unknown (chosen)."""
-_OUTAGE_SLOTS = 12
+OUTAGE_SLOTS = 12
 """An outage with this many dead slots is estimated once it is over (chosen). Shorter ones hardly matter."""
 _BRIGHT = 0.8
 """A day counts as evidence if the others reach this share of their clear-day energy (chosen).
@@ -31,6 +32,10 @@ _WEAK, _WELL = 0.68, 0.8
 
 Chosen so that the loss of one string of three is found.
 """
+_SOME_DAY, _WHOLE_DAY = 0.3, 0.8
+"""The shares of a day's light that must be known for it to count at all, and as a whole day (chosen)."""
+_GROWN = 1.4
+"""Others that give this multiple of their clear days have had panels added, and are no yardstick (chosen)."""
 _WEAK_DAYS = 1.6
 """The days' worth of bright daylight for which a source must be weak. Snow slides off within one (chosen)."""
 
@@ -52,7 +57,7 @@ def past_outages(output: Floats, witness: Floats) -> Bools:
     """Mark, in consecutive slots, each long stretch in which a source was dead and after which it worked."""
     is_alive = output > PRODUCING_SHARE
     stretch = np.cumsum(is_alive)
-    is_long = np.bincount(stretch, dead_slots(output, witness))[stretch] >= _OUTAGE_SLOTS
+    is_long = np.bincount(stretch, dead_slots(output, witness))[stretch] >= OUTAGE_SLOTS
     return np.asarray(is_long & ~is_alive & (stretch < stretch.max(initial=0)) & (witness > 0))
 
 
@@ -91,22 +96,33 @@ def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
     Each is held against its own clear days from before the spell, which allows for the way that it faces.
     """
     both = np.isfinite(output + witness)
-    own, theirs = (days.ceilings(np.where(both, each, np.nan)) for each in (output, witness))
+    own, theirs = (days.ceilings(np.where(both, each, np.nan), days.reference) for each in (output, witness))
     usable = np.isfinite(own).T
     light, measured, witnessed = (np.where(both, each, 0) for each in (days.reference, output, witness))
     # In these tables a row is a day, and a column a day on which the spell may have begun.
     brightness = (measured @ usable) / np.maximum(light @ np.nan_to_num(own).T, 1e-9)
-    sky = np.minimum((witnessed @ usable) / np.maximum(light @ np.nan_to_num(theirs).T, 1e-9), 1)
+    their_brightness = (witnessed @ usable) / np.maximum(light @ np.nan_to_num(theirs).T, 1e-9)
+    sky = np.minimum(their_brightness, 1)
     coverage = (days.clear * both) @ usable / np.maximum(days.clear.sum(axis=1, keepdims=True), 1e-9)
-    is_judged = (sky > _BRIGHT) & (coverage > 0.3)
+    is_judged = ((sky > _BRIGHT) | _is_out_of_step(days, measured, witnessed, both)) & (coverage > _SOME_DAY)
     is_weak = is_judged & (brightness < _WEAK * sky)
-    is_well = (coverage > 0.3) & (brightness > _WELL * np.maximum(sky, _BRIGHT))
+    is_well = (coverage > _SOME_DAY) & (brightness > _WELL * np.maximum(sky, _BRIGHT))
     for column, day in enumerate(range(BEFORE_DAYS, DAYS)):
-        if is_weak[day, column] and not is_well[day:, column].any():
+        has_grown = (their_brightness * (coverage > _SOME_DAY))[day:, column].max() > _GROWN
+        if is_weak[day, column] and not is_well[day:, column].any() and not has_grown:
             weak_days = coverage[day:, column] @ is_weak[day:, column]
             if weak_days >= max(_WEAK_DAYS, 0.7 * coverage[day:, column] @ is_judged[day:, column]):
                 return day if column else None
     return None
+
+
+def _is_out_of_step(days: Days, output: Floats, witness: Floats, both: Bools) -> Bools:
+    """Mark the whole days whose ratio of the two is far below that of any day before each possible start."""
+    is_whole = (days.coverage(both) > _WHOLE_DAY) & (witness.max(axis=1) > 2 * _WITNESS_SHARE)
+    ratio = np.where(is_whole, output.sum(axis=1) / np.maximum(witness.sum(axis=1), 1e-9), np.inf)
+    ranked = np.sort(sliding_window_view(ratio[:-1], BEFORE_DAYS), axis=1)
+    lowest = np.where(np.isfinite(ranked[:, FEWEST_DAYS]), ranked[:, 1], 0)
+    return np.asarray(ratio[:, None] < _WELL * lowest)
 
 
 def _loss(output: Floats, witness: Floats, day: int, slot: int) -> tuple[float, float]:
