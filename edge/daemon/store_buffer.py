@@ -14,6 +14,7 @@ from edge.history.view import LOOKBACK_S, view
 from edge.home import LOAD, HomeHistory
 from edge.series import History, SlotSeries
 from edge.store.database import BusyStoreError, CorruptStoreError, ForeignStoreError, StoreError, drop_journal
+from edge.store.edits import disbelieve
 from edge.store.forecasts import DayForecast, read_forecasts, save_forecasts
 from edge.store.history import Store, add_measured, mark_wrong_time
 from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, with_slots, without
@@ -72,6 +73,7 @@ class StoreBuffer:
         self._stored: Records = {}
         self._waiting_forecasts: dict[int, DayForecast] = {}
         self._waiting_wrong: dict[str | None, set[int]] = {}
+        self._waiting_spans: list[tuple[str, int, int, int]] = []
         self._is_upgraded = False
         self._failure = ""
         self._failing_since: float | None = None
@@ -148,6 +150,11 @@ class StoreBuffer:
             self.home_rows.withdraw(starts_s)
         self._due = -math.inf
 
+    def disbelieve(self, source: str, start_s: int, end_s: int, flag: int) -> None:
+        """Set aside a source's measured output in this span, which has since proved to be false."""
+        self._waiting_spans.append((source, start_s, end_s, flag))
+        self._due = -math.inf
+
     def sync(self, slot_s: int, *, clock_is_right: bool) -> None:
         """Write what waits and read the recent past, if the slot or the file changed. Never raises."""
         now = self._clock.monotonic()
@@ -202,7 +209,8 @@ class StoreBuffer:
         if not self._is_upgraded or not self._store.path.exists():
             self._store.upgrade()
             self._is_upgraded = True
-        if self._waiting_wrong or any(self.waiting_by_source.values()) or self.home_rows.is_waiting:
+        has_flags = self._waiting_wrong or self._waiting_spans
+        if has_flags or any(self.waiting_by_source.values()) or self.home_rows.is_waiting:
             self._write_slots(clock_is_right)
         if self._waiting_forecasts:
             save_forecasts(self._directory, self._waiting_forecasts.values(), timeout_s=_LOCK_WAIT_S)
@@ -216,8 +224,11 @@ class StoreBuffer:
             for source, waiting in self.waiting_by_source.items():
                 if waiting:
                     add_measured(tables, source, waiting.values(), clock_is_right=clock_is_right)
+            for span in self._waiting_spans:
+                disbelieve(tables, *span)
             self.home_rows.write(tables, clock_is_right=clock_is_right)
         self._waiting_wrong.clear()
+        self._waiting_spans.clear()
         for waiting in self.waiting_by_source.values():
             waiting.clear()
         self.home_rows.written()

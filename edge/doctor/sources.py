@@ -11,6 +11,7 @@ from edge.errors import UserError
 from edge.sources.diagnosis import Diagnosis, diagnose
 from edge.sources.unit_check import PROOF_SHARE
 from edge.store.history import Store
+from edge.store.records import Records
 
 
 def diagnose_sources(
@@ -26,19 +27,23 @@ def diagnose_sources(
         try:
             if not config.mqtt.enabled:
                 raise UserError("Power comes from a topic, but MQTT is off", "Set [mqtt] enabled = true.")
-            heard = diagnose_topics(config, on_topics, clock, wait_s, _proven(config))
+            records = _stored(config)
+            heard = diagnose_topics(config, on_topics, clock, wait_s, _proven(config, records), records)
         except UserError as error:
             heard = [Diagnosis(False, [str(error)], str(error))] * len(on_topics)
         found |= {source.name: diagnosis for source, diagnosis in zip(on_topics, heard, strict=True)}
     return {source.name: found[source.name] for source in sources if source.name in found}
 
 
-def _proven(config: Config) -> list[str]:
-    """Return the sources that the daemon has measured real power from. An import proves no topic's unit."""
+def _stored(config: Config) -> Records:
     try:
-        records = Store.of(config).records()
+        return Store.of(config).records()
     except UserError:
-        return []
+        return {}
+
+
+def _proven(config: Config, records: Records) -> list[str]:
+    """Return the sources that the daemon has measured real power from. An import proves no topic's unit."""
     return [
         source.name
         for source in config.all_sources

@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from edge.clock import Clock
@@ -15,6 +16,7 @@ from edge.sources.payload import MAX_PAYLOAD_BYTES, NotOursError, as_answer, as_
 from edge.sources.silence import is_daylight
 from edge.sources.topic import TopicSource
 from edge.sources.unit_check import UnitCheck
+from edge.store.records import NO_ROWS, Records, SlotRows
 from edge.sun import HIGH_SUN_DEG, elevation_deg
 
 _SIGNALS = ("battery", "grid", "limited")
@@ -24,6 +26,11 @@ _SHOWN_FIELDS, _FIELD_DEPTH, _SHOWN_CHARACTERS = 12, 4, 60
 class _Heard(NamedTuple):
     payload: bytes
     retained: bool
+
+
+class _Past(NamedTuple):
+    is_proven: bool
+    rows: SlotRows
 
 
 class _Ear:
@@ -49,12 +56,17 @@ class _Ear:
 
 
 def diagnose_topics(
-    config: Config, sources: Sequence[SourceConfig], clock: Clock, wait_s: float, proven: Collection[str]
+    config: Config,
+    sources: Sequence[SourceConfig],
+    clock: Clock,
+    wait_s: float,
+    proven: Collection[str],
+    records: Records | None = None,
 ) -> list[Diagnosis]:
     """Wait until each source has sent once, or for `wait_s` in all. Raises UserError if the broker fails.
 
     `proven` names the sources that have given real power before. A few watts from those mean snow or dusk,
-    and not a wrong unit.
+    and not a wrong unit. The stored `records` can show the same of a source that is new.
     """
     power = [_Ear(source.field, source.device) for source in sources]
     signals = [
@@ -69,14 +81,15 @@ def diagnose_topics(
         deadline = time.monotonic() + wait_s
         for ear in power:
             ear.heard_live.wait(max(deadline - time.monotonic(), 0))
+    pasts = {s.name: _Past(s.name in proven, (records or {}).get(s.name, NO_ROWS)) for s in sources}
     return [
-        _with_signals(_judged(config, source, ear, clock, wait_s, source.name in proven), source, others)
+        _with_signals(_judged(config, source, ear, clock, wait_s, pasts[source.name]), source, others)
         for source, ear, others in zip(sources, power, signals, strict=True)
     ]
 
 
 def _judged(
-    config: Config, source: SourceConfig, ear: _Ear, clock: Clock, wait_s: float, is_proven: bool
+    config: Config, source: SourceConfig, ear: _Ear, clock: Clock, wait_s: float, past: _Past
 ) -> Diagnosis:
     longer = f"For a slow sender: `morrowatt probe --wait {source.max_age_seconds:g}`, and doctor likewise."
     if ear.ours is None:
@@ -105,7 +118,8 @@ def _judged(
     sun_deg = float(elevation_deg(config.site, clock.time()))
     # Under a low sun a few watts may be true, so they get a note and not a finding.
     now, at_noon = (
-        _unit_check(source, is_proven).judge(reading, deg, 0)[0].detail for deg in (sun_deg, HIGH_SUN_DEG)
+        _unit_check(config, source, past).judge(reading, deg, 0, clock.time())[0].detail
+        for deg in (sun_deg, HIGH_SUN_DEG)
     )
     if now:
         return Diagnosis(False, [now, value], now)
@@ -118,9 +132,10 @@ def _judged(
     return Diagnosis(True, [f"Good message on {source.topic}.", value, *doubt])
 
 
-def _unit_check(source: SourceConfig, is_proven: bool) -> UnitCheck:
-    check = UnitCheck(source)
-    check.is_proven = is_proven
+def _unit_check(config: Config, source: SourceConfig, past: _Past) -> UnitCheck:
+    check = UnitCheck(source, replace(config.site, capacity_w=source.capacity_w))
+    check.is_proven = past.is_proven
+    check.remember(past.rows)
     return check
 
 

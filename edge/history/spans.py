@@ -10,7 +10,7 @@ import numpy as np
 from edge.config import Config
 from edge.series import Bools
 from edge.store.history import Store
-from edge.store.records import HIDDEN, SlotRows
+from edge.store.records import SlotRows
 from edge.store.schema import Flag
 from edge.times import DAY_S, SLOT_S, parse_time
 
@@ -19,6 +19,8 @@ REASONS: dict[int, str] = {
     Flag.WRONG_TIME: "wrong-time",
     Flag.IGNORED: "ignored",
     Flag.WRONG_UNIT: "wrong-unit",
+    Flag.FROZEN: "frozen",
+    Flag.NOT_SOLAR: "not-solar",
 }
 """The word for each flag that sets a slot aside."""
 
@@ -59,7 +61,9 @@ def set_aside(source: str, rows: SlotRows) -> Iterator[tuple[str, Span]]:
     for flag, reason in REASONS.items():
         inside = is_ignored if flag == Flag.IGNORED else (rows["flags"] & flag > 0) & ~is_ignored
         # The nights in between do not make two faults of one.
-        breaks = np.ones_like(inside) if flag & HIDDEN & ~Flag.WRONG_UNIT else rows["power_w"] > 0
+        breaks = np.ones_like(inside) if flag & (Flag.WRONG_TIME | Flag.IGNORED) else rows["power_w"] > 0
+        if flag == Flag.NOT_SOLAR:  # Nor do the days between its nights.
+            breaks = np.zeros_like(inside)
         yield from ((reason, span) for span in runs(source, rows, inside, breaks))
 
 

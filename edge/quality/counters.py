@@ -28,7 +28,7 @@ Chosen to be above what upright panels give when they face a low sun.
 """
 _STANDS_OUT = 1.4
 """Energy that was counted again makes an interval this many times as high as both neighbours. Chosen."""
-_COARSE_HOURS = 0.04
+COARSE_HOURS = 0.04
 """A counter is coarse if the roof needs this many hours at full power for one step. Chosen.
 
 Steps of 1 kWh are coarse up to a capacity of 25 kW, and steps of 0.1 kWh up to 2.5 kW.
@@ -136,7 +136,7 @@ def coarse_step_wh(rates: Intervals, capacity_w: float) -> float:
     step_wh = 10.0 ** np.floor(np.log10(np.sort(rises_wh)[len(rises_wh) // 20] * 1.01))
     steps = rises_wh / step_wh
     is_stepped = np.mean(np.abs(steps - steps.round()) < 0.01) > 0.9
-    return float(step_wh) if is_stepped and step_wh >= _COARSE_HOURS * capacity_w else 0.0
+    return float(step_wh) if is_stepped and step_wh >= COARSE_HOURS * capacity_w else 0.0
 
 
 def coarse_counter_note(step_wh: float) -> str:

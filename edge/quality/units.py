@@ -4,6 +4,8 @@ A roof under snow gives a few watts too. It gives them for only part of the day,
 watts, whereas kilowatts have decimals and rise and fall from dawn to dusk.
 """
 
+import time
+
 import numpy as np
 
 from edge.config import Site
@@ -24,6 +26,8 @@ _FEWEST_LEVELS, _LEAST_RANGE = 3, 1.5
 """Kilowatts take this many values, the highest so many times the lowest. An idle meter does not. Chosen."""
 _WHOLE_KILOWATTS_FROM_W = 50_000
 """Only a plant of this capacity or more would report in whole kilowatts. Assumed."""
+_SNOW_FROM_DEG, _NORTHERN_SNOW_MONTHS = 28, (11, 12, 1, 2, 3, 4)
+"""The least latitude, and the months in the north, of snow on roofs. Assumed: Texas has had it."""
 TOO_LARGE_CAPACITIES, TOO_LARGE_S = 3, 1800
 """Power of this multiple of capacity, for so many seconds in a row, is in another unit. Chosen.
 
@@ -40,6 +44,12 @@ def has_decimals(values: Floats, finest: float = 0.5) -> bool:
     """Return whether most of these values are no multiple of `finest`."""
     steps = values / finest
     return bool(len(values) and np.mean(np.abs(steps - steps.round()) > 1e-3) > 0.5)
+
+
+def may_be_snowed_on(site: Site, time_s: float) -> bool:
+    """Return whether it is the half of the year, at a latitude, in which snow can lie on panels."""
+    is_northern_winter = time.gmtime(time_s).tm_mon in _NORTHERN_SNOW_MONTHS
+    return abs(site.latitude) >= _SNOW_FROM_DEG and is_northern_winter == (site.latitude > 0)
 
 
 def kilowatts(readings: Intervals, site: Site) -> Bools:

@@ -22,7 +22,7 @@ class Reading:
     detail: str = ""
     """The cause and remedy when something is wrong. It stays the same while the cause does."""
     reported_w: float | None = field(default=None, compare=False, repr=False)
-    """The negative power that a topic or an entity sent, in which case `power_w` is 0."""
+    """What a topic or an entity sent if that was negative (`power_w` is 0) or impossible (it is None)."""
     battery_pct: float | None = field(default=None, compare=False, repr=False)
     """The charge of the inverter's own battery in percent, if the inverter reports it."""
     grid_w: float | None = field(default=None, compare=False, repr=False)
@@ -31,6 +31,10 @@ class Reading:
     """The power of this source's battery: positive when it discharges, negative when it charges."""
     load_w: float | None = field(default=None, compare=False, repr=False)
     """The load that the source measures itself, as an off-grid inverter does. Else it is added up."""
+    unchanged_s: float | None = field(default=None, compare=False, repr=False)
+    """The seconds since the power last changed, if the source is told that, as it is for an entity."""
+    is_counted: bool = field(default=False, compare=False, repr=False)
+    """Whether the power was worked out from an energy counter's steps."""
 
 
 class PowerSource(Protocol):

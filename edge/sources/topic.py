@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from edge.clock import Clock
@@ -20,6 +21,7 @@ class _Message(NamedTuple):
     arrived_s: float
     power_w: float | None
     problem: str = ""
+    refused_w: float | None = None
 
 
 class TopicSource:
@@ -41,15 +43,20 @@ class TopicSource:
         """Take a message, from any thread. A retained one is of unknown age, and is ignored."""
         if retained:
             return
-        now_s = self._clock.monotonic()
+        config, now_s, power_w = self._config, self._clock.monotonic(), None
         try:
-            self._latest = _Message(now_s, self._power_w(payload, now_s))
+            power_w = self._power_w(payload, now_s)
+            if power_w is not None:
+                check_range(
+                    power_w, config.rating_w, f"Check {config.section} unit and {config.capacity_key}."
+                )
+            self._latest = _Message(now_s, power_w)
         except ReplayError:
             return
         except NotOursError:
             self._passed_over = _Message(now_s, None, self._unreadable())
         except ImplausibleError as error:
-            self._latest = _Message(now_s, None, str(error))
+            self._latest = _Message(now_s, None, str(error), power_w)
         except ValueError:
             self._latest = _Message(now_s, None, self._unreadable())
 
@@ -68,7 +75,8 @@ class TopicSource:
         # Messages without our field suggest a wrong `field` only in daylight, and if none ever had it.
         telling = self._passed_over if daylight and latest.arrived_s == -math.inf else latest
         problem = telling.problem if telling.arrived_s >= oldest_s else ""
-        return without_measurement(daylight, problem or silent, normal_at_night=not problem)
+        reading = without_measurement(daylight, problem or silent, normal_at_night=not problem)
+        return replace(reading, reported_w=telling.refused_w) if problem and daylight else reading
 
     def close(self) -> None:
         """Do nothing: the subscription ends with the connection to the broker."""
@@ -79,7 +87,6 @@ class TopicSource:
         self._refuse_mixed_devices(device, now_s)
         if (power_w := as_number(value)) is not None:
             power_w *= config.scale * (1000 if config.unit == "kW" else 1)
-            check_range(power_w, config.capacity_w, f"Check {config.section} unit and {config.capacity_key}.")
         return power_w
 
     def _refuse_mixed_devices(self, device: str | None, now_s: float) -> None:

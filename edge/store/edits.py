@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from edge.store.records import VOID
-from edge.store.schema import Flag
+from edge.store.records import DISBELIEVED
+from edge.store.schema import MEASURED, Flag
 from edge.store.tables import Tables
 
 _IGNORED = int(Flag.IGNORED)
@@ -15,15 +15,26 @@ def ignore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) -> 
 
 
 def restore(tables: Tables, sources: Sequence[str], start_s: int, end_s: int) -> tuple[int, int]:
-    """Clear the owner's IGNORED flag, or else the daemon's flags for a wrong time or unit.
+    """Clear the owner's IGNORED flag, or else the flags with which the daemon set slots aside.
 
     A slot with both kinds needs two calls, so that `ignore` and `restore` cancel exactly. Returns how many
     slots the owner had set aside, and how many the daemon had.
     """
     void = _update(
-        tables, sources, start_s, end_s, f"flags & ~{VOID}", f"flags & {VOID} AND NOT flags & {_IGNORED}"
+        tables,
+        sources,
+        start_s,
+        end_s,
+        f"flags & ~{DISBELIEVED}",
+        f"flags & {DISBELIEVED} AND NOT flags & {_IGNORED}",
     )
     return _update(tables, sources, start_s, end_s, f"flags & ~{_IGNORED}", f"flags & {_IGNORED}"), void
+
+
+def disbelieve(tables: Tables, source: str, start_s: int, end_s: int, flag: int) -> int:
+    """Set aside the output that the daemon measured in this span, under one of its own flags."""
+    where = f"origin = '{MEASURED}' AND power_w > 0"
+    return _update(tables, [source], start_s, end_s, f"flags | {flag:d}", where)
 
 
 def unflag(tables: Tables, sources: Sequence[str], start_s: int, end_s: int, flag: Flag) -> int:

@@ -22,9 +22,11 @@ Records = Mapping[str, SlotRows]
 """Rows by the name of their source."""
 
 NO_ROWS: SlotRows = np.empty(0, ROW)
-VOID = int(Flag.WRONG_TIME | Flag.WRONG_UNIT)
+VOID = int(Flag.WRONG_TIME | Flag.WRONG_UNIT | Flag.FROZEN)
 """The flags by which the daemon marks a row as wrong. Any other value may replace such a row."""
-HIDDEN = VOID | int(Flag.IGNORED)
+DISBELIEVED = VOID | int(Flag.NOT_SOLAR)
+"""The flags with which the daemon sets a row aside. `history restore` clears them."""
+HIDDEN = DISBELIEVED | int(Flag.IGNORED)
 """The flags that make a row read as a gap everywhere."""
 
 

@@ -22,6 +22,10 @@ class Flag(IntFlag):
     """Set aside by the owner. It reads as a gap."""
     WRONG_UNIT = 16
     """Probably sent in kilowatts or with the wrong sign. It reads as a gap and may be replaced."""
+    FROZEN = 32
+    """The source repeated its last value. It reads as a gap and gives way to any other."""
+    NOT_SOLAR = 64
+    """Power in the dark, probably a battery's. It reads as a gap."""
 
 
 SUMMED = 1 << 16

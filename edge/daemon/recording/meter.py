@@ -1,6 +1,6 @@
 """Average one source's readings into slots.
 
-Twilight zeros and slots of doubtful unit are held back until later readings confirm them.
+Twilight zeros and doubted slots are remembered until later readings confirm them.
 """
 
 import math
@@ -9,11 +9,13 @@ from dataclasses import replace
 
 from edge.config.inverter import SourceConfig
 from edge.history.curtailment.signals import LIMITED_SHARE
+from edge.sources.judging.judge import LiveJudge
+from edge.sources.judging.watch import Moment
 from edge.sources.reading import Reading
-from edge.sources.unit_check import UnitCheck
 from edge.store.checkpoint import Progress
+from edge.store.records import DISBELIEVED
 from edge.store.schema import Flag, Slot
-from edge.times import HOUR_S, SLOT_S
+from edge.times import HOUR_S, SLOT_S, slot_start
 
 MIN_COVERED_S = SLOT_S / 2
 """A slot with readings for fewer seconds than this is a gap. Chosen."""
@@ -35,7 +37,7 @@ it. Otherwise the link may be dead. Chosen.
 FADED_SHARE = 0.02
 """An inverter that falls silent from more than this share of its capacity did not go to sleep. Chosen."""
 _DOUBTED_SLOTS = 48
-"""How many slots of doubtful unit are remembered until the unit is confirmed: one day's."""
+"""How many doubted slots are remembered, to be restored if they prove sound: one day's."""
 
 
 def sample_weight_s(since_last_poll_s: float, poll_s: float) -> float:
@@ -64,22 +66,25 @@ def finished(progress: Progress, *, sun_is_down: bool) -> Slot | None:
     return Slot(progress.start_s, power_w, min(round(progress.covered_s), SLOT_S), progress.flags)
 
 
-class SourceMeter:
+class PowerMeter:
     """One source's slot in progress, and its finished slots that await confirmation.
 
     `now` is monotonic time in seconds, and `time_s` is Unix time.
     """
 
-    def __init__(self, source: SourceConfig, progress: Progress) -> None:
+    def __init__(self, source: SourceConfig, progress: Progress, judge: LiveJudge) -> None:
         self.source = source
         self.progress = progress
-        self.units = UnitCheck(source)
+        self.judge = judge
+        self.units = self.judge.units
         self.last_poll: float | None = None
         self._limited_s = self._assumed_zero_s = 0.0
         self._heard = -math.inf
         self._was_bright = self._is_missed = False
         self._twilight: list[tuple[float, Slot]] = []
         self._doubted: deque[Slot] = deque(maxlen=_DOUBTED_SLOTS)
+        self._believed: list[Slot] = []
+        self._false_spans: list[tuple[int, int, int]] = []
 
     def begin(self, start_s: int) -> None:
         self.progress = Progress(start_s)
@@ -93,19 +98,16 @@ class SourceMeter:
         else:
             weight_s = sample_weight_s(now - self.last_poll, poll_s)
         self.last_poll = now
-        was_accused = bool(self.units.problem)
-        shown, is_doubted = self.units.judge(reading, sun_deg, weight_s)
-        if was_accused and self.units.is_proven:  # The sender was mended, and what it sent before is wrong.
-            self._doubted.clear()
-            self.begin(self.progress.start_s)
-        counted = reading if is_doubted else shown
+        shown, counted, flags, regained_ws = self.judge.judge(reading, Moment(time_s, sun_deg, weight_s))
+        self._follow_judge()
         if counted.state == "limited":
             self._limited_s += weight_s
             if self._limited_s < LIMITED_FOR_S:
                 counted = replace(counted, state="producing")
         self.progress = with_sample(self.progress, counted, time_s, weight_s)
-        if is_doubted:
-            self.progress = replace(self.progress, flags=self.progress.flags | int(Flag.WRONG_UNIT))
+        if flags or regained_ws:
+            energy_ws = self.progress.energy_ws + regained_ws
+            self.progress = replace(self.progress, energy_ws=energy_ws, flags=self.progress.flags | flags)
         self._follow_link(counted, now, weight_s)
         return shown
 
@@ -114,9 +116,7 @@ class SourceMeter:
         slot = finished(self.progress, sun_is_down=sun_is_down)
         if slot is None:
             return None
-        if slot.flags & Flag.WRONG_UNIT:
-            if self.units.is_proven:
-                return _believed(slot)
+        if slot.flags & DISBELIEVED:
             self._doubted.append(slot)
         elif self._assumed_zero_s and not sun_is_down and now - self._heard > AWAKE_WITHIN_S:
             self._twilight.append((now, slot))
@@ -127,15 +127,35 @@ class SourceMeter:
         """Return the earlier slots that later readings have confirmed. Each is returned once."""
         slots = [slot for ended, slot in self._twilight if ended <= self._heard <= ended + AWAKE_WITHIN_S]
         self._twilight = [held for held in self._twilight if max(self._heard, now - AWAKE_WITHIN_S) < held[0]]
-        if self.units.is_proven:
-            slots += map(_believed, self._doubted)
-            self._doubted.clear()
+        slots, self._believed = slots + self._believed, []
         return slots
+
+    def take_false_spans(self) -> list[tuple[int, int, int]]:
+        """Return the start, end and flag of each span of finished slots that has proved false, once."""
+        spans, self._false_spans = self._false_spans, []
+        return spans
 
     def forget(self) -> None:
         """Drop the slots that await confirmation, because the clock that dated them has jumped."""
         self._twilight.clear()
         self._doubted.clear()
+        self._believed.clear()
+        self.judge.forget()
+
+    def _follow_judge(self) -> None:
+        """Set earlier slots aside, or restore them, as the latest reading has shown."""
+        for suspicion in self.judge.suspicions:
+            flag = suspicion.flag
+            for since_s in suspicion.take_onsets_s():
+                self._false_spans.append((slot_start(since_s), self.progress.start_s, flag))
+            for was_sound in suspicion.take_endings():
+                if was_sound:
+                    ended = (slot for slot in self._doubted if slot.flags & DISBELIEVED == flag)
+                    self._believed += [slot._replace(flags=slot.flags & ~flag) for slot in ended]
+                    self.progress = replace(self.progress, flags=self.progress.flags & ~flag)
+                elif self.progress.flags & flag:  # The sender was mended, and this slot starts afresh.
+                    self.begin(self.progress.start_s)
+                self._doubted = deque((s for s in self._doubted if not s.flags & flag), _DOUBTED_SLOTS)
 
     def _follow_link(self, reading: Reading, now: float, weight_s: float) -> None:
         """Track when the source last answered, which decides whether twilight silence counts as 0 W.
@@ -143,7 +163,8 @@ class SourceMeter:
         If the link broke or came back in bright sun, the silence next to it was a failure and not sleep.
         """
         is_asleep = reading.state == "asleep"
-        self._assumed_zero_s += weight_s * is_asleep
+        if is_asleep:
+            self._assumed_zero_s += weight_s
         if is_asleep or reading.power_w is None:
             self._is_missed = not is_asleep or bool(reading.detail)
             if self._is_missed and self._was_bright:
@@ -156,7 +177,3 @@ class SourceMeter:
                 self.progress, self._assumed_zero_s = replace(self.progress, covered_s=measured_s), 0.0
             self._twilight = [held for held in self._twilight if held[0] <= self._heard]
         self._heard, self._is_missed = now, False
-
-
-def _believed(slot: Slot) -> Slot:
-    return slot._replace(flags=slot.flags & ~int(Flag.WRONG_UNIT))

@@ -13,15 +13,18 @@ from edge.config import Config
 from edge.daemon.recording.clock_doubt import ClockDoubt
 from edge.daemon.recording.clock_watch import HARMLESS_S, ClockWatch, LastSync
 from edge.daemon.recording.home import HomeMeter
-from edge.daemon.recording.meter import SourceMeter, finished
+from edge.daemon.recording.meter import PowerMeter, finished
 from edge.daemon.store_buffer import StoreBuffer
 from edge.home import QUANTITIES
+from edge.quality.night import DARK_DEG as DARK_DEG
+from edge.quality.night import DARK_OUTPUT_SHARE as DARK_OUTPUT_SHARE
 from edge.sources.home import HomeSample
+from edge.sources.judging.judge import LiveJudge
 from edge.sources.reading import Reading
 from edge.sources.unit_check import PROOF_SHARE, wiring
 from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint, write_checkpoint
 from edge.store.database import disk_is_full
-from edge.store.records import NO_ROWS
+from edge.store.records import DISBELIEVED, NO_ROWS
 from edge.store.schema import LAST_S, Flag, Slot
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, KWH_PER_SLOT_W, SLOT_S, day_span, iso, local_date, slot_start
@@ -32,15 +35,13 @@ IDLE_CHECKPOINT_S = 300
 """Seconds between checkpoints at night, when only the status has to be kept fresh. Chosen."""
 EARLIEST_S = 946_684_800
 """The start of the year 2000 in Unix time. A clock that shows an earlier time was never set."""
-DARK_DEG = -6.0
-"""The sun's elevation in degrees at the end of civil twilight. Below it, panels give nothing."""
-DARK_OUTPUT_SHARE = 0.02
-"""Output above this share of capacity in the dark cannot be solar. Chosen."""
 _SUN_STEPS = 6
 """The sun's elevation is computed at this many steps through each slot."""
 _SUN_STEPS_S = np.linspace(0, SLOT_S, _SUN_STEPS + 1)
 _WS_PER_KWH = 3.6e6
 _SET_THE_CLOCK = "Check the date with `timedatectl`"
+_KILOWATTS = "kW:"
+"""The checkpoint's mark before the wiring of a source that was found to send kilowatts."""
 _HOME = "\0home"
 """The name under which the clock's watch lists the home's slots. No source can have it."""
 
@@ -66,7 +67,10 @@ class Recorder:
         """The energy measured today, as of the last checkpoint, so that a restart never lowers it."""
         self.disk_problem = ""
         progress = Progress(slot_start(self.now_s))
-        self._meters = {source.name: SourceMeter(source, progress) for source in config.all_sources}
+        self._meters = {
+            source.name: PowerMeter(source, progress, LiveJudge(source, config.site))
+            for source in config.all_sources
+        }
         self._home = HomeMeter(config, progress.start_s)
         self._first_name = config.all_sources[0].name
         self._unasked = set(self._meters)
@@ -77,6 +81,7 @@ class Recorder:
         self._home_while_behind: list[tuple[Slot, str]] = []
         self._saved = self._dark_output_until = -math.inf
         self._has_news = False
+        self._remembered: object = None
         self._suns: tuple[int | None, list[float]] = (None, [])
         self._resume()
 
@@ -90,7 +95,10 @@ class Recorder:
                 f"The clock is behind the last measurement ({newest}), so recording waits. {_SET_THE_CLOCK}."
             )
         if self._clock.monotonic() < self._dark_output_until:
-            return f"Power was reported while the sun was down. {_SET_THE_CLOCK}, and the [site] location."
+            return (
+                f"Power was reported while the sun was down. {_SET_THE_CLOCK}, and the [site] location. "
+                "If both are right, the source includes a battery's power: use the panels' own instead."
+            )
         return ""
 
     @property
@@ -100,8 +108,8 @@ class Recorder:
 
     @property
     def unit_problems(self) -> dict[str, str]:
-        """For each source by name, why its numbers are not believed to be watts. Normally empty."""
-        return {name: meter.units.problem for name, meter in self._meters.items()}
+        """For each source by name, why the judge of data does not believe its numbers. Normally empty."""
+        return {name: meter.judge.problem for name, meter in self._meters.items()}
 
     @property
     def save_is_due(self) -> bool:
@@ -128,6 +136,10 @@ class Recorder:
         if history is not self._buffer.history:
             self._recount_today(slot_s)
             self._ask_store()
+        if self._remembered is not self._buffer.records:
+            self._remembered = records = self._buffer.records
+            for name, meter in self._meters.items():
+                meter.judge.remember(records.get(name, NO_ROWS))
         self._doubt.review(slot_s, has_jumped=bool(jump_s), is_verified=self._watch.is_verified)
 
     def add(self, reading: Reading, source: str = "") -> Reading:
@@ -137,7 +149,10 @@ class Recorder:
         suns_deg = self._sun_in(slot_start(self.now_s))
         sun_deg = suns_deg[round(self.now_s % SLOT_S / SLOT_S * _SUN_STEPS)]
         shown = meter.add(reading, self.now_s, self._clock.monotonic(), sun_deg)
-        self._counted_kwh += max(meter.progress.energy_ws - before.energy_ws, 0) / _WS_PER_KWH
+        for span in meter.take_false_spans():
+            self._buffer.disbelieve(meter.source.name, *span)
+        if not meter.progress.flags & DISBELIEVED:  # Today's energy cannot be lowered again.
+            self._counted_kwh += max(meter.progress.energy_ws - before.energy_ws, 0) / _WS_PER_KWH
         is_idle_night = max(suns_deg) <= 0 and before.covered_s > 0 and meter.progress.energy_ws == 0
         self._has_news |= reading.power_w is not None and not is_idle_night
         return shown
@@ -180,10 +195,12 @@ class Recorder:
         self._buffer.close(clock_is_right=self._watch.is_verified)
         self.save(status)
 
-    def _part(self, meter: SourceMeter) -> Checkpoint:
+    def _part(self, meter: PowerMeter) -> Checkpoint:
         name = meter.source.name
         unsaved = tuple(self._buffer.waiting_by_source.get(name, {}).values())
         proven = wiring(meter.source) if meter.units.is_proven else None if name in self._unasked else ""
+        if meter.units.says_kilowatts:
+            proven = f"{_KILOWATTS}{wiring(meter.source)}"
         return Checkpoint(meter.progress, "", 0.0, unsaved, source=name, proven=proven)
 
     def _resume(self) -> None:
@@ -206,10 +223,12 @@ class Recorder:
                 self._buffer.add(slot, name)
             if (meter := self._meters.get(name)) is None:
                 continue
-            if not part.progress.flags & Flag.WRONG_UNIT:  # It may be in another unit than today's.
+            if not part.progress.flags & DISBELIEVED:  # The fault may have been mended since.
                 meter.progress = part.progress
             if part.proven is not None:
                 meter.units.is_proven |= part.proven == wiring(meter.source)
+                if part.proven == f"{_KILOWATTS}{wiring(meter.source)}":
+                    meter.units.accuse_again()
                 self._unasked.discard(name)
         self.save({})  # Otherwise `status` would show the last run's status as the present one.
 
@@ -259,7 +278,7 @@ class Recorder:
             log.warning("%d slots that an earlier clock dated in the future are set aside.", len(strays_s))
             self._buffer.withdraw(strays_s)
 
-    def _finish(self, meters: list[SourceMeter]) -> None:
+    def _finish(self, meters: list[PowerMeter]) -> None:
         """Pass each meter's finished and newly confirmed slots to the store's buffer."""
         now = self._clock.monotonic()
         for meter in meters:
@@ -267,7 +286,9 @@ class Recorder:
             slots = [(slot, False) for slot in meter.vouched(now)]
             if slot := meter.finish(now, sun_is_down=sun_deg <= 0):
                 is_bright = slot.power_w > DARK_OUTPUT_SHARE * meter.source.capacity_w
-                slots.append((slot, is_bright and sun_deg < DARK_DEG))
+                slots.append((slot, is_bright and sun_deg < DARK_DEG and not slot.flags & DISBELIEVED))
+                if slot.flags & (Flag.NOT_SOLAR | Flag.FROZEN):  # That explains the output in the dark.
+                    self._dark_output_until = -math.inf
             for slot, is_dark_output in slots:
                 # A slot resumed from the checkpoint was dated by the last run's clock.
                 if self._store(slot, meter.source.name, is_dark_output) and meter.last_poll is not None:
@@ -287,7 +308,8 @@ class Recorder:
             is_sound = slot and slot.start_s == start_s and not slot.flags & ~int(Flag.LIMITED | Flag.FAULT)
             solar.append(slot if is_sound else None)
             if slot and sun_deg < DARK_DEG and slot.power_w > DARK_OUTPUT_SHARE * meter.source.capacity_w:
-                is_dark_output, solar[-1] = True, None  # It is not solar, or the clock is wrong.
+                is_dark_output |= not slot.flags & DISBELIEVED
+                solar[-1] = None  # It is not solar, or the clock is wrong.
         is_verified = self._watch.is_verified
         for quantity, slot in self._home.finish(solar).items():
             rows = self._buffer.home_rows.records.get(quantity, NO_ROWS)
@@ -326,7 +348,9 @@ class Recorder:
         if today.isoformat() != self._day:
             self._day, self._counted_kwh, self.today_kwh = today.isoformat(), 0.0, 0.0
         stored = self._buffer.history.between(day_span(today, self._site.zone)[0], slot_s)
-        in_progress_ws = sum(meter.progress.energy_ws for meter in self._meters.values())
+        in_progress_ws = sum(
+            m.progress.energy_ws for m in self._meters.values() if not m.progress.flags & DISBELIEVED
+        )
         total_kwh = float(np.nansum(stored.measured_w)) * KWH_PER_SLOT_W + in_progress_ws / _WS_PER_KWH
         if total_kwh > self._counted_kwh:
             self._counted_kwh, self._saved = total_kwh, -math.inf

@@ -10,7 +10,8 @@ from edge.forecasting.manifest import Manifest, read_manifest
 from edge.store.checkpoint import read_checkpoint
 from edge.store.database import StoreError, disk_is_full, reading
 from edge.store.lock import daemon_is_running
-from edge.store.schema import FILE_NAME, LAST_S, MEASURED, SCHEMA, Flag
+from edge.store.records import HIDDEN
+from edge.store.schema import FILE_NAME, LAST_S, MEASURED, SCHEMA
 from edge.times import DAY_S, SLOT_S, iso
 
 SCHEMA_VERSION = 1
@@ -81,7 +82,7 @@ def _history(config: Config) -> dict[str, Any]:
             "SELECT count(*), total(measured), total(flagged), min(start_s), max(start_s) FROM ("
             "SELECT start_s, max(origin = ?) AS measured, max(flags > 0) AS flagged FROM slots "
             "WHERE NOT flags & ? AND start_s BETWEEN 0 AND ? GROUP BY start_s)",
-            (MEASURED, int(Flag.WRONG_TIME | Flag.WRONG_UNIT | Flag.IGNORED), LAST_S),
+            (MEASURED, HIDDEN, LAST_S),
         ).fetchone()
     return {
         "slots": slots,

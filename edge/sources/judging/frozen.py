@@ -73,7 +73,9 @@ class FrozenWatch:
         if reading.power_w != self._level_w or moment.time_s - self._seen_s > HOUR_S:
             self._begin(reading.power_w, moment.time_s - (reading.unchanged_s or 0), moment)
         self._seen_s = moment.time_s
-        if not reading.power_w or (reading.state == "limited" and moment.sun_deg > 0 and not self._is_doubted):
+        if not reading.power_w or (
+            reading.state == "limited" and moment.sun_deg > 0 and not self._is_doubted
+        ):
             return reading
         if self._sleeps(moment):
             return replace(reading, power_w=0.0, state="asleep")
@@ -100,7 +102,9 @@ class FrozenWatch:
     def _stored_since_s(self, level_w: float, now_s: float) -> float:
         """Return since when the stored slots have had this value, so that a restart forgets nothing."""
         since_s = now_s
-        for start_s, power_w in between(self.past, int(now_s - DAY_S), int(now_s))[["start_s", "power_w"]][::-1]:
+        for start_s, power_w in between(self.past, int(now_s - DAY_S), int(now_s))[["start_s", "power_w"]][
+            ::-1
+        ]:
             if abs(power_w - level_w) > 0.01 or since_s - start_s > HOUR_S + SLOT_S:
                 break
             since_s = float(start_s)
@@ -132,7 +136,7 @@ class FrozenWatch:
             return
         self._is_doubted = True
         if stood_s >= frozen_after_s:
-            self.suspicion.confirm(self._problem(moment), self._since_s + _DOUBTED_AFTER_S, moment.time_s)
+            self.suspicion.confirm(self._problem(moment), self._since_s + _DOUBTED_AFTER_S)
 
     def _patience_s(self, moment: Moment) -> tuple[float, float]:
         """Return after how many seconds the present value is doubted, and after how many it is stale."""
@@ -154,7 +158,7 @@ class FrozenWatch:
         return doubted_after_s, frozen_after_s
 
     def _chance_s(self, values_w: Floats) -> tuple[float, float]:
-        """Return the same two times as far as they follow from how often and how finely the source reports."""
+        """Return those two times as they follow from how often and how finely the source reports."""
         quick_s = FROZEN_AFTER_S if self._source.entity else _TOPIC_FROZEN_AFTER_S
         if len(self._earlier) < _LIVELY_VALUES:
             is_slow = any(stood_s > _LIVELY_STEP_S for _, stood_s in self._earlier)
@@ -171,7 +175,9 @@ class FrozenWatch:
     def _is_unexplained(self, past: SlotRows, moment: Moment) -> bool:
         """Return whether the stored slots show no habit of the inverter to hold this value."""
         edges_s = np.linspace(self._since_s, moment.time_s, 3).astype(np.int64)
-        readings = as_intervals(past).joined([Intervals(edges_s[:-1], edges_s[1:], np.full(2, self._level_w))])
+        readings = as_intervals(past).joined(
+            [Intervals(edges_s[:-1], edges_s[1:], np.full(2, self._level_w))]
+        )
         capacity_w = self._site.capacity_w
         return bool(stuck(readings, capacity_w, 2, site=self._site, after_s=600, ceiling_w=math.inf)[-1])
 
@@ -182,5 +188,5 @@ class FrozenWatch:
         if moment.sun_deg < 0:
             remedy += " If it is a battery that feeds a fixed power, use the panels' own power instead."
         return (
-            f"{sender(self._source)} has stopped changing, so it is stale and its slots are set aside. {remedy}"
+            f"{sender(self._source)} is stale: it has stopped changing, so its slots are set aside. {remedy}"
         )

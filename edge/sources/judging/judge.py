@@ -69,6 +69,8 @@ class LiveJudge:
     def judge(self, reading: Reading, moment: Moment) -> Verdict:
         """Return what becomes of a reading."""
         source, regained_ws = self._source, 0.0
+        if not source.is_live:
+            return Verdict(reading, reading)
         # Modbus replies are checked register by register, and a counter's rate stands still by design.
         is_sampled = bool(source.topic or source.entity) and not reading.is_counted
         if is_sampled:
@@ -78,8 +80,7 @@ class LiveJudge:
         shown = self._scale.judge(shown, moment)
         if is_sampled:
             shown = self._frozen.judge(shown, moment)
-        if source.is_live:
-            shown = self._night.judge(shown, moment)
+        shown = self._night.judge(shown, moment)
         flags = 0
         for suspicion in self.suspicions:
             if suspicion.covers_reading:

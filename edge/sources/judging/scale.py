@@ -30,7 +30,10 @@ class ScaleWatch:
 
     def judge(self, reading: Reading, moment: Moment) -> Reading:
         """Return the reading to publish."""
-        if reading.power_w is None and (reading.reported_w or 0) > TOO_LARGE_CAPACITIES * self._source.capacity_w:
+        if (
+            reading.power_w is None
+            and (reading.reported_w or 0) > TOO_LARGE_CAPACITIES * self._source.capacity_w
+        ):
             self._too_large(moment)
         elif reading.power_w:
             self._possible(reading.power_w, moment)
@@ -51,7 +54,7 @@ class ScaleWatch:
                 f"{sender(source)} gives many times the capacity, so its lower readings are set aside too. "
                 f"Check its unit, {source.section} scale and {source.capacity_key}."
             )
-            self.suspicion.confirm(problem, self._since_s, moment.time_s)
+            self.suspicion.confirm(problem, self._since_s)
 
     def _possible(self, power_w: float, moment: Moment) -> None:
         self._last_w = power_w

@@ -37,13 +37,13 @@ class Suspicion:
         """The cause and remedy once the fault is certain. It stays the same while the cause does."""
         self.covers_reading = False
         """Whether the latest reading is distrusted."""
-        self._spans_s: list[tuple[float, float]] = []
+        self._onsets_s: list[float] = []
         self._endings: list[bool] = []
 
-    def confirm(self, problem: str, since_s: float, now_s: float) -> None:
+    def confirm(self, problem: str, since_s: float) -> None:
         """Name the fault, and ask once for the slots since it began to be set aside."""
-        if not self.problem and since_s < now_s:
-            self._spans_s.append((since_s, now_s))
+        if not self.problem:
+            self._onsets_s.append(since_s)
         self.problem = problem
 
     def end(self, *, was_sound: bool) -> None:
@@ -51,10 +51,10 @@ class Suspicion:
         self.problem, self.covers_reading = "", False
         self._endings.append(was_sound)
 
-    def take_spans_s(self) -> list[tuple[float, float]]:
-        """Return each span that `confirm` was given, once."""
-        spans_s, self._spans_s = self._spans_s, []
-        return spans_s
+    def take_onsets_s(self) -> list[float]:
+        """Return each `since_s` that `confirm` was given, once."""
+        onsets_s, self._onsets_s = self._onsets_s, []
+        return onsets_s
 
     def take_endings(self) -> list[bool]:
         """Return each `was_sound` that `end` was given, once."""
