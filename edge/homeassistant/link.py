@@ -20,7 +20,7 @@ from edge.homeassistant.forecasts import providers, read_forecasts
 from edge.homeassistant.gaps import fill_gaps
 from edge.homeassistant.home import HomeFollower, Offer, fault_of_home_entity, home_value, next_try_s
 from edge.homeassistant.login import Login
-from edge.homeassistant.source import EntitySource
+from edge.homeassistant.source import EntityReader
 from edge.homeassistant.states import Picture
 from edge.memory import release_freed
 from edge.series import SlotSeries
@@ -93,7 +93,7 @@ class Link:
         """Return the power of this source's `entity`."""
         assert source.entity is not None
         self._entities |= {source.entity}
-        return EntitySource(self._config.site, source, self._clock, lambda: self._picture)
+        return EntityReader(self._config.site, source, self._clock, lambda: self._picture)
 
     def signal(self, entity: str) -> Callable[[], float | None]:
         """Return a reader of this entity: watts, percent, 1 or 0, and None while it is not known."""

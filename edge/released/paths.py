@@ -155,6 +155,7 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.cli.options": {"note": "edge.console"},
     "edge.config.loader": {"MAX_CONFIG_BYTES": "edge.config.text"},
     "edge.daemon.outputs": {"TURNED_OFF": "edge.publish.publisher", "log": "edge.publish.publisher"},
+    "edge.daemon.recording.meter": {"SourceMeter": "edge.released.source_meter"},
     "edge.daemon.recording.recorder": {"BEHIND_FOR_AT_MOST_S": "edge.daemon.recording.clock_doubt"},
     "edge.daemon.retrainer": {"STOP_S": "edge.children"},
     "edge.daemon.store_buffer": {"Archive": "edge.released.archive"},
@@ -164,6 +165,10 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.forecasting.roof.window": {"reference_output": "edge.sun", "solar_midnight": "edge.sun"},
     "edge.forecasting.snow": {"STEEPEST_TYPICAL_DEG": "edge.sun"},
     "edge.homeassistant.slots": {"power_slots": "edge.released.statistic_slots"},
+    "edge.homeassistant.source": {
+        "CLIPPED_FOR_S": "edge.sources.judging.frozen",
+        "FROZEN_AFTER_S": "edge.sources.judging.frozen",
+    },
     "edge.issued": {"Outside": "edge.issued:IssuedForecasts"},
     "edge.problems": {"Allowance": "edge.problems:TokenBucket"},
     "edge.providers.archive": {"Archive": "edge.providers.archive:RunArchive"},
