@@ -39,6 +39,7 @@ def home_overview(snapshot: Snapshot, state: dict[str, Any] | None, zone: tzinfo
     loads = (*line.past.day_ahead, line.home.load)
     return {
         "state": state,
+        "uses_weather": line.home.load.uses_weather,
         "measured_w": column(line.past.measured_w),
         **{field: joined(field, *loads) for field in ("power_w", "p10_w", "p90_w")},
         "surplus_w": joined("power_w", line.home.surplus),

@@ -10,15 +10,18 @@ from typing import Any
 
 from edge.config import Config
 from edge.publish.payloads.feed import ALL_TOPICS, encode
+from edge.publish.payloads.home import HOME_TOPICS
 from edge.publish.snapshot import Snapshot
 from edge.web.assets import asset_at, read_asset
+from edge.web.home_overview import home_overview
 from edge.web.overview import overview
 from edge.web.server import Response
 
 _STALL_S = 120
 """Seconds, after two missed polls, until the page says that the daemon has stalled. Chosen."""
 _STALLED = "The daemon has stopped bringing this page up to date. See its log, and restart it."
-_TOPIC_PATHS = {f"/{topic}.json": topic for topic in ALL_TOPICS}
+_TOPIC_PATHS = {f"/{topic}.json": topic for topic in (*ALL_TOPICS, *HOME_TOPICS)}
+_NO_LOAD = "Load is not forecast. That takes six hours of it, from a meter under [home] or from an import."
 # The same as `html.escape`. Importing that module costs half a megabyte, for its table of entities.
 _HTML_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#x27;"})
 
@@ -57,6 +60,8 @@ class StatusSite:
             return Response(encode(self._overview(snapshot, payloads)))
         if payload := payloads.get(_TOPIC_PATHS[path]):
             return Response(payload)
+        if _TOPIC_PATHS[path] in HOME_TOPICS:
+            return Response.refusal(HTTPStatus.NOT_FOUND, _NO_LOAD)
         return Response.refusal(HTTPStatus.NOT_FOUND, "The forecast ends earlier. Raise [forecast] days.")
 
     def _overview(self, snapshot: Snapshot, payloads: dict[str, bytes]) -> dict[str, Any]:
@@ -64,6 +69,7 @@ class StatusSite:
         stalled = [_STALLED] if time.monotonic() - self._shown_s > self._patience_s else []
         return data | {
             "problems": list(dict.fromkeys([*stalled, *data["problems"], *self._problems()])),
+            "home": home_overview(snapshot, json.loads(payloads.get("home", "null")), self._config.site.zone),
             "week": json.loads(payloads["week"])["days"],
             "sources": list(json.loads(payloads["sources"])["sources"].values()),
             "scoreboard": json.loads(payloads["scoreboard"]),

@@ -5,12 +5,12 @@ import { DAY_NAMES, calendarDay, clockTime, energy, energyRange, power, svg } fr
 const SLOT_MS = 1800e3;
 const HINT = "Past slots show the forecast that stood at the start of their day.";
 
-const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
+export const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
 const label = (kind, x, y, text) => svg("text", { class: kind, x, y }, text);
-const through = (points) => points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L");
+export const through = (points) => points.map(([x, y]) => `${x.toFixed(1)},${y.toFixed(1)}`).join("L");
 
 // A value axis from 0 in round steps. Returns the scale, and the grid with its labels.
-function valueAxis(highest, unit, { left, right, top, bottom }) {
+export function valueAxis(highest, unit, { left, right, top, bottom }) {
   const magnitude = 10 ** Math.floor(Math.log10(highest / 4));
   const step = magnitude * [1, 2, 5, 10].find((factor) => factor * magnitude * 4.5 >= highest);
   const y = (value) => bottom - ((bottom - top) * value) / highest;
@@ -33,7 +33,7 @@ function slotScale(slots, { left, right }, nightWidth, standby_w) {
 }
 
 // The indexes of each run of consecutive slots that pass the test; a gap stays a gap.
-function runsOf(slots, test) {
+export function runsOf(slots, test) {
   const runs = [[]];
   slots.forEach((slot, i) => (test(slot) ? runs.at(-1).push(i) : runs.push([])));
   return runs.filter((run) => run.length);
@@ -48,7 +48,7 @@ function possibleLines(slots, point) {
   });
 }
 
-function timeAxis(days, x, { top, bottom }, wide) {
+export function timeAxis(days, x, { top, bottom }, wide) {
   const marks = [];
   let first = 0;
   days.forEach((day, d) => {
@@ -74,11 +74,33 @@ function describe(slot) {
   return `${when}${measured}${possible} · forecast ${power(slot.power_w)} (${power(slot.p10_w)} to ${power(slot.p90_w)})`;
 }
 
+// The plotting area of a chart over time in this box, and whether the box is wide enough for long labels.
+export function frameOf(box) {
+  const wide = box.clientWidth > 600;
+  return [{ left: 32, right: box.clientWidth, top: 30, bottom: wide ? 280 : 210 }, wide];
+}
+
+// Lets the pointer and the arrow keys select one of `count` slots. `show` gets its index, or undefined for none.
+// The selection is stored on the chart's element, so that it survives a redraw.
+export function choosable(box, { count, x, now }, show) {
+  const choose = (index) => {
+    box.chosen = index === undefined ? index : Math.min(Math.max(index, 0), count - 1);
+    show(box.chosen);
+  };
+  box.onpointerdown = box.onpointermove = (event) =>
+    choose(Array.from({ length: count }).findLastIndex((_, i) => x(i) <= event.clientX - box.getBoundingClientRect().left));
+  box.onpointerleave = (event) => event.pointerType === "mouse" && choose();
+  box.onblur = () => choose();
+  box.onkeydown = (event) => {
+    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (step) choose((box.chosen ?? Math.floor(now)) + step);
+  };
+  choose(box.chosen);
+}
+
 export function drawPower(box, readout, data) {
   const slots = data.days.flatMap((day) => day.slots);
-  const width = box.clientWidth;
-  const wide = width > 600;
-  const frame = { left: 32, right: width, top: 30, bottom: wide ? 280 : 210 };
+  const [frame, wide] = frameOf(box);
   const capacity = data.site.capacity_w;
   const values = slots.flatMap((slot) => [slot.p90_w, slot.measured_w, slot.possible_w]);
   const highest = 1.05 * Math.max(capacity / 5, data.power_w, ...values);
@@ -113,28 +135,17 @@ export function drawPower(box, readout, data) {
       cursor),
   );
 
-  // The selected slot is stored on the chart's element, so that it survives a redraw.
-  const choose = (index) => {
-    box.chosen = index === undefined ? index : Math.min(Math.max(index, 0), slots.length - 1);
-    const slot = slots[box.chosen];
+  choosable(box, { count: slots.length, x, now }, (index) => {
+    const slot = slots[index];
     readout.textContent = slot ? describe(slot) : HINT;
     cursor.replaceChildren();
     if (!slot) return;
-    const [cx, cy] = point(box.chosen, slot.power_w);
+    const [cx, cy] = point(index, slot.power_w);
     cursor.append(line("cursor", cx, frame.top, cx, frame.bottom), svg("circle", { class: "point", cx, cy, r: 4.5 }));
-  };
-  box.onpointerdown = box.onpointermove = (event) =>
-    choose(slots.findLastIndex((_, i) => x(i) <= event.clientX - box.getBoundingClientRect().left));
-  box.onpointerleave = (event) => event.pointerType === "mouse" && choose();
-  box.onblur = () => choose();
-  box.onkeydown = (event) => {
-    const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-    if (step) choose((box.chosen ?? Math.floor(now)) + step);
-  };
-  choose(box.chosen);
+  });
 }
 
-export function drawRecord(box, days) {
+export function drawRecord(box, days, whyEstimated = "held back or not measured") {
   const frame = { left: 32, right: box.clientWidth, top: 24, bottom: box.clientHeight - 20 };
   const highest = 1.05 * Math.max(0.1, ...days.flatMap((day) => [day.measured_kwh + day.estimated_kwh, day.p90_kwh]));
   const [divisor, unit] = highest < 1e3 ? [1, "kWh"] : [1e3, "MWh"];
@@ -149,7 +160,7 @@ export function drawRecord(box, days) {
       svg("rect", { class: kind, x: x - width / 2, y: y(to), width, height: y(from) - y(to), rx: 2.5 });
     return svg("g", {},
       svg("title", {}, `${calendarDay(day.day)}: measured ${energy(day.measured_kwh)}, `
-        + (day.estimated_kwh ? `about ${energy(day.estimated_kwh)} more held back or not measured, ` : "")
+        + (day.estimated_kwh ? `about ${energy(day.estimated_kwh)} more ${whyEstimated}, ` : "")
         + `forecast ${energy(day.forecast_kwh)} (${energyRange(day)})`),
       day.estimated_kwh && bar("estimated", day.measured_kwh, day.measured_kwh + day.estimated_kwh),
       bar("bar", 0, day.measured_kwh),

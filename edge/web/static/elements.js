@@ -17,6 +17,18 @@ export const quiet = (text) => text && html("p", { class: "quiet" }, text);
 
 export const row = (name, value, ...notes) => html("li", {}, name, html("b", {}, value), ...notes);
 
+export const figure = ([value, unit]) => html("p", { class: "figure" }, value, " ", html("small", {}, unit));
+
+// The three figures under a track record, each in percent or null.
+export function scoreFigures(error, skill, coverage) {
+  return [
+    [error, "error in day totals"],
+    [skill, `${skill < 0 ? "more" : "less"} error than repeating the day before`],
+    [coverage, "of readings in the likely range (aim: 80\u00a0%)"],
+  ].filter(([value]) => value !== null)
+    .map(([value, text]) => html("div", {}, figure([Math.abs(value).toFixed(0), "%"]), quiet(text)));
+}
+
 export const DAY_NAMES = ["Yesterday", "Today", "Tomorrow"];
 
 // Times are shown in the site's time zone, as they arrive, whatever the browser's zone is.

@@ -2,9 +2,11 @@
 
 import { dayColumn, drawPower, drawRecord, gauge, pairedBars } from "./charts.js";
 import {
-  calendarDay, clockTime, energy, energyParts, energyRange, find, html, power, powerParts, quiet, row, when,
+  calendarDay, clockTime, energy, energyParts, energyRange, figure, find, html, power, powerParts, quiet, row,
+  scoreFigures, when,
 } from "./elements.js";
 import { alerts, checks, verdict } from "./health.js";
+import { drawHomeCharts, showHome } from "./home.js";
 
 const REFRESH_MS = 10e3;
 // Unmeasured or unused energy is mentioned only above this share of the day's energy. Chosen.
@@ -14,7 +16,6 @@ const NARROWEST_CHART_PX = 60;
 let data = JSON.parse(find("#overview").textContent);
 let answering = true;
 
-const figure = ([value, unit]) => html("p", { class: "figure" }, value, " ", html("small", {}, unit));
 const tile = (title, parts, bar, ...notes) =>
   html("div", { class: "card" }, html("h2", {}, title), figure(parts), bar, notes.map(quiet));
 const band = (name) => ({
@@ -91,16 +92,6 @@ function rivals() {
     pairedBars(highest, error_pct, our_error_pct)));
 }
 
-function scores() {
-  const { energy_error_pct: error, skill_pct: skill, coverage_pct: coverage } = data.state;
-  return [
-    [error, "error in day totals"],
-    [skill, `${skill < 0 ? "more" : "less"} error than repeating the day before`],
-    [coverage, "of readings in the likely range (aim: 80\u00a0%)"],
-  ].filter(([value]) => value !== null)
-    .map(([value, text]) => html("div", {}, figure([Math.abs(value).toFixed(0), "%"]), quiet(text)));
-}
-
 function appliances() {
   return data.appliances.map(({ name, power_w, duration_minutes, start, solar_share_pct }) =>
     row(html("bdi", {}, name), start ? when(start, data.days) : "no sun ahead",
@@ -134,18 +125,20 @@ function draw() {
   find("#totals").replaceChildren(...totals());
   find("#week ol").replaceChildren(...week());
   find("#week > p").textContent = weekNote();
-  find("#scores").replaceChildren(...scores());
+  find("#scores").replaceChildren(...scoreFigures(data.state.energy_error_pct, data.state.skill_pct, data.state.coverage_pct));
+  showHome(data);
   find("#scoreboard > p").textContent = data.scoreboard.verdict.replaceAll(" %", "\u00a0%");
   find("#scoreboard .rows").replaceChildren(...rivals());
   find("#appliances ul").replaceChildren(...appliances());
   find("#health ul").replaceChildren(...checks(data).map(({ name, tone, value, note }) =>
     row(html("span", { class: `dot ${tone}` }, html("bdi", {}, name)), value, quiet(note))));
   // The link opens a new tab, because the page may be inside a frame such as Home Assistant's.
-  find("#credit").replaceChildren(...(data.state.weather
+  find("#credit").replaceChildren(...(data.state.weather || data.home.uses_weather
     ? [html("a", { href: "https://open-meteo.com/", target: "_blank" }, "Weather data by Open-Meteo.com"), ", CC BY 4.0"]
     : []));
   if (find("#chart").clientWidth < NARROWEST_CHART_PX) return; // a collapsed frame: draw on the next resize
   drawPower(find("#chart"), find("#readout"), data);
+  drawHomeCharts(data);
   if (data.record.length) drawRecord(find("#record-chart"), data.record);
   else find("#record-chart").replaceChildren(quiet("The first score comes after a whole measured day."));
 }
