@@ -11,7 +11,7 @@ from edge.config import Site
 from edge.intervals import Intervals
 from edge.quality.fault import NOISE_SHARE, marked_stretches, solar_days, sun_at
 from edge.quality.night import DARK_DEG, in_the_dark
-from edge.quality.ranges import CEILING
+from edge.quality.ranges import CEILING, most_share
 from edge.series import Bools, Floats, Ints
 from edge.times import HOUR_S, SLOT_S
 
@@ -21,11 +21,6 @@ _LONGEST_STALL_S = 5 * HOUR_S
 """A standstill up to this many seconds may be a stall. Chosen to be shorter than any night."""
 _STRONG_SHARE, _CATCHING_UP = 0.1, 1.5
 """A counter only stalled if it stops from this share of capacity, and returns at this multiple. Chosen."""
-_LOW_SUN_SHARE, _LOW_SUN_SLOPE = 0.15, 5.0
-"""No roof gives more of its capacity than this share, plus this multiple of the sine of the sun's elevation.
-
-Chosen to be above what upright panels give when they face a low sun.
-"""
 _STANDS_OUT = 1.4
 """Energy that was counted again makes an interval this many times as high as both neighbours. Chosen."""
 COARSE_HOURS = 0.04
@@ -79,8 +74,7 @@ def miscounts(rates: Intervals, site: Site) -> Bools:
     padded_w = np.pad(np.nan_to_num(rates.values), 1)
     beside_w = np.maximum(padded_w[:-2], padded_w[2:])
     sun_deg = np.maximum(sun_at(site, rates.starts_s), sun_at(site, rates.ends_s))
-    by_day = _LOW_SUN_SHARE + _LOW_SUN_SLOPE * np.sin(np.radians(np.maximum(sun_deg, 0)))
-    most_w = site.capacity_w * np.where(sun_deg > DARK_DEG / 2, np.minimum(by_day, CEILING), NOISE_SHARE)
+    most_w = site.capacity_w * np.where(sun_deg > DARK_DEG / 2, most_share(sun_deg), NOISE_SHARE)
     stands_out = power_w > _STANDS_OUT * beside_w
     # Power that stays high is left to the caller: the capacity, the unit or the clock may be what is wrong.
     is_lone = (power_w > 2 * beside_w) | (stands_out & (power_w > CEILING * site.capacity_w))

@@ -67,7 +67,7 @@ def night_cause(slots: SlotSeries, site: Site) -> NightCause | None:
     """Return the likely cause of the output in the dark, or None if there is no such output.
 
     A wrong clock moves a day's output, but does not lengthen it. So the cause is a battery if no shift in
-    time brings the output into daylight, or if the output already follows the sun by day. "clock" also
+    time brings the output into daylight, or if the daytime output speaks against such a shift. "clock" also
     stands for a wrong place, and for too few readings to tell.
     """
     days = -(-len(slots) // SLOTS_PER_DAY)
@@ -97,7 +97,8 @@ def _is_battery(output: Floats, site: Site, starts_s: Ints) -> bool:
     shifted_deg = sun_deg[(np.arange(SLOTS_PER_DAY) + shifts[:, None]) % SLOTS_PER_DAY]
     # An offset of the meter may stand all night, so faint output counts only by day.
     is_on = output > np.where(sun_deg > 0, _AWAKE_SHARE + np.nanmin(output), DARK_OUTPUT_SHARE)
-    if ((is_on | (output > DARK_OUTPUT_SHARE)) & (shifted_deg < DARK_DEG)).any(axis=1).all():
+    explains = ~((is_on | (output > DARK_OUTPUT_SHARE)) & (shifted_deg < DARK_DEG)).any(axis=1)
+    if not explains.any():
         return True
     known = ~np.isnan(output)
     is_idle = (output < _AWAKE_SHARE) & (sun_deg > HIGH_SUN_DEG)
@@ -106,4 +107,5 @@ def _is_battery(output: Floats, site: Site, starts_s: Ints) -> bool:
     light = np.maximum(np.sin(np.radians(shifted_deg[:, known])), 0)
     light -= light.mean(axis=1, keepdims=True)
     match = light @ output[known] / np.maximum(np.linalg.norm(light, axis=1), 1e-9)
-    return bool(abs(shifts[np.argmax(match)]) <= _NEAR_SLOTS)
+    best = np.argmax(match)
+    return bool(abs(shifts[best]) <= _NEAR_SLOTS or not explains[best])

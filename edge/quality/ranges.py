@@ -15,6 +15,17 @@ _ABSURD_CAPACITIES = 10
 """Power above this multiple of capacity is a spike even if it lasts. Chosen."""
 FAR_BELOW = -0.05
 """The lowest power that standby draw explains, as a share of capacity. Chosen."""
+_LOW_SUN_SHARE, _LOW_SUN_SLOPE = 0.15, 5.0
+"""No roof gives more of its capacity than this share, plus this multiple of the sine of the sun's elevation.
+
+Chosen to be above what upright panels give when they face a low sun.
+"""
+
+
+def most_share(sun_deg: Floats) -> Floats:
+    """Return the highest share of its capacity that any roof gives with the sun at this elevation."""
+    by_sun = _LOW_SUN_SHARE + _LOW_SUN_SLOPE * np.sin(np.radians(np.maximum(sun_deg, 0)))
+    return np.asarray(np.minimum(by_sun, CEILING))
 
 
 def spikes(power_w: Floats, capacity_w: float, rows: Ints | int = 1) -> Bools:

@@ -11,19 +11,19 @@ import numpy as np
 from edge.config import Site
 from edge.intervals import Intervals
 from edge.quality.fault import marked_stretches, solar_days, stretches, sun_at
-from edge.quality.ranges import CEILING
+from edge.quality.ranges import CEILING, most_share
 from edge.series import Bools, Floats
 from edge.sun import HIGH_SUN_DEG
 from edge.times import HOUR_S
 
-KILOWATT_SHARE = 0.00015
-"""Kilowatts taken for watts peak above this share of capacity on most days. A meter's noise does not."""
+_LEAST_PEAK = 0.05
+"""Read as kilowatts, the values must reach this share of capacity. A meter's noise does not. Chosen."""
 _TELLING_S = 3 * HOUR_S
 """Seconds of tiny readings under a high sun that it takes to tell kilowatts from snow. Chosen."""
 _ALIVE_SHARE = 0.9
 """Kilowatts are above zero for this share of those seconds. Snow on 18 real sites reached 0.67."""
-_FEWEST_LEVELS, _LEAST_RANGE = 3, 1.5
-"""Kilowatts take this many values, the highest so many times the lowest. An idle meter does not. Chosen."""
+_LEAST_RANGE = 1.3
+"""The upper fifth of kilowatts is this many times the lower fifth. An idle inverter's watts are flat."""
 _WHOLE_KILOWATTS_FROM_W = 50_000
 """Only a plant of this capacity or more would report in whole kilowatts. Assumed."""
 _SNOW_FROM_DEG, _NORTHERN_SNOW_MONTHS = 28, (11, 12, 1, 2, 3, 4)
@@ -70,19 +70,26 @@ def kilowatts(readings: Intervals, site: Site) -> Bools:
     marked = np.zeros(len(readings), dtype=bool)
     for first, stop in np.column_stack([firsts, stops])[before_s[stops] - before_s[firsts] >= _TELLING_S]:
         own_w, own_s = power_w[first:stop], seconds[first:stop]
-        if _look_like_kilowatts(own_w[own_s > 0], own_s[own_s > 0], site.capacity_w):
+        if _look_like_kilowatts(
+            own_w[own_s > 0], own_s[own_s > 0], sun_deg[first:stop][own_s > 0], site.capacity_w
+        ):
             lit = first + np.flatnonzero((own_w > 0) & (sun_deg[first:stop] > 0))
             marked[lit[0] : lit[-1] + 1] = True
     return marked & ~np.isnan(power_w)
 
 
-def _look_like_kilowatts(values: Floats, seconds: Floats, capacity_w: float) -> bool:
-    levels = np.unique(values[values > 0])
+def _look_like_kilowatts(values: Floats, seconds: Floats, sun_deg: Floats, capacity_w: float) -> bool:
+    is_alive = values > 0
+    if seconds[is_alive].sum() < _ALIVE_SHARE * seconds.sum():
+        return False
+    ranked = np.sort(values[is_alive])
+    low, high = ranked[len(ranked) // 5], ranked[-1 - len(ranked) // 5]
+    is_possible = values * 1000 <= capacity_w * most_share(sun_deg)
     return bool(
-        seconds[values > 0].sum() >= _ALIVE_SHARE * seconds.sum()
-        and len(levels) >= _FEWEST_LEVELS
-        and levels[-1] >= max(_LEAST_RANGE * levels[0], KILOWATT_SHARE * capacity_w)
-        and (has_decimals(levels) or capacity_w >= _WHOLE_KILOWATTS_FROM_W)
+        high >= _LEAST_RANGE * low
+        and ranked[-1] >= _LEAST_PEAK * capacity_w / 1000
+        and is_possible.mean() >= _ALIVE_SHARE
+        and (has_decimals(ranked) or capacity_w >= _WHOLE_KILOWATTS_FROM_W)
     )
 
 
