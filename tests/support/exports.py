@@ -72,6 +72,34 @@ def write(folder, content, name="export.csv", encoding="utf-8"):
     return path
 
 
+def columns_file(folder, columns, made, *, title="", name="export.csv"):
+    """Write a column for each heading, with the values that its function gives for each row."""
+
+    def line(r):
+        return ";".join([f"{r.t:%F %R}", *(f"{value(r):.4f}" for value in columns.values())])
+
+    return write(folder, text(f"{title}\n{';'.join(['Time', *columns])}".lstrip(), line, made), name)
+
+
+@dataclass(frozen=True)
+class Flows:
+    """What the grid and the battery give the house in one row."""
+
+    grid_w: float
+    battery_w: float
+    battery_pct: float
+
+
+def flows(made, battery_wh=0):
+    """Return the flows at each time, with a battery that takes any surplus and covers any shortfall."""
+    found, stored_wh, hours = {}, 0.0, (made[1].t - made[0].t).total_seconds() / 3600
+    for r in made:
+        battery_w = min(max(r.house_w - r.w, (stored_wh - battery_wh) / hours), stored_wh / hours)
+        stored_wh -= battery_w * hours
+        found[r.t] = Flows(r.house_w - r.w - battery_w, battery_w, 100 * stored_wh / max(battery_wh, 1))
+    return found
+
+
 def comma(number, places=3):
     """1.234,5"""
     return f"{number:,.{places}f}".translate(str.maketrans(",.", ".,"))

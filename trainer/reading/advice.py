@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 from edge.errors import HistoryError
 from trainer.reading.cells.units import UNITS
 from trainer.reading.options import ReadOptions
+from trainer.reading.summary import LOAD_ALONE
 
 T = TypeVar("T")
 
@@ -73,12 +74,22 @@ class Adviser(Generic[T]):
         obstacles: list[HistoryError] = []
         sentences, energies = [], []
         for match in _SUGGESTION.finditer(text):
-            working = [found for flags in match["flags"].split(" or ") for found in self._working(flags, options, obstacles)]
+            working = [
+                found
+                for flags in match["flags"].split(" or ")
+                for found in self._working(flags, options, obstacles)
+            ]
             lead = match["lead"]
             if not working and match["flags"].startswith("--unit"):
-                others = [f"--unit {unit.name}" for unit in UNITS if f"--unit {unit.name} " not in f"{match['flags']} "]
+                others = [
+                    f"--unit {unit.name}"
+                    for unit in UNITS
+                    if f"--unit {unit.name} " not in f"{match['flags']} "
+                ]
                 working = [found for flags in others for found in self._working(flags, options, [])]
                 lead = "If that is the values' unit, pass "
+            if len(working) == 1 and re.fullmatch(r"--\S+ or --\S+", match["flags"]):
+                lead = f"It has to be {match['flags']}, and only one passes the checks: pass "
             if working:
                 sentences.append(f"{lead}{' or '.join(flags for flags, _ in working)}. ")
             if len(working) > 1 and all("--unit" in flags and energy for flags, energy in working):
@@ -95,7 +106,7 @@ class Adviser(Generic[T]):
     def _working(
         self, flags: str, options: ReadOptions, obstacles: list[HistoryError]
     ) -> Iterator[tuple[str, str]]:
-        """Yield these flags if they work, or with those that a further fault needs, and the energy that they give."""
+        """Yield these flags and the energy that they give, if they work alone or with further ones."""
         self._trials += 1
         if self._trials > _MOST_TRIALS:
             return
@@ -105,12 +116,17 @@ class Adviser(Generic[T]):
             obstacle = type(error)(error.cause, error.remedy)
         else:
             topics = {topic for word, topic in _ABOUT.items() if word in flags}
-            if not any("warning:" in line and topic in line for line in summary for topic in topics):
+            is_evaded = LOAD_ALONE in summary and "--load-" not in flags and "sun" in topics
+            if not is_evaded and not any(
+                "warning:" in line and topic in line for line in summary for topic in topics
+            ):
                 energy = re.search(r"^Energy: (.*? kWh(?: a day)?)", "\n".join(summary), re.MULTILINE)
                 yield flags, energy[1] if energy else ""
             return
-        further = [more for match in _SUGGESTION.finditer(obstacle.remedy) for more in match["flags"].split(" or ")]
-        further = [more for more in further if not _topics(more) & _topics(flags)]
+        further = [
+            more for match in _SUGGESTION.finditer(obstacle.remedy) for more in match["flags"].split(" or ")
+        ]
+        further = [more for more in further if not _topics(more) & {*_topics(flags), "load_columns"}]
         if not further and not any(word in flags for word in _ABOUT):
             obstacles.append(obstacle)
         for more in further:

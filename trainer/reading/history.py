@@ -13,6 +13,7 @@ from edge.history.curtailment.signals import LIMITED_SHARE
 from edge.series import Bools, Floats, SlotSeries
 from edge.times import SLOT_S
 from trainer.reading import ReadResult, size_limits
+from trainer.reading.advice import Adviser
 from trainer.reading.cells.units import unit_option
 from trainer.reading.errors import NoHistoryError, naming, quoted
 from trainer.reading.home.load import find_home
@@ -20,8 +21,9 @@ from trainer.reading.home.traces import joined_traces
 from trainer.reading.options import ReadOptions
 from trainer.reading.power.checks import Source, checked
 from trainer.reading.power.parts import joined_parts
+from trainer.reading.power.selection import judged
 from trainer.reading.sheets import Sheet, chained, read_sheets
-from trainer.reading.summary import describe_series, describe_source
+from trainer.reading.summary import LOAD_ALONE, describe_series, describe_source
 from trainer.reading.tables.zones import zone_option
 
 
@@ -29,12 +31,22 @@ class _Part(NamedTuple):
     name: str
     slots: SlotSeries
     limited: Bools
+    fills_gaps: bool = False
+    """Whether it gives way to every other part."""
 
 
 def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResult:
     """Read history files into one series of mean watts, with its curtailed slots and a summary."""
     if not paths:
         raise HistoryError("No history file was given", "Name at least one.")
+    adviser = Adviser(
+        lambda tried: _read(paths, site, tried), lambda result: result.summary, all(map(Path.is_file, paths))
+    )
+    result, summary = adviser.result(options)
+    return replace(result, summary=summary)
+
+
+def _read(paths: list[Path], site: Site, options: ReadOptions) -> ReadResult:
     unit_option(options.unit)
     unit_option(options.load_unit)
     zone_option(options.timezone or "UTC")
@@ -44,18 +56,40 @@ def read_result(paths: list[Path], site: Site, options: ReadOptions) -> ReadResu
         [path for path, part in backups.items() if not part], site, options, _joined_parts
     )
     summary += [f"{part.name}: a full export, read without the slots that it sets aside" for part in parts]
-    sources = chained([sheet.source for sheet in sheets if sheet.source])
-    for source in sources:
-        with naming(source.name):
-            intervals, notes = checked(source, site, options)
-        parts.append(_Part(source.name, intervals.slots, _limited_slots(source, intervals.slots)))
-        summary += describe_source(source, notes)
+    sources, sheets, parts = _checked_sources(sheets, parts, summary, site, options)
     result = (
         _production(parts, sources, summary, site, options)
         if parts
         else ReadResult(SlotSeries.empty(), summary)
     )
     return _with_home(result, sheets, sources, site, options)
+
+
+def _checked_sources(
+    sheets: list[Sheet], parts: list[_Part], summary: list[str], site: Site, options: ReadOptions
+) -> tuple[list[Source], list[Sheet], list[_Part]]:
+    """Return the sources that hold production, the sheets with any new refusals, and all parts to merge.
+
+    Lines on each source are added to `summary`.
+    """
+    chains, sources, refused = chained(sheets), [], {}
+    verdicts = judged([source for source, _ in chains], [own[0].path for _, own in chains], site, options)
+    for verdict, (_, own) in zip(verdicts, chains, strict=True):
+        if verdict.refusal:
+            refused.update({sheet: replace(sheet, refusal=verdict.refusal) for sheet in own})
+            continue
+        source = verdict.source
+        with naming(source.name):
+            intervals, notes = checked(
+                source, site, replace(options, sun_check=False) if verdict.has_battery else options
+            )
+        parts = [
+            *parts,
+            _Part(source.name, intervals.slots, _limited_slots(source, intervals.slots), verdict.fills_gaps),
+        ]
+        summary += describe_source(source, notes)
+        sources.append(source)
+    return sources, [refused.get(sheet, sheet) for sheet in sheets], parts
 
 
 def _production(
@@ -78,13 +112,16 @@ def _with_home(
     result: ReadResult, sheets: list[Sheet], sources: list[Source], site: Site, options: ReadOptions
 ) -> ReadResult:
     """Add the home's load. Refuse a file that gives neither production nor any part of the load."""
-    traces = [t for sheet in sheets for t in sheet.traces if not (t.is_chosen and sheet.source)]
+    traces = [t for sheet in sheets for t in sheet.traces if sheet.refusal or not t.is_chosen]
     meaning = sources[0].measured.meaning if sources else None
     like = meaning if meaning and (options.unit or not meaning.stated) else None
     home = find_home(traces, result.series, like, site, options)
-    useful = [sheet for sheet in sheets if sheet.source or any(t.name in home.used for t in sheet.traces)]
-    if not len(result.series) and home.history and not home.is_asked and home.shows_a_roof:
-        useful = []  # The owner probably meant to give the production, which these columns are a share of.
+    useful = [
+        sheet for sheet in sheets if not sheet.refusal or any(t.name in home.used for t in sheet.traces)
+    ]
+    is_roof_meant = home.shows_a_roof or any(s.source and s.source.measured.is_named for s in sheets)
+    if not len(result.series) and is_roof_meant and not home.is_asked:
+        useful = []  # Storing the load alone would hide that the production was not read.
     useful_paths, passed_over = {sheet.path for sheet in useful}, []
     for sheet in sheets:
         if sheet.refusal and sheet.path not in useful_paths:
@@ -96,7 +133,7 @@ def _with_home(
             )
         if sheet.refusal and sheet not in useful:
             passed_over.append(f"{sheet.name} was passed over. {sheet.refusal.cause}.")
-    alone = [] if len(result.series) else ["No production was found, so only the home's load is read."]
+    alone = [] if len(result.series) else [LOAD_ALONE]
     return replace(result, summary=[*passed_over, *result.summary, *alone, *home.summary], home=home.history)
 
 
@@ -128,7 +165,9 @@ def _merged(parts: list[_Part], *, add: bool) -> tuple[SlotSeries, Bools, list[s
     counts = np.zeros(len(values), dtype=int)
     limited = np.zeros(len(values), dtype=bool)
     differing = 0
-    for name, part, marks in sorted(parts, key=lambda part: (part.slots.end_s, -part.slots.start_s)):
+    for name, part, marks, _ in sorted(
+        parts, key=lambda p: (not p.fills_gaps, p.slots.end_s, -p.slots.start_s)
+    ):
         place = slice((part.start_s - start_s) // SLOT_S, (part.end_s - start_s) // SLOT_S)
         old, known = values[place], ~np.isnan(part.values)
         if not add:

@@ -13,6 +13,7 @@ from trainer.reading.options import ReadOptions
 from trainer.reading.power.checks import Source
 from trainer.reading.power.choice import Choice, choose
 from trainer.reading.power.curtailment import with_limits
+from trainer.reading.power.likeness import Flaw, flaw_of
 from trainer.reading.power.measure import is_plain
 from trainer.reading.power.padding import with_padding_found, without_padding
 from trainer.reading.power.parts import condensed
@@ -102,13 +103,19 @@ def _source(choice: Choice, table: TimedTable, site: Site, options: ReadOptions)
 
 
 def _without_padding(sheet: Sheet, site: Site) -> Sheet:
-    if not sheet.source:
+    if not sheet.source or sheet.source.measured.padded_from_s is None:
         return sheet
+    if not sheet.source.owners_choice and flaw_of(sheet.source.measured, site) is Flaw.BRIEF:
+        return sheet  # Its zeros are no padding, but the evidence that it is not a roof.
     return replace(sheet, source=replace(sheet.source, measured=without_padding(sheet.source.measured, site)))
 
 
-def chained(sources: list[Source]) -> list[Source]:
-    """Join short files of one form, so that the checks see enough days and the nights between them."""
+def chained(sheets: list[Sheet]) -> list[tuple[Source, list[Sheet]]]:
+    """Join short files of one form, so that the checks see enough days and the nights between them.
+
+    Each source comes with the sheets that it was made of.
+    """
+    sources = {sheet.source: sheet for sheet in sheets if sheet.source}
 
     def form(source: Source) -> tuple[object, ...]:
         measured, timing = source.measured, source.timing
@@ -125,7 +132,7 @@ def chained(sources: list[Source]) -> list[Source]:
         else:
             chains.append([source])
             open_chains.update({form(source): chains[-1]} if short else {})
-    return [_joined(chain) for chain in chains]
+    return [(_joined(chain), [sources[source] for source in chain]) for chain in chains]
 
 
 def _joined(chain: list[Source]) -> Source:

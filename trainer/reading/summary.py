@@ -13,6 +13,8 @@ from trainer.reading.errors import quoted
 from trainer.reading.power.checks import Source
 from trainer.reading.tables.zones import offsets_at
 
+LOAD_ALONE = "No production was found, so only the home's load is read."
+
 
 def describe_source(source: Source, notes: list[str]) -> list[str]:
     """Return lines on one file's column, unit, step and zone, then its notes."""

@@ -31,6 +31,7 @@ _HIGH_SUN_DEG = 20
 """Days on which the sun passes this elevation have a sharp start and end, and are preferred. Chosen."""
 _FEWEST_DAYS = 2
 """The fewest days on each side of a change of the clock that can show it. Chosen."""
+_ELSEWHERE = "the site's longitude and timezone; --no-sun-check reads the file as it is."
 _AWAKE = 0.004
 """The share of a day's peak at which output has begun."""
 
@@ -234,6 +235,13 @@ def _mendings(
     return []
 
 
+def likeliest_zone(timing: Timing, site: Site) -> str:
+    """Return the advice for the commonest mistake: UTC taken for local time, or the reverse."""
+    flag = "--ignore-offsets --timezone" if timing.own_offsets else "--timezone"
+    zone = site.zone if timing.zone.utcoffset(None) == timedelta(0) else UTC
+    return f"If its clock is in {zone}, pass {flag} {zone}."
+
+
 def check_times(
     intervals: Intervals,
     site: Site,
@@ -250,11 +258,11 @@ def check_times(
     """
     days = _days(intervals, step, site)
     share = dark_share(intervals, site)
-    elsewhere = "Otherwise check the site's longitude and timezone; --no-sun-check reads the file as it is."
+    elsewhere = f"Otherwise check {_ELSEWHERE}"
     if not len(days.late_s):
         cause = f"{share:.0%} of its energy falls in the night, as if its time zone were wrong"
         producing_s = intervals.lengths_s[intervals.values > 0].sum()
-        remedy = f"Name the zone of its clock with --timezone. {elsewhere}"
+        remedy = f"{likeliest_zone(timing, site)} {elsewhere}"
         return Verdict(cause, remedy, producing_s > 12 * HOUR_S) if share > 0.2 else None
     if (longer_s := -2 * float(np.median(days.inside_s))) > 3 * HOUR_S and share > 0.05:
         return Verdict(
@@ -286,7 +294,9 @@ def check_times(
     )
     return Verdict(
         f"Against the sun, its days run {amount} {'late' if late_s > 0 else 'early'}{when}",
-        " ".join([*(mendings or ["Name the time zone of its clock with --timezone."]), elsewhere]),
+        " ".join([*mendings, elsewhere])
+        if mendings
+        else f"No time zone makes its days fit. Check {_ELSEWHERE}",
         bool(certain),
         bool(certain and len(days.late_s) >= 7 and share > 0.1),
     )

@@ -9,7 +9,7 @@ import pytest
 
 from edge.config import Site, load_config
 from edge.times import KWH_PER_SLOT_W, day_span
-from tests.support.exports import read
+from tests.support.exports import read, refusal
 
 CASES = Path(__file__).with_name("cases")
 
@@ -22,7 +22,11 @@ def utc_s(text):
 def test_case(name):
     expected = json.loads((CASES / name / "expected.json").read_text())
     site = load_config(CASES / name / "site.toml").site
+    if expected.get("refused"):
+        assert "no solar production" in refusal(CASES / name / expected["file"], site=site)
+        return
     result = read(CASES / name / expected["file"], site=site)
+    assert result.limited is None
     day = result.series.between(*day_span(date.fromisoformat(expected["day"]), site.zone))
     assert np.nansum(day.values) * KWH_PER_SLOT_W == pytest.approx(expected["kwh"], rel=0.01)
     assert day.starts_s[np.nanargmax(day.values)] == utc_s(expected["peak_slot_utc"])

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from edge.errors import HistoryError
-from trainer.reading.cells.words import fold
+from trainer.reading.cells.words import POWER, fold, words
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,10 @@ def unit_in(heading: str) -> Unit | None:
     spaced = re.sub(r"(?<=[a-z]{2})(kWh?|[KM][Ww]h?|Wh?|Watts?)$", r" \1", heading)
     if joules := _JOULES_IN_TEXT.search(heading):
         return unit_named(joules[0])
+    other = any(_FOREIGN.fullmatch(fold(inside).strip()) for inside in _BRACKETED.findall(heading))
     for match in reversed(list(_IN_TEXT.finditer(spaced))):
+        if other and match[0].lower() == "w" and not POWER.search(words(heading)):
+            continue  # In "Current T / W / C (A)", W is a phase.
         if not re.search(r"(?<![^\W_])\d[\d.,]* ?$", spaced[: match.start()]):
             return unit_named(match[0])
     return None

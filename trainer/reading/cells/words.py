@@ -162,17 +162,23 @@ HOUSE = _any(
 DURATION = _any(
     r"(period|interval|duration|dauer|duree|duraci|durata|time_?span)\w*_(in_)?(s|sec\w*|sek\w*)>"
 )
+_NOT_MEASURED = (
+    "irradia radia strahlung <ghi> <poa> <wind reactiv reativ blind apparent aparente schein forecast prognos"
+    " previs predict throttl abgeregelt gedrosselt begrensd expected estimat theoret simulat <limit curtail"
+    " <loss> <max <min> <minim <peak nominal <rated> capacit installed specific spezifisch normali[sz]ed"
+    " saving remaining tomorrow yesterday <p_[19]0>"
+)
+NOT_MEASURED = _any(_NOT_MEASURED)
+"""What may be in watts and look like a roof, and still is no measurement of its active power."""
 OTHER = _any(
+    _NOT_MEASURED,
     "<volt(age|s)?> voltage spann?(un|in)g tens(ion|ao|ione) napiec",
     "<current(?!_?(ac_|pv_|solar_)?(power|prod|gener))",
-    "<amp(s|ere)?> corrente corriente <courant <stroom$ <[vui]_?(ac|dc|pv) freq temp(?!o>|s>) irradia radia",
-    "strahlung <ghi> <poa> <wind humid cloud status <mode> <code> error fault alarm warn reactiv reativ",
-    "blind apparent aparente schein factor <pf> <cos efficien <ratio> percent forecast prognos previs",
-    "predict throttl abgeregelt gedrosselt begrensd",
-    "expected estimat theoret simulat <limit curtail <loss> <max <min> <minim <peak nominal <rated> capacit",
-    "installed specific spezifisch normali[sz]ed revenue price <cost saving earning <co_2 serial <sn> <id>",
-    "<no> <nr> <number> <unnamed <row> postcode latitude longitude elevation azimuth quality <rssi> <uptime",
-    "<hours$ runtime <duration <count> remaining tomorrow yesterday devices_reporting <p_[19]0>",
+    "<amp(s|ere)?> corrente corriente <courant <stroom$ <[vui]_?(ac|dc|pv) freq temp(?!o>|s>)",
+    "humid cloud status <mode> <code> error fault alarm warn factor <pf> <cos efficien <ratio> percent",
+    "revenue price <cost earning <co_2 serial <sn> <id> <no> <nr> <number> <unnamed <row> postcode",
+    "latitude longitude elevation azimuth quality <rssi> <uptime <hours$ runtime <duration <count>",
+    "devices_reporting",
 )
 
 MONTHS = (

@@ -14,9 +14,10 @@ from typing import IO, cast
 
 from edge.errors import HistoryError
 from trainer.reading import size_limits
+from trainer.reading.errors import NoHistoryError
 from trainer.reading.files import databases, delimited, json_rows, markup, solar_log, workbook
 from trainer.reading.files.encoding import text_encoding
-from trainer.reading.files.grid import Grid
+from trainer.reading.files.grid import Grid, TextRows
 
 Opener = Callable[[], IO[bytes]]
 
@@ -106,10 +107,19 @@ def _zipped(content: bytes, sheet: str | None, depth: int) -> Iterator[Grid]:
         size_limits.require_at_most(len(members), size_limits.MAX_SERIES, "files in a zip")
         for member in members:
             opener = functools.partial(archive.open, member)
-            if member.filename.lower().endswith((".gz", ".zip")):
+            if member.file_size and member.filename.lower().endswith((".gz", ".zip")):
                 raise HistoryError("It is an archive within an archive", "Unpack it first.")
-            for grid in _grids(opener, sheet, depth + 1):
-                yield replace(grid, sheet=f"{member.filename} {grid.sheet}".strip())
+            try:
+                for grid in _grids(opener, sheet, depth + 1):
+                    yield replace(grid, sheet=f"{member.filename} {grid.sheet}".strip())
+            except NoHistoryError as error:
+                yield Grid(_refusing(error), member.filename)
+
+
+def _refusing(error: NoHistoryError) -> TextRows:
+    """Return rows that raise when they are read, so that only this member of an archive is passed over."""
+    yield from ()
+    raise error
 
 
 def _text_grids(opener: Opener) -> Iterator[Grid]:
@@ -125,9 +135,11 @@ def _text_grids(opener: Opener) -> Iterator[Grid]:
         start = start.lstrip("\ufeff \t\n")
         text.seek(0)
         if not start:
-            raise HistoryError("The file is empty", _EXPORT_AGAIN)
+            raise NoHistoryError("The file is empty", _EXPORT_AGAIN)
         if not _is_text(start):
-            raise HistoryError("This is not a table but a PDF, a picture or other binary data", _EXPORT_AGAIN)
+            raise NoHistoryError(
+                "This is not a table but a PDF, a picture or other binary data", _EXPORT_AGAIN
+            )
         if json_rows.looks_like_json(start) or start.startswith("<"):
             size_limits.require_at_most(size, size_limits.MAX_DOCUMENT_BYTES, "bytes for JSON or HTML")
             read = markup.markup_grid if start.startswith("<") else json_rows.json_grid

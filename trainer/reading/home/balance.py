@@ -28,6 +28,8 @@ _RESTATED = 0.2
 """A column adds nothing if the others explain all but this share of it. It allows for coarse counters."""
 _CLOSES = 0.15
 """A balance closes if what is left over is below this share of the load. Chosen to allow for losses."""
+_CONFIRMS = 0.05
+"""A column is the shortfall or the surplus of a load if it differs by less than this share. Chosen."""
 _MOST_SUNNY = 0.6
 """A load that correlates more with production than this probably holds an export. Chosen."""
 
@@ -59,42 +61,58 @@ class OpenBalanceError(Exception):
 
 
 def derived_balance(traces: list[Trace], sun: Sunshine) -> Balance:
-    """Return the balance that gives the load where no column holds it. Raises OpenBalanceError."""
-    terms = _terms(traces, sun)
-    names = listed(term.name for term in terms)
-    if all(term.hint is Hint.BATTERY for term in terms):
-        raise OpenBalanceError("no column shows the exchange with the grid" if terms else "")
-    pv_w = sun.pv_w
-    unnamed = [term for term in terms if term.hint is Hint.UNKNOWN]
+    """Return the balance that gives the load where no column holds it. Raises OpenBalanceError.
+
+    Columns with no telling name are taken in only if the named ones do not suffice.
+    """
+    named = _named_terms(traces, sun)
+    try:
+        return _derived(named, traces, sun)
+    except OpenBalanceError:
+        unnamed = _independent(_unnamed_terms(traces, sun), named)
+        if not unnamed:
+            raise
+    return _derived([*named, *unnamed][:_MOST_TERMS], traces, sun)
+
+
+def _derived(terms: list[Trace], traces: list[Trace], sun: Sunshine) -> Balance:
     battery = [term for term in terms if term.hint is Hint.BATTERY]
-    if not _runs_both_ways([term for term in terms if term.hint is not Hint.BATTERY], traces, Hint.GRID, sun):
+    grid = [term for term in terms if term not in battery]
+    has_unnamed = any(term.hint is Hint.UNKNOWN for term in terms)
+    if not grid:
+        raise OpenBalanceError("no column shows the exchange with the grid" if terms else "")
+    if not _shows_export(grid, terms, traces, sun):
+        names = listed(term.name for term in grid)
         raise OpenBalanceError(f"the exchange with the grid is shown in one direction only ({names})")
-    if not _runs_both_ways(battery, traces, Hint.BATTERY, sun):
-        output = next((t for t in traces if t.hint is Hint.OUTPUT and _holds_battery(t, sun)), None)
+    pv_w = sun.pv_w
+    if len(battery) < 2 and not any(direction(term.slots.values, sun) is Direction.BOTH for term in battery):
+        output = next((t for t in traces if t.hint is Hint.OUTPUT and _is_after_battery(t, sun)), None)
         if output:
-            terms, pv_w = [output, *(term for term in terms if term not in battery)], np.zeros_like(pv_w)
-        elif battery or (len(unnamed) < 2 and any(map(_is_cycling, traces))):
+            terms, pv_w = [output, *grid], np.zeros_like(pv_w)
+        elif battery or (not has_unnamed and any(map(_is_cycling, traces))) or _hides_a_battery(terms, sun):
             raise OpenBalanceError(
-                "there is a battery, but no columns show both its charge and its discharge"
+                "there seems to be a battery, but no columns show its charge and discharge"
             )
-    best = min(_signings(terms, pv_w), key=_implausibility)
+    ways = [direction(term.slots.values, sun) for term in terms]
+    best = min((one for one in _signings(terms, pv_w) if _keeps_directions(one, ways)), key=_implausibility)
     load_w = smoothed(best.load_w)
     why = unlike_a_house(load_w, sun, most_idle=0.02)
-    if not why and unnamed and correlation(load_w, sun.pv_w) > _MOST_SUNNY:
+    if not why and has_unnamed and correlation(load_w, sun.pv_w) > _MOST_SUNNY:
         why = "it follows the sun"
     if why:
-        raise OpenBalanceError(
-            f"{best} is not a home's load, since {why}; perhaps a battery or a roof is missing"
-        )
+        raise OpenBalanceError(f"{best} is no home's load: {why}, as if a battery or a roof were missing")
     return best
 
 
 def closed_balance(load: Trace, traces: list[Trace], sun: Sunshine) -> Balance | None:
     """Return the columns that add up to a known load, if some do."""
-    terms = _terms([trace for trace in traces if trace is not load], sun)
-    load_w = load.slots.values
-    best = min(_signings(terms, sun.pv_w), key=lambda balance: _left_over(balance.load_w, load_w))
-    return best if terms and _left_over(best.load_w, load_w) < _CLOSES else None
+    traces, load_w = [trace for trace in traces if trace is not load], load.slots.values
+    named = _named_terms(traces, sun)
+    for terms in (named, [*named, *_independent(_unnamed_terms(traces, sun), named)][:_MOST_TERMS]):
+        best = min(_signings(terms, sun.pv_w), key=lambda balance: _left_over(balance.load_w, load_w))
+        if terms and _left_over(best.load_w, load_w) < _CLOSES:
+            return best
+    return None
 
 
 def is_confirmed(load: Trace, traces: list[Trace], sun: Sunshine) -> bool:
@@ -108,7 +126,8 @@ def is_confirmed(load: Trace, traces: list[Trace], sun: Sunshine) -> bool:
     short_w = load_w - sun.pv_w
     for flow_w in (np.maximum(short_w, 0), np.maximum(-short_w, 0)):
         others = (np.abs(trace.slots.values) for trace in traces if trace is not load)
-        if np.nansum(sun.pv_w) > np.nansum(load_w) / 4 and any(_left_over(w, flow_w) < 0.05 for w in others):
+        is_distinct = min(_left_over(sun.pv_w, flow_w), _left_over(load_w, flow_w)) > 2 * _CONFIRMS
+        if is_distinct and any(_left_over(w, flow_w) < _CONFIRMS for w in others):
             return True
     balance = closed_balance(load, traces, sun)
     return balance is not None and any(trace.hint is not Hint.BATTERY for _, trace in balance.terms)
@@ -128,29 +147,47 @@ def _signings(terms: list[Trace], pv_w: Floats) -> list[Balance]:
     ]
 
 
+def _keeps_directions(balance: Balance, ways: list[Direction]) -> bool:
+    """Return whether imports add to the load and exports take from it. A battery may charge at any time."""
+    return all(
+        (sign * np.nansum(trace.slots.values) > 0) == (way is Direction.IN)
+        for (sign, trace), way in zip(balance.terms, ways, strict=True)
+        if way is not Direction.BOTH and trace.hint not in (Hint.BATTERY, Hint.OUTPUT)
+    )
+
+
 def _implausibility(balance: Balance) -> float:
     """Return how much a balance's load swings, with a heavy weight on negative watts."""
     load_w = balance.load_w[~np.isnan(balance.load_w)]
     return float(load_w.std() + 10 * np.maximum(-load_w, 0).mean()) if len(load_w) else np.inf
 
 
-def _terms(traces: list[Trace], sun: Sunshine) -> list[Trace]:
-    """Return the columns of grid and battery, each flow once. Unnamed ones stand in for a missing side."""
-    ways = {trace: direction(trace.slots.values, sun) for trace in traces}
-    moving = [trace for trace in traces if ways[trace] is not Direction.IDLE]
-    # Finer columns first: power before energy, and one for both directions before two.
-    moving.sort(key=lambda trace: (trace.kinds == ("counter",), ways[trace] is not Direction.BOTH))
-    terms: list[Trace] = []
-    for hint in (Hint.GRID, Hint.BATTERY):
-        terms += _independent([trace for trace in moving if trace.hint is hint], [])
-    grid = [term for term in terms if term.hint is Hint.GRID]
-    battery_unseen = len(grid) == len(terms)
-    if battery_unseen or not _runs_both_ways(grid, traces, Hint.GRID, sun):
-        unnamed = [
-            t for t in moving if t.hint is Hint.UNKNOWN and _is_exchange(t, ways[t], moving, ways, sun)
-        ]
-        terms += _independent(unnamed, terms)
-    return terms[:_MOST_TERMS]
+def _moving(traces: list[Trace], hint: Hint, sun: Sunshine) -> dict[Trace, Direction]:
+    """Return the directions of the traces with this hint that are not all zero, the finest first."""
+    ways = {trace: direction(trace.slots.values, sun) for trace in traces if trace.hint is hint}
+    order = sorted(ways, key=lambda trace: (trace.kinds == ("counter",), ways[trace] is not Direction.BOTH))
+    return {trace: ways[trace] for trace in order if ways[trace] is not Direction.IDLE}
+
+
+def _named_terms(traces: list[Trace], sun: Sunshine) -> list[Trace]:
+    """Return the columns that are named after the grid or the battery, each flow once."""
+    named = (_independent(list(_moving(traces, hint, sun)), []) for hint in (Hint.GRID, Hint.BATTERY))
+    return [term for terms in named for term in terms][:_MOST_TERMS]
+
+
+def _unnamed_terms(traces: list[Trace], sun: Sunshine) -> list[Trace]:
+    """Return the other columns that behave like grid or battery, which make up the difference to the load."""
+    ways = _moving(traces, Hint.UNKNOWN, sun) | _moving(traces, Hint.GRID, sun)
+    signed = [
+        t for t in ways if ways[t] is Direction.BOTH and abs(correlation(t.slots.values, sun.pv_w)) > 0.15
+    ]
+    inflows = _independent([t for t in ways if ways[t] is Direction.IN and _is_inflow(t, sun)], signed)
+    inflow_w = np.sum([np.abs(trace.slots.values) for trace in inflows], axis=0)
+    outflows = [t for t in ways if inflows and ways[t] is Direction.OUT and _is_outflow(t, inflow_w, sun)]
+    outflows = _independent(sorted(outflows, key=lambda t: -np.nansum(np.abs(t.slots.values))), signed)
+    # Grid and battery each have two directions. One left over is an appliance, and nothing says which.
+    paired = [*inflows, *outflows] if len(inflows) == len(outflows) <= 2 - len(signed) else []
+    return [trace for trace in (*signed, *paired) if trace.hint is Hint.UNKNOWN]
 
 
 def _independent(traces: list[Trace], known: list[Trace]) -> list[Trace]:
@@ -175,47 +212,68 @@ def _restates(values: Floats, sides: list[Floats]) -> bool:
     return bool(np.abs(inputs[rows] @ weights - wanted[rows]).sum() <= _RESTATED * np.abs(wanted[rows]).sum())
 
 
-def _is_exchange(
-    trace: Trace, way: Direction, others: list[Trace], ways: dict[Trace, Direction], sun: Sunshine
-) -> bool:
-    """Return whether an unnamed column behaves like grid or battery, which make up a difference."""
+def _is_inflow(trace: Trace, sun: Sunshine) -> bool:
+    """Return whether a column runs for much of the time, but not when the roof gives most."""
     flow_w = np.abs(trace.slots.values)
-    if way is Direction.BOTH:
-        return abs(correlation(trace.slots.values, sun.pv_w)) > 0.15
-    if way is Direction.IN:
-        bright, known = sun.brightest(~np.isnan(flow_w)), flow_w[~np.isnan(flow_w)]
-        return bool(
-            bright.any() and np.median(flow_w[bright]) < known.mean() / 10 and np.mean(known > 0) > 0.15
-        )
-    # Power leaves the house only while none comes in. The roof's share of the load does not wait for that.
-    inflows = [np.abs(other.slots.values) for other in others if ways[other] is Direction.IN]
-    inflows = [inflow_w for inflow_w in inflows if unlike_a_house(inflow_w, sun)]
+    bright, known_w = sun.brightest(~np.isnan(flow_w)), flow_w[~np.isnan(flow_w)]
+    return bool(
+        bright.any() and np.median(flow_w[bright]) < known_w.mean() / 10 and np.mean(known_w > 0) > 0.15
+    )
+
+
+def _is_outflow(trace: Trace, inflow_w: Floats, sun: Sunshine) -> bool:
+    """Return whether a column is within the roof's output, and rests while the house needs more than that."""
+    flow_w = np.abs(trace.slots.values)
+    short = (sun.pv_w > 0) & (inflow_w > sun.pv_w / 2) & ~np.isnan(flow_w)
     within_pv = np.nansum(np.maximum(smoothed(flow_w - sun.pv_w), 0)) < np.nansum(flow_w) / 10
-    return bool(inflows and within_pv) and not any(_overlap(flow_w, w, sun) for w in inflows)
+    return bool(within_pv and short.any() and np.median(flow_w[short] / sun.pv_w[short]) < 0.2)
 
 
-def _overlap(out_w: Floats, in_w: Floats, sun: Sunshine) -> bool:
-    """Return whether `out_w` still flows in most slots in which the roof produces and `in_w` outweighs it."""
-    weak = (sun.pv_w > 0) & (in_w > sun.pv_w / 2) & ~np.isnan(out_w)
-    return bool(weak.any() and np.median(out_w[weak] / sun.pv_w[weak]) > 0.6)
+def _shows_export(grid: list[Trace], terms: list[Trace], traces: list[Trace], sun: Sunshine) -> bool:
+    """Return whether the grid's columns show what is drawn and all that is exported.
 
-
-def _runs_both_ways(terms: list[Trace], traces: list[Trace], hint: Hint, sun: Sunshine) -> bool:
-    """Return whether these columns of the grid, or of the battery, show both directions of its flow."""
-    ways = [direction(term.slots.values, sun) for term in terms]
-    if Direction.BOTH in ways or len(terms) > 1:
-        return hint is Hint.BATTERY or Direction.BOTH in ways or len(set(ways)) > 1
-    if ways != [Direction.IN] or hint is Hint.BATTERY:
+    The house hardly ever uses just what the roof gives. So while the roof produces and no flow shows, power
+    goes somewhere unseen. Only a column that is named after the grid can say that the roof was held back.
+    """
+    ways = {term: direction(term.slots.values, sun) for term in grid}
+    if set(ways.values()) == {Direction.OUT} and len(terms) == len(grid):
         return False
-    # Nothing was exported if a column says so, or if the house drew power all the time.
-    stated = any(t.hint is hint and direction(t.slots.values, sun) is Direction.IDLE for t in traces)
-    return stated or not unlike_a_house(np.abs(terms[0].slots.values), sun, most_idle=0.01)
+    if any(term.hint is Hint.GRID and way is not Direction.IN for term, way in ways.items()):
+        return True
+    if any(t.hint is Hint.GRID and direction(t.slots.values, sun) is Direction.IDLE for t in traces):
+        return True
+    flowing_w = np.sum([np.abs(term.slots.values) for term in terms], axis=0)
+    producing = (sun.pv_w > np.nanmax(sun.pv_w) / 10) & ~np.isnan(flowing_w)
+    return bool(producing.any() and np.mean(flowing_w[producing] < sun.pv_w[producing] / 500) < 0.02)
 
 
-def _holds_battery(output: Trace, sun: Sunshine) -> bool:
-    """Return whether an inverter's output goes on while its panels give nothing."""
-    output_w = output.slots.values
-    return bool(np.nansum(output_w[sun.pv_w == 0]) > 0.02 * np.nansum(output_w) > 0)
+def _hides_a_battery(terms: list[Trace], sun: Sunshine) -> bool:
+    """Return whether all flows often rest, as the grid does while a battery makes up the difference.
+
+    A roof that is held back makes the grid rest too, but only in sunshine, and it never exports freely.
+    """
+    flowing_w = np.sum([np.abs(term.slots.values) for term in terms], axis=0)
+    if any(term.kinds == ("counter",) for term in terms):
+        flowing_w = smoothed(flowing_w, 3)
+    known = ~np.isnan(flowing_w + sun.pv_w)
+    if not np.any(known & sun.dark):
+        return False
+    night_w = flowing_w[known & sun.dark].mean()
+    resting = flowing_w < night_w / 30 + sun.pv_w / 100
+    if np.sum(resting & (sun.pv_w < night_w / 4)) > max(known.sum() / 100, 1):
+        return True
+    bright = known & (sun.pv_w > np.nanmax(sun.pv_w) / 5)
+    exports = bright & (sun.pv_w > 2 * night_w) & (flowing_w > sun.pv_w / 3)
+    return bool(min(np.sum(resting & bright), 2 * exports.sum()) > bright.sum() / 7)
+
+
+def _is_after_battery(output: Trace, sun: Sunshine) -> bool:
+    """Return whether an inverter's output has the energy of the production, but at other times."""
+    both = ~np.isnan(output.slots.values + sun.pv_w)
+    output_w, pv_w = output.slots.values[both], sun.pv_w[both]
+    if not 0.6 * pv_w.sum() < output_w.sum() < 1.5 * pv_w.sum():
+        return False
+    return bool(np.abs(smoothed(output_w - pv_w)).sum() > 0.02 * pv_w.sum())
 
 
 def _is_cycling(trace: Trace) -> bool:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from edge.quality.fault import stretches
 from edge.series import Bools, Floats
 from edge.times import SLOTS_PER_DAY
 
@@ -56,11 +57,12 @@ def smoothed(values: Floats, slots: int = 4) -> Floats:
 def without_padding(load_w: Floats) -> Floats:
     """Turn zeros at the end, and those that last most of a day, into gaps. Portals write them for no data."""
     zero = np.nan_to_num(load_w) == 0
-    values = load_w.copy()
-    for first, stop in np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2).tolist():
-        if stop == len(values) or stop - first > 0.8 * SLOTS_PER_DAY:
-            values[first:stop] = np.nan
-    return values
+    padded = np.zeros(len(load_w), dtype=bool)
+    for first, stop in stretches(zero).tolist():
+        padded[first:stop] = stop == len(load_w) or stop - first > 0.8 * SLOTS_PER_DAY
+    # What runs only for hours at a time is an appliance, and its zeros are real.
+    is_appliance = np.max(np.diff(stretches(~padded)), initial=0) < SLOTS_PER_DAY / 3
+    return load_w if is_appliance else np.where(padded, np.nan, load_w)
 
 
 def unlike_a_house(load_w: Floats, sun: Sunshine, *, most_idle: float = 0.1) -> str:
@@ -72,6 +74,8 @@ def unlike_a_house(load_w: Floats, sun: Sunshine, *, most_idle: float = 0.1) -> 
     known = ~np.isnan(load_w)
     if known.sum() < FEWEST_SLOTS:
         return "it has too few values"
+    if not np.any(load_w[known]):
+        return "it is always zero"
     idle = load_w <= _IDLE_SHARE * np.median(np.abs(load_w[known & (load_w != 0)]))
     night, bright = known & sun.dark, sun.brightest(known)
     if np.mean(load_w[known] < -0.1 * np.abs(load_w[known]).mean()) > most_idle / 2:
@@ -91,9 +95,11 @@ def direction(flow_w: Floats, sun: Sunshine) -> Direction:
         return Direction.IDLE
     if min(above, below) > (above + below) / 200:
         return Direction.BOTH
-    # What flows out comes from the roof, and so rises and falls with it.
+    # What flows out comes from the roof, and so runs by day. A battery may export a little at night.
     size_w = np.abs(flow_w)
-    return Direction.OUT if correlation(size_w, sun.pv_w) > 0 else Direction.IN
+    by_night = np.nansum(size_w[sun.dark]) / (above + below)
+    is_out = by_night < (0.3 if correlation(size_w, sun.pv_w) > 0.5 else 0.03)
+    return Direction.OUT if is_out else Direction.IN
 
 
 def correlation(first: Floats, second: Floats) -> float:

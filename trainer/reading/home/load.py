@@ -7,6 +7,8 @@ import numpy as np
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.home import HomeHistory
+from edge.quality.fault import without_faults
+from edge.quality.load import load_faults
 from edge.series import Floats, SlotSeries
 from edge.sun import elevation_deg
 from edge.times import KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY
@@ -205,10 +207,11 @@ def _derived(flows: list[Trace], sun: Sunshine, options: ReadOptions, reasons: l
 
 
 def _sound(load_w: Floats, site: Site, options: ReadOptions) -> tuple[Floats, list[str]]:
-    """Return the load with its faults as gaps, and a line that counts them."""
-    faulty = (load_w < 0) | ((load_w == 0) | (load_w > top_w(site))) & (not options.keep_suspect)
-    notes = [f"  zero, negative, stuck or absurd values turned into gaps: {faulty.sum():,} slots"]
-    return np.where(faulty, np.nan, load_w), notes if faulty.any() else []
+    """Return the load with its faults as gaps, and lines that count them."""
+    faults = load_faults(SlotSeries(0, load_w), site.capacity_w)
+    faults = [fault for fault in faults if not options.keep_suspect or fault.kind == "negative"]
+    notes = [f"  {fault.what} turned into gaps: {fault.marked.sum():,} slots" for fault in faults]
+    return np.maximum(without_faults(load_w, faults), 0), notes
 
 
 def _history(start_s: int, load_w: Floats, balance: Balance | None, traces: list[Trace]) -> HomeHistory:

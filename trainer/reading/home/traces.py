@@ -20,11 +20,11 @@ from trainer.reading import size_limits
 from trainer.reading.cells import words
 from trainer.reading.cells.units import UNITS, Unit, unit_in, unit_option
 from trainer.reading.errors import NoHistoryError
-from trainer.reading.home.meters import meter_power
 from trainer.reading.options import Kind, ReadOptions
 from trainer.reading.power.choice import Choice, channels_named
 from trainer.reading.power.meaning import Meaning, possible_kinds
 from trainer.reading.power.measure import in_watts, sampled, stated_unit
+from trainer.reading.power.meters import meter_power, resets_like_a_meter
 from trainer.reading.power.roles import Role, role_of, role_of_text
 from trainer.reading.tables.channels import Channel
 from trainer.reading.tables.timed import TimedTable
@@ -170,6 +170,8 @@ def _trace(
         unit = unit or stated_unit(channel, samples, table)
         upward = samples.scaled(-1) if np.nanmax(samples.values) <= 0 else samples
         kinds = possible_kinds(upward, channel.name, unit, step, top_w(site))
+        if kinds == ["counter"] and not resets_like_a_meter(upward.times_s, upward.values, site):
+            kinds = ["energy"] if unit else ["power", "energy"]
         if options.kind and is_load and not choice:
             kinds = [options.kind]
         if kinds == ["counter"]:

@@ -1,35 +1,47 @@
-"""Pick the channel that holds production, or refuse when that is in doubt."""
+"""Choose the column that holds production.
+
+Every column that could be power or energy is measured, and only those that behave like the site's roof stay
+in the running. Their names then say which to prefer, and their numbers can overrule that.
+"""
 
 import fnmatch
+import functools
 import re
-from contextlib import suppress
+from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import combinations, groupby
 
 import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.quality.ranges import spikes
-from edge.series import Floats, SlotSeries
-from edge.times import SLOT_S
 from trainer.reading.cells import words
 from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.options import ReadOptions
-from trainer.reading.power.measure import Measured, measure
-from trainer.reading.power.roles import FLOWS, Candidate, Role, candidates, role_of, role_of_text
-from trainer.reading.sun_check import follows_days
+from trainer.reading.power import relations
+from trainer.reading.power.contenders import Contender, contender, contenders, numbered_alike, summed
+from trainer.reading.power.likeness import FEWEST_SLOTS, Flaw, wakes_with_the_sun
+from trainer.reading.power.measure import Measured, is_plain, measure
+from trainer.reading.power.roles import (
+    FLOWS,
+    SOLAR,
+    VAGUE,
+    Candidate,
+    Role,
+    candidates,
+    role_of,
+    role_of_text,
+)
+from trainer.reading.sun_check import dark_share
 from trainer.reading.tables.channels import Channel
 from trainer.reading.tables.timed import TimedTable
 
-_MOST_COMPARED = 40
-_MOST_FLOWS = 12
-_FEWEST_SLOTS = 6
-"""A channel that produces in fewer slots is empty, if another is not."""
-_LOSSES = 0.12
-"""Two measurements of one roof, as before and after the inverter, differ by less than this share."""
+_MOST_MEASURED, _MOST_FLOWS = 80, 12
+"""The most candidates, and the most columns of other flows, that are measured in one table. Chosen."""
 _KINDS = ("power", "energy", "counter")
+"""From the finest to the coarsest."""
 _CHOOSE = "Name the production with --column; repeat --column to add several up."
+NO_PRODUCTION = "It holds no solar production"
+EXPORT_PRODUCTION = "Export the production. If one of its columns is that after all, name it with --column."
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,47 +57,282 @@ class Choice:
     """The columns that were added up."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Contender:
-    candidate: Candidate
-    measured: Measured
-    slots: SlotSeries
-
-    @property
-    def slots_w(self) -> Floats:
-        return self.slots.values
-
-
 def choose(table: TimedTable, site: Site, options: ReadOptions) -> Choice:
-    """Return the table's production in watts."""
+    """Return the table's production in watts.
+
+    If no column looks like a roof, this is the one with the likeliest name. A short table may only show a day
+    of snow, so it is left to the caller to judge it together with the days around it.
+    """
     if not table.channels:
         raise NoHistoryError(
             f"No column beside the time holds numbers ({listed(table.names) or 'there is only one'})",
             "Export the power or energy too, as in time,power_w.",
         )
     if options.columns:
-        named = dict.fromkeys(c for wanted in options.columns for c in channels_named(table.channels, wanted))
-        return Choice(measure(tuple(named), table, site, options), True, channels=tuple(named))
-    found = candidates(table.channels)
-    if len(table.channels) == 1 and table.channels[0].on_change and role_of(table.channels[0]) is Role.GRID:
+        named = tuple(
+            dict.fromkeys(c for wanted in options.columns for c in channels_named(table.channels, wanted))
+        )
+        return Choice(measure(named, table, site, options), True, channels=named)
+    first = table.channels[0]
+    if len(table.channels) == 1 and first.on_change and role_of(first) is Role.GRID:
         # The one entity that the owner downloaded. Some roofs do feed all they make into the grid.
-        measured = measure((table.channels[0],), table, site, options)
-        note = (
-            "warning: by its name this is a grid meter, which shows production only if none is used on site"
+        return Choice(_with_grid_warning(measure((first,), table, site, options)), True, True, (first,))
+    best = _Contest(table, site, options).winner()
+    return Choice(best.measured, False, channels=best.candidate.channels)
+
+
+def _with_grid_warning(measured: Measured) -> Measured:
+    note = "warning: by its name this is a grid meter, which shows production only if none is used on site"
+    return replace(measured, notes=[*measured.notes, note])
+
+
+class _Contest:
+    """The columns of one table, measured as far as it takes to choose among them."""
+
+    def __init__(self, table: TimedTable, site: Site, options: ReadOptions) -> None:
+        self._table, self._site, self._options = table, site, options
+        self._sheet_role = role_of_text(table.sheet)
+        self._failures: list[tuple[Candidate, HistoryError]] = []
+        self._all: list[Contender] = []
+        for candidate in candidates(table.channels)[:_MOST_MEASURED]:
+            if self._sheet_role not in FLOWS or candidate.role not in VAGUE:
+                try:
+                    self._all.append(contender(candidate, table, site, options))
+                except HistoryError as error:
+                    self._failures.append((candidate, type(error)(error.cause, error.remedy)))
+
+    @functools.cached_property
+    def _flows(self) -> list[Contender]:
+        named = [Candidate((c,), role, 0) for c in self._table.channels if (role := role_of(c)) in FLOWS]
+        return contenders(named[:_MOST_FLOWS], self._table, self._site, self._options)
+
+    def _others(self) -> list[Contender]:
+        return [*(one for one in self._all if not one.error), *self._flows]
+
+    def winner(self) -> Contender:
+        """Return the production. Raises if there is none, or if it is in doubt."""
+        is_alone = len(self._all) == 1 and not self._failures and not self._all[0].error
+        has_flows = any(role_of(c) in (Role.GRID, Role.FLOW, Role.BATTERY) for c in self._table.channels)
+        if is_alone and not has_flows:
+            return self._all[0]
+        own = [
+            c
+            for c in self._all
+            if is_plain(self._table) and c.candidate.name.lower() == "power_w" and not c.error
+        ]
+        self._all = _with_sums(self._all)
+        roofs = [c for c in self._all if not c.flaw and c.cover >= FEWEST_SLOTS]
+        if own and own[0].flaw not in (None, Flaw.EMPTY):
+            return own[0]
+        self._require_known_unit(roofs)
+        roofs = [roof for roof in roofs if not roof.error]
+        if not roofs:
+            return self._without_a_roof()
+        if has_flows:
+            roofs += [grid for grid in self._grid_named_roofs() if _is_finer(grid, roofs)]
+        best = self._best(roofs)
+        named = [c for c in self._all if c.measured.is_named and c.measured.meaning.stated and not c.error]
+        if named and best.candidate.role is Role.UNKNOWN and not best.measured.meaning.stated:
+            raise _doubt([named[0], best])  # With no name and no unit, it may be a current or an irradiance.
+        if not best.measured.is_named and relations.is_export(best, self._others()):
+            cause = "is zero while the sun is up and another column runs, as an export to the grid is"
+            raise NoHistoryError(f"{NO_PRODUCTION}: {quoted(best.candidate.name)} {cause}", EXPORT_PRODUCTION)
+        if any(role_of(channel) is Role.GRID for channel in self._table.channels):
+            self._require_more_than_export(best)
+        return best
+
+    def _require_known_unit(self, roofs: list[Contender]) -> None:
+        """Raise the error of a column that could not be read, if it is likelier than all that could."""
+        sound = [roof for roof in roofs if not roof.error]
+        unread = [(c.candidate, c.error) for c in (roofs if sound else self._all) if c.error and not c.flaw]
+        unread += [(c, error) for c, error in self._failures if not isinstance(error, NoHistoryError)]
+        likeliest = max(((_rank(c, sound), c.measured.meaning.stated) for c in sound), default=None)
+        for candidate, error in sorted(unread, key=lambda failure: -failure[0].rank):
+            if likeliest is None or (_says_power(candidate) and (candidate.rank, False) >= likeliest):
+                raise error
+
+    def _grid_named_roofs(self) -> list[Contender]:
+        """Return the roofs among the grid's columns. Some inverters call their output grid power."""
+        grid = [c for c in self._flows if c.candidate.role is Role.GRID and c.cover >= FEWEST_SLOTS]
+        return [c for c in grid if not c.flaw and wakes_with_the_sun(c.measured, self._site)]
+
+    def _without_a_roof(self) -> Contender:
+        """Return the likeliest column of a table in which no candidate is clearly a roof, or raise."""
+        readable = [c for c in self._all if not c.error]
+        sunny = [c for c in self._flows if not c.flaw and c.cover >= FEWEST_SLOTS]
+        if len(grid := self._grid_named_roofs()) and not any(
+            flow.cover and flow not in sunny for flow in self._flows
+        ):
+            best = self._best(grid)
+            if not any(c.measured.is_named and c.flaw is not Flaw.EMPTY for c in readable):
+                return replace(best, measured=_with_grid_warning(best.measured))
+        if readable:
+            best = max(
+                readable,
+                key=lambda c: (
+                    c.measured.meaning.stated or _says_power(c.candidate),
+                    c.candidate.rank,
+                    not c.flaw,
+                    c.flaw is Flaw.NIGHTLY,
+                    c.cover,
+                ),
+            )
+            if best.flaw is not Flaw.EMPTY or not sunny:
+                return best
+        elif self._failures and not self._all:
+            raise self._failures[0][1]
+        reasons = {c.candidate.name: c.flaw.value for c in self._all if c.flaw}
+        judged = {channel for c in self._all for channel in c.candidate.channels}
+        for channel in self._table.channels:
+            role = role_of(channel)
+            if channel not in judged and (role := self._sheet_role if role in VAGUE else role) not in SOLAR:
+                reasons[channel.name] = f"is {role.value}"
+        said = "; ".join(f"{quoted(name)} {why}" for name, why in list(reasons.items())[:6])
+        raise NoHistoryError(f"{NO_PRODUCTION}: {said}", EXPORT_PRODUCTION)
+
+    def _best(self, roofs: list[Contender]) -> Contender:
+        """Return the one that is the whole roof, preferring the likeliest name. Raises if in doubt."""
+        dark = {roof: dark_share(roof.measured.intervals, self._site) for roof in roofs}
+        roofs = [roof for roof in roofs if dark[roof] < min(dark.values()) + 0.25]  # All share one clock.
+        for is_worse in (relations.runs_on_battery, relations.is_dead_beside):
+            roofs = [c for c in roofs if not any(c is not o and is_worse(c, o) for o in roofs)] or roofs
+        top = [c for c in roofs if _rank(c, roofs) == max(_rank(roof, roofs) for roof in roofs)]
+        best = self._whole(top, roofs)
+        larger = [
+            c
+            for c in roofs
+            if c not in top
+            and relations.exceeds(c, best)
+            and (self._is_part(best, c) or (c.candidate.role is not Role.DC and _rank(c, roofs) > 1))
+        ]
+        if larger:
+            if not all(self._is_part(best, whole) for whole in larger):
+                raise _doubt([best, *larger])
+            best = self._whole(larger, roofs)
+        finer = [c for c in roofs if c.candidate.role in (Role.GENERIC, Role.GRID) and _is_finer(c, [best])]
+        return finer[0] if finer and best.measured.meaning.kind == "counter" else best
+
+    def _is_part(self, part: Contender, whole: Contender) -> bool:
+        return relations.is_part(part, whole, self._others)
+
+    def _whole(self, rivals: list[Contender], roofs: list[Contender]) -> Contender:
+        """Return the rival that the others add up to, are shares of, or only restate."""
+        wholes = [c for c in rivals if not any(self._is_part(c, other) for other in rivals)] or rivals
+        for group in (rivals, wholes):
+            if total := next((c for c in _finest_first(group) if relations.is_sum(c, group)), None):
+                return total
+        for number, one in enumerate(wholes):
+            if not all(_restates(one, other, roofs) for other in wholes[:number]):
+                raise _doubt(wholes)
+        best = next(c for c in _finest_first(wholes) if c.cover >= 0.7 * max(c.cover for c in wholes))
+        # Of an inverter's two sides, the output is the smaller.
+        twins = [c for c in wholes if _view(c) == _view(best) and c.cover >= 0.9 * best.cover]
+        return min(twins, key=lambda c: np.nansum(c.slots.values))
+
+    def _require_more_than_export(self, best: Contender) -> None:
+        """Refuse a column that equals the load whenever power is sold, as the roof's share of it does."""
+        best_w = best.slots.values
+        loads = [c for c in self._flows if c.candidate.role is Role.CONSUMPTION and c.flaw is Flaw.NEVER_DARK]
+        for export in self._flows:
+            selling = export.beside(best) > np.nanmax(best_w, initial=0) / 10
+            is_export = export.candidate.role is Role.GRID and export.flaw in (None, Flaw.BRIEF)
+            for load in loads if is_export and selling.sum() >= FEWEST_SLOTS else ():
+                load_w = load.beside(best)[selling]
+                if np.mean(np.abs(best_w[selling] - load_w) < load_w / 50) > 0.8:
+                    raise HistoryError(
+                        f"{quoted(best.candidate.name)} equals {quoted(load.candidate.name)} whenever power "
+                        "is exported, so it is only what the house took from the roof",
+                        _CHOOSE,
+                    )
+
+
+def _with_sums(found: list[Contender]) -> list[Contender]:
+    """Replace numbered columns by their sum where the numbers show that they are strings or phases.
+
+    They do if another column measures that sum, or if there are three that are all but equal. An inverter's
+    numbered inputs need no such proof.
+    """
+    families: dict[object, list[Contender]] = {}
+    for one in found:
+        if not one.error and (family := numbered_alike(one)):
+            families.setdefault(family, []).append(one)
+    groups = [group for group in families.values() if sum(not c.flaw for c in group) > 1]
+    sums = [summed(group) for group in groups]
+    witnesses = [c for c in found if not c.error and not any(c in group for group in groups)]
+    for group, total in zip(groups, sums, strict=True):
+        others = witnesses + [s for s in sums if len(s.candidate.channels) != len(group)]
+        is_witnessed = any(
+            relations.mismatch(total, other) < (2 if other.flaw else 1) * relations.LOSSES
+            and relations.mismatch(total, other) < min(relations.mismatch(part, other) for part in group)
+            for other in others
+            if other.flaw in (None, Flaw.BATTERY, Flaw.NEVER_DARK)
         )
-        return Choice(replace(measured, notes=[*measured.notes, note]), True, grid_meter=True)
-    sheet_role = role_of_text(table.sheet)
-    if not found or (sheet_role in FLOWS and found[0].role in (Role.GENERIC, Role.UNKNOWN)):
-        roles = (
-            f"{quoted(c.name)} is {(role_of(c) if not found else sheet_role).value}"
-            for c in table.channels[:6]
+        are_devices = (
+            words.KEY.search(words.words(group[0].candidate.name)) or group[0].candidate.channels[0].key
         )
-        raise NoHistoryError(
-            f"No column is solar production by its name: {', '.join(roles)}",
-            "Export the production. If one of these is that, name it with --column.",
-        )
-    best = _best(found, table, site, options)
-    return Choice(best, False, channels=tuple(c for c in table.channels if c.name in best.name.split(" + ")))
+        are_inputs = group[0].candidate.role is Role.DC
+        if is_witnessed or (not are_devices and (are_inputs or relations.are_phases(group))):
+            found = [*(c for c in found if c not in group), total]
+    return found
+
+
+def _says_power(candidate: Candidate) -> bool:
+    """Return whether a name tells that its column is power or energy, and not a current or a voltage."""
+    named = words.words(candidate.name)
+    is_part = words.PART.search(named) or candidate.role in (Role.AC, Role.DC, Role.UNKNOWN)
+    return not is_part or any(kind.search(named) for kind in (words.POWER, words.ENERGY, words.PRODUCTION))
+
+
+def _rank(one: Contender, rivals: list[Contender]) -> int:
+    """Return how likely a column is by its name. `AC 1` with no unit may be a current, and ranks last."""
+    is_vague = not (one.measured.meaning.stated or _says_power(one.candidate))
+    if is_vague and any(rival.measured.meaning.stated for rival in rivals):
+        return 0
+    return one.candidate.rank + (one.candidate.role is Role.UNKNOWN and one.measured.meaning.stated)
+
+
+def _finest_first(rivals: list[Contender]) -> list[Contender]:
+    return sorted(rivals, key=lambda one: _KINDS.index(one.measured.meaning.kind))
+
+
+def _is_finer(one: Contender, others: list[Contender]) -> bool:
+    """Return whether a column of power agrees with a counter among the others."""
+    counters = [other for other in others if other.measured.meaning.kind == "counter"]
+    return one.measured.meaning.kind == "power" and any(
+        relations.mismatch(one, counter) < 0.05 and one.cover > 0.7 * counter.cover for counter in counters
+    )
+
+
+def _view(one: Contender) -> tuple[object, ...]:
+    """Return what a column measures and how."""
+    candidate, meaning = one.candidate, one.measured.meaning
+    period = frozenset(words.PERIOD.findall(words.words(candidate.name)))
+    resets = meaning.kind == "counter" and any("resets" in note for note in one.measured.notes)
+    return candidate.role, len(candidate.channels), meaning.kind, meaning.unit, period, resets
+
+
+def _restates(one: Contender, other: Contender, roofs: list[Contender]) -> bool:
+    """Return whether two columns measure the same roof, and not two roofs of like size.
+
+    Columns that agree but measure in different ways do. So do two of the same form, if their sum would be
+    more than the site can give, or if they have only one counter between them.
+    """
+    if relations.mismatch(one, other) >= relations.LOSSES:
+        return False
+    if _view(one) != _view(other):
+        return True
+    if numbered_alike(one) and numbered_alike(one) == numbered_alike(other):
+        return False
+    total_w = one.slots.values + other.beside(one)
+    agreeing = Counter(
+        _view(c) for c in roofs if relations.mismatch(c, one) < relations.LOSSES and c.measured.meaning.stated
+    )
+    return bool(np.sum(total_w > 1.2 * one.site.capacity_w) > 1) or 1 in agreeing.values()
+
+
+def _doubt(rivals: list[Contender]) -> HistoryError:
+    channels = [channel for rival in rivals for channel in rival.candidate.channels]
+    return HistoryError(f"Several columns could be the production: {_choices(channels)}", _CHOOSE)
 
 
 def channels_named(channels: list[Channel], wanted: str, option: str = "--column") -> list[Channel]:
@@ -129,236 +376,3 @@ def _choices(channels: list[Channel]) -> str:
     if len(set(names)) < len(names):
         names = [f"{channel.full_name} (number {channel.number})" for channel in channels]
     return listed(names)
-
-
-def _best(found: list[Candidate], table: TimedTable, site: Site, options: ReadOptions) -> Measured:
-    if len(table.channels) == 1:
-        return measure(found[0].channels, table, site, options)
-    contenders = _likeliest(found, table, site, options)
-    slots = contenders[0].slots
-    judged = {contender.candidate for contender in contenders}
-    lesser = [c for c in found if c not in judged and c.role is not Role.DC][:_MOST_COMPARED]
-    others = _alongside(lesser, slots, table, site, options)
-    around = [Candidate((c,), role, 0) for c in table.channels if (role := role_of(c)) in FLOWS]
-    flows = _alongside(around[:_MOST_FLOWS], slots, table, site, options)
-    everything = [*contenders, *others, *flows]
-    wholes = [c for c in contenders if not any(_is_part(c, other, everything) for other in contenders)]
-    best = next((c for c in _by_kind(contenders) if _is_sum(c, contenders)), None) or _settled(
-        wholes or contenders
-    )
-    # The numbers check the names.
-    larger = [
-        c
-        for c in others
-        if _exceeds(c, best)
-        and (
-            c.measured.meaning.stated or c.candidate.role is not Role.UNKNOWN or _is_part(best, c, everything)
-        )
-    ]
-    if larger:
-        if not all(_is_part(best, whole, everything) for whole in larger):
-            raise _doubt([contender.candidate for contender in (best, *larger)])
-        best = _settled([c for c in larger if not any(_is_part(c, other, everything) for other in larger)])
-    _require_more_than_export(best, flows)
-    if best.measured.meaning.kind == "counter":  # a plain "Power" that agrees with it is finer
-        for other in others:
-            finer = other.candidate.role is Role.GENERIC and other.measured.meaning.kind == "power"
-            alike = np.isclose(np.nansum(other.slots_w), np.nansum(best.slots_w), rtol=0.05)
-            if finer and alike and _cover(other) > 0.7 * _cover(best):
-                return other.measured
-    return best.measured
-
-
-def _likeliest(
-    found: list[Candidate], table: TimedTable, site: Site, options: ReadOptions
-) -> list[_Contender]:
-    """Return the candidates with the likeliest names, among those that hold any sunshine."""
-    first: list[_Contender] | NoHistoryError | None = None
-    for _, group in groupby(found, key=lambda candidate: candidate.rank):
-        top = list(group)
-        try:
-            contenders = _contenders(top, table, site, options)
-        except NoHistoryError as error:
-            first = first or error
-            continue
-        except HistoryError:
-            if first is None:
-                raise
-            continue
-        producing = [c for c in contenders if _cover(c) >= _FEWEST_SLOTS]
-        # What never moves is a number or a setting, whatever it is called.
-        producing = [c for c in producing if np.nanmin(c.slots_w) < 0.999 * np.nanmax(c.slots_w)] or producing
-        if first or top[0].role in (Role.GENERIC, Role.UNKNOWN):
-            sunny = [c for c in producing if follows_days(c.measured.intervals)]
-            producing = sunny or ([] if first else producing)
-        if producing and not (first and top[0].role is Role.UNKNOWN):
-            return producing
-        first = first or [max(contenders, key=_cover)]
-    if isinstance(first, list):
-        return first
-    raise first or _doubt(found)
-
-
-def _alongside(
-    wanted: list[Candidate], slots: SlotSeries, table: TimedTable, site: Site, options: ReadOptions
-) -> list[_Contender]:
-    """Return those of these candidates that can be measured, on the same slots."""
-    found = []
-    for candidate in wanted:
-        with suppress(HistoryError):
-            measured = measure(candidate.channels, table, site, options)
-            found.append(_on_slots(candidate, measured, slots.start_s, len(slots), site))
-    return found
-
-
-def _on_slots(candidate: Candidate, measured: Measured, start_s: int, count: int, site: Site) -> _Contender:
-    slots_w = measured.intervals.means(start_s, count)
-    slots_w[spikes(slots_w, site.capacity_w)] = np.nan
-    return _Contender(candidate, measured, SlotSeries(start_s, slots_w))
-
-
-def _contenders(
-    top: list[Candidate], table: TimedTable, site: Site, options: ReadOptions
-) -> list[_Contender]:
-    if len(top) > _MOST_COMPARED:
-        raise _doubt(top)
-    measured, failures = {}, []
-    for candidate in top:
-        try:
-            measured[candidate] = measure(candidate.channels, table, site, options)
-        except HistoryError as error:
-            failures.append(NoHistoryError(error.cause, error.remedy) if _is_empty(candidate) else error)
-    if not measured:
-        raise failures[0]
-    doubts = [error for error in failures if not isinstance(error, NoHistoryError)]
-    if (
-        doubts
-        and not any(one.meaning.stated for one in measured.values())
-        and top[0].role is not Role.UNKNOWN
-    ):
-        raise doubts[0]
-    start_s = min(int(one.intervals.starts_s[0]) for one in measured.values()) // SLOT_S * SLOT_S
-    count = (max(int(one.intervals.ends_s[-1]) for one in measured.values()) - start_s) // SLOT_S + 1
-    return [_on_slots(candidate, one, start_s, count, site) for candidate, one in measured.items()]
-
-
-def _is_empty(candidate: Candidate) -> bool:
-    with suppress(HistoryError):
-        return all(np.sum(np.abs(c.load().values) > 0) < _FEWEST_SLOTS for c in candidate.channels)
-    return False
-
-
-def _cover(contender: _Contender) -> int:
-    return int(np.sum(contender.slots_w > np.nanmax(contender.slots_w, initial=0) / 20))
-
-
-def _by_kind(contenders: list[_Contender]) -> list[_Contender]:
-    return sorted(contenders, key=lambda contender: _KINDS.index(contender.measured.meaning.kind))
-
-
-def _exceeds(larger: _Contender, smaller: _Contender) -> bool:
-    """Return whether `larger` has clearly more energy, is rarely below `smaller`, and is dark at night."""
-    both = ~np.isnan(larger.slots_w + smaller.slots_w)
-    large_w, small_w = larger.slots_w[both], smaller.slots_w[both]
-    return bool(
-        np.count_nonzero(small_w) >= _FEWEST_SLOTS
-        and small_w.sum() < (1 - _LOSSES) * large_w.sum()
-        and np.maximum(small_w - large_w, 0).sum() < 0.03 * small_w.sum()
-        and follows_days(larger.measured.intervals)
-    )
-
-
-def _is_part(part: _Contender, whole: _Contender, everything: list[_Contender]) -> bool:
-    """Return whether one is a share of the other, and not a smaller roof beside it."""
-    if not _exceeds(whole, part) and not (
-        _mismatch(part.slots_w, whole.slots_w) > 0.02 and _completed(part, whole, everything)
-    ):
-        return False
-    if whole.candidate.role is Role.PRODUCTION and part.candidate.role is Role.PV:
-        return True
-    # What the house takes is all there is in weak light.
-    lit = whole.slots_w > np.nanmax(whole.slots_w) / 50
-    same = np.abs(whole.slots_w - part.slots_w)[lit] <= whole.slots_w[lit] / 100
-    return bool(same.mean() > 0.1 and _is_capped(part, whole)) or _completed(part, whole, everything)
-
-
-def _is_capped(part: _Contender, whole: _Contender) -> bool:
-    """Tell a share from a roof that faces another way, whose output meets the other's only in passing."""
-    return bool(np.nanmax(part.slots_w - 1.01 * whole.slots_w) <= np.nanmax(whole.slots_w) / 200)
-
-
-def _completed(part: _Contender, whole: _Contender, everything: list[_Contender]) -> bool:
-    """Return whether one or two other channels make up the difference, slot by slot."""
-    rest_w = whole.slots_w - part.slots_w
-    if np.nansum(rest_w) <= 0 or not follows_days(whole.measured.intervals):
-        return False
-    others = [c.slots_w for c in everything if c is not part and c is not whole and np.nansum(c.slots_w) > 0]
-    for terms in (*combinations(others, 1), *combinations(others[-_MOST_FLOWS:], 2)):
-        wrong_w = np.abs(rest_w - sum(terms))
-        if np.nansum(wrong_w) < 0.05 * rest_w[~np.isnan(wrong_w)].sum():
-            return True
-    return False
-
-
-def _require_more_than_export(best: _Contender, flows: list[_Contender]) -> None:
-    """Refuse what only keeps up with the house while power is sold: that is the roof's share of the load."""
-    loads = [c for c in flows if c.candidate.role is Role.CONSUMPTION]
-    for export in flows:
-        outward = export.candidate.role is Role.GRID and words.OUTWARD.search(
-            words.words(export.candidate.name)
-        )
-        selling = export.slots_w > np.nanmax(best.slots_w, initial=0) / 10
-        if not outward or selling.sum() < _FEWEST_SLOTS or not follows_days(export.measured.intervals):
-            continue
-        for load in loads:
-            whole_load = not follows_days(load.measured.intervals)
-            if (
-                whole_load
-                and np.mean(np.abs(best.slots_w - load.slots_w)[selling] < load.slots_w[selling] / 50) > 0.8
-            ):
-                raise HistoryError(
-                    f"{quoted(best.candidate.name)} equals {quoted(load.candidate.name)} whenever power is "
-                    "exported, so it is only what the house took from the roof",
-                    _CHOOSE,
-                )
-
-
-def _settled(contenders: list[_Contender]) -> _Contender:
-    """Return the best of several columns that measure the same output. Raises if they differ."""
-    best = next(c for c in _by_kind(contenders) if _cover(c) >= 0.7 * max(map(_cover, contenders)))
-    for number, one in enumerate(contenders):
-        if not all(_restates(one, other) for other in contenders[:number]):
-            raise _doubt([contender.candidate for contender in contenders])
-    return best
-
-
-def _mismatch(first_w: Floats, second_w: Floats) -> float:
-    """Return by what share two totals differ, over the slots that both have; 1 if there are none."""
-    both = ~np.isnan(first_w + second_w)
-    totals_w = float(first_w[both].sum()), float(second_w[both].sum())
-    return 1 - min(totals_w) / max(totals_w) if max(totals_w) > 0 else 1.0
-
-
-def _is_sum(whole: _Contender, contenders: list[_Contender]) -> bool:
-    smaller = [c for c in contenders if np.nansum(c.slots_w) < 0.95 * np.nansum(whole.slots_w)]
-    for kind in _KINDS:
-        parts = [c.slots_w for c in smaller if c.measured.meaning.kind == kind]
-        if len(parts) > 1 and _mismatch(whole.slots_w, np.sum(parts, axis=0)) < 0.04:
-            return True
-    return False
-
-
-def _view(contender: _Contender) -> tuple[object, ...]:
-    """Return what a column measures and how. Two columns that match in this are two devices."""
-    candidate, meaning = contender.candidate, contender.measured.meaning
-    period = frozenset(words.PERIOD.findall(words.words(candidate.name)))
-    return candidate.role, len(candidate.channels), meaning.kind, meaning.unit, period
-
-
-def _restates(one: _Contender, other: _Contender) -> bool:
-    return _view(one) != _view(other) and _mismatch(one.slots_w, other.slots_w) < _LOSSES
-
-
-def _doubt(top: list[Candidate]) -> HistoryError:
-    channels = [channel for candidate in top for channel in candidate.channels]
-    return HistoryError(f"Several columns could be the production: {_choices(channels)}", _CHOOSE)

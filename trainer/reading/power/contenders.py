@@ -42,7 +42,9 @@ class Contender:
     def slots(self) -> SlotSeries:
         """Its slot means, without spikes."""
         slots = self.measured.intervals.slots
-        return SlotSeries(slots.start_s, np.where(spikes(slots.values, self.site.capacity_w), np.nan, slots.values))
+        return SlotSeries(
+            slots.start_s, np.where(spikes(slots.values, self.site.capacity_w), np.nan, slots.values)
+        )
 
     @property
     def cover(self) -> int:
@@ -70,7 +72,9 @@ def contender(candidate: Candidate, table: TimedTable, site: Site, options: Read
     return Contender(candidate, replace(measured, is_named=candidate.role in SOLAR), site, error)
 
 
-def contenders(found: list[Candidate], table: TimedTable, site: Site, options: ReadOptions) -> list[Contender]:
+def contenders(
+    found: list[Candidate], table: TimedTable, site: Site, options: ReadOptions
+) -> list[Contender]:
     """Return those of these candidates that can be measured in a known unit."""
     measured = []
     for candidate in found:
@@ -84,7 +88,9 @@ def _shape(channel: Channel, table: TimedTable, site: Site) -> Measured:
     samples, step = sampled(channel, table)
     samples = samples.scaled(-1) if np.nanmax(samples.values) <= 0 else samples
     unit = stated_unit(channel, samples, table)
-    meaning = Meaning(possible_kinds(samples, channel.name, unit, step, site.capacity_w)[0], UNITS[0], bool(unit))
+    meaning = Meaning(
+        possible_kinds(samples, channel.name, unit, step, site.capacity_w)[0], UNITS[0], bool(unit)
+    )
     meter = functools.partial(meter_power, on_change=channel.on_change)
     measured = in_watts(samples, step, meaning, channel, table, site, hourly_ends=None, meter=meter)
     values = measured.intervals.values

@@ -121,5 +121,16 @@ def _export(
             continue
         # Makers disagree on the sign, but a home exports more, or draws less, when the roof makes more.
         follows = flow_w[known] @ (power.values[known] - power.values[known].mean())
-        return channel.name, flow_w if follows >= 0 else -flow_w
+        export_w = flow_w if follows >= 0 else -flow_w
+        if _has_a_house_behind_it(export_w[known], power.values[known]):
+            return channel.name, export_w
     return None
+
+
+def _has_a_house_behind_it(export_w: Floats, power_w: Floats) -> bool:
+    """Return whether a column is a grid meter, and not the inverter's own output under the name "grid".
+
+    In weak light a house uses most of what the roof gives. An inverter passes it on.
+    """
+    weak = (power_w > power_w.max() / 50) & (power_w < power_w.max() / 5)
+    return not weak.any() or bool(np.median(export_w[weak] / power_w[weak]) < 0.7)

@@ -24,6 +24,7 @@ from trainer.reading.power.counters import counter_power
 from trainer.reading.power.meaning import Meaning, find_meaning, is_negated
 from trainer.reading.power.stretches import Coarse, coarse_rows, marks_ends, usually_ends
 from trainer.reading.tables.channels import Channel, Samples
+from trainer.reading.tables.legend import legend_in
 from trainer.reading.tables.timed import TimedTable
 
 Meter = Callable[[Ints, Floats], Intervals]
@@ -51,6 +52,10 @@ class Measured:
     """Whether rows were averaged to save memory, so that one interval may stand for many."""
     hourly_ends: bool | None = None
     """With two regimes, whether the hourly rows mark their ends."""
+    is_named: bool = False
+    """Whether its name says that it is solar power, production or an inverter's."""
+    digit_wh: float = 0.0
+    """What the last digit of a column of energy is worth. It is 0 for power."""
 
 
 def is_plain(table: TimedTable) -> bool:
@@ -93,8 +98,17 @@ def _measure(channel: Channel, table: TimedTable, site: Site, options: ReadOptio
         samples = samples.scaled(-1)
         notes.append("generation is written negative, so the sign was turned")
     meaning = find_meaning(samples, channel.name, step, site.capacity_w, unit=unit, kind=options.kind)
+    digit_wh = 0.0 if meaning.kind == "power" else _last_digit(samples.values) * meaning.unit.factor
     samples = replace(samples.scaled(meaning.unit.factor), notes=notes)
-    return in_watts(samples, step, meaning, channel, table, site, hourly_ends=options.interval_end)
+    measured = in_watts(samples, step, meaning, channel, table, site, hourly_ends=options.interval_end)
+    return replace(measured, digit_wh=digit_wh)
+
+
+def _last_digit(values: Floats) -> float:
+    """Return 1 for whole numbers, 0.1 for numbers with one decimal, and so on down to 0."""
+    some = values[:: len(values) // 5000 + 1]
+    some = some[~np.isnan(some)]
+    return next((10.0**-n for n in range(4) if np.allclose(some.round(n), some, rtol=0, atol=1e-6)), 0.0)
 
 
 def stated_unit(channel: Channel, samples: Samples, table: TimedTable) -> Unit | None:
@@ -253,6 +267,8 @@ def _has_odd_gaps(known: Bools) -> bool:
 
 
 def _title_unit(title: list[str]) -> Unit | None:
+    if legend_in(title):  # Its units are for the columns that it names.
+        return None
     units = {unit for line in title if (unit := unit_in(line)) and not words.OTHER.search(words.words(line))}
     return units.pop() if len(units) == 1 else None
 

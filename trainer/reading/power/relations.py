@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.series import Floats
 from trainer.reading.power.contenders import Contender
-from trainer.reading.power.likeness import FEWEST_SLOTS
+from trainer.reading.power.likeness import FEWEST_SLOTS, sleeps_in_sunshine
 from trainer.reading.power.roles import Role
 
 LOSSES = 0.12
@@ -52,14 +52,42 @@ def runs_on_battery(output: Contender, panels: Contender) -> bool:
     dark = np.convolve(panels_w > peak_w / 100, np.ones(5), "same") == 0
     if output_w[dark & (output_w > peak_w / 25)].sum() > output_w.sum() / 50:
         return True
-    bright = panels_w > max(peak_w / 2, panels.site.capacity_w / 10)
-    sides = (output.candidate.role, panels.candidate.role)
-    is_input = sides[1] is Role.DC and sides[0] not in (Role.DC, Role.PV)
-    if not is_input or bright.sum() < 3 or output.measured.meaning.kind != "power":
+    is_input = (
+        panels.candidate.role is Role.DC
+        or (panels.candidate.role, output.candidate.role) == (Role.PV, Role.AC)
+        or (
+            len(panels.candidate.channels) > 1
+            and output.candidate.role is panels.candidate.role is Role.GENERIC
+        )
+    )
+    if not is_input or output.candidate.role in (Role.DC, Role.PV) or panels_w.sum() < 0.97 * output_w.sum():
         return False
-    # An inverter loses a steady share. A battery that charges takes a share that comes and goes.
-    low, high = np.quantile(output_w[bright] / panels_w[bright], [0.15, 0.85])
-    return bool(low < 0.75 and high - low > 0.1)
+    # An inverter loses a steady share, and more in weak light. A battery takes and gives by turns.
+    width = 1 if output.measured.meaning.kind == "power" else 3
+    output_w, panels_w = (
+        np.convolve(watts, np.ones(width) / width, "same") for watts in (output_w, panels_w)
+    )
+    bright = panels_w > max(peak_w / 4, panels.site.capacity_w / 20)
+    if bright.sum() < FEWEST_SLOTS:
+        return False
+    steady_w = max(np.median(output_w[bright] / panels_w[bright]), 1 - LOSSES) * panels_w
+    wrong_w = np.abs(output_w - steady_w) - panels.site.capacity_w / 100 - output.measured.digit_wh
+    return bool(np.maximum(wrong_w, 0).sum() > 0.03 * panels_w.sum())
+
+
+def is_export(one: Contender, others: list[Contender]) -> bool:
+    """Return whether `one` only runs while another column rests, and the reverse, as export and import do."""
+    for other in others:
+        one_w, other_w = _shared(one, other)
+        idle = one_w <= 0
+        takes_over = other is not one and idle.any() and np.mean(other_w[idle] > 0) > 0.3
+        if (
+            takes_over
+            and np.any(one_w > 0)
+            and np.median(other_w[one_w > one_w.max() / 3]) < other_w[idle].mean() / 10
+        ):
+            return sleeps_in_sunshine(one.measured, one.site)
+    return False
 
 
 def is_dead_beside(one: Contender, other: Contender) -> bool:
@@ -76,17 +104,21 @@ def is_part(part: Contender, whole: Contender, others: Others) -> bool:
     """Return whether `part` is a share of `whole`, such as its export, and not a smaller roof beside it."""
     if part is whole or mismatch(part, whole) <= 0.02:
         return False
-    if not exceeds(whole, part):
-        return _is_completed(part, whole, others)
-    if whole.candidate.role is Role.PRODUCTION and part.candidate.role is Role.PV:
+    if exceeds(whole, part) and whole.candidate.role is Role.PRODUCTION and part.candidate.role is Role.PV:
         return True
     whole_w, part_w = _shared(whole, part)
-    lit = whole_w > whole_w.max() / 50
-    # In weak light the house takes all that there is, and nothing is left to export or to store.
-    is_all, is_none = np.abs(whole_w - part_w) <= whole_w / 100, part_w <= whole_w / 100
-    is_capped = np.max(part_w - 1.01 * whole_w) <= whole_w.max() / 200
-    if is_capped and (is_all[lit].mean() > 0.1 or (is_none[lit].mean() > 0.1 and part.measured.digit_wh < 100)):
-        return True
+    lit = whole_w > whole_w.max(initial=0) / 50
+    if lit.sum() >= FEWEST_SLOTS and part.measured.digit_wh < whole_w.max() / 20:
+        # In weak light the house takes all that there is, and nothing is left to export or to store.
+        shares = part_w[lit] / whole_w[lit]
+        most = min(np.quantile(shares, 0.95), 1)
+        is_capped = (
+            np.max(part_w - 1.01 * most * whole_w) <= whole_w.max() / 200
+            and np.mean(shares < 0.9 * most) > 0.05
+        )
+        takes_all = most > 1 - LOSSES and np.mean(np.abs(shares - most) <= 0.01) > 0.1
+        if (is_capped and takes_all) or (exceeds(whole, part) and np.mean(shares <= 0.01) > 0.1):
+            return True
     return _is_completed(part, whole, others)
 
 

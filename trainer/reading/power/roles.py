@@ -25,7 +25,8 @@ class Role(Enum):
 
 
 FLOWS = (Role.CONSUMPTION, Role.GRID, Role.BATTERY, Role.FLOW)
-_VAGUE = (Role.GENERIC, Role.UNKNOWN)
+SOLAR = (Role.PV, Role.PRODUCTION, Role.AC, Role.DC)
+VAGUE = (Role.GENERIC, Role.UNKNOWN)
 _RANKS = {Role.AC: 4, Role.PRODUCTION: 4, Role.PV: 4, Role.GENERIC: 3, Role.DC: 2, Role.UNKNOWN: 1}
 # Beside a battery, the inverter's output is no longer what the panels make.
 _HYBRID_RANKS = _RANKS | {Role.PV: 6, Role.DC: 6, Role.PRODUCTION: 5}
@@ -53,7 +54,12 @@ def role_of_text(text: str) -> Role:
     named = words.words(text)
     if words.COUPLED.search(named) and words.PV.search(named) and not words.OTHER.search(named):
         return Role.PV
-    role = next((role for pattern, role in _BY_WORDS if pattern.search(named)), Role.UNKNOWN)
+    # A unit of power outweighs a word for another quantity, which may mean something else in this language.
+    is_power = unit_in(text) and not words.NOT_MEASURED.search(named)
+    by_words = _BY_WORDS[1:] if is_power else _BY_WORDS
+    role = next((role for pattern, role in by_words if pattern.search(named)), Role.UNKNOWN)
+    if role in (*VAGUE, *SOLAR) and is_power and words.OTHER.search(named):
+        return Role.UNKNOWN
     # "From solar" is the part of it that something took, but "generated from solar" is all.
     if (
         role in _RANKS
@@ -67,10 +73,10 @@ def role_of_text(text: str) -> Role:
 def role_of(channel: Channel) -> Role:
     """Return the role by the channel's own name or, if that is vague, by its key and the rows above."""
     own = role_of_text(channel.heading.name)
-    if own is Role.OTHER or (own not in _VAGUE and not channel.key):
+    if own is Role.OTHER or (own not in VAGUE and not channel.key):
         return own
     wider = role_of_text(channel.name)
-    if wider in _VAGUE and (above := role_of_text(channel.heading.context)) not in (*_VAGUE, Role.OTHER):
+    if wider in VAGUE and (above := role_of_text(channel.heading.context)) not in (*VAGUE, Role.OTHER):
         return above
     return wider
 

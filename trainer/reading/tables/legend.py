@@ -5,13 +5,16 @@ import re
 from trainer.reading.cells.units import is_unit
 
 _ENTRY = re.compile(
-    r"(?<![^\W\d_])([^\W\d_]+)(?: ?[(\[]([^()\[\]]{1,8})[)\]]|(?: ?[=:] ?| in )([^\s,;|]{1,8}))", re.IGNORECASE
+    r"(?<![^\W\d_])([^\W\d_]+)(?: ?[(\[]([^()\[\]]{1,8})[)\]]|(?: ?[=:] ?| in )([^\s,;|]{1,8}))",
+    re.IGNORECASE,
 )
 
 
 def legend_in(title: list[str]) -> dict[str, str]:
     """Return the unit of each symbol or word that these lines explain. One entry alone is no legend."""
-    entries = {match[1]: (match[2] or match[3]).rstrip(".") for line in title for match in _ENTRY.finditer(line)}
+    entries = {
+        match[1]: (match[2] or match[3]).rstrip(".") for line in title for match in _ENTRY.finditer(line)
+    }
     return entries if sum(map(is_unit, entries.values())) > 1 else {}
 
 

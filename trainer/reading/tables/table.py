@@ -12,9 +12,10 @@ from trainer.reading.cells import words
 from trainer.reading.cells.column import Cells, Column, as_cells
 from trainer.reading.cells.numbers import is_blank, is_number
 from trainer.reading.cells.stamps import pattern_in
-from trainer.reading.cells.units import is_unit
+from trainer.reading.cells.units import is_unit, unit_in
 from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.files.grid import HEAD_ROWS, Grid, TextRows
+from trainer.reading.tables.legend import legend_in, unit_by_legend
 from trainer.reading.tables.wide import lengthened
 
 _CHUNK_CELLS = 100_000
@@ -115,7 +116,14 @@ def _opened(grid: Grid, file_name: str) -> tuple[Table, Iterator[list[Cells]]]:
     header = [row for row in head[header_start:start] if any(row)]
     _require_aligned(header, head[start:], start)
     table = Table(headings, [], head[:header_start], start + 1, grid.sheet, grid.usual_decimal)
+    if legend := legend_in(table.title):
+        table = replace(table, headings=[_with_unit(heading, legend) for heading in headings])
     return table, _chunks(head[start:], grid, width, header, start)
+
+
+def _with_unit(heading: Heading, legend: dict[str, str]) -> Heading:
+    unit = "" if unit_in(heading.name) else unit_by_legend(heading.name, legend)
+    return replace(heading, name=f"{heading.name} [{unit}]") if unit else heading
 
 
 def _head(rows: TextRows) -> list[list[str]]:
