@@ -1,4 +1,4 @@
-"""The home's load, from a column or from its flows. The sun is the sample's; house and battery are simulated."""
+"""The home's load, from a column or from its flows. The house and its battery are simulated."""
 
 from dataclasses import replace
 from datetime import UTC

@@ -108,7 +108,7 @@ def flaw_of(measured: Measured, site: Site) -> Flaw | None:
     if _outlasts_daylight(days, _blur_slots(measured)):
         return Flaw.BATTERY
     is_fine = not _is_coarse(measured, site)
-    if is_fine and (_is_brief(days, _BRIEF_IF_NAMED) if measured.is_named else _is_brief(all_days, _BRIEF)):
+    if is_fine and _is_brief(days if measured.is_named else all_days, is_named=measured.is_named):
         return Flaw.BRIEF
     if not measured.is_named and dark_share(measured.intervals, site) > 0.15 and not _is_arched(days):
         return Flaw.NIGHTLY
@@ -206,7 +206,7 @@ def _is_arched(days: _Days) -> bool:
     return bool(np.abs(shapes - mean_w / mean_w.sum()).sum(axis=1).min() < _UNLIKE_AN_ARC)
 
 
-def _is_brief(days: _Days, least_shares: tuple[float, ...]) -> bool:
+def _is_brief(days: _Days, *, is_named: bool) -> bool:
     """Return whether output is missing from much of the sunshine on most days.
 
     A day that starts gently at sunrise and ends early was cut short, by throttling or by the download.
@@ -214,8 +214,10 @@ def _is_brief(days: _Days, least_shares: tuple[float, ...]) -> bool:
     first = np.argmax(days.power_w > _LIT * days.peaks_w, axis=1)[:, None]
     first_deg, first_w = (np.take_along_axis(a, first, axis=1) for a in (days.elevation_deg, days.power_w))
     rising = first < np.argmax(days.elevation_deg, axis=1)[:, None]
-    from_sunrise = rising & (first_deg > -6) & (first_deg < 1.5 * _LOW_SUN_DEG) & (first_w < days.peaks_w / 3)
-    least_share = least_shares[(len(first) >= 3) + (len(first) >= 7)]
+    from_sunrise = (
+        rising & (first_deg > -6) & (first_deg < (15 if is_named else 6)) & (first_w < days.peaks_w / 3)
+    )
+    least_share = (_BRIEF_IF_NAMED if is_named else _BRIEF)[(len(first) >= 3) + (len(first) >= 7)]
     short = days.lit_share(_HIGH_SUN_DEG) < least_share
     # A day with gaps is judged by the hours that it has, unless output in the dark casts doubt on the clock.
     lit, sunny = days.power_w > 0, days.elevation_deg > _HIGH_SUN_DEG
