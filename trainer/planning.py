@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from edge.config import Config
 from edge.planning.adviser import read_bookings
+from edge.planning.appliances import check_appliances
 from edge.planning.plan import Known, Plan, make_plan
 from edge.providers.prices import read_prices
 from edge.store.checkpoint import read_checkpoint
@@ -20,6 +21,7 @@ def plan_of(config: Config, issue: Issue, charge_pct: float | None, *, is_live: 
     A plan for the present (`is_live`) keeps the starts that the daemon has advised, and takes its reading
     of the battery's charge if none is given.
     """
+    check_appliances(config.appliances)
     now_s, days = issue.pv.issued_s, issue.home.days if issue.home else None
     if charge_pct is None and is_live:
         charge_pct = _daemons_charge_pct(config, now_s)

@@ -9,7 +9,7 @@ from typing import Any
 from edge.config import Config
 from edge.config.outputs import Appliance
 from edge.errors import ConfigError
-from edge.planning.appliances import Booking
+from edge.planning.appliances import Booking, check_appliances
 from edge.planning.plan import Known, Plan, make_plan
 from edge.planning.runs import Run, slot_count
 from edge.store.notes import read_note, write_note
@@ -54,6 +54,7 @@ class Adviser:
     """Makes a new plan whenever its inputs change. With no `directory`, nothing outlives it."""
 
     def __init__(self, config: Config, directory: Path | None = None) -> None:
+        check_appliances(config.appliances)
         self._config, self._directory = config, directory
         self._bookings: Mapping[str, Booking] = read_bookings(directory) if directory else {}
         self._saved = _times(self._bookings)

@@ -14,11 +14,14 @@ import numpy as np
 
 from edge.config.outputs import Appliance
 from edge.config.schema import clock_minutes
+from edge.errors import ConfigError
 from edge.planning.battery import NO_BATTERY
 from edge.planning.runs import House, Run, last_slot_s, slot_count
 from edge.series import Floats
 from edge.times import DAY_S, HOUR_S, SLOT_S, local_date, local_time_s
 
+MAX_APPLIANCES = 50
+"""The most `[[appliances]]`. Chosen: each adds a sensor, and a search at every slot."""
 HOLD_S = 120
 """Seconds for which a start stays after its time, so that a trigger on a slower clock still sees it."""
 SETTLED_S = HOUR_S
@@ -51,6 +54,15 @@ class _Choice(NamedTuple):
     score: float
     saving: float
     """How much lower that score is than the average alternative's."""
+
+
+def check_appliances(appliances: Sequence[Appliance]) -> None:
+    """Raise ConfigError for too many appliances, or for two that could not be told apart."""
+    if len(appliances) > MAX_APPLIANCES:
+        raise ConfigError(f"There are {len(appliances)} [[appliances]]", f"List at most {MAX_APPLIANCES}.")
+    names = [appliance.name for appliance in appliances]
+    if twins := [name for name in names if names.count(name) > 1]:
+        raise ConfigError(f"Two [[appliances]] are named {twins[0]!r}", "Rename one of them.")
 
 
 def place(

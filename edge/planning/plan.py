@@ -31,6 +31,8 @@ HORIZON_S = 3 * DAY_S
 """How far a plan looks, if the forecast reaches that far. It takes in the day after tomorrow night."""
 SUN_PERCENTS = (5, 15, 25, 35, 45, 55, 65, 75, 85, 95)
 """With no load forecast, these quantiles of the solar forecast serve as the likely days."""
+_NO_SLOTS = SlotSeries.empty()
+_NO_HISTORY = History.of(_NO_SLOTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +43,11 @@ class Known:
     pv: Forecast
     days: LikelyDays | None = None
     """None if the home's load is not known."""
-    history: History = field(default_factory=lambda: History.of(SlotSeries.empty()))
+    history: History = _NO_HISTORY
     home: HomeHistory = field(default_factory=HomeHistory)
     charge_pct: float | None = None
     """The battery's present charge, if there is a reading."""
-    prices: SlotSeries = field(default_factory=SlotSeries.empty)
+    prices: SlotSeries = _NO_SLOTS
     """The prices from `price_topic` or `price_entity`, as they came."""
     doubts_clock: bool = False
     """If the time may be wrong, so may the price, and the plan does without prices."""

@@ -10,7 +10,9 @@ from edge.config import Config
 from edge.publish.broker.connection import Connection
 from edge.publish.names import Names, identifier
 from edge.publish.payloads.feed import DAY_TOPICS, encode
+from edge.publish.payloads.plan import GRACE_S
 from edge.sources.reading import InverterState
+from edge.times import SLOT_S
 
 BIRTH_DELAY_S = 2.0
 """The wait before answering Home Assistant's birth message, which it sends just before it listens."""
@@ -19,6 +21,7 @@ BIRTH_DELAY_S = 2.0
 _ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 2}
 _POWER = {"device_class": "power", "unit_of_measurement": "W", "suggested_display_precision": 0}
 _TIME = {"device_class": "timestamp"}
+_BINARY = {"platform": "binary_sensor"}
 _NOW = {"state_class": "measurement"}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
 _INVERTER = {"device_class": "enum", "options": get_args(InverterState)}
@@ -145,8 +148,60 @@ def _home(names: Names) -> dict[str, Any]:
     return components | {"predbat_load": _sensor("Load forecast for Predbat", "today_kwh", predbat)}
 
 
-HOME = "home"
-_GROUPS: dict[str, Callable[[Names], dict[str, Any]]] = {HOME: _home}
+def _advice(names: Names, name: str, value: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Return a sensor that shows `value`, an expression on the `plan` topic, only while that plan is valid.
+
+    It expires if no new plan comes. The check of the time covers a retained plan, which restarts that timer.
+    """
+    template = f"{{{{ ({value}) if as_timestamp(value_json.valid_until) > as_timestamp(now()) else None }}}}"
+    expiry = {"state_topic": names.topic("plan"), "expire_after": SLOT_S + GRACE_S}
+    return {"platform": "sensor", "name": name, "value_template": template} | expiry | options
+
+
+def _switch(value: str) -> str:
+    """Return an expression that turns true, false and null into a binary sensor's states."""
+    return f"{{true: 'ON', false: 'OFF'}}.get({value})"
+
+
+def _battery(names: Names) -> dict[str, Any]:
+    """Return the sensors of the battery's target and outlook."""
+    percent = {"unit_of_measurement": "%"}
+    sensors = [
+        (
+            "charge_target",
+            "Charge target",
+            "charge_target_pct",
+            percent | {"icon": "mdi:battery-charging-60"},
+        ),
+        (
+            "short_chance",
+            "Chance of running short",
+            "short_chance_pct",
+            percent | {"icon": "mdi:battery-alert"},
+        ),
+        ("cheap_start", "Cheap hours start", "cheap_start", _TIME),
+        ("cheap_end", "Cheap hours end", "cheap_end", _TIME),
+        ("battery_full_at", "Battery full at", "full_at", _TIME),
+        ("battery_full_chance", "Chance of a full battery", "full_chance_pct", percent),
+        ("battery_empty_at", "Battery empty at", "empty_at", _TIME),
+        ("battery_empty_chance", "Chance of an empty battery", "empty_chance_pct", percent),
+        ("battery_room", "Room to leave in the battery", "room_kwh", _ENERGY),
+        ("expected_import", "Expected import in 24 hours", "import_kwh", _ENERGY),
+        ("expected_export", "Expected export in 24 hours", "export_kwh", _ENERGY),
+        ("expected_lost", "Expected loss to the export limit in 24 hours", "lost_kwh", _ENERGY),
+    ]
+    components = {
+        key: _advice(names, name, f"value_json.{field}", more) for key, name, field, more in sensors
+    }
+    sentence = "((value_json.advice + value_json.notes)[:1] | join)[:255] or None"
+    return components | {
+        "cheap_hours": _advice(names, "Cheap hours", _switch("value_json.cheap_now"), _BINARY),
+        "advice": _advice(names, "Advice", sentence, {"icon": "mdi:lightbulb-on-outline"}),
+    }
+
+
+HOME, BATTERY = "home", "battery"
+_GROUPS: dict[str, Callable[[Names], dict[str, Any]]] = {HOME: _home, BATTERY: _battery}
 """The sensors that depend on a site's data rather than on its config, by the name of their group."""
 
 
@@ -163,7 +218,12 @@ def device(config: Config, names: Names, groups: Collection[str] = ()) -> dict[s
     for appliance in config.appliances:
         key = f"best_start_{identifier(appliance.name)}"
         components[key] = _sensor(f"Best start {appliance.name}", key, _TIME)
-    for group in sorted(groups):
+        if appliance.can_pause:
+            own = identifier(appliance.name)
+            is_on = f"value_json.appliances | selectattr('id', 'eq', '{own}') | map(attribute='run_now')"
+            value = _switch(f"{is_on} | first | default(None)")
+            components[f"run_{own}"] = _advice(names, f"Run {appliance.name}", value, _BINARY)
+    for group in sorted({*groups, BATTERY} if config.battery.capacity_kwh else groups):
         components |= _GROUPS[group](names)
     for key, component in components.items():
         component["unique_id"] = f"{names.device_id}_{key}"

@@ -6,7 +6,7 @@ from edge.clock import Clock
 from edge.config import Config
 from edge.errors import ConfigError
 from edge.publish.broker.connection import Callback, Connection
-from edge.publish.discovery import HOME, Announcer, announce
+from edge.publish.discovery import BATTERY, HOME, Announcer, announce
 from edge.publish.names import Names, digest
 from edge.publish.payloads.feed import DAY_TOPICS, Feed
 from edge.publish.snapshot import Snapshot
@@ -55,6 +55,8 @@ class MqttPublisher:
         self._failed = False
         if self._announcer and snapshot.home:
             self._announcer.add(HOME)
+        if self._announcer and snapshot.plan and snapshot.plan.battery:
+            self._announcer.add(BATTERY)
         if self._connection:
             for leaf, payload in changed.items():
                 self._connection.publish(self.names.topic(leaf), payload, keep=leaf == "forecast")

@@ -87,6 +87,7 @@ MODULES: dict[str, str | None] = {
     "edge.publish._trial": "edge.publish.visit",
     "edge.publish.broker._denials": "edge.publish.broker.denials",
     "edge.publish.outputs": "edge.daemon.outputs",
+    "edge.publish.payloads.appliances": "edge.released.planner",
     "edge.publish.payloads._standing": "edge.publish.payloads.standing",
     "edge.publish.payloads._today": "edge.publish.payloads.state",
     "edge.publish.payloads._week": "edge.publish.payloads.week",
@@ -174,6 +175,7 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.providers.archive": {"Archive": "edge.providers.archive:RunArchive"},
     "edge.providers.cache": {"Holdings": "edge.providers.cache:RunCache"},
     "edge.providers.service": {"WeatherService": "edge.released.weather_service"},
+    "edge.publish.payloads.state": {"state": "edge.released.planner"},
     "edge.publish.snapshot": {
         "DayScore": "edge.scoring.results",
         "RivalScore": "edge.scoring.results",
@@ -184,6 +186,7 @@ NAMES: dict[str, dict[str, str]] = {
         "in_the_dark": "edge.quality.night",
         "stuck": "edge.quality.frozen",
     },
+    "edge.released.planner": {"MAX_APPLIANCES": "edge.planning.appliances"},
     "edge.sources.shared_line": {"Unit": "edge.sources.shared_line:SharedLineInverter"},
     "edge.sources.topic": {
         "MAX_PAYLOAD_BYTES": "edge.sources.payload",

@@ -70,6 +70,7 @@ class StatusSite:
         return data | {
             "problems": list(dict.fromkeys([*stalled, *data["problems"], *self._problems()])),
             "home": home_overview(snapshot, json.loads(payloads.get("home", "null")), self._config.site.zone),
+            "plan": None if stalled else json.loads(payloads.get("plan", "null")),
             "week": json.loads(payloads["week"])["days"],
             "sources": list(json.loads(payloads["sources"])["sources"].values()),
             "scoreboard": json.loads(payloads["scoreboard"]),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from edge.clock import Clock
 from edge.config import Config
 from edge.planning.adviser import Adviser
+from edge.planning.appliances import Booking
 from edge.planning.plan import Known, Plan
 from edge.providers.prices import Attributes, PriceFeed
 from edge.providers.pv_forecasts import Subscribe
@@ -19,6 +20,7 @@ class PlanIssuer:
     ) -> None:
         self._prices = PriceFeed(config, clock, subscribe, entity)
         self._adviser = Adviser(config, config.storage.directory)
+        self._appliances = config.appliances
         self._failure = ""
 
     @property
@@ -34,6 +36,6 @@ class PlanIssuer:
             self._failure = (
                 f"No advice could be worked out ({type(error).__name__}: {error}). Please report this."
             )
-            return Plan(known.now_s, {})
+            return Plan(known.now_s, {each.name: Booking(each) for each in self._appliances})
         self._failure = ""
         return plan

@@ -10,16 +10,18 @@ from edge.clock import Clock
 from edge.config import Config
 from edge.forecast import Forecast
 from edge.forecasting.steps import stepped
+from edge.planning.adviser import Adviser
+from edge.planning.plan import Known, Plan
 from edge.publish.payloads import consumers, standing, state, week
-from edge.publish.payloads.appliances import planners
 from edge.publish.payloads.home_feed import HomeFeed
+from edge.publish.payloads.plan import appliance_fields, plan_payload
 from edge.publish.payloads.timeline import ONE_DAY, day_bounds, timeline
 from edge.publish.snapshot import Snapshot
 from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, local_date, slot_start
 
 TOPICS = (
     *("power", "forecast", "today", "tomorrow", "evcc", "emhass", "state"),
-    *("week", "forecast_15min", "forecast_week", "emhass_week", "sources", "scoreboard"),
+    *("week", "forecast_15min", "forecast_week", "emhass_week", "sources", "scoreboard", "plan"),
 )
 """What every site publishes."""
 DAY_TOPICS = ("today", "tomorrow", "day_3", "day_4", "day_5", "day_6", "day_7")
@@ -42,7 +44,9 @@ class Feed:
         """Replaced, never changed, so other threads may read it."""
         self._site, self._zone = config.site, config.site.zone
         self._clock = clock
-        self.planners = planners(config.appliances, self._zone)
+        self._config = config
+        self._adviser = Adviser(config)
+        self._plan: Plan | None = None
         self.home = HomeFeed(self._zone)
         self._line: Forecast | None = None
         self._days: dict[str, Any] = {}
@@ -79,12 +83,15 @@ class Feed:
             snapshot.problems,
             snapshot.model_trained_s,
         )
-        state_basis = (series_basis, health, snapshot.track_record)
+        # A snapshot that the daemon did not make may lack a plan. Its appliances go by the sun alone.
+        plan = snapshot.plan or self._adviser.plan(Known(snapshot.time_s, snapshot.forecast))
+        if plan is not self._plan:
+            fresh["plan"] = encode(plan_payload(self._config, plan))
+        state_basis = (series_basis, health, snapshot.track_record, plan)
         if state_basis != self._state_basis or now_s >= self._state_due_s:
-            for planner in self.planners:
-                planner.update(snapshot.forecast.first(HORIZON_SLOTS), snapshot.time_s)
             fresh["scoreboard"] = encode(standing.scoreboard(snapshot.track_record))
-            fresh["state"] = encode(state.state(snapshot, self._line, self._days, self.planners, zone))
+            fields = state.state_fields(snapshot, self._line, self._days, zone)
+            fresh["state"] = encode(fields | appliance_fields(plan, zone))
             self._state_due_s = now_s + REFRESH_S
 
         for topic, payload in self.home.update(snapshot, is_due="state" in fresh):
@@ -92,6 +99,7 @@ class Feed:
 
         changed = {topic: data for topic, data in fresh.items() if data != self.payloads.get(topic)}
         self._series_basis, self._state_basis, self._readings = series_basis, state_basis, readings
+        self._plan = plan
         self.payloads = {topic: data for topic, data in (self.payloads | changed).items() if data}
         return changed
 

@@ -1,6 +1,5 @@
 """The `state` and `power` topics."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
@@ -9,7 +8,6 @@ import numpy as np
 
 from edge.forecast import PAYLOAD_SCHEMA, Energy, Forecast
 from edge.publish.names import identifier
-from edge.publish.payloads.appliances import Planner
 from edge.publish.payloads.timeline import day_bounds
 from edge.publish.snapshot import Snapshot
 from edge.times import HOUR_S, KWH_PER_SLOT_W, SLOT_S, iso, local_date, slot_start
@@ -47,9 +45,7 @@ def day_fields(
     }
 
 
-def state(
-    snapshot: Snapshot, line: Forecast, days: dict[str, Any], planners: Iterable[Planner], zone: tzinfo
-) -> dict[str, Any]:
+def state_fields(snapshot: Snapshot, line: Forecast, days: dict[str, Any], zone: tzinfo) -> dict[str, Any]:
     """Return day totals and health as one flat object. `days` holds both days' `day_fields`."""
     now_s, forecast, record = snapshot.time_s, snapshot.forecast, snapshot.track_record
     local = datetime.fromtimestamp(int(now_s), zone)
@@ -88,10 +84,6 @@ def state(
         key = f"{'weather' if rival.is_weather else 'provider'}_{identifier(rival.name)}"
         fields[f"{key}_error_pct"] = rounded(rival.error_pct, 1)
         fields[f"{key}_our_error_pct"] = rounded(rival.our_error_pct, 1)
-    for planner in planners:
-        start = planner.start
-        fields[f"best_start_{planner.id}"] = iso(start.time_s, zone) if start else None
-        fields[f"solar_share_{planner.id}_pct"] = round(100 * start.solar_share) if start else None
     return fields
 
 

@@ -7,6 +7,7 @@ import {
 } from "./elements.js";
 import { alerts, checks, verdict } from "./health.js";
 import { drawHomeCharts, showHome } from "./home.js";
+import { drawPlan } from "./plan.js";
 
 const REFRESH_MS = 10e3;
 // Unmeasured or unused energy is mentioned only above this share of the day's energy. Chosen.
@@ -94,8 +95,8 @@ function rivals() {
 
 function appliances() {
   return data.appliances.map(({ name, power_w, duration_minutes, start, solar_share_pct }) =>
-    row(html("bdi", {}, name), start ? when(start, data.days) : "no sun ahead",
-      quiet(`${power(power_w)} for ${duration_minutes} min${start ? `, ${solar_share_pct} % from the sun` : ""}`)));
+    row(html("bdi", {}, name), start ? when(start, data.days) : "no run fits",
+      quiet(`${power(power_w)} for ${duration_minutes} min${start ? `, ${solar_share_pct} % from spare sun` : ""}`)));
 }
 
 function showParts() {
@@ -122,6 +123,7 @@ function draw() {
   Object.assign(find("#verdict"), { hidden: false, className, textContent });
   find("#alerts").replaceChildren(
     ...alerts(data, answering).map(({ tone, text }) => html("p", { class: `alert ${tone}` }, text)));
+  drawPlan(answering && data.plan);
   find("#totals").replaceChildren(...totals());
   find("#week ol").replaceChildren(...week());
   find("#week > p").textContent = weekNote();

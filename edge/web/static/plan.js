@@ -1,10 +1,12 @@
 // The advice at the top of the page: a few sentences, and a chart of the battery's charge.
 
-import { label, line, through } from "./charts.js";
+import { line, through } from "./charts.js";
 import { calendarDay, clockTime, find, html, quiet, svg } from "./elements.js";
 
 // The chart shows the present and this many half hours.
 const SLOTS = 96;
+
+const label = (kind, x, y, text) => svg("text", { class: kind, x, y }, text);
 
 function timeMarks(rows, x, frame, wide) {
   return rows.slice(1).flatMap(({ time }) => {
@@ -43,11 +45,13 @@ function drawBattery(box, plan) {
   );
 }
 
-// Advice that the daemon has not renewed is taken off the page, since acting on it could cost money.
-export function drawPlan({ plan }, isFresh) {
+// There is no plan while the daemon is stalled or silent. Old advice is taken off the page, since it could cost money.
+export function drawPlan(plan) {
+  find("#plan").hidden = true;
+  if (!plan) return;
   const sentences = [...plan.advice, ...plan.appliances.slice(0, 3).map(({ advice }) => advice)];
   const hasChart = plan.outlook.length > 0;
-  find("#plan").hidden = !isFresh || sentences.length + plan.notes.length === 0;
+  find("#plan").hidden = sentences.length + plan.notes.length === 0;
   find("#plan-battery").hidden = !hasChart;
   find("#plan .key-cheap").hidden = !plan.cheap_end;
   const unbroken = (text) => text.replace(/ (%|kWh)/g, "\u00a0$1");

@@ -1,22 +1,21 @@
-"""When to start a load so that the sun covers most of it."""
+"""The appliance planner of earlier releases, which goes by the solar forecast alone."""
 
 import math
+from collections.abc import Iterable
 from datetime import tzinfo
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edge.config.outputs import Appliance
-from edge.errors import ConfigError
 from edge.forecast import Forecast
+from edge.planning.appliances import HOLD_S, check_appliances
 from edge.publish.names import identifier
+from edge.publish.payloads.state import state_fields
 from edge.publish.payloads.timeline import ONE_DAY, day_bounds
+from edge.publish.snapshot import Snapshot
 from edge.series import Floats
-from edge.times import SLOT_S, local_date
-
-MAX_APPLIANCES = 50
-HOLD_S = 120
-"""A start stays this long after its time, so that a trigger on a slower clock still sees it."""
+from edge.times import SLOT_S, iso, local_date
 
 SWITCH_MARGIN = 0.05
 """A new start must score this much better than the standing one. The best start scores about 1."""
@@ -88,11 +87,17 @@ class Planner:
 
 def planners(appliances: tuple[Appliance, ...], zone: tzinfo) -> list[Planner]:
     """Return a planner for each appliance. Raises ConfigError if their sensors could not be told apart."""
-    if len(appliances) > MAX_APPLIANCES:
-        raise ConfigError(f"There are {len(appliances)} [[appliances]]", f"List at most {MAX_APPLIANCES}.")
-    by_id: dict[str, Planner] = {}
-    for appliance in appliances:
-        planner = Planner(appliance, zone)
-        if by_id.setdefault(planner.id, planner) is not planner:
-            raise ConfigError(f"Two [[appliances]] are named {appliance.name!r}", "Rename one of them.")
-    return list(by_id.values())
+    check_appliances(appliances)
+    return [Planner(appliance, zone) for appliance in appliances]
+
+
+def state(
+    snapshot: Snapshot, line: Forecast, days: dict[str, Any], planners: Iterable[Planner], zone: tzinfo
+) -> dict[str, Any]:
+    """Return the `state` payload, with these planners' starts."""
+    fields = state_fields(snapshot, line, days, zone)
+    for planner in planners:
+        start = planner.start
+        fields[f"best_start_{planner.id}"] = iso(start.time_s, zone) if start else None
+        fields[f"solar_share_{planner.id}_pct"] = round(100 * start.solar_share) if start else None
+    return fields

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from edge.publish.payloads.appliances import HOLD_S, Planner, planners
 
 from edge.config.outputs import Appliance
 from edge.errors import ConfigError
 from edge.forecast import Forecast
-from edge.publish.payloads.appliances import HOLD_S, Planner, planners
+from edge.publish.payloads.state import state
+from edge.publish.payloads.timeline import timeline
 from edge.times import SLOT_S, iso
 from tests.support.sample import at
 from tests.support.snapshots import make_snapshot
@@ -78,3 +80,10 @@ def test_noisy_forecasts_of_like_days_give_one_start_a_day_near_noon(power_w):
 def test_twins_and_crowds_are_refused(names):
     with pytest.raises(ConfigError):
         planners(tuple(Appliance(name, 100, 60) for name in names), SITE.zone)
+
+
+def test_the_released_state_takes_planners():
+    snapshot, planner = make_snapshot(NOW_S), Planner(Appliance("load", 1000, 30), SITE.zone)
+    planned({"01T11:00": 900}, planner=planner)
+    fields = state(snapshot, timeline(snapshot, SITE.zone), {}, [planner], SITE.zone)
+    assert (fields["best_start_load"][8:16], fields["solar_share_load_pct"]) == ("01T11:00", 90)
