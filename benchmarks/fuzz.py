@@ -24,8 +24,9 @@ with atheris.instrument_imports(include=["edge", "trainer"]):
     from edge.config import load_config
     from edge.config.writer import render_config
     from edge.errors import UserError
-    from edge.history.backup import HEADER, read_backup
+    from edge.history.backup import HEADER
     from edge.providers.pv_payloads import PayloadError, parse_payload
+    from trainer.reading.full_export import read_full_export
     from trainer.reading.other_forecasts import read_other_forecasts
     from trainer.sample import SITE
 
@@ -33,7 +34,7 @@ READERS = {
     "history": lambda path: trainer.reading.read_history([path], SITE),
     "weather": lambda path: trainer.reading.read_weather(path, SITE),
     "others": lambda path: read_other_forecasts(path, SITE),
-    "backup": read_backup,
+    "backup": lambda path: read_full_export(path, SITE.zone),
     "payload": lambda path: parse_payload(path.read_bytes(), SITE),
     "config": lambda path: render_config(load_config(path), with_storage=True),
 }

@@ -13,6 +13,7 @@ from edge.errors import UserError
 
 if TYPE_CHECKING:
     from edge.config import Config
+    from edge.history.edits import Part
 
 
 @click.group(invoke_without_command=True)
@@ -36,7 +37,9 @@ def history(context: click.Context, config_path: Path | None, as_json: bool) -> 
 
 def _span_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in (
-        click.option("--source", metavar="NAME", help="This source alone. [default: all]"),
+        click.option("--load", "part", flag_value="load", help="The home's load alone."),
+        click.option("--solar", "part", flag_value="solar", help="Solar power alone."),
+        click.option("--source", metavar="NAME", help="This source alone. [default: all, and the load]"),
         click.option("--to", "stop", required=True, metavar="TIME", help=TO_HELP),
         click.option("--from", "first", required=True, metavar="TIME", help=FROM_HELP),
         config_option,
@@ -47,13 +50,15 @@ def _span_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @history.command()
 @_span_options
-def ignore(config_path: Path | None, first: str, stop: str, source: str | None) -> None:
+def ignore(
+    config_path: Path | None, first: str, stop: str, source: str | None, part: "Part | None" = None
+) -> None:
     """Set the stored slots of a span aside: they read as gaps."""
     from edge.config import load_config
     from edge.history import edits
 
     config = load_config(config_path)
-    click.echo(edits.ignore(config, *_span_s(config, first, stop), source))
+    click.echo(edits.ignore(config, *_span_s(config, first, stop), source, part or "all"))
 
 
 @history.command()
@@ -65,7 +70,12 @@ def ignore(config_path: Path | None, first: str, stop: str, source: str | None) 
     help="Also clear this mark, where the source set it wrongly.",
 )
 def restore(
-    config_path: Path | None, first: str, stop: str, source: str | None, also: tuple[str, ...]
+    config_path: Path | None,
+    first: str,
+    stop: str,
+    source: str | None,
+    also: tuple[str, ...],
+    part: "Part | None" = None,
 ) -> None:
     """Bring back slots that were set aside.
 
@@ -75,7 +85,7 @@ def restore(
     from edge.history import edits
 
     config = load_config(config_path)
-    click.echo(edits.restore(config, *_span_s(config, first, stop), source, also))
+    click.echo(edits.restore(config, *_span_s(config, first, stop), source, also, part or "all"))
 
 
 @history.command()

@@ -76,13 +76,13 @@ class Daemon:
             weather.listen(self._subscribe)
         self._weather = weather
         self._output_problems = problems_of(self._outputs)
+        self._buffer = StoreBuffer(config, clock)
         self._link = self._home_assistant()
         given = {**({config.all_sources[0].name: source} if source else {}), **(sources or {})}
         self._sources = Sources(config, clock, self._subscribe, self._link, given)
-        self._home_signals = HomeSignals(config, clock, self._subscribe, None)
+        self._home_signals = HomeSignals(config, clock, self._subscribe, self._link)
         self._flows = HomeNow()
         self._lock = DaemonLock(config.storage.directory)
-        self._buffer = StoreBuffer(config, clock)
         self._model = LiveModel(
             config.storage.model_directory, config.site, clock, runtime=config.forecast.runtime
         )
@@ -161,7 +161,9 @@ class Daemon:
             return None
         from edge.homeassistant.link import Link  # Only those who use it pay its memory.
 
-        return Link(self._config, self._clock, other_forecasts_sink(self._weather))
+        return Link(
+            self._config, self._clock, other_forecasts_sink(self._weather), self._buffer.home_rows.offer
+        )
 
     def _poll(self) -> None:
         readings = self._sources.poll()
@@ -242,7 +244,7 @@ class Daemon:
             "Load forecast": self._home_issuer.problem,
             "Advice": self._plan_issuer.problem,
             "Weather": self._weather.problem,
-            "Home": self._home_signals.problem,
+            "Home": self._home_signals.problem or self._buffer.home_rows.problem,
             "Home Assistant": self._link.problem if self._link else "",
             **{f"Signals {name}".strip(): problem for name, problem in self._sources.problems.items()},
         }
@@ -292,7 +294,7 @@ class Daemon:
             self._clock.sleep(self._nap_s)
             self._notifier.ping()
             self._model.look()
-            if self._sources.has_news or self._buffer.was_edited:
+            if self._sources.has_news or self._buffer.was_edited or self._buffer.home_rows.has_offers:
                 return
             if self._issuer.is_outdated(self._model.bundle, self._weather.current()):
                 return

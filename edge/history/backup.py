@@ -1,94 +1,85 @@
-"""The CSV of `export --full`: every row of every source, so that importing it loses nothing."""
+"""The CSV of `export --full`: every row of every source and of the home, so that importing it loses nothing.
+
+`trainer.reading.full_export` reads it back.
+"""
 
 import csv
-import gzip
-import io
-import itertools
+import functools
 import re
-import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack
-from datetime import datetime, tzinfo
-from pathlib import Path
-from typing import IO, TextIO
+from collections.abc import Iterable, Sequence
+from datetime import tzinfo
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from edge.config.small_files import marked_encoding
-from edge.errors import HistoryError
+from edge.config import Config, Site
+from edge.history.home import home_view
 from edge.history.spans import REASONS
 from edge.history.view import UNSOUND
+from edge.home import HomeHistory
 from edge.series import Bools, SlotSeries
-from edge.store.imports import require_storable
-from edge.store.records import NO_ROWS, NOT_COVERED, ROW, Records, on_grid, overlaid, span_of, without
-from edge.store.schema import IMPORTED, MEASURED, Flag
-from edge.times import SLOT_S, iso
+from edge.store.records import NO_ROWS, NOT_COVERED, Records, SlotRows, on_grid, overlaid, span_of, without
+from edge.store.schema import IMPORTED, MEASURED, SUMMED, Flag
+from edge.times import iso
 
 HEADER = ("time", "power_w", "limited", "source", "set_aside", "origin", "covered_s")
-MAX_ROWS = 2_000_000
-"""The most lines that are read from a full export: a little over twenty years of five sources."""
-MAX_SOURCES = 100
-"""The most sources that are read from a full export. Chosen well above the 16 that a config may have."""
+QUANTITY = "quantity"
+"""A further column, if the home has rows. It names what `power_w` holds, and is empty for solar power."""
+FLAG_WORDS = {
+    1 << bit: (REASONS | {SUMMED: "summed"}).get(1 << bit, f"bit-{1 << bit}")
+    for bit in range(31)
+    if 1 << bit != Flag.LIMITED
+}
+"""The word in `set_aside` for each bit of a slot's flags. LIMITED has a column of its own."""
+ROWS_IN_ONE_FILE = 4_000_000
+"""So many rows always stay within what `import` reads from one file, unless names are very long."""
 
-_MAX_LINE = 2000
-"""The longest line that is read, in characters (chosen)."""
-_HEADER_LINES = 20
-"""The header must be among this many first lines (chosen)."""
-_WORDS = {1 << bit: REASONS.get(1 << bit, f"bit-{1 << bit}") for bit in range(31) if 1 << bit != Flag.LIMITED}
-_FLAGS = {word: flag for flag, word in _WORDS.items()}
-_YES_NO = {"1": Flag.LIMITED, "true": Flag.LIMITED, "0": 0, "false": 0, "": 0}
-_FORMULA = tuple("=+-@'")
-"""A spreadsheet runs a cell that begins with one of these, unless an apostrophe comes first."""
-_AS_WRITTEN = "Import the file as `morrowatt export --full` wrote it. Nothing was stored."
-
-_Row = tuple[int, float, int, bool, int, int]
+_CHANGED_BY_SPREADSHEETS = re.compile(r"[=+@'-].*|[\d .,:/%eE-]+", re.DOTALL)
+"""A spreadsheet runs such a name as a formula, or rewrites it as a number, unless an apostrophe leads it."""
+_CHUNK_ROWS = 50_000
 
 
-def write_backup(file: TextIO, records: Records, zone: tzinfo) -> None:
-    """Write all sources' rows as CSV, in order of time. Power is not rounded."""
+class FullExport(NamedTuple):
+    """What a full export holds."""
+
+    solar: Records
+    """Rows by the name of their source."""
+    home: Records
+    """Rows by the name of their quantity."""
+    notes: tuple[str, ...] = ()
+    """What the owner should know about how the file was read."""
+
+
+def write_backup(file: TextIO, records: Records, zone: tzinfo, home: Records | None = None) -> None:
+    """Write the rows in order of time. Power has all its digits."""
+    home = {name: rows for name, rows in (home or {}).items() if len(rows)}
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(HEADER)
-    names = [f"'{name}" if name.startswith(_FORMULA) else name for name in records]
-    rows = np.concatenate([NO_ROWS, *records.values()])
-    owners = np.repeat(np.arange(len(names)), [len(part) for part in records.values()])
-    for index in np.argsort(rows["start_s"], kind="stable"):
-        start_s, power_w, flags, measured, covered_s = rows[index].item()
-        writer.writerow(
+    writer.writerow((*HEADER, QUANTITY) if home else HEADER)
+    names = [f"'{name}" if _CHANGED_BY_SPREADSHEETS.fullmatch(name) else name for name in records]
+    names += [""] * len(home)
+    quantities = [("",) if home else ()] * len(records) + [(name,) for name in home]
+    parts = [*records.values(), *home.values()]
+    rows = np.concatenate([NO_ROWS, *parts])
+    owners = np.repeat(np.arange(len(parts), dtype=np.int16), [len(part) for part in parts])
+    order = np.argsort(rows["start_s"], kind="stable")
+    time_text = functools.lru_cache(1)(lambda start_s: iso(start_s, zone))
+    for first in range(0, len(order), _CHUNK_ROWS):
+        chosen = order[first : first + _CHUNK_ROWS]
+        writer.writerows(
             (
-                iso(start_s, zone),
+                time_text(start_s),
                 power_w,
-                int(flags & Flag.LIMITED > 0),
-                names[owners[index]],
-                " ".join(word for flag, word in _WORDS.items() if flags & flag) if flags else "",
+                int(flags & int(Flag.LIMITED) > 0),
+                names[owner],
+                _flag_text(flags),
                 MEASURED if measured else IMPORTED,
                 "" if covered_s == NOT_COVERED else covered_s,
+                *quantities[owner],
+            )
+            for (start_s, power_w, flags, measured, covered_s), owner in zip(
+                rows[chosen].tolist(), owners[chosen].tolist(), strict=True
             )
         )
-
-
-def read_backup(path: Path) -> Records | None:
-    """Return the rows of a full export, which may be gzipped; None for any other file."""
-    with ExitStack() as stack:
-        try:
-            lines = enumerate(_lines(stack, path), 1)
-            header = next(filter(None, (_header(t) for _, t in itertools.islice(lines, _HEADER_LINES))), None)
-        except (OSError, EOFError, zlib.error, UnicodeError):
-            return None  # The general file reader will say what is wrong with it.
-        if header is None:
-            return None
-        names: dict[str, int] = {}
-        try:
-            rows = np.fromiter(_rows(path, lines, *header, names), [*ROW.descr, ("source", "i2")])
-        except (OSError, EOFError, zlib.error, UnicodeError) as error:
-            raise HistoryError(f"{path} cannot be read to its end ({error})", _AS_WRITTEN) from None
-    records = {}
-    for name, number in names.items():
-        own = rows[list(ROW.fields or ())][rows["source"] == number].astype(ROW)
-        records[name] = kept = overlaid(NO_ROWS, own)
-        if np.any(kept[np.searchsorted(kept["start_s"], own["start_s"])] != own):
-            raise HistoryError(f"{path} has rows that differ for one slot of one source", _AS_WRITTEN)
-    require_storable(records.values())
-    return records
 
 
 def as_series(records: Records) -> tuple[SlotSeries, Bools]:
@@ -100,59 +91,20 @@ def as_series(records: Records) -> tuple[SlotSeries, Bools]:
     return SlotSeries(span[0], values), limited & ~np.isnan(values)
 
 
-def _lines(stack: ExitStack, path: Path) -> Iterator[str]:
-    if not path.is_file():  # Reading the start of a pipe would consume it.
-        return
-    file: IO[bytes] | gzip.GzipFile = stack.enter_context(path.open("rb"))
-    is_gzip = file.read(2) == b"\x1f\x8b"
-    file.seek(0)
-    if is_gzip:
-        file = stack.enter_context(gzip.GzipFile(fileobj=file))
-    head = file.read(4)
-    file.seek(0)
-    encoding = marked_encoding(head) or "utf-8"
-    text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
-    yield from iter(lambda: text.readline(_MAX_LINE), "")
+def home_of(site: Site, exports: Sequence[FullExport]) -> HomeHistory:
+    """Return the home's history in these exports, judged as it would be in a store."""
+
+    def merged(parts: Iterable[Records]) -> Records:
+        whole: dict[str, SlotRows] = {}
+        for records in parts:
+            whole |= {name: overlaid(whole.get(name, NO_ROWS), rows) for name, rows in records.items()}
+        return whole
+
+    return home_view(
+        Config(site), merged(each.home for each in exports), merged(each.solar for each in exports)
+    )
 
 
-def _header(line: str) -> tuple[str, list[int]] | None:
-    """Return the delimiter and the index of each column of `HEADER`; None if the line is not that header."""
-    for delimiter in ",;\t|":
-        cells = [re.sub(r"[\s-]+", "_", cell.strip().strip("\"'").lower()) for cell in line.split(delimiter)]
-        if set(HEADER) <= set(cells):
-            return delimiter, [cells.index(name) for name in HEADER]
-    return None
-
-
-def _rows(
-    path: Path, lines: Iterator[tuple[int, str]], delimiter: str, places: list[int], names: dict[str, int]
-) -> Iterator[_Row]:
-    for number, line in lines:
-        if number > MAX_ROWS or len(names) > MAX_SOURCES or len(line) >= _MAX_LINE:
-            raise HistoryError(
-                f"{path} has more than {MAX_ROWS:,} lines, {MAX_SOURCES} sources or {_MAX_LINE:,} "
-                "characters in a line",
-                "Export it in parts, with --from and --to. Nothing was stored.",
-            )
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
-            if any(cells) and not cells[0].startswith("#") and cells[places[0]] != HEADER[0]:
-                yield _row([cells[place] for place in places], delimiter, names)
-        except (ValueError, LookupError, OverflowError, csv.Error):
-            raise HistoryError(
-                f"{path}, line {number}: {line.strip()[:100]!r} is not a row of a full export", _AS_WRITTEN
-            ) from None
-
-
-def _row(cells: list[str], delimiter: str, names: dict[str, int]) -> _Row:
-    time, power, limited, source, reasons, origin, covered = cells
-    start = datetime.fromisoformat(time)
-    power_w = float(power if delimiter == "," else power.replace(",", "."))
-    covered_s = int(covered or NOT_COVERED)
-    is_slot = start.tzinfo is not None and start.timestamp() % SLOT_S == 0
-    if not is_slot or not np.isfinite(power_w) or abs(covered_s) >= 2**31 or "\ufffd" in source:
-        raise ValueError
-    flags = _YES_NO[limited.lower()] + sum(_FLAGS[word] for word in set(reasons.lower().split()))
-    measured = {MEASURED: True, IMPORTED: False}[origin.lower()]
-    number = names.setdefault(source.removeprefix("'"), len(names))
-    return int(start.timestamp()), power_w, flags, measured, covered_s, number
+@functools.lru_cache(64)
+def _flag_text(flags: int) -> str:
+    return " ".join(word for flag, word in FLAG_WORDS.items() if flags & flag)

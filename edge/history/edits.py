@@ -4,6 +4,7 @@ Each function returns what it did, in words, and raises UserError if it changed 
 """
 
 from collections.abc import Sequence
+from typing import Literal
 
 from edge.config import Config
 from edge.config.sources import quoted_names, require_source
@@ -11,6 +12,7 @@ from edge.errors import HistoryError, UserError
 from edge.history.misfiled import RENAME_OVERLAP_S
 from edge.history.remedies import Action
 from edge.history.spans import Span, moment
+from edge.home import LOAD
 from edge.store import edits
 from edge.store.history import Store
 from edge.store.imports import last_import, undo_import
@@ -20,6 +22,9 @@ from edge.times import SLOT_S, iso
 
 REPORTED = {"fault": Flag.FAULT, "limited": Flag.LIMITED}
 """The marks that a source sets itself, by the word that `restore` takes for each."""
+
+Part = Literal["all", "solar", "load"]
+"""Which history an edit is of. `load` includes the other quantities of the home, such as the grid's power."""
 
 
 def apply(config: Config, action: Action) -> str:
@@ -36,25 +41,42 @@ def apply(config: Config, action: Action) -> str:
     raise UserError("That remedy is no change to the history", "Make it in the settings.")
 
 
-def ignore(config: Config, start_s: int, end_s: int, source: str | None = None) -> str:
-    """Set aside the slots of a span, of one source or of all, so that they read as gaps."""
-    names = _stored_in(config, start_s, end_s, source)
+def ignore(config: Config, start_s: int, end_s: int, source: str | None = None, part: Part = "all") -> str:
+    """Set aside the slots of a span, so that they read as gaps: one source's, or all of a `part`."""
+    names, quantities = _chosen(config, start_s, end_s, source, part)
     with Store.of(config) as store, store.changing() as tables:
         count = edits.ignore(tables, names, start_s, end_s)
-    if not count:
+        counts = {name: edits.ignore(tables.home, [name], start_s, end_s) for name in quantities}
+    of_load = counts.get(LOAD) or max(counts.values(), default=0)
+    if not count and not of_load:
         return "Those slots were set aside already."
     back = Span(source or "", start_s, end_s, count).command("restore", config.site.zone)
-    return f"{count:,} slots are set aside. `{back}` brings them back.{_model_advice(config)}"
+    back += "" if part == "all" or source else f" --{part}"
+    if not count:
+        return f"{of_load:,} slots of load are set aside. `{back}` brings them back."
+    if not of_load:
+        return f"{count:,} slots are set aside. `{back}` brings them back.{_model_advice(config)}"
+    return (
+        f"{count:,} slots of solar power and {of_load:,} of load are set aside. `{back}` brings them back, "
+        f"and with --load only the load.{_model_advice(config)}"
+    )
 
 
 def restore(
-    config: Config, start_s: int, end_s: int, source: str | None = None, also: Sequence[str] = ()
+    config: Config,
+    start_s: int,
+    end_s: int,
+    source: str | None = None,
+    also: Sequence[str] = (),
+    part: Part = "all",
 ) -> str:
     """Bring back the slots of a span that were set aside. `also` names marks of `REPORTED` to clear."""
-    names = _stored_in(config, start_s, end_s, source)
+    names, quantities = _chosen(config, start_s, end_s, source, part)
     with Store.of(config) as store, store.changing() as tables:
         ignored, void = edits.restore(tables, names, start_s, end_s)
         counts = {"you had set aside": ignored, "the daemon had set aside for a wrong clock or unit": void}
+        of_home = {name: sum(edits.restore(tables.home, [name], start_s, end_s)) for name in quantities}
+        counts["hold load"] = of_home.get(LOAD) or max(of_home.values(), default=0)
         for mark in dict.fromkeys(also):
             counts[f"had the mark {mark}"] = edits.unflag(tables, names, start_s, end_s, REPORTED[mark])
     restored = " and ".join(f"{count:,} slots that {why}" for why, count in counts.items() if count)
@@ -122,6 +144,25 @@ def move(config: Config, old: str, new: str, start_s: int, end_s: int) -> str:
         f'{count:,} slots of "{old}" now belong to "{new}". The same line with the names swapped takes that '
         f"back.{_model_advice(config)}"
     )
+
+
+def _chosen(
+    config: Config, start_s: int, end_s: int, source: str | None, part: Part
+) -> tuple[list[str], list[str]]:
+    """Return the chosen sources, and the home's quantities, with slots in the span. Raises if none has."""
+    if part == "load" and source is not None:
+        raise UserError("The load belongs to the home, and not to a source", "Give --load or --source.")
+    wants_home = part != "solar" and source is None
+    quantities = list(Store.of(config).home_records(start_s, end_s)) if wants_home else []
+    if part == "load" and not quantities:
+        zone = config.site.zone
+        raise HistoryError(
+            f"No load is stored from {moment(start_s, zone)} to {moment(end_s, zone)}",
+            "`morrowatt history` shows what is. Nothing was changed.",
+        )
+    if part == "load" or (quantities and not Store.of(config).records(start_s, end_s)):
+        return [], quantities
+    return _stored_in(config, start_s, end_s, source), quantities
 
 
 def _stored_in(config: Config, start_s: int, end_s: int, source: str | None) -> list[str]:

@@ -1,10 +1,15 @@
 """The plain CSV of `export`: one column of watts, and notes on what that column leaves out."""
 
+import time
+
 import numpy as np
 
 from edge.config import Config
+from edge.history.home_advice import how_to_add_load
+from edge.history.home_overview import whole_load
 from edge.history.succession import arrays, unstated_swaps
 from edge.history.view import UNSOUND, source_views
+from edge.home import LOAD
 from edge.series import Ints, SlotSeries
 from edge.store.records import HIDDEN, NO_ROWS, Records, between, on_grid, span_of, total, without
 from edge.store.schema import LAST_S, Flag
@@ -39,6 +44,24 @@ def plain_export(
                 )
     flags = np.concatenate([between(records.get(name, NO_ROWS), start_s, end_s)["flags"] for name in names])
     return total(parts, *span), notes + _left_unsaid(flags) + _left_out(records, names, source)
+
+
+def load_export(
+    config: Config, home: Records, solar: Records, start_s: int, end_s: int
+) -> tuple[SlotSeries, list[str]]:
+    """Return the load that the forecast learns from, from its first value in this span to its last."""
+    rows = between(home.get(LOAD, NO_ROWS), start_s, end_s)
+    if not len(rows):
+        advice = "`morrowatt history` shows what is." if LOAD in home else how_to_add_load(config, home)
+        return SlotSeries.empty(), [f"No load is stored{' for that span' if LOAD in home else ''}. {advice}"]
+    judged = whole_load(config, home, solar, time.time())
+    load = judged.sound.between(*span_of([rows])).trimmed() if judged else SlotSeries.empty()
+    if left_out := len(rows) - np.count_nonzero(np.isfinite(load.values)):
+        return load, [
+            f"{left_out:,} slots that are set aside or cannot be true are left out. `morrowatt history` "
+            "lists them, and --full keeps them."
+        ]
+    return load, []
 
 
 def _left_unsaid(flags: Ints) -> list[str]:

@@ -6,13 +6,22 @@ import numpy as np
 
 from edge.config import Config
 from edge.errors import HistoryError
+from edge.home import LOAD
 from edge.series import Bools, SlotSeries
 from edge.store.history import Store
-from edge.store.imports import Batch, ImportCounts, Replace, require_storable, store_import, stored_beside
-from edge.store.records import SlotRows
+from edge.store.imports import (
+    Batch,
+    ImportCounts,
+    Replace,
+    require_storable,
+    split_batches,
+    store_site_import,
+    stored_beside,
+)
+from edge.store.records import HIDDEN, SlotRows
 from edge.store.schema import Flag
 from edge.store.tables import Tables
-from edge.times import KWH_PER_SLOT_W
+from edge.times import KWH_PER_SLOT_W, SLOTS_PER_DAY
 
 MIN_OVERLAP = 12
 """The fewest producing slots that two records must share before they are compared (chosen)."""
@@ -26,6 +35,8 @@ MAX_ENERGY_DIFFERENCE = 0.12
 
 Meters before and after the inverter differ by less.
 """
+MAX_LOAD_DIFFERENCE = 0.25
+"""The share by which two records of one load may differ in energy. Chosen above an inverter's losses."""
 
 
 def import_slots(
@@ -58,18 +69,29 @@ def import_batches(
 
     `label` names the import in `history undo`, which skips imports that have no label.
     """
+    return import_site(store, batches, replace=replace, insist=insist, label=label)[0]
+
+
+def import_site(
+    store: Store, batches: Sequence[Batch], *, replace: Replace, insist: bool, label: str | None
+) -> tuple[ImportCounts, ImportCounts]:
+    """Do what `import_batches` does, and return the counts of solar power and of the home's load."""
     if not any(len(batch.rows) for batch in batches):
-        return ImportCounts(0, 0, 0, 0)
+        return ImportCounts(0, 0, 0, 0), ImportCounts(0, 0, 0, 0)
     require_storable(batch.rows for batch in batches)
     with store.changing() as tables:
         if not insist:
             require_agreement(tables, batches)
-        return store_import(tables, batches, replace=replace, label=label)
+        return store_site_import(tables, *split_batches(batches), replace=replace, label=label)
 
 
 def require_agreement(tables: Tables, batches: Sequence[Batch]) -> None:
     """Raise if the rows and the stored ones of the same slots cannot be records of one source."""
-    for name, rows, _ in batches:
+    solar, home = split_batches(batches)
+    for name, rows, _ in home:
+        if name == LOAD:
+            _require_same_house(rows, *stored_beside(tables.home, name, rows))
+    for name, rows, _ in solar:
         if difference := _difference(rows, *stored_beside(tables, name, rows)):
             whose = f' of "{name}"' if name else ""
             inherited = " History from before [[sources]] counts as this source's: see `morrowatt history`."
@@ -79,6 +101,19 @@ def require_agreement(tables: Tables, batches: Sequence[Batch]) -> None:
                 "--source NAME. If it corrects the stored history, add --replace."
                 + (inherited if name and tables.find(name) == 0 else ""),
             )
+
+
+def _require_same_house(new: SlotRows, old: SlotRows, exists: Bools) -> None:
+    """Compare the energy alone: a load's hourly means say little about its half hours."""
+    is_common = exists & ((old["flags"] | new["flags"]) & HIDDEN == 0)
+    old_kwh, new_kwh = (rows["power_w"][is_common].sum() * KWH_PER_SLOT_W for rows in (old, new))
+    is_far = abs(old_kwh - new_kwh) > MAX_LOAD_DIFFERENCE * max(abs(old_kwh), abs(new_kwh))
+    if is_far and is_common.sum() >= SLOTS_PER_DAY:
+        raise HistoryError(
+            f"The import disagrees with the stored load: in {is_common.sum():,} slots that both have, it "
+            f"holds {new_kwh:,.1f} kWh and the store {old_kwh:,.1f}. Nothing was stored",
+            "If it corrects the stored load, add --replace. For a file's solar power alone, add --no-load.",
+        )
 
 
 def _difference(new: SlotRows, old: SlotRows, exists: Bools) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from edge.config import Config, Site
 from edge.history.findings import SUN_UP_DEG, record_findings
+from edge.history.home_overview import load_overview
 from edge.history.spans import Span, set_aside
 from edge.issued import AnyForecasts
 from edge.store.history import Store
@@ -59,6 +60,7 @@ def overview(config: Config, now_s: float, weather: AnyForecasts = None) -> dict
             }
             for f in record_findings(config, stored, now_s, weather)
         ],
+        "load": load_overview(config, store.home_records(), stored, now_s),
         "imports": [{"time": iso(past.time_s, zone), "what": past.label} for past in imports],
     }
 

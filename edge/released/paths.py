@@ -170,6 +170,7 @@ NAMES: dict[str, dict[str, str]] = {
         "CLIPPED_FOR_S": "edge.sources.judging.frozen",
         "FROZEN_AFTER_S": "edge.sources.judging.frozen",
     },
+    "edge.history.backup": dict.fromkeys(("MAX_ROWS", "MAX_SOURCES", "read_backup"), "edge.released.backup"),
     "edge.issued": {"Outside": "edge.issued:IssuedForecasts"},
     "edge.problems": {"Allowance": "edge.problems:TokenBucket"},
     "edge.providers.archive": {"Archive": "edge.providers.archive:RunArchive"},

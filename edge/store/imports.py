@@ -35,9 +35,21 @@ class Batch(NamedTuple):
         return cls(source, imported_rows(series, limited), 0 if limited is None else int(Flag.LIMITED))
 
 
+class HomeBatch(Batch):
+    """The part of an import that holds one of the home's quantities, whose name is its `source`."""
+
+    __slots__ = ()
+
+
+def split_batches(batches: Sequence[Batch]) -> tuple[list[Batch], list[Batch]]:
+    """Return the batches of solar power, and those of the home."""
+    home: list[Batch] = [batch for batch in batches if isinstance(batch, HomeBatch)]
+    return [batch for batch in batches if not isinstance(batch, HomeBatch)], home
+
+
 def home_batches(home: HomeHistory) -> list[Batch]:
-    """Return a batch for each quantity that a home's history has. Its `source` is the quantity's name."""
-    batches = (Batch.of(quantity, series) for quantity, series in home.recorded.items())
+    """Return a batch for each quantity that a home's history has."""
+    batches = (HomeBatch.of(quantity, series) for quantity, series in home.recorded.items())
     return [batch for batch in batches if len(batch.rows)]
 
 
@@ -90,7 +102,7 @@ def store_import(
     tables: Tables, batches: Sequence[Batch], *, replace: Replace, label: str | None
 ) -> ImportCounts:
     """Store the rows, and shelve those that they replace. An import with no `label` cannot be undone."""
-    return store_site_import(tables, batches, (), replace=replace, label=label)[0]
+    return store_site_import(tables, *split_batches(batches), replace=replace, label=label)[0]
 
 
 def store_site_import(

@@ -1,6 +1,7 @@
 """`morrowatt import`: put exported history into the store."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -8,6 +9,9 @@ from edge.cli.options import config_option, require_source
 from edge.console import note
 from trainer.commands.reading_options import reading_options
 from trainer.reading import ReadOptions
+
+if TYPE_CHECKING:
+    from edge.store.imports import ImportCounts
 
 _NAMED_FILES = 3
 """An import's label in the store names at most this many files."""
@@ -41,11 +45,11 @@ def import_history(
 ) -> None:
     """Store history from a portal's or a logger's files, from `export --full`, or from Home Assistant.
 
-    Either all of it is stored or none, and `morrowatt history undo` takes it back. The daemon may keep
-    running.
+    The home's load is stored too, if they hold it. Either all of it is stored or none, and
+    `morrowatt history undo` takes it back. The daemon may keep running.
     """
     from edge.config import load_config
-    from edge.history.importing import import_batches, require_agreement
+    from edge.history.importing import import_site, require_agreement
     from edge.store.history import Store
     from trainer.commands.importing import from_files, from_home_assistant, remarks
 
@@ -73,22 +77,29 @@ def import_history(
         note("This was a dry run: nothing was stored.")
     else:
         store.check()
-        counts = import_batches(
+        solar, load = import_site(
             store,
             batches,
             replace="measured" if overwrite_measured else "imported",
             insist=insist,
             label=label,
         )
-        note(
-            f"Stored in {config.storage.directory}: {counts.added:,} slots added, "
-            f"{counts.replaced:,} replaced, {counts.unchanged:,} unchanged."
-            + (" `morrowatt history undo` takes this back." if counts.replaced else "")
-        )
-        if counts.kept_measured:
-            note(
-                f"{counts.kept_measured:,} slots differ from what the daemon measured, and its values were "
-                "kept. --overwrite-measured replaces them."
-            )
+        if any(solar) or not any(load):
+            _tell(f"Stored in {config.storage.directory}", solar)
+        if any(load):
+            _tell(f"Load stored in {config.storage.directory}", load)
     for line in remarks(config, store, batches, are_stored=not dry_run):
         note(line)
+
+
+def _tell(where: str, counts: "ImportCounts") -> None:
+    note(
+        f"{where}: {counts.added:,} slots added, {counts.replaced:,} replaced, "
+        f"{counts.unchanged:,} unchanged."
+        + (" `morrowatt history undo` takes this back." if counts.replaced else "")
+    )
+    if counts.kept_measured:
+        note(
+            f"{counts.kept_measured:,} slots differ from what the daemon measured, and its values were "
+            "kept. --overwrite-measured replaces them."
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.history.backup import as_series, read_backup
+from edge.history.backup import as_series, home_of
 from edge.history.curtailment.signals import LIMITED_SHARE
 from edge.series import Bools, Floats, SlotSeries
 from edge.times import SLOT_S
@@ -16,6 +16,7 @@ from trainer.reading import ReadResult, size_limits
 from trainer.reading.advice import Adviser
 from trainer.reading.cells.units import unit_option
 from trainer.reading.errors import NoHistoryError, naming, quoted
+from trainer.reading.full_export import read_full_export
 from trainer.reading.home.load import find_home
 from trainer.reading.home.traces import joined_traces
 from trainer.reading.options import ReadOptions
@@ -50,10 +51,14 @@ def _read(paths: list[Path], site: Site, options: ReadOptions) -> ReadResult:
     unit_option(options.unit)
     unit_option(options.load_unit)
     zone_option(options.timezone or "UTC")
-    backups = {path: _backup(path) for path in paths}
-    parts = [part for part in backups.values() if part]
+    backups = {path: found for path in paths if (found := read_full_export(path, site.zone, options))}
+    parts = [
+        _Part(str(path), *as_series(found.solar))
+        for path, found in backups.items()
+        if found.solar or not found.home
+    ]
     sheets, summary = read_sheets(
-        [path for path, part in backups.items() if not part], site, options, _joined_parts
+        [path for path in paths if path not in backups], site, options, _joined_parts
     )
     summary += [f"{part.name}: a full export, read without the slots that it sets aside" for part in parts]
     sources, sheets, parts = _checked_sources(sheets, parts, summary, site, options)
@@ -62,7 +67,10 @@ def _read(paths: list[Path], site: Site, options: ReadOptions) -> ReadResult:
         if parts
         else ReadResult(SlotSeries.empty(), summary)
     )
-    return _with_home(result, sheets, sources, site, options)
+    result = _with_home(result, sheets, sources, site, options)
+    if options.load and not result.home and any(found.home for found in backups.values()):
+        return replace(result, home=home_of(site, list(backups.values())))
+    return result
 
 
 def _checked_sources(
@@ -144,11 +152,6 @@ def _joined_parts(parts: list[Sheet]) -> Sheet | None:
     if (sources and not source) or len({part.day_order for part in parts}) > 1:
         return None
     return replace(parts[0], source=source, traces=joined_traces([t for part in parts for t in part.traces]))
-
-
-def _backup(path: Path) -> _Part | None:
-    records = read_backup(path)
-    return None if records is None else _Part(str(path), *as_series(records))
 
 
 def _limited_slots(source: Source, slots: SlotSeries) -> Bools:
