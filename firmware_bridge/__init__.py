@@ -1,1 +1,1 @@
-"""Read-only access to Growatt inverters over Modbus, and a simulated inverter."""
+"""Read-only access to Growatt and SunSpec inverters over Modbus, and simulators of both."""

@@ -51,3 +51,14 @@ class UnknownModelError(BridgeError):
 
 class UnsupportedModelError(BridgeError):
     """The model is known, and has no generation that can be read."""
+
+
+class ExplainedError(BridgeError):
+    """A failure that only one make has, in the owner's words.
+
+    In the remedy, `{section}` stands for the inverter's part of the config.
+    """
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause)
+        self.remedy = remedy

@@ -12,12 +12,12 @@ import click
 
 from edge.cli.options import config_option
 from edge.config import Config
-from edge.config.inverter import FAMILIES
 from edge.config.schema import build
 from edge.config.writer import keep_copy, render_config, write_file
 from edge.console import note
 from edge.errors import ConfigError, UserError
 from edge.setup.answers import coordinates
+from firmware_bridge.makes import FAMILIES
 
 if TYPE_CHECKING:
     from edge.cli.init_home_assistant import Connected
@@ -45,6 +45,7 @@ _REQUIRED = (*_PLACE, "capacity_w")
 @click.option("--azimuth", "site__azimuth", type=float, help="The panels' bearing: 180 is south.")
 @click.option("--port", "inverter__port", help="A serial port, tcp://host:502 or rtu+tcp://host:8899.")
 @click.option("--family", "inverter__family", type=click.Choice(FAMILIES), help="The register map.")
+@click.option("--address", "inverter__address", type=int, metavar="N", help="The Modbus unit id.")
 @click.option("--topic", "inverter__topic", help="Take power from this MQTT topic instead of a port.")
 @click.option("--field", "inverter__field", help="Where the power is in the topic's JSON.")
 @click.option("--unit", "inverter__unit", type=click.Choice(["W", "kW"]), help="The topic's unit.")

@@ -10,10 +10,11 @@ import click
 from edge.cli.options import WAIT_S, config_option, require_source, wait_option
 from edge.clock import SystemClock
 from edge.config import Config, load_config
-from edge.config.inverter import FAMILIES, InverterConfig, SourceConfig
+from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.loader import usual_places
 from edge.console import note
 from edge.errors import UserError
+from firmware_bridge.makes import FAMILIES
 
 if TYPE_CHECKING:
     from edge.sources.diagnosis import Diagnosis

@@ -17,7 +17,8 @@ from edge.console import note
 from edge.errors import ConfigError, UserError
 from edge.place import place_doubt
 from edge.publish.visit import try_broker
-from edge.setup.answers import coordinates, watts
+from edge.setup.answers import coordinates, sunspec_keys, watts
+from firmware_bridge.makes import SUNSPEC_MAKERS
 from firmware_bridge.ports import serial_ports
 
 _Table = dict[str, Any]
@@ -193,8 +194,15 @@ def _ask_source(source: _Table, taken: list[str | None] | None = None) -> None:
     note("Serial ports:" if ports else "No serial port was found.")
     for number, port in enumerate(ports, 1):
         note(f"  {number}. {port}")
+    makers = ", ".join(maker.name for maker in SUNSPEC_MAKERS.values())
+    note(f"For one of {makers}, give its maker and its address, such as: SMA 192.168.1.40")
 
     def chosen(text: str) -> str:
+        if keys := sunspec_keys(text):
+            _check("[inverter]", keys)
+            note(f"{SUNSPEC_MAKERS[text.split()[0].lower()].turning_on} `morrowatt probe` then tries it.")
+            source.update(keys | source)
+            return str(keys["port"])
         if text.isdigit() and text not in choices:
             raise ConfigError(f"There is no port {text}", "Give a listed number, or a path.")
         return "" if text.lower() == "none" else choices.get(text, text)
@@ -218,7 +226,7 @@ def _offer_limit(source: _Table) -> None:
     if not _confirm("Does a full battery or an export limit ever hold its panels back?"):
         return
     if "port" in source:
-        note("Most Growatts show that in their registers, and need none of the next answers.")
+        note("Most inverters show that in their registers, and need none of the next answers.")
     usual = "the inverter's setting" if "port" in source else "nothing"
     question = f"The most that may be exported, in watts (Enter for {usual})"
     _ask(

@@ -7,10 +7,9 @@ from typing import Literal
 from edge.config.homeassistant import require_entity
 from edge.config.schema import require_range, require_topic_to_read, suggestion
 from edge.errors import ConfigError
-from firmware_bridge.growatt.maps import MAPS
+from firmware_bridge.makes import FAMILIES
 from firmware_bridge.modbus.address import parse_gateway
 
-FAMILIES = ("auto", *MAPS)
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 _MAX_NAME_CHARACTERS = 40
 _GUESS_MARGIN, _LARGE_ROOF_W = 4, 30_000
@@ -74,7 +73,7 @@ class InverterConfig:
     limited_field: str | None = None
     limited_entity: str | None = None
     export_limit_w: float | None = None
-    """The most that may be exported. By default a Growatt's own setting, and otherwise 0."""
+    """The most that may be exported. By default the inverter's own setting, and otherwise 0."""
     battery_power_topic: str | None = None
     """A topic with the battery's watts: positive while it discharges, negative while it charges."""
     battery_power_field: str | None = None
@@ -98,7 +97,9 @@ class InverterConfig:
                 f'{section} family cannot be "{self.family}"', suggestion(self.family, FAMILIES)
             )
         if self.baud not in BAUD_RATES:
-            raise ConfigError(f"{section} baud is {self.baud}", "Growatts use 9600, 38400 or 115200.")
+            raise ConfigError(
+                f"{section} baud is {self.baud}", "Most inverters use 9600, 19200, 38400 or 115200."
+            )
         for key in ("scale", "grid_scale", "battery_power_scale"):
             if getattr(self, key) == 0:
                 raise ConfigError(f"{section} {key} is 0", "Remove it, or give a factor such as 0.1 or -1.")

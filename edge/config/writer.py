@@ -26,7 +26,7 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
     },
     "inverter": {
         "port": ("/dev/ttyUSB0", "or tcp://host:502, or rtu+tcp://host:8899"),
-        "family": (None, "or legacy, v2_base, v2_3000, sph, spf"),
+        "family": (None, "or legacy, v2_base, v2_3000, sph, spf; sunspec for other makes than Growatt"),
         "poll_seconds": (None, ""),
         "address": (None, "the Modbus unit id"),
         "baud": (None, ""),

@@ -93,7 +93,7 @@ MODULES: dict[str, str | None] = {
     "edge.publish.payloads._week": "edge.publish.payloads.week",
     "edge.publish.removal": "edge.publish.visit",
     "edge.service._ports": "edge.service.ports",
-    "edge.sources._limits": "edge.sources.growatt",
+    "edge.sources._limits": "edge.sources.curtailment",
     "edge.sources._lines": "edge.sources.shared_line",
     "edge.sources._payload": "edge.sources.payload",
     "edge.sources._polling": "edge.sources.polling",
@@ -154,6 +154,7 @@ MODULES: dict[str, str | None] = {
 
 NAMES: dict[str, dict[str, str]] = {
     "edge.cli.options": {"note": "edge.console"},
+    "edge.config.inverter": {"FAMILIES": "firmware_bridge.makes"},
     "edge.config.loader": {"MAX_CONFIG_BYTES": "edge.config.text"},
     "edge.daemon.outputs": {"TURNED_OFF": "edge.publish.publisher", "log": "edge.publish.publisher"},
     "edge.daemon.recording.meter": {"SourceMeter": "edge.released.source_meter"},
@@ -188,6 +189,10 @@ NAMES: dict[str, dict[str, str]] = {
         "stuck": "edge.quality.frozen",
     },
     "edge.released.planner": {"MAX_APPLIANCES": "edge.planning.appliances"},
+    "edge.sources.curtailment": {
+        "GrowattLimits": "edge.sources.curtailment:CurtailmentTest",
+        "battery_pct": "edge.released.sources",
+    },
     "edge.sources.shared_line": {"Unit": "edge.sources.shared_line:SharedLineInverter"},
     "edge.sources.topic": {
         "MAX_PAYLOAD_BYTES": "edge.sources.payload",

@@ -1,8 +1,9 @@
-"""Read a place or a power as people type it, or paste it from a map."""
+"""Read a place, a power or an inverter as people type it, or paste it from a map."""
 
 import re
 
 from edge.errors import ConfigError
+from firmware_bridge.makes import SUNSPEC_MAKERS
 
 _MAX_CHARACTERS = 100
 """The longest text that is tried as coordinates, which bounds the parser's work. Chosen."""
@@ -75,3 +76,21 @@ def _angle(text: str) -> tuple[float, str] | None:
         else round(int(match["whole"]) + minutes / 60 + seconds / 3600, 6)
     )
     return -degrees if match["sign"] == "-" or letter in ("S", "W") else degrees, _AXES.get(letter, "")
+
+
+def sunspec_keys(text: str) -> dict[str, str | int]:
+    """Return a source's keys for a maker and where it is, such as "SMA 192.168.1.40"; none for other text.
+
+    A bare host gets the maker's usual TCP port, and the unit id is the maker's usual one.
+    """
+    name, _, where = (part.strip() for part in text.strip().partition(" "))
+    if (maker := SUNSPEC_MAKERS.get(name.lower())) is None:
+        return {}
+    if not where:
+        raise ConfigError(
+            f"The {maker.name}'s address is missing", f"Give it too, such as: {maker.name} 192.168.1.40"
+        )
+    if "/" not in where:
+        has_port = re.search(r"^[^:]*:\d+$|\]:\d+$", where)
+        where = f"tcp://{where}" if has_port else f"tcp://{where}:{maker.tcp_port}"
+    return {"family": "sunspec", "port": where, "address": maker.unit}

@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from edge.config import Config
-from edge.config.inverter import BAUD_RATES, FAMILIES
+from edge.config.inverter import BAUD_RATES
 from edge.config.overlay import SERVICES, WEB_ADDRESSES_WITH_KEYS
 from edge.config.schema import key_of
+from firmware_bridge.makes import FAMILIES
 
 Kind = Literal["text", "number", "whole", "switch", "date", "secret", "words", "section", "entries"]
 

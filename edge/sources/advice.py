@@ -1,15 +1,17 @@
 """Describe each failure to read an inverter in the owner's words, with the next thing to try."""
 
-from edge.config.inverter import FAMILIES, InverterConfig
+from edge.config.inverter import InverterConfig
 from firmware_bridge.errors import (
     BadReplyError,
     BridgeError,
     DormantError,
+    ExplainedError,
     NoReplyError,
     PortError,
     RefusedError,
     UnknownModelError,
 )
+from firmware_bridge.makes import make_of
 
 _PORT_ADVICE = {
     "missing": "The serial port {port} does not exist. "
@@ -36,15 +38,13 @@ def explain(error: BridgeError, config: InverterConfig) -> str:
 
     The text stays the same while the cause does, so that the log does not repeat it.
     """
-    section = config.section
+    section, make = config.section, make_of(config.family)
     match error:
         case PortError():
-            return _PORT_ADVICE[error.problem].format(port=config.port, section=section)
+            advice = make.port_advice.get(error.problem, _PORT_ADVICE[error.problem])
+            return advice.format(port=config.port, section=section)
         case NoReplyError():
-            return (
-                f"No reply from the inverter on {config.port}. Check the cable and {section} address, "
-                "and try without a Shine stick; `morrowatt probe` lists more to try."
-            )
+            return f"No reply from the inverter on {config.port}. {make.no_reply.format(section=section)}"
         case BadReplyError():
             return (
                 f"The replies on {config.port} are garbled. "
@@ -56,22 +56,21 @@ def explain(error: BridgeError, config: InverterConfig) -> str:
                 f"Check {section} family, or try max_registers = 20."
             )
         case DormantError():
-            return (
-                "The inverter answers, but every register is blank. "
-                f"It may be dormant; if the sun is on the panels, check {section} family."
-            )
+            return make.blank.format(section=section)
+        case ExplainedError():
+            return f"{error}. {error.remedy.format(section=section)}"
         case UnknownModelError():
             return (
                 f"The inverter answers, but its model is not known ({error}). "
-                f"{_family_advice(error.likely_families, section)}"
+                f"{_family_advice(error.likely_families, make.families, section)}"
             )
         case _:
             return f"The inverter is {error}. Take power from an MQTT topic instead, with {section} topic."
 
 
-def _family_advice(likely: tuple[str, ...], section: str) -> str:
+def _family_advice(likely: tuple[str, ...], families: tuple[str, ...], section: str) -> str:
     if not likely:
-        return f"Set {section} family to one of {', '.join(FAMILIES[1:])}."
+        return f"Set {section} family to one of {', '.join(families)}."
     others = f" (or else {' or '.join(likely[1:])})" if likely[1:] else ""
     return (
         f'It is probably of the family "{likely[0]}"{others}: compare `morrowatt probe --family {likely[0]}` '

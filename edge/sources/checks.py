@@ -4,8 +4,7 @@ from collections import deque
 from collections.abc import Callable
 
 from edge.quality.ranges import CEILING as CEILING
-from firmware_bridge.growatt.fields import Registers
-from firmware_bridge.growatt.inverter import Measurement
+from firmware_bridge.device import Measurement, Registers
 
 HIGH_WORD_W = 6553.6
 """The watts that one count in the high register of a 32-bit power stands for: 65,536 × 0.1 W."""

@@ -1,5 +1,6 @@
 """Read an inverter once for `probe` and `doctor`, and explain each step: USB device, port, reply, values."""
 
+import math
 from dataclasses import dataclass
 
 from edge.clock import Clock
@@ -10,8 +11,9 @@ from edge.sources.checks import ImplausibleError, check_range
 from edge.sources.inverter import RANGE_REMEDY, connect
 from edge.sources.silence import is_daylight
 from firmware_bridge import ports
+from firmware_bridge.device import Inverter, Measurement
 from firmware_bridge.errors import BadReplyError, BridgeError, DormantError, NoReplyError, PortError
-from firmware_bridge.growatt.inverter import Growatt, Measurement
+from firmware_bridge.makes import make_of
 from firmware_bridge.modbus.address import parse_gateway
 
 _SHOWN = {
@@ -24,16 +26,6 @@ _SHOWN = {
     "temperature_c": "Temperature: {:.1f} °C",
     "status": "Status code: {:.0f}",
 }
-_SHINE_STICK = (
-    "Try with the Shine stick pulled out: it polls the inverter too. Its cloud feed stops meanwhile; "
-    "to keep the stick, take power from an MQTT topic instead."
-)
-_WIRING = (
-    "RS485: swap A and B, and check the pins in the manual; use neither the meter nor the BMS socket.",
-    "RS232: use a straight cable and a true RS232 adapter, not the Pi's GPIO pins.",
-    "Match --address and --baud to the inverter's menu. On an SPH, set the RS485 mode to VPP.",
-)
-_TOO_OLD = "If it never answers in daylight, its firmware may be older than Modbus, and cannot be read."
 
 
 @dataclass(frozen=True)
@@ -81,24 +73,26 @@ def describe_ports() -> list[str]:
     return ["This machine has no USB serial port, and USB sees no known adapter. Check the cable."]
 
 
-def _findings(inverter: Growatt, measurement: Measurement) -> list[str]:
-    lines = [f"Family: {inverter.family.name}, for {inverter.family.models}"] if inverter.family else []
-    if (identity := inverter.identity) and inverter.family:
-        rated_va = identity.settings(inverter.family).get("rated_va")
-        parts = {
-            "Type code": identity.type_code,
-            "Firmware": identity.firmware,
-            "Serial number": identity.serial,
-            "Stated rating": rated_va and f"{rated_va:.0f} VA",
-        }
-        lines += [f"{label}: {value}" for label, value in parts.items() if value]
+def _findings(inverter: Inverter, measurement: Measurement) -> list[str]:
+    lines = [f"{label}: {value}" for label, value in inverter.facts().items() if value]
     origin = "PV power, as this is a hybrid" if measurement.from_pv else "AC output"
-    lines.append(f"Generation: {max(measurement.generation_w, 0):.1f} W ({origin})")
+    if measurement.asleep:
+        lines.append("It is asleep, and has no power to report. That is normal while the panels are dark.")
+    else:
+        lines.append(f"Generation: {max(measurement.generation_w, 0):.1f} W ({origin})")
     lines += [
         text.format(measurement.values[name]) for name, text in _SHOWN.items() if name in measurement.values
     ]
+    flows = inverter.flows(measurement)
+    for label, power_w, words in (
+        ("Battery power", flows.battery_w, ("discharging", "charging")),
+        ("Grid meter", flows.grid_w, ("drawn", "exported")),
+    ):
+        if power_w is not None and math.isfinite(power_w):
+            lines.append(f"{label}: {abs(power_w):.1f} W {words[power_w < 0]}")
     if measurement.fault:
-        lines.append(f"It reports a fault (code {measurement.values.get('fault_code', 0):.0f}).")
+        code = measurement.values.get("fault_code")
+        lines.append("It reports a fault." if code is None else f"It reports a fault (code {code:.0f}).")
     if measurement.limited:
         lines.append("Its output is being limited, by a command or an export limit.")
     return lines
@@ -106,7 +100,7 @@ def _findings(inverter: Growatt, measurement: Measurement) -> list[str]:
 
 def _failure(error: BridgeError, config: InverterConfig, daylight: bool | None) -> list[str]:
     port = config.port or ""
-    gateway = parse_gateway(port)
+    gateway, make = parse_gateway(port), make_of(config.family)
     if isinstance(error, PortError):
         lines = [explain(error, config)]
         if error.problem in ("missing", "not-serial"):
@@ -121,16 +115,12 @@ def _failure(error: BridgeError, config: InverterConfig, daylight: bool | None) 
         steps = [] if ports.is_pseudo_terminal(port) else _other_users(port)
     if isinstance(error, BadReplyError):
         headline = f"Garbage: {port} is open and bytes came back, but not a valid Modbus frame ({error})."
-        steps += [
-            "Try --baud 9600, 38400 and 115200, or the gateway's own setting.",
-            _WIRING[0],
-            _SHINE_STICK,
-        ]
+        steps += ["Try --baud 9600, 38400 and 115200, or the gateway's own setting.", *make.when_garbled]
     else:
         headline = f"Silence: {port} is open, but there is no reply."
         night = "The sun is down, and" if daylight is False else "At night"
         asleep = [] if daylight else [f"{night} an inverter without a battery is off. Try again in daylight."]
-        steps = [*asleep, *steps, *_WIRING, _SHINE_STICK, _TOO_OLD]
+        steps = [*asleep, *steps, *make.when_silent]
     return [headline, "Next, in this order:", *(f"  {i}. {step}" for i, step in enumerate(steps, 1))]
 
 

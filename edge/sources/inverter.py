@@ -1,16 +1,19 @@
-"""Measured power from a Growatt on Modbus."""
+"""Measured power from an inverter on Modbus."""
+
+from dataclasses import replace
 
 from edge.clock import Clock
 from edge.config import Config
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.sources.advice import STILL_SILENT, explain
 from edge.sources.checks import FrozenCheck, ImplausibleError, JumpCheck, TotalCheck, check_range
-from edge.sources.growatt import GrowattLimits
-from edge.sources.growatt_flows import GrowattFlows
+from edge.sources.curtailment import CurtailmentTest
 from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
+from edge.sun import HIGH_SUN_DEG, elevation_deg
+from firmware_bridge.device import Inverter, Measurement
 from firmware_bridge.errors import BridgeError, DormantError, NoReplyError, PortError
-from firmware_bridge.growatt.inverter import Growatt, Measurement
+from firmware_bridge.makes import open_inverter
 from firmware_bridge.modbus.transports import Transport, make_transport
 
 LONG_SILENCE_S = 600
@@ -20,13 +23,17 @@ NIGHT_RETRY_S = 60
 _STILL_SILENT_AFTER_S = 3 * 3600
 """Seconds of silence in daylight after which we suggest that the adapter has hung. Chosen."""
 RANGE_REMEDY = "Check [site] capacity_w and [inverter] family."
+_ASLEEP_BY_DAY = (
+    "The inverter answers, but is still asleep although the sun is up. "
+    "Unless snow covers the panels, check its DC switch and its display."
+)
 
 
-def connect(config: InverterConfig, clock: Clock, transport: Transport | None = None) -> Growatt:
+def connect(config: InverterConfig, clock: Clock, transport: Transport | None = None) -> Inverter:
     """Return the configured inverter. Nothing is opened before the first read."""
-    return Growatt(
+    return open_inverter(
         transport or make_transport(config.port or "", config.baud, config.timeout_seconds),
-        family=config.family,
+        config.family,
         unit=config.address,
         max_registers=config.max_registers,
         timer=clock,
@@ -34,7 +41,7 @@ def connect(config: InverterConfig, clock: Clock, transport: Transport | None = 
 
 
 class InverterSource:
-    """A Growatt as a source of readings. Every poll gives a reading, and it never gives up.
+    """An inverter as a source of readings. Every poll gives a reading, and it never gives up.
 
     `transport` replaces the configured port. `source` defaults to the site's first source.
     """
@@ -51,8 +58,7 @@ class InverterSource:
         self._config = source = source or config.all_sources[0]
         self._clock = clock
         self._inverter = connect(source, clock, transport)
-        self._limits = GrowattLimits(source, self._inverter, clock)
-        self._flows = GrowattFlows(self._inverter, clock)
+        self._limits = CurtailmentTest(source, self._inverter, clock)
         self._range_remedy = f"Check {source.capacity_key} and {source.section} family."
         self._jumps = JumpCheck(source.capacity_w)
         self._totals = TotalCheck()
@@ -70,13 +76,14 @@ class InverterSource:
                 return self._resting[1]
         self._resting = None
         # One lost reply on a working line is asked for again. A dead line costs one timeout a poll.
-        self._retries_left = int(self._failing_since_s is None and self._inverter.family is not None)
+        self._retries_left = int(self._failing_since_s is None and self._inverter.is_identified)
         try:
             measurement = self._jumps.confirmed(lambda: self._measure(daylight))
         except (BridgeError, ImplausibleError) as error:
             return self._failed(error, daylight, now_s)
         self._failing_since_s = None
-        return self._flows.added(self._reading(measurement), measurement)
+        reading = self._asleep(daylight) if measurement.asleep else self._reading(measurement)
+        return replace(reading, **self._inverter.flows(measurement)._asdict())
 
     def close(self) -> None:
         self._inverter.close()
@@ -109,6 +116,13 @@ class InverterSource:
             self._inverter.forget()
             self._resting = None if daylight else (now_s + NIGHT_RETRY_S, reading)
         return reading
+
+    def _asleep(self, daylight: bool) -> Reading:
+        """Return the reading of an inverter that answers, and has no power to report."""
+        if not daylight:
+            return Reading(0.0, "asleep")
+        is_overdue = elevation_deg(self._site, self._clock.time()) > HIGH_SUN_DEG
+        return Reading(None, "asleep", _ASLEEP_BY_DAY if is_overdue else "")
 
     def _reading(self, measurement: Measurement) -> Reading:
         power_w = max(measurement.generation_w, 0.0)

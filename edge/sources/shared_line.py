@@ -1,4 +1,4 @@
-"""Share one RS485 line or gateway among inverters: one open port, and one request a second."""
+"""Share one RS485 line or gateway among inverters: one open port, and one request at a time."""
 
 import math
 import threading
@@ -10,8 +10,8 @@ from edge.config.sources import clash
 from edge.sources.inverter import InverterSource
 from edge.sources.reading import Reading
 from edge.sources.silence import is_daylight, without_measurement
+from firmware_bridge.makes import make_of
 from firmware_bridge.modbus.address import line_of, parse_gateway
-from firmware_bridge.modbus.client import GAP_S
 from firmware_bridge.modbus.transports import make_transport
 
 SILENT_RETRY_S = 60
@@ -34,7 +34,9 @@ class _Line:
         port = source.port if source.port and parse_gateway(source.port) else name
         self.transport = make_transport(port, source.baud, source.timeout_seconds)
         self.in_use = threading.Lock()
-        self.free_at_s = -math.inf
+        self.replied_s = -math.inf
+        self.gap_s = 0.0
+        """The longest pause after a reply that any inverter on the line needs."""
 
 
 class _Tap:
@@ -47,7 +49,7 @@ class _Tap:
         self._clock = clock
 
     def send(self, frame: bytes) -> None:
-        if (wait_s := self.line.free_at_s - self._clock.monotonic()) > 0:
+        if (wait_s := self.line.replied_s + self.line.gap_s - self._clock.monotonic()) > 0:
             self._clock.sleep(wait_s)
         self.line.transport.send(frame)
 
@@ -55,7 +57,7 @@ class _Tap:
         try:
             return self.line.transport.receive(timeout_s)
         finally:
-            self.line.free_at_s = self._clock.monotonic() + GAP_S
+            self.line.replied_s = self._clock.monotonic()
 
     def recover(self) -> None:
         self.line.transport.recover()
@@ -86,6 +88,7 @@ class Lines:
             sharers = [other for other in self._units if line_of(other.source.port or "") == name]
             found = (other.tap.line for other in sharers if other.tap.line.name == name)
             left, unit.tap.line = unit.tap.line, next(found, None) or _Line(name, unit.source)
+            unit.tap.line.gap_s = max(make_of(other.source.family).gap_s for other in (unit, *sharers))
             if not any(other.tap.line is left for other in self._units):
                 left.transport.close()
             return sharers

@@ -7,7 +7,7 @@ from dataclasses import replace
 from edge.clock import Clock
 from edge.config.inverter import SourceConfig
 from edge.history.curtailment.signals import is_limited
-from edge.sources.growatt import is_at_ceiling, usable_charge_pct
+from edge.sources.curtailment import is_at_ceiling, usable_charge_pct
 from edge.sources.payload import as_answer, as_number
 from edge.sources.reading import Reading
 from edge.sources.topic import Subscribe

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from firmware_bridge.device import Registers
 from firmware_bridge.modbus.frames import Request
 
-Registers = Mapping[int, int]
 _NOT_AVAILABLE = (0xFFFF, 0xFFFA)
 """Register values with which a Growatt says that it has no measurement."""
 

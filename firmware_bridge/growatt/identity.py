@@ -5,8 +5,9 @@ Reading with the wrong map gives wrong numbers and no error, so an unknown model
 
 from dataclasses import dataclass
 
+from firmware_bridge.device import Registers
 from firmware_bridge.errors import UnknownModelError, UnsupportedModelError
-from firmware_bridge.growatt.fields import Field, Registers, decode, text, word
+from firmware_bridge.growatt.fields import Field, decode, text, word
 from firmware_bridge.growatt.maps import LEGACY, SPF, SPH, V2_3000, V2_BASE, RegisterMap
 
 TYPE_CODE = word(43)

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 
+from firmware_bridge.device import HomeFlows, LimitSigns, Measurement, Registers
 from firmware_bridge.errors import (
     BadReplyError,
     BridgeError,
@@ -14,7 +14,8 @@ from firmware_bridge.errors import (
     UnsupportedModelError,
 )
 from firmware_bridge.growatt import identity
-from firmware_bridge.growatt.fields import Field, Registers, decode, reads_for
+from firmware_bridge.growatt.fields import Field, decode, reads_for
+from firmware_bridge.growatt.flows import FlowReader, limit_signs
 from firmware_bridge.growatt.identity import Identity
 from firmware_bridge.growatt.maps import (
     ALLOWED,
@@ -43,22 +44,8 @@ _LIMIT_SIGNS = ("derating", *_BATTERY_SIGNS, "battery_power_w", "grid_import_w",
 _POLLED = (*_ESSENTIAL, "ac_energy_total_kwh", "fault_code", *_LIMIT_SIGNS)
 
 
-@dataclass(frozen=True)
-class Measurement:
-    """One complete read. It came from the inverter intact, which does not yet make it true."""
-
-    generation_w: float
-    """PV power on a hybrid, otherwise AC output. It may be negative."""
-    from_pv: bool
-    fault: bool
-    limited: bool
-    values: Mapping[str, float]
-    registers: Registers
-    """The main block as it was read."""
-
-
 class Growatt:
-    """Finds the register map at the first reply, unless `family` names it."""
+    """An `Inverter` that finds its register map at the first reply, unless `family` names it."""
 
     def __init__(
         self,
@@ -73,7 +60,12 @@ class Growatt:
         self._configured = None if family == "auto" else MAPS[family]
         self._max_registers = max_registers
         self._timer = timer
+        self._flows = FlowReader(SIDE_EVERY_S)
         self.forget()
+
+    @property
+    def is_identified(self) -> bool:
+        return self.family is not None
 
     def forget(self) -> None:
         """Drop all that was learned about the inverter, which may since have been replaced."""
@@ -102,6 +94,26 @@ class Growatt:
                 raise
         self._singly_until_s = self._timer.monotonic() + _SINGLY_FOR_S
         return self._measure(daylight)
+
+    def flows(self, measurement: Measurement) -> HomeFlows:
+        return self._flows.read(self.family, measurement, self._timer.monotonic())
+
+    def limit_signs(self, measurement: Measurement) -> LimitSigns:
+        return limit_signs(self.family, measurement)
+
+    def facts(self) -> dict[str, str]:
+        if self.family is None:
+            return {}
+        facts = {"Family": f"{self.family.name}, for {self.family.models}"}
+        if self.identity is None:
+            return facts
+        rated_va = self.identity.settings(self.family).get("rated_va")
+        return facts | {
+            "Type code": str(self.identity.type_code or ""),
+            "Firmware": self.identity.firmware,
+            "Serial number": self.identity.serial,
+            "Stated rating": f"{rated_va:.0f} VA" if rated_va else "",
+        }
 
     def limit_settings(self) -> dict[str, float]:
         """Return those of `identity.LIMIT_SETTINGS` that it serves, as read in the last ten minutes."""

@@ -1,4 +1,4 @@
-"""One read at a time, a second apart, and only of registers on the allow-list."""
+"""One read at a time, with a pause between, and only of registers on the allow-list."""
 
 import time
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from firmware_bridge.modbus.frames import Request, RtuFraming, decode_reply, enc
 from firmware_bridge.modbus.transports import Transport
 
 GAP_S = 1.0
-"""From the end of one exchange to the next request. Growatt asks for 850 ms or more."""
+"""The usual pause from the end of one exchange to the next request. Growatt asks for 850 ms or more."""
 _SHORTEST_FRAME = 5
 """The length in bytes of the shortest Modbus reply, an RTU exception."""
 
@@ -28,18 +28,31 @@ class ModbusClient:
     """Reads registers. Reading the wrong ones has reset an inverter, hence `allowed`."""
 
     def __init__(
-        self, transport: Transport, allowed: Sequence[Request], *, unit: int = 1, timer: Timer = time
+        self,
+        transport: Transport,
+        allowed: Sequence[Request],
+        *,
+        unit: int = 1,
+        timer: Timer = time,
+        gap_s: float = GAP_S,
+        refuse_repeats: bool = True,
     ) -> None:
         if not 1 <= unit <= 254:
             raise ValueError(f"unit {unit} is a broadcast or out of range")
         self._transport = transport
-        self._allowed = tuple(allowed)
+        self._allowed = set(allowed)
+        self._gap_s = gap_s
+        self._refuses_repeats = refuse_repeats
         self._unit = unit
         self._timer = timer
         self._transaction = 0
         self._free_at_s = float("-inf")
         self._reply_overdue = False
         self._last: tuple[Request, tuple[int, ...]] | None = None
+
+    def allow(self, block: Request) -> None:
+        """Add a block to the allow-list, for a device that says itself where its registers are."""
+        self._allowed.add(block)
 
     def read(self, request: Request) -> dict[int, int]:
         """Return the registers by address. Raises a BridgeError, or ValueError if it is not allowed."""
@@ -53,7 +66,8 @@ class ModbusClient:
             registers = self._exchange(request)
         finally:
             self._reply_overdue &= not doubtful  # or a line that drops every other reply gives nothing
-        self._refuse_replay(request, registers)
+        if self._refuses_repeats:
+            self._refuse_replay(request, registers)
         return dict(enumerate(registers, request.start))
 
     def close(self) -> None:
@@ -72,7 +86,7 @@ class ModbusClient:
             self._transport.recover()
             raise
         finally:
-            self._free_at_s = self._timer.monotonic() + GAP_S
+            self._free_at_s = self._timer.monotonic() + self._gap_s
 
     def _receive(self, request: Request) -> bytes:
         """Collect a reply that may come in pieces."""

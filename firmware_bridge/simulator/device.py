@@ -1,16 +1,16 @@
-"""The simulated inverter: registers that follow a power, and the replies that carry them."""
+"""A simulated Growatt: registers that follow a power."""
 
 import struct
 import time
-from collections import deque
 from collections.abc import Callable
 
-from firmware_bridge.errors import BadReplyError
+from firmware_bridge.device import Registers
 from firmware_bridge.growatt import identity
 from firmware_bridge.growatt.maps import FAULT_STATUS, IDENTITY_BLOCKS, LEGACY, MAPS, SPF, RegisterMap
 from firmware_bridge.modbus.client import Timer
-from firmware_bridge.modbus.frames import EXCEPTION_FLAG, HOLDING, INPUT, Framing, Request, unwrap
+from firmware_bridge.modbus.frames import HOLDING, Request
 from firmware_bridge.simulator._home import Flows, Home
+from firmware_bridge.simulator._wire import SimulatedDevice
 from firmware_bridge.simulator.faults import Fault
 
 _EFFICIENCY = 0.96
@@ -26,10 +26,9 @@ _IDENTITIES = {
 }
 _XH_TYPE_CODE = 5100
 _EXPORT_LIMIT_CODE = 13
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _DEVICE_FAILURE = 1, 2, 4
 
 
-class SimulatedInverter:
+class SimulatedInverter(SimulatedDevice):
     """Generates `power()` watts, and is silent while that is None.
 
     A hybrid feeds a steady load from its battery, so its AC output says nothing of the sun.
@@ -47,7 +46,7 @@ class SimulatedInverter:
         timer: Timer = time,
         home: Home | None = None,
     ) -> None:
-        self.power = power
+        super().__init__(power, {unit}, timer)
         self.home = home
         self.family = MAPS[family]
         self.hybrid = self.family.battery == "always" or (battery and self.family.battery == "optional")
@@ -62,59 +61,15 @@ class SimulatedInverter:
         """Input registers that are served as they are, whatever the power."""
         self.blocks = _served_blocks(self.family)
         """A read that does not lie within one of these is refused."""
-        self.serves_blocks = True
-        """Some old units refuse every read of more than one register."""
-        self.requests: deque[tuple[float, Request]] = deque(maxlen=1000)
-        """The latest requests, each with the timer's reading."""
-        self._unit = unit
-        self._timer = timer
         self._counted_to_s = timer.monotonic()
-        self._faults: deque[Fault] = deque()
-        self._previous = self._held = b""
         self._reads = 0
 
-    def inject(self, fault: Fault, times: int = 1) -> None:
-        """Spoil the next replies, after those already due to be spoiled."""
-        self._faults.extend([fault] * times)
-
-    def heal(self) -> None:
-        """Drop the faults that are still due."""
-        self._faults.clear()
-
-    def answer(self, frame: bytes, framing: Framing) -> list[bytes]:
-        """Return the pieces in which the reply to this request goes out; none for silence."""
-        transaction = int.from_bytes(frame[:2], "big")
-        try:
-            unit, *fields = struct.unpack(">BBHH", unwrap(framing, frame, transaction))
-        except (BadReplyError, struct.error):
-            return []
-        request = Request(*fields)
-        self.requests.append((self._timer.monotonic(), request))
-        if unit != self._unit or (power_w := self.power()) is None:
-            return []
-        fault = self._faults.popleft() if self._faults else None
-        sender = unit % 254 + 1 if fault is Fault.WRONG_UNIT else unit
-        reply = framing.wrap(bytes([sender]) + self._respond(request, power_w, fault), transaction)
-        self._previous = self._previous if fault is Fault.REPLAY else reply
-        held, self._held = self._held, reply if fault is Fault.LATE else b""
-        pieces = [self._previous] if fault is Fault.REPLAY else _on_the_wire(reply, fault, framing)
-        return [piece for piece in (held, *pieces) if piece]
-
-    def _respond(self, request: Request, power_w: float, fault: Fault | None) -> bytes:
-        function = request.function
-        if function not in (HOLDING, INPUT) or (request.size > 1 and not self.serves_blocks):
-            return bytes([function | EXCEPTION_FLAG, _ILLEGAL_FUNCTION])
-        if fault is Fault.EXCEPTION or not any(block.covers(request) for block in self.blocks):
-            return bytes([function | EXCEPTION_FLAG, _DEVICE_FAILURE if fault else _ILLEGAL_ADDRESS])
-        if fault is Fault.OVERLONG:
-            data = (b"SIMULATED0" * 25)[: 248 if request.size == 125 else 250]
-        elif fault is Fault.ALL_ZERO:
-            data = bytes(2 * request.size)
-        else:
-            registers = self.holding if function == HOLDING else self._input_registers(power_w, fault)
-            words = (registers.get(address, 0) for address in range(request.start, request.end))
-            data = struct.pack(f">{request.size}H", *words)
-        return bytes([function, len(data)]) + data
+    def _registers(
+        self, unit: int, request: Request, power_w: float, fault: Fault | None
+    ) -> Registers | None:
+        if not any(block.covers(request) for block in self.blocks):
+            return None
+        return self.holding if request.function == HOLDING else self._input_registers(power_w, fault)
 
     def _input_registers(self, power_w: float, fault: Fault | None) -> dict[int, int]:
         now_s = self._timer.monotonic()
@@ -169,23 +124,6 @@ class SimulatedInverter:
             return FAULT_STATUS
         on_sun, on_battery = {"sph": (5, 6), "spf": (12, 2)}.get(self.family.name, (1, int(self.hybrid)))
         return on_sun if power_w > 0 else on_battery
-
-
-def _on_the_wire(reply: bytes, fault: Fault | None, framing: Framing) -> list[bytes]:
-    match fault:
-        case Fault.SILENCE | Fault.LATE:
-            return []
-        case Fault.BAD_CRC:
-            at = len(reply) - 1 if framing.trailer_size else 0
-            return [reply[:at] + bytes([reply[at] ^ 0x55]) + reply[at + 1 :]]
-        case Fault.GARBAGE:
-            return [bytes((byte * 7 + index * 31 + 5) % 256 for index, byte in enumerate(reply))]
-        case Fault.SPLIT:
-            return [reply[:1], reply[1:4], reply[4:]]
-        case Fault.TRUNCATED:
-            return [reply[: len(reply) // 2]]
-        case _:
-            return [reply]
 
 
 def _served_blocks(family: RegisterMap) -> list[Request]:

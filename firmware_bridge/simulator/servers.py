@@ -16,7 +16,7 @@ from typing import Self
 from firmware_bridge.errors import PortError
 from firmware_bridge.modbus.frames import Framing, RtuFraming, TcpFraming
 from firmware_bridge.simulator._line import SharedLine
-from firmware_bridge.simulator.device import SimulatedInverter
+from firmware_bridge.simulator._wire import SimulatedDevice
 
 _REQUEST_MESSAGE_SIZE = 6
 _BETWEEN_PIECES_S = 0.005
@@ -26,7 +26,7 @@ _TICK_S = 0.05
 class DirectLink:
     """A transport straight into the simulator. Silence costs no real time, so years can be run."""
 
-    def __init__(self, inverter: SimulatedInverter | SharedLine) -> None:
+    def __init__(self, inverter: SimulatedDevice | SharedLine) -> None:
         self.framing: Framing = RtuFraming()
         self.timeout_s = 60.0
         self.plugged = True
@@ -52,7 +52,7 @@ class _Server(ABC):
     port: str
     """What to put in the config, once plugged in."""
 
-    def __init__(self, inverter: SimulatedInverter | SharedLine, framing: Framing) -> None:
+    def __init__(self, inverter: SimulatedDevice | SharedLine, framing: Framing) -> None:
         self._inverter = inverter
         self._framing = framing
         self._stop = threading.Event()
@@ -106,7 +106,7 @@ class _Server(ABC):
 class PtyServer(_Server):
     """A pseudo-terminal. `link` is a symbolic link to it that stays the same across `unplug` and `plug`."""
 
-    def __init__(self, inverter: SimulatedInverter | SharedLine, link: Path | None = None) -> None:
+    def __init__(self, inverter: SimulatedDevice | SharedLine, link: Path | None = None) -> None:
         super().__init__(inverter, RtuFraming())
         self._link = link
 
@@ -131,7 +131,7 @@ class TcpServer(_Server):
 
     def __init__(
         self,
-        inverter: SimulatedInverter | SharedLine,
+        inverter: SimulatedDevice | SharedLine,
         *,
         transparent: bool = False,
         host: str = "127.0.0.1",

@@ -11,11 +11,11 @@ import click
 
 from edge.cli.options import config_option
 from edge.config import Site, load_config
-from edge.config.inverter import FAMILIES
 from edge.console import note
 from edge.errors import HistoryError, UserError
 from edge.times import iso, parse_time
 from firmware_bridge.growatt.maps import MAPS
+from firmware_bridge.makes import FAMILIES, SUNSPEC_MAKERS
 from trainer.commands.reading_options import reading_options
 from trainer.reading import ReadOptions
 
@@ -29,6 +29,13 @@ if TYPE_CHECKING:
 @config_option
 @click.option("--sample", is_flag=True, help="Serve the bundled sample site. Needs no config.")
 @click.option("--family", type=click.Choice(FAMILIES[1:]), default="legacy", show_default=True)
+@click.option(
+    "--maker",
+    type=click.Choice(list(SUNSPEC_MAKERS), case_sensitive=False),
+    default="fronius",
+    show_default=True,
+    help="Whose SunSpec to serve, at that maker's usual unit id.",
+)
 @click.option("--link", type=click.Path(path_type=Path), metavar="PATH", help="A fixed name for the port.")
 @click.option("--listen", metavar="URL", help="Serve tcp://HOST:PORT or rtu+tcp://HOST:PORT instead.")
 @click.option("--start", metavar="TIME", help="Where in the history to begin. [default: this time of day]")
@@ -47,7 +54,7 @@ if TYPE_CHECKING:
     "--units",
     type=click.IntRange(1, 16),
     default=1,
-    help="Share the power among unit ids 1 to N on one line.",
+    help="Share the power among N unit ids on one line.",
 )
 @click.option("--single-registers", is_flag=True, help="Refuse longer reads, as some old units do.")
 @reading_options
@@ -68,12 +75,19 @@ def simulate(
     load_w: float = 450,
     units: int = 1,
     single_registers: bool = False,
+    maker: str = "fronius",
 ) -> None:
     """Serve history files, or the store, as an inverter on a pseudo-terminal.
 
     It prints the port, and runs until it is interrupted. In the history's gaps it is silent.
     """
-    from firmware_bridge.simulator import Home, SharedLine, SimulatedInverter
+    from firmware_bridge.simulator import (
+        Home,
+        SharedLine,
+        SimulatedDevice,
+        SimulatedInverter,
+        SimulatedSunSpec,
+    )
     from trainer.playback import looping, matching_time
 
     if sample and history_paths:
@@ -84,7 +98,7 @@ def simulate(
     for option, number in numbers.items():
         if math.isnan(number or 0):
             raise click.UsageError(f"--{option} is not a number.")
-    if battery_kwh and MAPS[family].battery == "never":
+    if battery_kwh and family in MAPS and MAPS[family].battery == "never":
         raise click.UsageError(f"A {family} inverter has no battery. Give --family sph, spf or v2_3000.")
     site, history = _load(config_path, history_paths, sample, read_options)
     start_s = _start_time(start, site, history) if start else matching_time(history, time.time())
@@ -95,8 +109,9 @@ def simulate(
         power_w = power()
         return None if power_w is None or (sleep_at_night and not power_w) else power_w / units
 
-    inverters = []
-    for unit in range(1, units + 1):
+    inverters: list[SimulatedDevice] = []
+    first_unit = 1 if family in MAPS else SUNSPEC_MAKERS[maker].unit
+    for unit in range(first_unit, first_unit + units):
         home = None
         if battery_kwh or export_limit_w is not None:
             # Shrink the battery by the playback speed, so that it fills at the right time of the history.
@@ -105,6 +120,8 @@ def simulate(
             home = Home(lambda: load_w / units, size_kwh, limit_w, site.capacity_w / units)
         inverters.append(
             SimulatedInverter(share, family=family, battery=bool(battery_kwh), unit=unit, home=home)
+            if family in MAPS
+            else SimulatedSunSpec(share, maker=maker, unit=unit, home=home)
         )
         inverters[-1].serves_blocks = not single_registers
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -118,7 +135,8 @@ def simulate(
                 "Give --listen a free port on this machine, or --link a path in a folder you may write to.",
             ) from None
         click.echo(server.port)
-        served = f"a {family} inverter" if units == 1 else f"{family} inverters 1 to {units}"
+        served = f"a {family} inverter" if units == 1 else f"{family} inverters {first_unit} to {unit}"
+        served += "" if family in MAPS else f" ({SUNSPEC_MAKERS[maker].name}, unit id {first_unit})"
         note(f"Serving {served} from {iso(start_s, site.zone)}. Ctrl-C stops it.")
         while True:
             time.sleep(3600)

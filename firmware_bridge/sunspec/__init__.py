@@ -1,0 +1,1 @@
+"""Inverters that follow the SunSpec standard: Fronius, SMA, SolarEdge, Kostal, Fimer and others."""
