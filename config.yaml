@@ -22,6 +22,7 @@ schema:
   weather: bool
   name: str?
   capacity_w: int(50,)?
+  capacities: str?
   port: device(subsystem=tty)?
   entity: str?
   source: str?

@@ -9,6 +9,9 @@ configuration:
   capacity_w:
     name: Capacity in watts
     description: The most that the site can deliver. By default it is estimated from the history.
+  capacities:
+    name: Capacity of each source
+    description: In watts, by the names in the log, such as "roof = 8400, garage = 1600". Others are estimated.
   port:
     name: USB adapter
     description: Read a Growatt inverter through this adapter, in place of a sensor.
@@ -20,16 +23,16 @@ configuration:
     description: With several, the one that the adapter or the power sensor belongs to. The log names them.
   battery_entity:
     name: Battery charge sensor
-    description: In percent. Set it only if the inverter holds the panels back when the battery is full.
+    description: In percent, if a full battery holds the panels back. By default it is the Energy dashboard's.
   grid_entity:
     name: Grid power sensor
-    description: Positive while the home draws. Set it only if your export is limited.
+    description: Positive while the home draws. It matters if your export is limited. By default it is the Energy dashboard's.
   limited_entity:
     name: Held-back sensor
     description: An entity that is on while the inverter holds the panels back.
   export_limit_w:
     name: Export limit in watts
-    description: The default, 0, is zero export.
+    description: By default it is what the grid's history shows, and else 0, which is zero export.
   advanced:
     name: Further settings
     description: Any sections of morrowatt's config file, as TOML. They win over what the app finds.

@@ -12,7 +12,7 @@ from edge.config.writer import keep_copy, write_file
 from edge.console import note
 from edge.errors import UserError
 from edge.homeassistant.login import HOW_TO_GET_A_TOKEN, Login, clean_token, read_token
-from edge.homeassistant.survey import FoundSource, Table, fill_in, survey
+from edge.homeassistant.survey import FoundSource, Table, fill_in, survey, with_stated
 
 TOKEN_FILE = "homeassistant-token"
 
@@ -68,7 +68,7 @@ def _ask_token() -> str:
 
 def _confirmed(place: Table, sources: list[FoundSource], *, has_total: bool) -> list[FoundSource]:
     """Let the owner correct `place`, and return the sources with their capacities."""
-    is_complete = has_total or all(source.capacity_w for source in sources)
+    is_complete = has_total or all(source.capacity_w for source in sources if source.is_standing)
     if is_complete and click.confirm("Is that right?", default=True, err=True):
         return sources
     for key, degrees in (("latitude", 90), ("longitude", 180)):
@@ -76,10 +76,12 @@ def _confirmed(place: Table, sources: list[FoundSource], *, has_total: bool) -> 
         place[key] = click.prompt(key.capitalize(), default=place[key], type=within, err=True)
     watts = click.IntRange(50)
     question = "The most that {} can deliver, in watts"
-    return [
-        replace(s, capacity_w=click.prompt(question.format(s.name), s.capacity_w, type=watts, err=True))
-        for s in sources
-    ]
+    answers_w = {
+        source: click.prompt(question.format(source.name), source.capacity_w, type=watts, err=True)
+        for source in sources
+        if source.is_standing
+    }
+    return with_stated(sources, {s.name: each_w for s, each_w in answers_w.items() if each_w != s.capacity_w})
 
 
 def _attempt(config_path: Path, *command: str) -> bool:

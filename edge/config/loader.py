@@ -75,6 +75,12 @@ class Config:
             and (source.until is None or time_s < day_span(source.until, self.site.zone)[0])
         )
 
+    def as_of(self, time_s: float) -> "Config":
+        """Return a copy whose `all_sources` are those of this time, for a clock other than the system's."""
+        copy = dataclasses.replace(self)
+        vars(copy)["all_sources"] = self.sources_at(time_s)
+        return copy
+
     def forerunners(self, source: SourceConfig) -> list[SourceConfig]:
         """Return the sources that this one replaces, and those that they replace."""
         direct = [each for each in self.sources if each.name in source.replaced_names]
@@ -82,10 +88,17 @@ class Config:
 
     def with_grown(self, capacities_w: Mapping[str, float]) -> "Config":
         """Return the config with guessed capacities raised to these, by source name. None is lowered."""
+
+        def shown_w(source: SourceConfig) -> float:
+            # What was reached under [inverter] goes to the first source, and an old source's to its heir.
+            names = [each.name for each in (source, *self.forerunners(source))]
+            names += [""] if self.listed_sources[0].name in names else []
+            return max(capacities_w.get(name, 0) for name in names)
+
         grown = {
             source.name: dataclasses.replace(source, capacity_w=watts, guessed_capacity_w=watts)
             for source in self.sources_at(0)
-            if source.is_guessed and (watts := capacities_w.get(source.name, 0)) > source.capacity_w
+            if source.is_guessed and (watts := shown_w(source)) > source.capacity_w
         }
         if not grown:
             return self

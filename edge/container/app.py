@@ -4,6 +4,7 @@ import dataclasses
 import http.client
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -18,9 +19,11 @@ from edge.config.schema import build
 from edge.config.writer import render_config, write_file
 from edge.console import note
 from edge.errors import ConfigError, UserError
-from edge.homeassistant.client import HomeAssistantError, TokenError
+from edge.homeassistant.client import Client, HomeAssistantError, TokenError
 from edge.homeassistant.login import Login
-from edge.homeassistant.survey import FoundSource, Table, fill_in, survey
+from edge.homeassistant.marking import mark_again, unmarked_sources
+from edge.homeassistant.survey import FoundSource, Table, fill_in, survey, with_stated
+from edge.setup.answers import watts
 
 SUPERVISOR = "supervisor"
 """The Supervisor's host name inside an app. `$MORROWATT_SUPERVISOR` overrides it."""
@@ -31,13 +34,12 @@ INGRESS_CLIENT = "172.30.32.2"
 PATIENCE_S = 600
 """Seconds to wait for Home Assistant, which may still be starting. Chosen."""
 RETRY_S = 5
-_GROWN = 1.15
-"""A guessed capacity is raised once the history shows this multiple of it, as a first summer may. Chosen."""
 _FOUND_FILE = "found.json"
 _IMPORTED_FILE = "imported.json"
 _HEADER = "# Written anew at each start of the app. To change it, use the app's options.\n"
 _SITE_OPTIONS = ("name", "capacity_w")
-_SOURCE_OPTIONS = ("port", "entity", "battery_entity", "grid_entity", "limited_entity", "export_limit_w")
+_HOME_OPTIONS = ("battery_entity", "grid_entity", "export_limit_w")
+_SOURCE_OPTIONS = ("port", "entity", "limited_entity", *_HOME_OPTIONS)
 
 
 def read_options(volume: Path) -> Table:
@@ -79,6 +81,7 @@ def prepare(volume: Path, options: Table, token: str) -> Path:
         origin = source.port or source.topic or source.entity or source.statistic
         note(f"{source.name or config.site.name}: up to {source.capacity_w:,.0f} W, from {origin}.")
     _import_once(config, path, volume / _IMPORTED_FILE)
+    _mark_limits(config)
     return path
 
 
@@ -129,52 +132,43 @@ def _add_advanced(tables: Table, text: str) -> None:
 def _found(path: Path, login: Login) -> tuple[Table, list[FoundSource]]:
     """Ask Home Assistant for the place and sources. Sources keep their names, which key the history."""
     saved = _read_json(path) or {}
-    known = {each["counter"]: FoundSource(**each) for each in saved.get("sources", ())}
+    known = [FoundSource(**each) for each in saved.get("sources", ())]
     deadline = time.monotonic() + PATIENCE_S
     while True:
         try:
-            found = survey(login)
+            found = survey(login, known)
             break
         except HomeAssistantError as error:
             if saved:
                 note(f"{error} Going on with what it said last time.")
-                return saved["place"], list(known.values())
+                return saved["place"], known
             if isinstance(error, TokenError) or time.monotonic() > deadline:
                 raise
             note(str(error))
             time.sleep(RETRY_S)
     note("\n".join(found.remarks()))
-    current = {source.counter: source for source in found.sources} or known
-    sources = [_updated(old, current[counter]) for counter, old in known.items() if counter in current]
-    for counter, new in current.items():
-        if counter not in known:
-            is_taken = any(source.name == new.name for source in (*known.values(), *sources))
-            sources.append(
-                dataclasses.replace(new, name=f"{new.name}_{len(sources) + 1}") if is_taken else new
-            )
-    saved = {"place": found.place, "sources": [dataclasses.asdict(source) for source in sources]}
+    saved = {"place": found.place, "sources": [dataclasses.asdict(source) for source in found.sources]}
     write_file(path, json.dumps(saved, indent=1).encode(), 0o644)
-    return found.place, sources
-
-
-def _updated(old: FoundSource, new: FoundSource) -> FoundSource:
-    has_grown = (new.capacity_w or 0) > _GROWN * (old.capacity_w or 0)
-    capacity_w = new.capacity_w if has_grown else old.capacity_w
-    return dataclasses.replace(new, name=old.name, capacity_w=capacity_w)
+    return found.place, list(found.sources)
 
 
 def _add_sources(tables: Table, place: Table, sources: list[FoundSource], options: Table) -> None:
     """Apply the options for a source to the only one, or to the one that the option `source` names."""
     keys = {key: options[key] for key in _SOURCE_OPTIONS if key in options}
-    if len(sources) < 2:
+    sources = with_stated(sources, _named_watts(options.get("capacities", "")))
+    if sum(source.is_standing for source in sources) < 2:
         if "sources" not in tables:
             tables["inverter"] = keys | tables.get("inverter", {})
         fill_in(tables, place, sources)
+        for entry in tables.get("sources", ()):  # The home's battery and meter were the old inverter's too.
+            entry |= {key: keys[key] for key in _HOME_OPTIONS if key in keys}
         return
     fill_in(tables, place, sources)
     entries = tables.get("sources", ())
+    gone = [source.name for source in sources if not source.is_standing]
+    standing = [entry for entry in entries if entry.get("name") not in gone]
     own_keys = {key: keys.pop(key) for key in ("port", "entity") if key in keys}
-    if own_keys and options.get("source") not in (names := [entry.get("name") for entry in entries]):
+    if own_keys and options.get("source") not in (names := [entry.get("name") for entry in standing]):
         raise UserError(
             "There are several solar sources, and it is not clear which the adapter or entity belongs to",
             f"Set the option `source` to one of: {', '.join(map(str, names))}.",
@@ -186,13 +180,38 @@ def _add_sources(tables: Table, place: Table, sources: list[FoundSource], option
             entry |= keys | own_keys
 
 
+def _named_watts(text: str) -> dict[str, float]:
+    """Read the option `capacities`, such as "roof = 8400, garage = 1.6 kW"."""
+    pairs = [
+        re.split(r"[=:]", part)
+        for part in re.split(r"[;\n]|,(?=[^,=:]*[a-z][^,=:]*[=:])", text)
+        if part.strip()
+    ]
+    try:
+        return {name.strip().strip('"').lower(): watts(value) for name, value in pairs}
+    except ValueError:
+        raise ConfigError(
+            "The option `capacities` cannot be read", 'Write it like "roof = 8400, garage = 1600".'
+        ) from None
+
+
 def _import_once(config: Config, config_path: Path, marker: Path) -> None:
     """Import each source's whole history from Home Assistant once. The daemon fills later gaps itself."""
-    wanted = [[source.name, source.entity, source.statistic] for source in config.all_sources]
+    wanted = [[source.name, source.entity, source.statistic] for source in config.listed_sources]
     if _read_json(marker) != wanted:
         command = [sys.executable, "-m", "edge", "import", "--home-assistant", "--config", str(config_path)]
         if subprocess.run(command, check=False).returncode == 0:
             write_file(marker, json.dumps(wanted).encode(), 0o644)
+
+
+def _mark_limits(config: Config) -> None:
+    """Mark the history before the first forecast, if the battery or grid sensor is new to it."""
+    try:
+        if unmarked_sources(config):
+            with Client(Login.of(config.homeassistant)) as client:
+                mark_again(client, config)
+    except UserError as error:  # The daemon tries again.
+        note(str(error))
 
 
 def _read_json(path: Path) -> Any:

@@ -17,7 +17,7 @@ from edge.store.records import NO_ROWS, Records, on_grid, span_of, without
 
 UNKNOWN_W = 800.0
 """The guess for a source that has not produced yet: a balcony set, the smallest that is common."""
-_ABOVE_PEAK = 1.1
+ABOVE_PEAK = 1.1
 """A capacity is taken as this many times the power that the source keeps up in its best hours (assumed)."""
 _LEAST_W = 100
 _SUSTAINED_SLOTS = 3
@@ -26,7 +26,7 @@ _SUSTAINED_SLOTS = 3
 
 def guess_w(peak_w: float) -> float:
     """Return the capacity that goes with the power of a source's best hours, rounded up to two digits."""
-    capacity_w = max(_ABOVE_PEAK * peak_w, _LEAST_W)
+    capacity_w = max(ABOVE_PEAK * peak_w, _LEAST_W)
     step_w = 10 ** (math.floor(math.log10(capacity_w)) - 1)
     return float(math.ceil(capacity_w / step_w) * step_w)
 

@@ -22,6 +22,7 @@ _NAMES = {
     "open_meteo_solar_forecast": "open_meteo_solar",
     "solcast_solar": "solcast",
 }
+_READY = ("RUNNING", None)
 _DARK_DEG = 5.0
 """With the sun below this many degrees, a time that a provider leaves out is taken as 0 W (chosen)."""
 
@@ -56,8 +57,12 @@ def _as_providers(planes: dict[str, set[str]]) -> list[Provider]:
 
 def providers(client: Client, config: Config) -> list[Provider]:
     """Return the providers that are ticked in the dashboard, except ours and any that a topic also brings."""
-    solar = of_this_site(solar_sources(client), config.all_sources)
-    ticked = installed(client, solar)[0] if any(each.forecasts for each in solar) else []
+    solar = of_this_site(solar_sources(client), [s for s in config.listed_sources if s.until is None])
+    # While Home Assistant starts, asking for a forecast that has not loaded puts an error in its log.
+    is_ready = (
+        any(each.forecasts for each in solar) and client.ask_or({}, "get_config").get("state") in _READY
+    )
+    ticked = installed(client, solar)[0] if is_ready else []
     taken = {other.name.casefold() for other in config.other_forecasts}
     return [provider for provider in ticked if provider.name not in taken]
 

@@ -11,6 +11,7 @@ from edge.errors import HistoryError
 from edge.history.importing import MIN_OVERLAP, import_slots
 from edge.history.spans import taken_back
 from edge.homeassistant.client import Client
+from edge.homeassistant.marking import mark_again
 from edge.homeassistant.statistics import EARLIEST_S, Reader, feeds_of
 from edge.store.database import StoreError
 from edge.store.history import Store
@@ -39,13 +40,19 @@ def fill_gaps(client: Client, config: Config, now_s: float, *, since_last_run: b
     if end_s - LONGEST_ABSENCE_S - _PAGE_S <= EARLIEST_S:  # The clock is not set.
         return
     faults = []
-    for source in config.all_sources:
+    standing = config.sources_at(now_s)
+    # A replaced source is followed too: if it produces again, it was not replaced after all.
+    replaced = [old for each in standing for old in config.forerunners(each) if old.entity or old.statistic]
+    for source in (*standing, *replaced):
         try:
             with suppress(StoreError):  # The daemon's own writes meet the same fault, and report it.
-                _fill(client, config, source, end_s, since_last_run)
+                _fill(client, config, source, end_s, since_last_run and source in standing)
         except HistoryError as error:
-            if source.entity or source.statistic:
+            if (source.entity or source.statistic) and source in standing:
                 faults.append(error)
+    if since_last_run:
+        with suppress(StoreError):
+            mark_again(client, config)
     if faults:
         raise faults[0]
 

@@ -9,13 +9,15 @@ import numpy as np
 from edge.config import Config
 from edge.config.inverter import SourceConfig
 from edge.errors import HistoryError
+from edge.history.capacity import guess_w, raised_w
 from edge.history.curtailment.signals import is_limited
 from edge.homeassistant.client import Client
 from edge.homeassistant.dashboard import our_own, solar_sources
 from edge.homeassistant.login import Login
-from edge.homeassistant.recorder import fetch
-from edge.homeassistant.slots import judged_slots, mean_slots, with_dark_nights
+from edge.homeassistant.recorder import Periods, fetch
+from edge.homeassistant.slots import hours_of, judged_slots, mean_slots, with_dark_nights
 from edge.homeassistant.soundness import remarks, require_solar_power
+from edge.quality.counters import counter_peak_w
 from edge.quality.export import exports_unseen
 from edge.quality.ranges import CEILING
 from edge.series import Bools, Floats, SlotSeries
@@ -52,7 +54,7 @@ def feeds_of(client: Client, config: Config, source: SourceConfig) -> list[Feed]
         paired = [each for one in solar if one.feeds(source) for each in (one.power, one.counter)]
         groups = [[*named, *paired]]
     else:
-        groups = [[one.power, one.counter] for one in solar if len(config.all_sources) == 1]
+        groups = [[one.power, one.counter] for one in solar if len(config.listed_sources) == 1]
     kept = (tuple(dict.fromkeys(each for each in group if each and each not in own)) for group in groups)
     return [feed for feed in kept if feed]
 
@@ -88,7 +90,9 @@ class Reader:
         start_s = min(part.start_s for part in parts)
         total_w = np.sum([part.between(start_s, self._end_s).values for part in parts], axis=0)
         series = SlotSeries(start_s, total_w).trimmed()
-        return Imported(series, self._limited(series))
+        # A yes/no sensor has no statistics, and so cannot mark the past.
+        has_signals = len(series) and (self._source.battery_entity or self._source.grid_entity)
+        return Imported(series, self.judge_limits(series)[0] if has_signals else None)
 
     def _feed(self, feed: Feed) -> SlotSeries:
         found = [each for each in map(self._statistic, feed) if len(each[1])]
@@ -117,14 +121,14 @@ class Reader:
             return False, SlotSeries.empty()
         if statistic == source.entity:
             periods = periods.times(source.scale)
-        site = replace(self._site, capacity_w=source.capacity_w)
+        site = replace(self._site, capacity_w=self._capacity_w(periods))
         judged = judged_slots(periods, site, keep_suspect=self._keep_suspect)
         require_solar_power(statistic, judged, site)
         for remark in remarks(statistic, judged, site, are_kept=self._keep_suspect):
             self._note(remark)
         slots = judged.slots.between(judged.slots.start_s, self._end_s)
         # The hour in progress has no hourly row yet, and so has not been judged.
-        is_beyond = (slots.values > CEILING * source.capacity_w) & (not self._keep_suspect)
+        is_beyond = (slots.values > CEILING * site.capacity_w) & (not self._keep_suspect)
         series = SlotSeries(slots.start_s, np.where(is_beyond, np.nan, np.maximum(slots.values, 0))).trimmed()
         if len(series):
             first, last = (
@@ -137,11 +141,18 @@ class Reader:
             self._note(f"{statistic} ({kind}): {kwh:,.0f} kWh from {first} to {last}.")
         return periods.is_counter, series
 
-    def _limited(self, series: SlotSeries) -> Bools | None:
-        """Find curtailed slots from the battery's and the grid's statistics. A yes/no sensor has none."""
+    def _capacity_w(self, periods: Periods) -> float:
+        """Return the capacity to judge a statistic by. A guess first grows to what the statistic shows."""
+        source, hours = self._source, hours_of(periods)
+        if not source.is_guessed:
+            return source.capacity_w
+        best_w = counter_peak_w(hours, self._site) or 0
+        sustained_w = raised_w(source.capacity_w, hours.values)
+        return min(max(guess_w(best_w), sustained_w), source.rating_w)
+
+    def judge_limits(self, series: SlotSeries) -> tuple[Bools, Bools]:
+        """Return which slots were curtailed, and for which the battery's and the grid's statistics exist."""
         source = self._source
-        if not len(series) or not (source.battery_entity or source.grid_entity):
-            return None
 
         def means(entity: str | None, *, is_power: bool) -> Floats | None:
             if entity is None:
@@ -152,9 +163,11 @@ class Reader:
             return slots.between(series.start_s, series.end_s).values
 
         import_w = means(source.grid_entity, is_power=True)
+        battery_pct = means(source.battery_entity, is_power=False)
+        is_known = np.all([np.isfinite(each) for each in (import_w, battery_pct) if each is not None], axis=0)
         limited = is_limited(
             series.values,
-            battery_pct=means(source.battery_entity, is_power=False),
+            battery_pct=battery_pct,
             export_w=None if import_w is None else -import_w * source.grid_scale,
             export_limit_w=source.export_limit_w or 0,
         )
@@ -164,8 +177,8 @@ class Reader:
             self._note(
                 f"{source.section} goes on producing with a full battery, so no slot counts as limited."
             )
-            return np.zeros_like(limited)
-        return limited
+            return np.zeros_like(limited), is_known
+        return limited, is_known
 
 
 def _in_their_lifetimes(parts: list[SlotSeries]) -> list[SlotSeries]:
@@ -188,7 +201,7 @@ def read_statistics(
     """Return all that Home Assistant holds, by source: for the one of this name, or for each."""
     imported = {}
     with Client(Login.of(config.homeassistant)) as client:
-        for source in config.all_sources:
+        for source in config.listed_sources:
             if source_name not in (None, source.name):
                 continue
             feeds = feeds_of(client, config, source)
@@ -198,7 +211,7 @@ def read_statistics(
             found = reader.read(feeds)
             if len(found.series):
                 imported[source.name] = found
-            elif source_name is None and source.name:
+            elif source_name is None and source.name and source in config.all_sources:
                 note(f"Nothing was found for {source.section}. Its `statistic` can name what to read.")
     if not imported:
         raise HistoryError(

@@ -1,72 +1,28 @@
-"""Find out from Home Assistant what a config needs: the place, the solar sources and their capacities."""
+"""Find out from Home Assistant what a config needs: the place, the solar sources and how they changed."""
 
-import math
-import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
+from edge.config import Site
+from edge.config.sources import standing_w
 from edge.errors import UserError
+from edge.history.capacity import UNKNOWN_W
 from edge.homeassistant.client import Client, RefusedError
-from edge.homeassistant.dashboard import Solar, our_own, registry_entries, solar_sources
+from edge.homeassistant.counters import Counter, power_sensor
+from edge.homeassistant.dashboard import Solar, our_own, solar_sources
 from edge.homeassistant.forecasts import Provider, installed
+from edge.homeassistant.found_sources import FoundSource as FoundSource
+from edge.homeassistant.found_sources import named, with_fates, without_counters
+from edge.homeassistant.limit_signals import limit_signals
 from edge.homeassistant.login import Login
-from edge.homeassistant.recorder import Periods, fetch, kind_of
-from edge.homeassistant.statistics import EARLIEST_S, RETIRED_AFTER_S
-from edge.times import DAY_S, HOUR_S
+from edge.times import HOUR_S
 
 Table = dict[str, Any]
 
-_SEASONS_DAYS = 180
-"""With fewer days than this, the brightest season may be missing and the capacity too low."""
-_RECENT_DAYS = 400
-_PEAK_RANK = 0.95
-"""The quantile of the daily peaks that gives the capacity. Higher ones are counters catching up (chosen)."""
-_ABOVE_HOURLY_PEAK = 1.1
-"""The capacity is taken as this many times the highest hourly mean (assumed)."""
-_LEAST_CAPACITY_W = 100
-_MATCH_H, _LEAST_MATCH_H = 7 * 24, 8
-"""A power sensor is compared with a counter over a week of hours, of which 8 must be producing (chosen)."""
-_MISMATCH = {True: 0.15, False: 0.04}
-"""The relative difference allowed between a power sensor and a counter, by whether they share a device.
-
-In a clear week, a forecast's sensor or a neighbouring inverter's would pass the wider margin.
-"""
-_MOST_CANDIDATES = 200
-_FILLER = {"energy", "total", "lifetime", "production", "yield", "today", "daily", "kwh", "generation"}
-"""Words that are dropped from a counter's id to make a source's name."""
-
-
-@dataclass(frozen=True)
-class FoundSource:
-    """One of the Energy dashboard's solar sources."""
-
-    name: str
-    counter: str
-    power: str | None
-    capacity_w: float | None
-    days: int
-
-    def config_keys(self) -> Table:
-        """Return this source's `entity` and `statistic` keys. An external statistic has no entity."""
-        entity = self.power or (None if ":" in self.counter else self.counter)
-        keys = {"entity": entity, "statistic": None if entity == self.counter else self.counter}
-        return {key: value for key, value in keys.items() if value}
-
-    def remarks(self) -> Iterator[str]:
-        size = f"about {self.capacity_w:,.0f} W" if self.capacity_w else "capacity unknown"
-        yield f"Solar source {self.name}: {size}, from {self.days} days of {self.counter}."
-        if self.power:
-            yield f"  Its live power is {self.power}."
-        elif "entity" in self.config_keys():
-            yield "  No power sensor matches it, so live power follows the counter, some minutes late."
-        else:
-            yield "  It has no live sensor, so its history follows Home Assistant's, about an hour late."
-        if 0 < self.days < _SEASONS_DAYS:
-            yield "  That is not all seasons, so the capacity may be too low: compare it with the inverter's."
+_LEAST_SHARE_W = 100
+"""The least part of a stated total that a source is given, in watts (chosen)."""
 
 
 @dataclass(frozen=True)
@@ -101,34 +57,39 @@ class Survey:
             )
 
 
-def survey(login: Login) -> Survey:
-    """Survey Home Assistant. Raises HomeAssistantError, or HistoryError for an unusable counter."""
+def survey(login: Login, known: Sequence[FoundSource] = ()) -> Survey:
+    """Survey Home Assistant. Raises HomeAssistantError, or HistoryError for an unusable counter.
+
+    `known` are the sources of an earlier survey. They keep their names and their order, which key the
+    history, and their capacities never shrink. One that has left the dashboard is replaced, or gone.
+    """
     end_s = int(time.time()) // HOUR_S * HOUR_S
     with Client(login) as client:
         settings = client.ask("get_config")
-        solar = solar_sources(client)
-        own = our_own(client, [each for one in solar for each in (one.counter, one.power)])
-        solar = [
-            replace(one, power=None) if one.power in own else one for one in solar if one.counter not in own
-        ]
-        histories = [_recent(client, one.counter, end_s) for one in solar]
-        newest_s = max((_end_s(periods) for periods in histories if periods), default=0)
-        sources: list[FoundSource] = []
-        retired = []
-        for one, periods in zip(solar, histories, strict=True):
-            if periods and newest_s - _end_s(periods) > RETIRED_AFTER_S:
-                retired.append(one.counter)
-                continue
-            power = one.power or (_power_sensor(client, one, periods) if periods else None)
-            name = _name(one.counter, taken=[source.name for source in sources])
-            sources.append(FoundSource(name, one.counter, power, *_capacity(periods)))
+        place = {key: round(settings[key], 4) for key in ("latitude", "longitude")}
+        place["timezone"] = settings["time_zone"]
+        site = Site("roof", capacity_w=UNKNOWN_W, **place)
+        solar = _not_our_own(client, solar_sources(client))
+        # An empty dashboard is more likely one that is being edited than a roof that has gone.
+        shown = {one.counter: one.power for one in solar} or {
+            s.counter: s.power for s in known if s.is_standing
+        }
+        ids = dict.fromkeys([*(source.counter for source in known), *shown])
+        counters = {each: Counter.read(client, site, each, end_s, whole=len(ids) > 1) for each in ids}
+        sources = with_fates(named(counters, known), counters, known, shown, site)
+        retired = [s.counter for s in sources if s.until and all(s.counter != old.counter for old in known)]
+        signals = limit_signals(client, [counter.power for counter in counters.values()], end_s)
+        for index, source in enumerate(sources):
+            power = shown.get(source.counter) or source.power
+            if source.is_standing and not shown.get(source.counter):
+                power = power_sensor(client, source.counter, counters[source.counter]) or source.power
+            sources[index] = replace(source, power=power, signals=signals)
         try:
             ticked, unticked = installed(client, solar)
         except RefusedError:
             ticked, unticked = [], []
-    place = {"latitude": settings["latitude"], "longitude": settings["longitude"]}
-    place = {key: round(degrees, 4) for key, degrees in place.items()} | {"timezone": settings["time_zone"]}
-    return Survey(place, tuple(sources), tuple(retired), ticked, unticked)
+    kept = without_counters(sources, retired)
+    return Survey(place, tuple(kept), tuple(s.counter for s in sources if s not in kept), ticked, unticked)
 
 
 def fill_in(tables: Table, place: Table, sources: list[FoundSource]) -> None:
@@ -142,85 +103,83 @@ def fill_in(tables: Table, place: Table, sources: list[FoundSource]) -> None:
             "Add your inverter there, under Settings, Dashboards, Energy, and try again.",
         )
     if "sources" in tables:
-        site.setdefault("capacity_w", sum(each.get("capacity_w", 0) for each in tables["sources"]))
+        site.setdefault("capacity_w", standing_w(tables["sources"]))
         return
-    known_w = [source.capacity_w for source in sources if source.capacity_w]
-    if "capacity_w" not in site and (not sources or len(known_w) < len(sources)):
+    standing = [source for source in sources if source.is_standing]
+    has_total = "capacity_w" in site
+    if not has_total and not any(source.capacity_w for source in standing):
         raise UserError(
             "Home Assistant has too little history to tell the capacity",
             "Give it in watts: --capacity-w, or the app's option capacity_w.",
         )
-    total_w = site.setdefault("capacity_w", sum(known_w))
-    if len(sources) == 1:
-        found = {"statistic": sources[0].counter} if is_wired else sources[0].config_keys()
+    capacities = _capacities(standing, site.get("capacity_w"))
+    site.setdefault("capacity_w", sum(keys["capacity_w"] for keys in capacities.values()))
+    is_named = is_wired or "entity" in inverter
+    if len(sources) == 1 or (is_named and len(standing) > 1):
+        found = {} if len(sources) > 1 else _connection(sources[0], inverter)
+        if not has_total and any(source.is_guessed for source in standing):
+            found["guessed_capacity_w"] = site["capacity_w"]
         tables["inverter"] = found | inverter
-    elif sources and not (is_wired or "entity" in inverter):
-        spare_w = max(total_w - sum(known_w), 0) / max(len(sources) - len(known_w), 1)
-        guesses_w = [source.capacity_w or max(spare_w, _LEAST_CAPACITY_W) for source in sources]
-        shares_w = [round(total_w * guess_w / sum(guesses_w)) for guess_w in guesses_w]
-        shares_w[0] += total_w - sum(shares_w)
+    elif sources:
         tables.pop("inverter", None)
         tables["sources"] = [
-            {"name": source.name, "capacity_w": share_w} | source.config_keys()
-            for source, share_w in zip(sources, shares_w, strict=True)
+            {"name": source.name}
+            | capacities.get(source.name, {"capacity_w": source.capacity_w or UNKNOWN_W})
+            | _succession(source, sources)
+            | _connection(source, inverter if source.is_standing and len(standing) == 1 else {})
+            for source in sources
         ]
 
 
-def _recent(client: Client, counter: str, end_s: int) -> Periods | None:
-    recent = fetch(client, counter, end_s - _RECENT_DAYS * DAY_S, end_s)
-    periods = recent or fetch(client, counter, EARLIEST_S, end_s)
-    return periods if periods and np.isfinite(periods.hourly).any() else None
+def _connection(source: FoundSource, given: Table) -> Table:
+    """Return the keys by which a source is read: those that the owner gave, and the rest as found."""
+    found = {"statistic": source.counter} if given.keys() & {"port", "topic"} else source.config_keys()
+    if given.get("entity", source.counter) != source.counter:
+        found["statistic"] = source.counter
+    signals = dict(source.signals)
+    for kind, keys in (("battery", ["battery_entity"]), ("grid", ["grid_entity", "export_limit_w"])):
+        if given.keys() & {f"{kind}_topic", f"{kind}_entity"}:
+            signals = {key: value for key, value in signals.items() if key not in keys}
+    return found | signals | given
 
 
-def _end_s(periods: Periods) -> int:
-    return periods.start_s + (int(np.flatnonzero(np.isfinite(periods.hourly))[-1]) + 1) * HOUR_S
+def _succession(source: FoundSource, sources: Sequence[FoundSource]) -> Table:
+    olds = [old.name for old in sources if old.heir == source.name]
+    keys = {"replaces": olds[0] if len(olds) == 1 else olds, "until": source.until}
+    return {key: value for key, value in keys.items() if value}
 
 
-def _capacity(periods: Periods | None) -> tuple[float | None, int]:
-    """Return a capacity in watts, estimated from the best hours, and the number of days used."""
-    if periods is None:
-        return None, 0
-    # An hour after a gap holds the whole gap's energy.
-    hourly_w = np.nan_to_num(np.where(np.isnan(np.r_[np.nan, periods.hourly[:-1]]), 0, periods.hourly))
-    peaks_w = np.maximum.reduceat(hourly_w, np.arange(0, len(hourly_w), 24))
-    peaks_w = np.sort(peaks_w[peaks_w > 0])
-    if not len(peaks_w):
-        return None, 0
-    capacity_w = max(_ABOVE_HOURLY_PEAK * peaks_w[int(_PEAK_RANK * (len(peaks_w) - 1))], _LEAST_CAPACITY_W)
-    step_w = 10 ** (math.floor(math.log10(capacity_w)) - 1)
-    return math.ceil(capacity_w / step_w) * step_w, len(peaks_w)
-
-
-def _power_sensor(client: Client, solar: Solar, counter: Periods) -> str | None:
-    """Return the sensor whose hourly means are what the counter counted."""
-    listed = client.ask_or((), "recorder/list_statistic_ids", statistic_type="mean")
-    ids = [each["statistic_id"] for each in listed if kind_of(each) == "power"]
-    entries = registry_entries(client, [solar.counter, *ids])
-    device = entries.pop(solar.counter, {}).get("device_id")
-    own = our_own(client, entries)
-    is_sibling = {
-        id_: bool(device) and e.get("device_id") == device for id_, e in entries.items() if id_ not in own
+def _capacities(sources: Sequence[FoundSource], total_w: float | None) -> dict[str, Table]:
+    """Return each source's capacity keys by its name. Guesses share what stated ones leave of a total."""
+    watts = {source.name: source.capacity_w or UNKNOWN_W for source in sources}
+    guessed = [source.name for source in sources if source.is_guessed]
+    if total_w is not None and guessed:
+        left_w = total_w - sum(each_w for name, each_w in watts.items() if name not in guessed)
+        unknown = [source.name for source in sources if not source.capacity_w]
+        spare_w = total_w - sum(source.capacity_w or 0 for source in sources)
+        watts |= {name: max(spare_w / len(unknown), _LEAST_SHARE_W) for name in unknown}
+        scale = left_w / sum(watts[name] for name in guessed)
+        watts |= {name: max(round(scale * watts[name]), _LEAST_SHARE_W) for name in guessed}
+        largest = max(guessed, key=watts.__getitem__)
+        watts[largest] = max(watts[largest] + total_w - sum(watts.values()), _LEAST_SHARE_W)
+        guessed = guessed if len(guessed) > 1 else []  # The last one is then no guess either.
+    return {
+        name: {"capacity_w": each_w} | ({"guessed_capacity_w": each_w} if name in guessed else {})
+        for name, each_w in watts.items()
     }
-    end_s = _end_s(counter)
-    counted_w = counter.hourly[: (end_s - counter.start_s) // HOUR_S][1:][-_MATCH_H:]
-    matches = []
-    for entity in sorted(is_sibling, key=lambda each: not is_sibling[each])[:_MOST_CANDIDATES]:
-        periods = fetch(client, entity, end_s - len(counted_w) * HOUR_S, end_s)
-        if periods is None:
-            continue
-        compared_w = counted_w[len(counted_w) - len(periods.hourly) :]
-        both = np.isfinite(periods.hourly + compared_w)
-        if (energy := compared_w[both].sum()) > 0 and (compared_w[both] > 0).sum() >= _LEAST_MATCH_H:
-            mismatch = np.abs(periods.hourly - compared_w)[both].sum() / energy
-            if mismatch <= _MISMATCH[is_sibling[entity]]:
-                matches.append((mismatch, entity))
-    return min(matches)[1] if matches else None
 
 
-def _name(counter: str, taken: list[str]) -> str:
-    words = re.findall(r"[a-z0-9]+", re.split(r"[.:]", counter)[-1])
-    name = stem = "_".join(word for word in words if word not in _FILLER)[:30].strip("_") or "solar"
-    for number in range(2, len(taken) + 2):
-        if name in taken:
-            name = f"{stem}_{number}"
-    return name
+def with_stated(sources: Sequence[FoundSource], capacities_w: Mapping[str, float]) -> list[FoundSource]:
+    """Return the sources with the capacities that the owner gave by name. Raises for an unknown name."""
+    names = [source.name for source in sources if source.is_standing]
+    for name in capacities_w.keys() - set(names):
+        raise UserError(f'There is no solar source "{name[:60]}"', f"Name one of: {', '.join(names)}.")
+    return [
+        replace(s, capacity_w=capacities_w[s.name], is_guessed=False) if s.name in capacities_w else s
+        for s in sources
+    ]
+
+
+def _not_our_own(client: Client, solar: list[Solar]) -> list[Solar]:
+    own = our_own(client, [each for one in solar for each in (one.counter, one.power)])
+    return [replace(one, power=None) if one.power in own else one for one in solar if one.counter not in own]

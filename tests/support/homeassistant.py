@@ -51,6 +51,8 @@ class StandIn:
         self.version = "2026.2.3"
         self.states, self.statistics, self.registry, self.forecasts = {}, {}, {}, {}
         self.solar, self.entries, self.received = [], [], []
+        self.others = [{"type": "grid"}]
+        """The dashboard's entries that are not solar."""
         self.refused = set()
         self.broker = None
         self.http_reply = None
@@ -164,7 +166,7 @@ class StandIn:
                 "longitude": site.longitude,
                 "time_zone": site.timezone,
             },
-            "energy/get_prefs": lambda: {"energy_sources": [{"type": "grid"}, *self.solar]},
+            "energy/get_prefs": lambda: {"energy_sources": [*self.others, *self.solar]},
             "energy/solar_forecast": lambda: self.forecasts,
             "config_entries/get": lambda: self.entries,
             "config/entity_registry/get_entries": lambda: {

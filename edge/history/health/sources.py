@@ -50,7 +50,9 @@ def witness_of(index: int, outputs: Sequence[Floats], capacities_w: Sequence[flo
 
 def dead_slots(output: Floats, witness: Floats) -> Bools:
     """Mark the slots in which a source gave next to nothing in light that the others made use of."""
-    return (witness > _WITNESS_SHARE) & (output < np.minimum(_DEAD_RATIO * witness, PRODUCING_SHARE))
+    return np.asarray(
+        (witness > _WITNESS_SHARE) & (output < np.minimum(_DEAD_RATIO * witness, PRODUCING_SHARE))
+    )
 
 
 def past_outages(output: Floats, witness: Floats) -> Bools:
