@@ -1,6 +1,5 @@
-# First:  docker compose run --rm morrowatt init --home-assistant http://192.168.1.10 --web 0.0.0.0:8080
-#         Add :8123 to that address if your browser shows it.
-# Then:   docker compose up -d
+# `docker compose up -d` starts it, and `docker compose logs` shows the link that sets it up.
+# To open the page to your network, first put the line MORROWATT_PORT=8080 into a file named .env.
 services:
   morrowatt:
     build: .
@@ -10,7 +9,7 @@ services:
     volumes:
       - data:/data # the config, the token, the history and the model
     ports:
-      - 127.0.0.1:8080:8080 # the status page; 8080:8080 opens it to your network
+      - ${MORROWATT_PORT:-127.0.0.1:8080}:8080 # the page
     # devices: [/dev/ttyUSB0] # an inverter on a USB adapter
     read_only: true
     tmpfs: [/tmp]

@@ -30,9 +30,15 @@ class Layers:
         """Read a config file and its overlay. Raises ConfigError."""
         try:
             file = read_toml(path)
-            storage = build(StorageConfig, file.get("storage", {}), "[storage]")
+            build(StorageConfig, file.get("storage", {}), "[storage]")
         except ConfigError as error:
             raise ConfigError(f"{path}: {error.cause}", error.remedy) from None
+        return cls.of(path, file)
+
+    @classmethod
+    def of(cls, path: Path, file: Table) -> "Layers":
+        """Return the layers that a config file would have if it held these tables. Raises ConfigError."""
+        storage = build(StorageConfig, file.get("storage", {}), "[storage]")
         directory = path.absolute().parent / storage.directory
         overlay = read_overlay(directory)
         # The config of another roof shares the default directory without meaning to.

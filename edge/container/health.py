@@ -4,8 +4,9 @@ import sys
 import time
 from pathlib import Path
 
-from edge.config import load_config
-from edge.errors import UserError
+from edge.config.layers import Layers
+from edge.config.loader import config_of, find_config
+from edge.errors import ConfigError, UserError
 from edge.store.checkpoint import read_checkpoint
 from edge.store.lock import daemon_is_running
 from edge.times import parse_time
@@ -17,10 +18,14 @@ STUCK_AFTER_S = 1260
 def fault(now_s: float, config_path: Path | None = None) -> str:
     """Return why the daemon is unhealthy, or "" if it is healthy."""
     try:
-        config = load_config(config_path)
-        if not daemon_is_running(config.storage.directory):
+        layers = Layers.read(find_config(config_path))
+        if not daemon_is_running(layers.directory):
             return "The daemon is not running."
-        checkpoint = read_checkpoint(config.storage.directory)
+        try:
+            config = config_of(layers)
+        except ConfigError:
+            return ""  # It serves the page, on which the owner sets it up.
+        checkpoint = read_checkpoint(layers.directory)
     except (UserError, OSError) as error:
         return str(error)
     updated = checkpoint and checkpoint.status.get("updated")

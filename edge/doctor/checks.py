@@ -10,11 +10,13 @@ import numpy as np
 
 from edge.clock import Clock
 from edge.config import Config, load_config
+from edge.config.layers import Layers
 from edge.config.loader import find_config
 from edge.daemon.preflight import preflight
 from edge.daemon.recording.clock_watch import timesyncd_last_sync
 from edge.daemon.status.gather import gather
 from edge.daemon.status.text import SILENT_S
+from edge.doctor.overrides import override_lines
 from edge.doctor.sources import diagnose_sources
 from edge.doctor.storage import OF_THE_SERVICE, lost_history, storage_faults
 from edge.errors import UserError
@@ -130,7 +132,8 @@ class _Examination:
             preflight(self._config)
         except UserError as error:
             found.append(str(error))
-        return str(self._path), [*found, *filter(None, [swappable_ports(self._config)])]
+        state = "\n".join([str(self._path), *override_lines(Layers.read(self._path))])
+        return state, [*found, *filter(None, [swappable_ports(self._config)])]
 
     def _time(self) -> _Outcome:
         now_s, zone = self._clock.time(), self._config.site.zone

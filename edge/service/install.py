@@ -9,14 +9,19 @@ from collections.abc import Callable
 from pathlib import Path
 
 from edge.config import Config, load_config
-from edge.config.loader import SYSTEM_CONFIG
+from edge.config.loader import SYSTEM_CONFIG, usual_places
+from edge.config.outputs import WebConfig
+from edge.config.overlay import FILE_NAME
 from edge.config.storage import StorageConfig
 from edge.config.writer import keep_copy, render_config, write_file
-from edge.errors import UserError
+from edge.errors import ConfigError, UserError
 from edge.homeassistant.login import read_token
 from edge.publish.broker.login import read_password
 from edge.service.ports import device_rules, swappable_ports
 from edge.service.templates import require_visible_program, template
+from edge.setup.addresses import invitation
+from edge.setup.first_config import DEFAULT_LISTEN, first_config, is_first_config
+from edge.setup.password import PasswordFile
 
 USER = "morrowatt"
 STATE_DIRECTORY = Path("/var/lib/morrowatt")
@@ -37,14 +42,17 @@ class Installer:
         self._live = self._root == Path("/")
         self._tell = tell
 
-    def install(self, config_path: Path | None, *, replace_config: bool) -> None:
-        """Check the machine and config, then write the files. Only `replace_config` overwrites a config."""
+    def install(self, config_path: Path | None, *, replace_config: bool, set_up: bool = False) -> None:
+        """Check the machine and config, then write the files. Only `replace_config` overwrites a config.
+
+        With `set_up`, no config is needed: the service waits to be set up in a browser.
+        """
         self._check_machine()
         units = {name: template(name) for name in UNITS}
         installed = self._at(SYSTEM_CONFIG)
         keep = installed.exists() and not replace_config
-        config = load_config(installed if keep else config_path)
-        if keep and config.storage.directory != STATE_DIRECTORY:
+        config = self._config(installed if keep else config_path, set_up=set_up)
+        if keep and config and config.storage.directory != STATE_DIRECTORY:
             self._tell(f"Warning: the service can write only to {STATE_DIRECTORY}; see [storage] directory.")
         settings = {} if keep else _service_settings(config)
 
@@ -66,7 +74,36 @@ class Installer:
             self._write(Path("/etc/systemd/system", name), text.encode(), 0o644)
         self._allow_ports(config)
         self._write_wrapper()
+        address = (config.web if config else WebConfig(DEFAULT_LISTEN)).address()
+        if set_up and address:
+            next_step = invitation(*address, self._new_code(group_id))
+        else:
+            next_step = "`morrowatt setup` prints a link with which its settings can be changed in a browser."
         self._enable()
+        self._tell(next_step)
+
+    def _config(self, path: Path | None, *, set_up: bool) -> Config | None:
+        """Return the config, or None if the service is to be set up in a browser, or still waits for that."""
+        is_named = path is not None or "MORROWATT_CONFIG" in os.environ
+        if set_up and not is_named and not any(map(os.path.exists, usual_places())):
+            return None
+        try:
+            return load_config(path)
+        except ConfigError:
+            if path is not None and path == self._at(SYSTEM_CONFIG) and is_first_config(path):
+                return None
+            raise
+
+    def _new_code(self, group_id: int) -> str:
+        """Return a one-time code for the page. Only the service can read its hash."""
+        directory = self._at(STATE_DIRECTORY)
+        directory.mkdir(0o750, parents=True, exist_ok=True)
+        passwords = PasswordFile(directory)
+        code = passwords.new_code()
+        if os.geteuid() == 0:
+            for path in (directory, passwords.path):
+                os.lchown(path, self._id_in(Path("/etc/passwd")), group_id)
+        return code
 
     def _check_machine(self) -> None:
         if not (shutil.which("systemctl") and shutil.which("systemd-sysusers")):
@@ -86,21 +123,28 @@ class Installer:
             Path("/etc/sysusers.d/morrowatt.conf"), template("morrowatt.sysusers").encode(), 0o644
         )
         _run("systemd-sysusers", *self._root_option(), str(declaration))
-        rows = (line.split(":") for line in self._at(Path("/etc/group")).read_text().splitlines())
+        return self._id_in(Path("/etc/group"))
+
+    def _id_in(self, table: Path) -> int:
+        rows = (line.split(":") for line in self._at(table).read_text().splitlines())
         return next((int(row[2]) for row in rows if row[0] == USER), 0)
 
-    def _write_settings(self, settings: dict[Path, bytes], config: Config) -> None:
+    def _write_settings(self, settings: dict[Path, bytes], config: Config | None) -> None:
         for path, content in settings.items():
             if self._at(path).exists() and self._at(path).read_bytes() not in (content, b""):
                 self._tell(f"Kept a copy as {keep_copy(self._at(path))}")
             self._write(path, content, 0o600)
-        if (old := config.storage.directory) != STATE_DIRECTORY and old.is_dir():
+        if (overlay := self._at(STATE_DIRECTORY / FILE_NAME)).exists():
+            self._tell(f"The settings made in the browser still override it. Delete {overlay} to drop them.")
+        if config and (old := config.storage.directory) != STATE_DIRECTORY and old.is_dir():
             self._tell(
                 f"The service stores in {STATE_DIRECTORY}. {old} is left as it is: "
                 "move its history over with `export` and `import`."
             )
 
-    def _allow_ports(self, config: Config) -> None:
+    def _allow_ports(self, config: Config | None) -> None:
+        if config is None:
+            return
         if rules := device_rules(config):
             self._write(_PORT_RULES, rules.encode(), 0o644)
         else:
@@ -140,8 +184,10 @@ class Installer:
         return self._at(path)
 
 
-def _service_settings(config: Config) -> dict[Path, bytes]:
+def _service_settings(config: Config | None) -> dict[Path, bytes]:
     """Return the files for /etc/morrowatt: the config, with its secrets and certificates moved out."""
+    if config is None:
+        return {SYSTEM_CONFIG: first_config(STATE_DIRECTORY, DEFAULT_LISTEN)}
     files = {}
 
     def moved(source: Path | None, name: str) -> Path | None:

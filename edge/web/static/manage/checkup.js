@@ -56,7 +56,7 @@ export async function checkupPage(main, session) {
       report.append(...(found.length ? found : [notice("good", "Nothing was found wrong.")]),
         card("Checks", html("ul", { class: "list" }, checks.map(({ subject, state, findings }) => html("li", {}, html("div", {},
           html("span", { class: `dot ${findings.length || state.endsWith("(see above)") ? "warn" : "good"}` }, nameOf(subject)),
-          state.split("\n").map((line) => quiet(line.replace(/; `.*/, ""))))))),
+          state.split("\n").map((line) => quiet(line.replace(/; `morrowatt.*/, ""))))))),
         buttons(button("Check again", refresh))),
         modelCard(mender, models));
     } catch (refusal) {

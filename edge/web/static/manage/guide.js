@@ -4,7 +4,8 @@ import { html, quiet } from "../elements.js";
 import { call } from "./api.js";
 import { Form } from "./form.js";
 import { importer } from "./importer.js";
-import { brokerPart, sourcesPart } from "./sources.js";
+import { Mender } from "./remedies.js";
+import { brokerPart, requireConnections, sourcesPart } from "./sources.js";
 import { button, buttons, card, folded, liveBox, notice, paragraphs, runTask, submit, submittable } from "./widgets.js";
 
 const STEPS = ["Place", "Sources", "History", "Weather", "Training"];
@@ -52,6 +53,7 @@ class Guide {
             Object.assign(form.values.site, meant);
             this.place();
           }, "small"))));
+        box.scrollIntoView({ block: "center" });
       } catch (refusal) {
         form.showRefusal(root, box, refusal);
       }
@@ -108,6 +110,7 @@ class Guide {
     const root = submittable(async () => {
       box.replaceChildren(notice("idle", "Starting."));
       try {
+        requireConnections(form);
         await form.save();
         this.history();
       } catch (refusal) {
@@ -124,11 +127,20 @@ class Guide {
   history() {
     const next = button("Go on without", () => this.weather());
     const box = liveBox();
-    const onStored = (remarks) => {
+    const onStored = (remarks, isOfOneSource) => {
       this.hasImported = true;
-      if (this.form.values.sources.length === 1 || remarks.some((line) => line.includes("Home Assistant"))) return this.weather();
-      box.replaceChildren(notice("good", "Stored. Add another source’s files, or go on."));
-      Object.assign(next, { textContent: "Next", className: "primary" }).focus();
+      const warnings = remarks.filter((line) => line.startsWith("Warning"));
+      const hasMore = isOfOneSource && this.form.values.sources.length > 1;
+      if (!warnings.length && !hasMore) return this.weather();
+      // What looks wrong is best mended before a model learns from it.
+      box.replaceChildren(notice("good", hasMore ? "Stored. Add another source’s files, or go on." : "The history is stored."),
+        ...warnings.map((line) => {
+          const own = html("div", { class: "outcome" });
+          own.append(notice("warn", new Mender(own).lines([line])));
+          return own;
+        }));
+      Object.assign(next, { textContent: "Next", className: "primary" });
+      (box.querySelector("button") ?? next).focus();
     };
     if (this.session.running) next.textContent = "Next";
     this.show(2, "Do you have past readings?",

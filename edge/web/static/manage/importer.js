@@ -38,7 +38,7 @@ function described(picture) {
   ];
 }
 
-// `values` are the saved settings. `onStored` gets the import's remarks.
+// `values` are the saved settings. `onStored` gets the import's remarks, and whether it was of files.
 export function importer(values, onStored, { isBackup = false } = {}) {
   const box = liveBox();
   const preview = html("div", { class: "preview", tabindex: -1 });
@@ -56,7 +56,7 @@ export function importer(values, onStored, { isBackup = false } = {}) {
       const { remarks } = await runTask(box, "Storing it", { ...order, task: "import", arguments: { line } });
       preview.replaceChildren();
       files.value = "";
-      await onStored(remarks);
+      await onStored(remarks, Boolean(order.batch));
     } catch (refusal) {
       const canInsist = !flag && refusal.message.includes("--replace");
       fail(refusal, canInsist && buttons(button("Replace the stored history", () => store(order, "--replace"), "small")));

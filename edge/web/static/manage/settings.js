@@ -5,7 +5,7 @@ import { call, setToken } from "./api.js";
 import { Form } from "./form.js";
 import { SECTIONS, sectionOf } from "./labels.js";
 import { passwordForm } from "./login.js";
-import { brokerPart, sourcesPart } from "./sources.js";
+import { brokerPart, requireConnections, sourcesPart } from "./sources.js";
 import { button, buttons, card, download, labelled, liveBox, notice, submit, submittable } from "./widgets.js";
 
 const MAX_FILE_BYTES = 100e3;
@@ -103,6 +103,7 @@ export async function settingsPage(main, session, query) {
   const root = submittable(async () => {
     box.replaceChildren(notice("idle", "Saving."));
     try {
+      requireConnections(form);
       await form.save();
     } catch (refusal) {
       form.showRefusal(root, box, refusal);

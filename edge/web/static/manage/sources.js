@@ -1,6 +1,7 @@
 // The parts of the settings form that can be tried before they are saved: sources and the broker.
 
 import { html, power, quiet } from "../elements.js";
+import { Refusal } from "./api.js";
 import { button, buttons, choice, labelled, liveBox, notice, paragraphs, runTask } from "./widgets.js";
 
 // Each way to read a source: its name, its main keys, and its further keys.
@@ -10,10 +11,20 @@ const WAYS = {
   topic: ["An MQTT topic", ["topic", "field", "unit"], ["scale", "max_age_seconds", "device"]],
   none: ["Nothing live: history only", [], []],
 };
-const keysOf = (way) => WAYS[way].slice(1).flat();
-// The way that was chosen for a source whose fields are still empty.
+const keysOf = (way) => WAYS[way]?.slice(1).flat() ?? [];
+// The way that was chosen for a source whose fields are still empty. It is "" until a new source has one.
 const chosenWays = new WeakMap();
 const wayOf = (source) => chosenWays.get(source) ?? ["entity", "port", "topic"].find((key) => source[key]) ?? "none";
+
+// A source with an empty connection is valid, and measures nothing. That must be a choice, and no oversight.
+export function requireConnections(form, only) {
+  const mistakes = form.values.sources.flatMap((source, number) => {
+    const way = wayOf(source);
+    if (way === "none" || source[way] || number !== (only ?? number)) return [];
+    return [{ place: ["sources", number, way || "way"], text: way ? "This is needed." : "Choose one." }];
+  });
+  if (mistakes.length) throw new Refusal("", 422, mistakes);
+}
 
 function tryButton(form, label, details) {
   const box = liveBox();
@@ -21,6 +32,7 @@ function tryButton(form, label, details) {
     const root = node.closest("form");
     form.clearMistakes(root);
     try {
+      if ("source" in details) requireConnections(form, details.source);
       const { good, lines } = await runTask(box, "Trying it", { task: "try", values: form.values, arguments: details });
       box.replaceChildren(notice({ true: "good", false: "bad", null: "idle" }[good], paragraphs(lines)));
     } catch (refusal) {
@@ -58,20 +70,22 @@ function sourceFields(form, place, redraw, isGuide) {
   const way = wayOf(source);
   const isNamed = sources.length > 1 || Boolean(source.name);
   const others = Object.keys(WAYS).filter((each) => each !== way).flatMap(keysOf);
-  const select = choice(Object.entries(WAYS).map(([key, [text]]) => [key, text]), way);
+  const select = choice([...(way ? [] : [["", "Choose"]]), ...Object.entries(WAYS).map(([key, [text]]) => [key, text])], way);
+  const wayField = labelled("Read its power from", select);
+  wayField.dataset.place = [...place, "way"].join("/");
   select.onchange = () => {
     for (const key of keysOf(way)) form.set([...place, key], undefined);
     chosenWays.set(source, select.value);
     if (select.value === "port" && form.saved.ports.length === 1) form.set([...place, "port"], form.saved.ports[0]);
     const list = select.closest("[data-place=sources]");
     redraw();
-    list.querySelectorAll(".way select")[place[1]].focus();
+    list.querySelectorAll("[data-place$='/way'] select")[place[1]].focus();
     list.dispatchEvent(new CustomEvent("way", { bubbles: true, detail: select.value }));
   };
   const field = (key) => form.field(spec, spec.fields.find((each) => each.key === key), place);
   const guess = source.guessed_capacity_w === source.capacity_w && (form.saved.guessed_w[source.name ?? ""] ?? source.capacity_w);
   const main = [...(isNamed ? ["name"] : []), "capacity_w"];
-  const below = [...WAYS[way][1], ...(source.replaces?.length ? ["replaces"] : [])];
+  const below = [...(WAYS[way]?.[1] ?? []), ...(source.replaces?.length ? ["replaces"] : [])];
   const unwanted = [...others, ...below, "name", ...(sources.length > 1 ? [] : ["replaces", "until"])];
   return [
     heir && notice("idle", "Replaced by ", html("bdi", {}, heir.name), ". Its history still counts, and it needs no connection."),
@@ -80,9 +94,9 @@ function sourceFields(form, place, redraw, isGuide) {
       more: (key) => !unwanted.includes(key),
       extra: [
         guess && quiet(`This capacity is a guess, now ${power(guess)}. It grows with the output until you type another.`),
-        html("div", { class: "way" }, labelled("Read its power from", select)),
+        wayField,
         ...below.map(field),
-        ...(way === "none" ? [] : tryButton(form, "Try it", { source: place[1] })),
+        ...(way === "none" || !way ? [] : tryButton(form, "Try it", { source: place[1] })),
       ],
     }),
     !heir && !isGuide && buttons(button("This inverter was replaced", () => {
@@ -93,13 +107,18 @@ function sourceFields(form, place, redraw, isGuide) {
 }
 
 export function sourcesPart(form, { isGuide = false } = {}) {
-  if (!form.values.sources.length) form.values.sources.push({});
+  const start = () => chosenWays.set(form.values.sources.at(-1), "");
+  if (!form.values.sources.length) {
+    form.values.sources.push({});
+    start();
+  }
   return form.entries(form.spec("sources"), ["sources"], {
     body: (place, redraw) => sourceFields(form, place, redraw, isGuide),
     keepOne: true,
     onAdd() {
       const { sources } = form.values;
       sources[0].name ||= freeName(sources, "roof");
+      start();
     },
   });
 }
