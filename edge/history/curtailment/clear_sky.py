@@ -13,6 +13,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.history.curtailment.sky_states import SCATTERED, SHARES, UNEXPLAINED, chances
+from edge.planes import beam_share, candidate_planes, log_density
 from edge.series import Bools, Floats, Ints
 from edge.sun import SlotSun, slot_sun
 from edge.times import DAY_S, SLOTS_PER_DAY
@@ -25,14 +26,6 @@ _EVIDENCE = 0.25
 """The weight of one slot, as a share of an independent observation: neighbours share their clouds. Chosen."""
 _FULL_WEIGHT_UP = 0.3
 """The sine of the sun's elevation below which a slot counts less, as the horizon may shade it. Chosen."""
-
-_PLANES = [(0, 0), *((tilt, turn) for tilt in (15, 30, 45) for turn in (0, -20, 20, -45, 45, -90, 90))]
-_PLANES += [(tilt, turn) for tilt in (60, 85) for turn in (0, -30, 30, -80, 80)] + [(20, 180)]
-"""The candidate planes, in degrees: the tilt, and the direction clockwise from facing the equator."""
-_USUAL_TILT, _TILT_SPREAD, _TURN_SPREAD = 28.0, 15.0, 25.0
-"""The prior on roofs, in degrees: the typical tilt, its spread, and the spread of the direction. Assumed."""
-_CONFIGURED_PLANE_LOG_ODDS = 3.0
-"""The prior log odds of the tilt and azimuth in the config, against the most typical roof. Chosen."""
 
 _STEP = 0.02
 """The step of the grid of natural logarithms on which sizes and brightness lie. With one grid for both, a
@@ -58,8 +51,6 @@ Smog, hills and rows of panels weaken a low sun most, so a weak morning may lead
 """
 _HAZY_ABOVE_LOG_ODDS = -2.5
 """To save time, only planes with prior log odds above this are also tried with haze."""
-_GLASS = 0.05
-"""The parameter b of the ASHRAE model of reflection loss at the panels' glass."""
 _HEAT_LOSS = 0.07
 """The share of output lost to heat at 1 kW/m². Assumed. Without it, cool mornings overstate noon."""
 _TWILIGHT = 0.005
@@ -91,30 +82,17 @@ def clear_days(site: Site, start_s: int, output: Floats, is_bound: Bools, wanted
 
 def _roofs(site: Site) -> tuple[Floats, Floats, Floats]:
     """Return the planes' normals (east, north, up) and haze, and the prior log odds of each at each size."""
-    equator = 180.0 if site.latitude >= 0 else 0.0
-    tilt, turn = np.array(_PLANES, dtype=float).T
-    odds = _unusual((tilt - _USUAL_TILT) / _TILT_SPREAD) + _unusual(turn / _TURN_SPREAD)
-    facing = equator + turn
-    if site.tilt is not None:
-        tilt, odds = np.append(tilt, site.tilt), np.append(odds, _CONFIGURED_PLANE_LOG_ODDS)
-        facing = np.append(facing, equator if site.azimuth is None else site.azimuth)
+    normals, odds = candidate_planes(site)
     usual = odds > _HAZY_ABOVE_LOG_ODDS
     haze = np.repeat([0.0, _HAZE], [len(odds), usual.sum()])
     odds = np.append(odds, odds[usual] + _HAZE_LOG_ODDS)
-    tilt, facing = (np.radians(np.append(degrees, degrees[usual])) for degrees in (tilt, facing))
-    normals = np.column_stack([np.sin(tilt) * np.sin(facing), np.sin(tilt) * np.cos(facing), np.cos(tilt)])
-    return normals, haze, odds[:, None] + _unusual(np.log(_SIZES / _USUAL_SIZE) / _SIZE_SPREAD)
-
-
-def _unusual(deviations: Floats) -> Floats:
-    """Return the log density of Student's t with 4 degrees of freedom, whose tails allow for odd roofs."""
-    return np.asarray(-2.5 * np.log1p(deviations**2 / 4))
+    normals = np.vstack([normals, normals[usual]])
+    return normals, haze, odds[:, None] + log_density(np.log(_SIZES / _USUAL_SIZE) / _SIZE_SPREAD)
 
 
 def _on_planes(normals: Floats, haze: Floats, sun: SlotSun) -> Floats:
     """Return irradiance in kW/m² behind the glass at full brightness, by state of the sky, plane and slot."""
-    incidence = np.maximum(normals @ np.array([sun.east, sun.north, sun.up]), 0)
-    through_glass = np.maximum(incidence - _GLASS * (1 - incidence), 0)
+    through_glass = beam_share(normals, np.array([sun.east, sun.north, sun.up]))
     path = (np.maximum(sun.up, 0) + 0.025) ** -0.678
     beam = 1.353 * 0.7**path * np.exp(-haze[:, None] * (path - 1))  # Meinel and Meinel 1976, and the haze
     sky_seen = (1 + normals[:, 2:]) / 2
