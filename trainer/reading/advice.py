@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 _MOST_TRIALS = 16
 """The most times that files are read again for one message. Chosen."""
+_HIGHEST = 1.15
+"""A unit is not advised if it gives a half hour above this multiple of capacity. Chosen."""
 _VALUED = ("unit", "load-unit", "timezone", "weather-timezone", "load-column")
 _SWITCHES = {
     "day-first": ("day_first", True),
@@ -62,7 +64,10 @@ class Adviser(Generic[T]):
             refusal = type(error)(error.cause, error.remedy)  # Its traceback would hold the rows.
         else:
             lines = self.summary_of(result)
-            return result, [self._tried(line, options) if "warning:" in line else line for line in lines]
+            return result, [
+                self._tried(line, options) if "warning:" in line or "none was read" in line else line
+                for line in lines
+            ]
         raise type(refusal)(refusal.cause, self._tried(refusal.remedy, options))
 
     def _tried(self, text: str, options: ReadOptions) -> str:
@@ -115,11 +120,7 @@ class Adviser(Generic[T]):
         except HistoryError as error:
             obstacle = type(error)(error.cause, error.remedy)
         else:
-            topics = {topic for word, topic in _ABOUT.items() if word in flags}
-            is_evaded = LOAD_ALONE in summary and "--load-" not in flags and "sun" in topics
-            if not is_evaded and not any(
-                "warning:" in line and topic in line for line in summary for topic in topics
-            ):
+            if _passes(flags, summary):
                 energy = re.search(r"^Energy: (.*? kWh(?: a day)?)", "\n".join(summary), re.MULTILINE)
                 yield flags, energy[1] if energy else ""
             return
@@ -131,6 +132,22 @@ class Adviser(Generic[T]):
             obstacles.append(obstacle)
         for more in further:
             yield from self._working(f"{flags} {more}", options, obstacles)
+
+
+def _passes(flags: str, summary: list[str]) -> bool:
+    """Return whether a file that was read with these flags no longer shows the fault that they are for."""
+    topics = {topic for word, topic in _ABOUT.items() if word in flags}
+    if LOAD_ALONE in summary and "sun" in topics:
+        return False
+    if "--load-" in flags:
+        return any(line.startswith("Load: ") and "none was read" not in line for line in summary)
+    if "--unit" in flags and (
+        peak := re.search(r"peak ([\d,]+) W of capacity_w = ([\d,]+)", "".join(summary))
+    ):
+        peak_w, capacity_w = (float(number.replace(",", "")) for number in peak.groups())
+        if peak_w > _HIGHEST * capacity_w:
+            return False
+    return not any("warning:" in line and topic in line for line in summary for topic in topics)
 
 
 def _changes(flags: str) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from edge.errors import HistoryError
 from edge.issued import IRRADIANCE, SNOWFALL, TEMPERATURE, UNNAMED, IssuedForecasts
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import HOUR_S
+from trainer.reading.advice import Adviser
 from trainer.reading.cells.words import fold, words
 from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.intervals import Intervals, Step, find_step, row_intervals, without_repeats
@@ -90,6 +91,12 @@ def read_weather_file(path: Path, site: Site, options: ReadOptions) -> tuple[Wea
 
     A file with an `issued` or a `model` column gives an `IssuedForecasts`.
     """
+    adviser = Adviser(lambda tried: _read_file(path, site, tried), lambda found: found[1], path.is_file())
+    (weather, _), summary = adviser.result(options)
+    return weather, summary
+
+
+def _read_file(path: Path, site: Site, options: ReadOptions) -> tuple[Weather, list[str]]:
     own = ReadOptions(
         timezone=options.weather_timezone or options.timezone,
         ignore_offsets=options.weather_ignore_offsets,

@@ -57,6 +57,11 @@ def test_a_solar_name_does_not_make_a_charger_a_roof(tmp_path):
     assert "no solar production" in refusal(table(tmp_path, columns))
 
 
+def test_the_output_wins_over_the_strings_under_any_name(tmp_path):
+    columns = {"FV1 (W)": lambda r: r.w * 0.55, "FV2 (W)": lambda r: r.w * 0.5, "Činný (W)": lambda r: r.w}
+    assert_right(read(table(tmp_path, columns)), DAYS)
+
+
 def test_a_column_that_died_yields_to_one_that_went_on(tmp_path):
     columns = {"PV (W)": lambda r: r.w * (r.t.day == 8), "Teljes (W)": lambda r: r.w}
     assert_right(read(table(tmp_path, columns)), DAYS)

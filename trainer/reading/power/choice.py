@@ -18,7 +18,7 @@ from trainer.reading.cells import words
 from trainer.reading.errors import NoHistoryError, listed, quoted
 from trainer.reading.options import ReadOptions
 from trainer.reading.power import relations
-from trainer.reading.power.contenders import Contender, contender, contenders, numbered_alike, summed
+from trainer.reading.power.contenders import Contender, contender, contenders
 from trainer.reading.power.likeness import FEWEST_SLOTS, Flaw, wakes_with_the_sun
 from trainer.reading.power.measure import Measured, is_plain, measure
 from trainer.reading.power.roles import (
@@ -31,6 +31,7 @@ from trainer.reading.power.roles import (
     role_of,
     role_of_text,
 )
+from trainer.reading.power.sums import numbered_alike, with_sums
 from trainer.reading.sun_check import dark_share
 from trainer.reading.tables.channels import Channel
 from trainer.reading.tables.timed import TimedTable
@@ -115,31 +116,46 @@ class _Contest:
         has_flows = any(role_of(c) in (Role.GRID, Role.FLOW, Role.BATTERY) for c in self._table.channels)
         if is_alone and not has_flows:
             return self._all[0]
-        own = [
-            c
-            for c in self._all
-            if is_plain(self._table) and c.candidate.name.lower() == "power_w" and not c.error
-        ]
-        self._all = _with_sums(self._all)
+        self._all = with_sums(self._all)
+        for one in self._all if is_plain(self._table) else ():
+            if (
+                one.candidate.name.lower() == "power_w"
+                and not one.error
+                and one.flaw not in (None, Flaw.EMPTY)
+            ):
+                return one  # The project's own column is production whatever it looks like.
         roofs = [c for c in self._all if not c.flaw and c.cover >= FEWEST_SLOTS]
-        if own and own[0].flaw not in (None, Flaw.EMPTY):
-            return own[0]
         self._require_known_unit(roofs)
-        roofs = [roof for roof in roofs if not roof.error]
-        if not roofs:
+        if not (roofs := [roof for roof in roofs if not roof.error]):
             return self._without_a_roof()
-        if has_flows:
-            roofs += [grid for grid in self._grid_named_roofs() if _is_finer(grid, roofs)]
         best = self._best(roofs)
-        named = [c for c in self._all if c.measured.is_named and c.measured.meaning.stated and not c.error]
-        if named and best.candidate.role is Role.UNKNOWN and not best.measured.meaning.stated:
-            raise _doubt([named[0], best])  # With no name and no unit, it may be a current or an irradiance.
-        if not best.measured.is_named and relations.is_export(best, self._others()):
-            cause = "is zero while the sun is up and another column runs, as an export to the grid is"
-            raise NoHistoryError(f"{NO_PRODUCTION}: {quoted(best.candidate.name)} {cause}", EXPORT_PRODUCTION)
+        is_hybrid = any(role_of(channel) is Role.BATTERY for channel in self._table.channels)
+        alike = [c for c in roofs if c.candidate.role is Role.GENERIC] + (
+            self._grid_named_roofs() if has_flows else []
+        )
+        best = next(
+            (c for c in alike if _is_finer(c, best) or (not is_hybrid and _is_output_of(c, best, roofs))),
+            best,
+        )
+        if not best.measured.is_named and best.candidate.role is not Role.GRID:
+            self._require_sure(best)
         if any(role_of(channel) is Role.GRID for channel in self._table.channels):
             self._require_more_than_export(best)
         return best
+
+    def _require_sure(self, best: Contender) -> None:
+        """Refuse a roof with no telling name if the other columns suggest that it is something else."""
+        for other in self._all:
+            if other.error or other is best or not other.measured.meaning.stated:
+                continue
+            # With no name and no unit, it may be a current or an irradiance.
+            is_bare = best.candidate.role is Role.UNKNOWN and not best.measured.meaning.stated
+            is_less = np.nansum(best.beside(other)) < np.nansum(other.slots.values) / 2
+            if (is_bare and other.measured.is_named) or (is_less and other.flaw is Flaw.BATTERY):
+                raise _doubt([other, best])
+        if relations.is_export(best, self._others()):
+            cause = "rests whenever another column runs, as an export to the grid does"
+            raise NoHistoryError(f"{NO_PRODUCTION}: {quoted(best.candidate.name)} {cause}", EXPORT_PRODUCTION)
 
     def _require_known_unit(self, roofs: list[Contender]) -> None:
         """Raise the error of a column that could not be read, if it is likelier than all that could."""
@@ -160,12 +176,16 @@ class _Contest:
         """Return the likeliest column of a table in which no candidate is clearly a roof, or raise."""
         readable = [c for c in self._all if not c.error]
         sunny = [c for c in self._flows if not c.flaw and c.cover >= FEWEST_SLOTS]
-        if len(grid := self._grid_named_roofs()) and not any(
-            flow.cover and flow not in sunny for flow in self._flows
+        # Beside any flow of a house, a column that is named after the grid is its meter.
+        has_house = any(c.cover and c not in sunny for c in self._flows)
+        grid = [c for c in self._grid_named_roofs() if not relations.is_export(c, self._others())]
+        if (
+            grid
+            and not has_house
+            and not any(c.measured.is_named and c.flaw is not Flaw.EMPTY for c in readable)
         ):
             best = self._best(grid)
-            if not any(c.measured.is_named and c.flaw is not Flaw.EMPTY for c in readable):
-                return replace(best, measured=_with_grid_warning(best.measured))
+            return replace(best, measured=_with_grid_warning(best.measured))
         if readable:
             best = max(
                 readable,
@@ -209,8 +229,7 @@ class _Contest:
             if not all(self._is_part(best, whole) for whole in larger):
                 raise _doubt([best, *larger])
             best = self._whole(larger, roofs)
-        finer = [c for c in roofs if c.candidate.role in (Role.GENERIC, Role.GRID) and _is_finer(c, [best])]
-        return finer[0] if finer and best.measured.meaning.kind == "counter" else best
+        return best
 
     def _is_part(self, part: Contender, whole: Contender) -> bool:
         return relations.is_part(part, whole, self._others)
@@ -246,36 +265,6 @@ class _Contest:
                     )
 
 
-def _with_sums(found: list[Contender]) -> list[Contender]:
-    """Replace numbered columns by their sum where the numbers show that they are strings or phases.
-
-    They do if another column measures that sum, or if there are three that are all but equal. An inverter's
-    numbered inputs need no such proof.
-    """
-    families: dict[object, list[Contender]] = {}
-    for one in found:
-        if not one.error and (family := numbered_alike(one)):
-            families.setdefault(family, []).append(one)
-    groups = [group for group in families.values() if sum(not c.flaw for c in group) > 1]
-    sums = [summed(group) for group in groups]
-    witnesses = [c for c in found if not c.error and not any(c in group for group in groups)]
-    for group, total in zip(groups, sums, strict=True):
-        others = witnesses + [s for s in sums if len(s.candidate.channels) != len(group)]
-        is_witnessed = any(
-            relations.mismatch(total, other) < (2 if other.flaw else 1) * relations.LOSSES
-            and relations.mismatch(total, other) < min(relations.mismatch(part, other) for part in group)
-            for other in others
-            if other.flaw in (None, Flaw.BATTERY, Flaw.NEVER_DARK)
-        )
-        are_devices = (
-            words.KEY.search(words.words(group[0].candidate.name)) or group[0].candidate.channels[0].key
-        )
-        are_inputs = group[0].candidate.role is Role.DC
-        if is_witnessed or (not are_devices and (are_inputs or relations.are_phases(group))):
-            found = [*(c for c in found if c not in group), total]
-    return found
-
-
 def _says_power(candidate: Candidate) -> bool:
     """Return whether a name tells that its column is power or energy, and not a current or a voltage."""
     named = words.words(candidate.name)
@@ -286,7 +275,7 @@ def _says_power(candidate: Candidate) -> bool:
 def _rank(one: Contender, rivals: list[Contender]) -> int:
     """Return how likely a column is by its name. `AC 1` with no unit may be a current, and ranks last."""
     is_vague = not (one.measured.meaning.stated or _says_power(one.candidate))
-    if is_vague and any(rival.measured.meaning.stated for rival in rivals):
+    if is_vague and any(rival.measured.meaning.stated or _says_power(rival.candidate) for rival in rivals):
         return 0
     return one.candidate.rank + (one.candidate.role is Role.UNKNOWN and one.measured.meaning.stated)
 
@@ -295,12 +284,34 @@ def _finest_first(rivals: list[Contender]) -> list[Contender]:
     return sorted(rivals, key=lambda one: _KINDS.index(one.measured.meaning.kind))
 
 
-def _is_finer(one: Contender, others: list[Contender]) -> bool:
-    """Return whether a column of power agrees with a counter among the others."""
-    counters = [other for other in others if other.measured.meaning.kind == "counter"]
-    return one.measured.meaning.kind == "power" and any(
-        relations.mismatch(one, counter) < 0.05 and one.cover > 0.7 * counter.cover for counter in counters
+def _is_finer(one: Contender, counter: Contender) -> bool:
+    """Return whether `one` is the power that `counter` counts."""
+    kinds = (one.measured.meaning.kind, counter.measured.meaning.kind)
+    return (
+        kinds == ("power", "counter")
+        and relations.mismatch(one, counter) < 0.05
+        and one.cover > 0.7 * counter.cover
     )
+
+
+def _is_output_of(one: Contender, panels: Contender, roofs: list[Contender]) -> bool:
+    """Return whether `one` is the inverter's output, a little below `panels`, under a vague name.
+
+    It takes a second sign: the panels are several strings, or the name or a counter speaks for `one`.
+    """
+    if panels.candidate.role not in (Role.PV, Role.DC) or one.measured.meaning.kind != "power":
+        return False
+    lost = relations.mismatch(one, panels) if np.nansum(one.beside(panels) - panels.slots.values) < 0 else 0
+    if (
+        not 0.01 < lost < relations.LOSSES
+        or one.cover < 0.9 * panels.cover
+        or relations.runs_on_battery(one, panels)
+    ):
+        return False
+    is_counted = any(
+        _is_finer(one, c) and relations.mismatch(one, c) < relations.mismatch(panels, c) for c in roofs
+    )
+    return is_counted or one.candidate.role is Role.GRID or len(panels.candidate.channels) > 1
 
 
 def _view(one: Contender) -> tuple[object, ...]:

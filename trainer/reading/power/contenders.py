@@ -1,7 +1,6 @@
 """Measure the columns that could be production, and judge each by its own numbers."""
 
 import functools
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,13 +10,12 @@ from edge.config import Site
 from edge.errors import HistoryError
 from edge.quality.ranges import spikes
 from edge.series import Floats, SlotSeries
-from trainer.reading.cells import words
 from trainer.reading.cells.units import UNITS
 from trainer.reading.errors import NoHistoryError
 from trainer.reading.options import ReadOptions
 from trainer.reading.power.likeness import Flaw, flaw_of
 from trainer.reading.power.meaning import Meaning, possible_kinds
-from trainer.reading.power.measure import Measured, added, in_watts, measure, sampled, stated_unit
+from trainer.reading.power.measure import Measured, in_watts, measure, sampled, stated_unit
 from trainer.reading.power.meters import meter_power
 from trainer.reading.power.roles import SOLAR, Candidate
 from trainer.reading.tables.channels import Channel
@@ -96,24 +94,3 @@ def _shape(channel: Channel, table: TimedTable, site: Site) -> Measured:
     values = measured.intervals.values
     peak = np.quantile(values[values > 0], 0.95) if np.any(values > 0) else 1
     return replace(measured, intervals=measured.intervals.with_values(values * (site.capacity_w / 2 / peak)))
-
-
-def numbered_alike(one: Contender) -> tuple[object, ...] | None:
-    """Return what columns share whose names differ only by a number, or None if this one has no number."""
-    channel = one.candidate.channels[0]
-    stem, numbers = re.subn(r"\d+", "#", words.fold(channel.full_name))
-    is_numbered = numbers and channel.heading.name and len(one.candidate.channels) == 1
-    return (stem, one.measured.meaning.kind) if is_numbered else None
-
-
-def summed(parts: list[Contender]) -> Contender:
-    """Return the sum of strings or phases as one contender."""
-    first = max(parts, key=lambda part: np.nansum(part.slots.values))
-    candidate = replace(first.candidate, channels=tuple(c for part in parts for c in part.candidate.channels))
-    measured = replace(
-        first.measured,
-        name=candidate.name,
-        intervals=added([part.measured.intervals for part in parts]),
-        notes=list(dict.fromkeys(note for part in parts for note in part.measured.notes)),
-    )
-    return Contender(candidate, measured, first.site)

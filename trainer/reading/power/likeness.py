@@ -30,7 +30,7 @@ _LOW_SUN_DEG = 4.0
 _OVERRUN, _PLAIN_OVERRUN = 0.007, 0.12
 """Shares of a day's energy that do not fit into its daylight. The first shows a battery if the day is
 lopsided too, and the second whatever its shape. Both are chosen."""
-_BRIEF, _BRIEF_IF_NAMED = (0.85, 0.92, 0.95), (0.5, 0.6, 0.6)
+_BRIEF, _BRIEF_IF_NAMED = (0.85, 0.92, 0.95), (0.65, 0.75, 0.75)
 """A roof produces for these shares of the time in which the sun is high: over a day or two, up to a week, and
 longer. Chosen on 19 real roofs."""
 _ALL_DAY = 0.94
@@ -94,34 +94,38 @@ def flaw_of(measured: Measured, site: Site) -> Flaw | None:
         return Flaw.EMPTY
     if np.sum(known_w > 0) < FEWEST_SLOTS:
         idle = elevation_deg(site, slots.starts_s[slots.values == 0] + SLOT_S / 2) > _HIGH_SUN_DEG
-        return (
-            Flaw.BRIEF
-            if idle.sum() > FEWEST_SLOTS and not (measured.is_named or _is_coarse(measured, site))
-            else None
-        )
+        may_be_roof = idle.sum() <= FEWEST_SLOTS or measured.is_named or _is_coarse(measured, site)
+        return None if may_be_roof else Flaw.BRIEF
     if not _rests(slots):
         return Flaw.EMPTY if known_w.min() > 0.999 * known_w.max() else Flaw.NEVER_DARK
-    all_days = _days(slots, site)
-    days = all_days.brighter_half()
-    if not len(days.power_w):
-        return None
-    if _outlasts_daylight(days, _blur_slots(measured)):
+    days = _days(slots, site)
+    return _flaw_of_days(measured, days, site) if len(days.power_w) else None
+
+
+def _flaw_of_days(measured: Measured, days: _Days, site: Site) -> Flaw | None:
+    bright, is_named, has_unit = days.brighter_half(), measured.is_named, measured.meaning.stated
+    if _outlasts_daylight(bright, _blur_slots(measured)):
         return Flaw.BATTERY
-    is_fine = not _is_coarse(measured, site)
-    if is_fine and _is_brief(days if measured.is_named else all_days, is_named=measured.is_named):
+    is_coarse, lit_share = _is_coarse(measured, site), np.median(bright.lit_share(_LOW_SUN_DEG))
+    starts_late = lit_share < (0.8 if is_named else _ALL_DAY) and not _fades(measured)
+    if not is_coarse and (starts_late or _is_brief(bright if is_named else days, is_named=is_named)):
         return Flaw.BRIEF
-    if not measured.is_named and dark_share(measured.intervals, site) > 0.15 and not _is_arched(days):
+    if not is_named and dark_share(measured.intervals, site) > 0.15 and not _is_arched(bright):
         return Flaw.NIGHTLY
-    if (
-        is_fine
-        and not (measured.is_named and measured.meaning.stated)
-        and _is_flat(days, measured.meaning.stated)
-    ):
+    # A coarse meter's few steps are all alike, but they leave holes between them.
+    may_be_flat = (is_named and has_unit) or (is_coarse and lit_share < _ALL_DAY)
+    if not may_be_flat and _is_flat(bright, has_unit):
         return Flaw.FLAT
-    clear_w = site.capacity_w * clear_sky_wm2(np.sin(np.radians(days.elevation_deg))).max() / 1000
+    clear_w = site.capacity_w * clear_sky_wm2(np.sin(np.radians(bright.elevation_deg))).max() / 1000
     # A thousand times too small is a wrong unit, which has a message of its own.
-    tiny = clear_w / 400 < days.peaks_w.max() < _TINY * clear_w and len(known_w) > 7 * SLOTS_PER_DAY
-    return Flaw.TINY if tiny and not measured.is_named else None
+    is_tiny = clear_w / 400 < bright.peaks_w.max() < _TINY * clear_w and len(days.power_w) >= 7
+    return Flaw.TINY if is_tiny and not is_named else None
+
+
+def _fades(measured: Measured) -> bool:
+    """Return whether some of the output is faint, as a roof's is at dawn. A charger starts at once."""
+    power_w = measured.intervals.values[measured.intervals.values > 0]
+    return bool(np.mean(power_w < 0.15 * np.quantile(power_w, 0.9)) > 0.03)
 
 
 def wakes_with_the_sun(measured: Measured, site: Site) -> bool:

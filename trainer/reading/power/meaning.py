@@ -15,6 +15,8 @@ from trainer.reading.options import Kind
 from trainer.reading.tables.channels import Samples
 
 _KIND_NAMES = {"power": "power", "energy": "energy per interval", "counter": "an energy counter"}
+_TRY_UNITS = "If the values are in W, pass --unit W."
+"""The advice where no unit is likely. Like all advice it is tried, and then so are the other units."""
 _ENOUGH_CHANGES = 12
 """Changes of value that it takes to recognise a counter from its numbers alone. Chosen."""
 _HIGHEST = 1.5
@@ -133,7 +135,7 @@ def find_meaning(
         )
     raise HistoryError(
         f"{quoted(name)} has no unit, and none makes its values fit capacity_w = {capacity_w:,.0f} W",
-        "Pass --unit, name another column with --column, or correct capacity_w.",
+        f"{_TRY_UNITS} Otherwise name another column with --column, or correct capacity_w.",
     )
 
 
@@ -157,5 +159,5 @@ def scale_error(name: str, meaning: Meaning, peak_w: float, capacity_w: float) -
         f"{'above' if peak_w > capacity_w else 'below'} capacity_w = {capacity_w:,.0f} W",
         f"If the values are in {better.name}, pass --unit {better.name}. Otherwise correct capacity_w."
         if better
-        else "Check --unit, --kind and --column, or correct capacity_w, in watts.",
+        else f"{_TRY_UNITS} Otherwise check that this is the production, and that capacity_w is in watts.",
     )

@@ -1,7 +1,7 @@
 """How two columns that both look like a roof stand to each other: the same, a share, or separate roofs."""
 
 from collections.abc import Callable
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -79,14 +79,18 @@ def is_export(one: Contender, others: list[Contender]) -> bool:
     """Return whether `one` only runs while another column rests, and the reverse, as export and import do."""
     for other in others:
         one_w, other_w = _shared(one, other)
-        idle = one_w <= 0
-        takes_over = other is not one and idle.any() and np.mean(other_w[idle] > 0) > 0.3
-        if (
-            takes_over
-            and np.any(one_w > 0)
-            and np.median(other_w[one_w > one_w.max() / 3]) < other_w[idle].mean() / 10
-        ):
-            return sleeps_in_sunshine(one.measured, one.site)
+        running = (one_w <= 0) & (other_w > 0)
+        if other is one or not np.any(one_w > 0) or running.sum() <= 0.3 * np.sum(one_w <= 0):
+            continue
+        level_w = float(np.median(other_w[running]))
+        if np.median(other_w[one_w > one_w.max() / 3]) < level_w / 10:
+            # A roof in weak light leaves the house drawing power. The file's own rows show that best.
+            rows = one.measured.intervals
+            weak_s = rows.middles_s[(rows.values > 0) & (rows.values < level_w / 2)]
+            beside_w = np.nan_to_num(other.measured.intervals.at(weak_s), nan=level_w)
+            never_both = len(weak_s) >= 2 and np.quantile(beside_w, 0.75) < level_w / 5
+            if never_both or one.candidate.role is Role.GRID or sleeps_in_sunshine(one.measured, one.site):
+                return True
     return False
 
 
@@ -129,8 +133,11 @@ def _is_completed(part: Contender, whole: Contender, others: Others) -> bool:
         return False
     watts = [c.beside(whole) for c in others() if c is not part and c is not whole]
     watts = [each for each in watts if np.nansum(each) > 0]
-    for terms in (*combinations(watts, 1), *combinations(watts[-_MOST_PAIRED:], 2)):
-        wrong_w = np.abs(rest_w - sum(terms))
+    sums = (a + b for a, b in combinations(watts[-_MOST_PAIRED:], 2))
+    # What the house takes from the roof is its load less its import.
+    nightly = [c.beside(whole) for c in others() if c.flaw][-_MOST_PAIRED:]
+    for terms_w in chain(watts, sums, (np.abs(a - b) for a, b in combinations(nightly, 2))):
+        wrong_w = np.abs(rest_w - terms_w)
         if np.nansum(wrong_w) < 0.05 * rest_w[~np.isnan(wrong_w)].sum():
             return True
     return False

@@ -5,7 +5,7 @@ import re
 from trainer.reading.cells.units import is_unit
 
 _ENTRY = re.compile(
-    r"(?<![^\W\d_])([^\W\d_]+)(?: ?[(\[]([^()\[\]]{1,8})[)\]]|(?: ?[=:] ?| in )([^\s,;|]{1,8}))",
+    r"(?<![^\W\d_])([^\W\d_]+)(?: ?[(\[]([^()\[\]]{1,8})[)\]]|(?: ?[=:/] ?| - | in )([^\s,;|]{1,8}))",
     re.IGNORECASE,
 )
 
