@@ -8,7 +8,7 @@ import numpy as np
 from edge.config import Config
 from edge.forecasting.forecaster import HISTORY_S
 from edge.history.home import LOOKBACK_S, home_view
-from edge.history.home_advice import home_problem
+from edge.history.home_advice import home_problem, remember_wiring, wired_since_s
 from edge.home import BATTERY, CHARGE, HomeHistory
 from edge.store.history import Store, add_measured, mark_wrong_time
 from edge.store.imports import Batch, store_site_import
@@ -42,6 +42,7 @@ class HomeBuffer:
         """Finished slots that are not in the database yet, by quantity and start."""
         self._stored: Records = {}
         self._read_to_s: int | None = None
+        self._wired_s: int | None = None
         self._wrongly_timed: set[int] = set()
         self._offers: deque[Sequence[Batch]] = deque(maxlen=_MAX_OFFERS)
         self._taken: deque[Sequence[Batch]] = deque(maxlen=_MAX_OFFERS)
@@ -77,6 +78,8 @@ class HomeBuffer:
 
     def write(self, tables: Tables, *, clock_is_right: bool) -> None:
         """Write all that waits. Call `written` once the transaction is committed."""
+        if self.waiting and self._wired_s is not None:
+            remember_wiring(self._config, tables, self._wired_s)
         if self._wrongly_timed:
             mark_wrong_time(tables.home, self._wrongly_timed, None)
         for quantity, waiting in self.waiting.items():
@@ -100,6 +103,9 @@ class HomeBuffer:
 
     def read(self, store: Store, slot_s: int) -> None:
         """Bring the stored rows in memory up to date. Raises StoreError."""
+        if self._wired_s is None:
+            with store.looking() as tables:
+                self._wired_s = wired_since_s(self._config, tables, slot_s)
         first_s = from_s = slot_s - HISTORY_S - LOOKBACK_S
         if self._read_to_s is not None and self._read_to_s <= slot_s:
             from_s = max(self._read_to_s - _REREAD_S, first_s)
@@ -124,7 +130,7 @@ class HomeBuffer:
         self.had_battery = any(
             len(between(records.get(name, NO_ROWS), slot_s - 7 * DAY_S, slot_s)) for name in (BATTERY, CHARGE)
         )
-        self.problem = home_problem(self._config, records, solar, slot_s)
+        self.problem = home_problem(self._config, records, solar, slot_s, self._wired_s or 0)
         history = home_view(self._config, records, solar, slot_s - HISTORY_S, slot_s)
         if not _are_equal(history, self.history):
             self.history = history

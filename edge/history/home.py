@@ -11,7 +11,7 @@ import numpy as np
 from edge.config import Config
 from edge.history.view import believable_end_s
 from edge.home import BATTERY, CAR, CHARGE, GRID, LOAD, QUANTITIES, HomeHistory
-from edge.quality.balance import BalanceFault, Flows, balance_faults
+from edge.quality.balance import BalanceFault, Flows, balance_faults, unseen_export
 from edge.quality.fault import Fault
 from edge.quality.load import highest_load_w, load_faults
 from edge.series import Bools, SlotSeries
@@ -32,7 +32,6 @@ class JudgedLoad(NamedTuple):
 
     stored: SlotSeries
     """Without the slots that are flagged, or that were added up from flagged solar power."""
-    is_sum: Bools
     faults: list[Fault]
     balance: list[BalanceFault]
 
@@ -104,7 +103,10 @@ def judged_load(config: Config, home: Records, solar: Records, start_s: int, end
         Fault(fault.kind, fault.marked & ~is_steady_house, fault.what) if fault.kind == "frozen" else fault
         for fault in faults
     ]
-    return JudgedLoad(load, is_sum, [f for f in faults if f.marked.any()], balance_faults(flows))
+    balance = balance_faults(flows)
+    if not any(source.export_limit_w == 0 for source in config.all_sources):
+        balance += unseen_export(config.site, start_s, flows)
+    return JudgedLoad(load, [fault for fault in faults if fault.marked.any()], balance)
 
 
 def _has_unsound_solar(config: Config, solar: Records, span: SlotSeries) -> Bools:

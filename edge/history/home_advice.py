@@ -1,20 +1,30 @@
 """Say what is wrong with the home's load, or what it would take to record one."""
 
+import zlib
+
 import numpy as np
 
 from edge.config import Config
 from edge.config.inverter import SourceConfig
-from edge.history.home import LOOKBACK_S, judged_load
+from edge.history.home import judged_load
 from edge.home import BATTERY, CAR, CHARGE, GRID, LOAD
 from edge.quality.balance import Cause
 from edge.quality.load import load_problem
 from edge.series import SlotSeries
 from edge.store.records import HIDDEN, NO_ROWS, Records, between, on_grid, without
+from edge.store.tables import Tables
 from edge.sun import elevation_deg
-from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
 _CURRENT_SLOTS = SLOTS_PER_DAY
-"""A fault of the sum is reported until it has not shown for so many slots. Most show only at night."""
+"""A fault of the sum is reported until it has not shown for so many slots. Most show only at night.
+
+One that needs a charged battery or a sunny day to show is reported three times as long.
+"""
+_JUDGED_S = 28 * DAY_S
+"""The seconds of history on which the present state of the meters is judged. Chosen."""
+_WIRING_KEY = "home wiring"
+_METER_KEYS = ("topic", "field", "entity", "scale")
 _CHARGER_S = 2 * DAY_S
 """The charger's unit and sign are judged on this many seconds of its latest slots. Chosen."""
 _NIGHTS_S, _FEWEST_DAY_SLOTS = 3 * DAY_S, 24
@@ -25,15 +35,33 @@ _LEFT_OUT = "so those days' load is left out"
 _BATTERY_KEYS = "battery_power_topic or battery_power_entity"
 
 
-def home_problem(config: Config, home: Records, solar: Records, end_s: int) -> str:
-    """Return the cause and remedy if the load up to `end_s` is faulty, or else ""."""
-    if not len(between(home.get(LOAD, NO_ROWS), end_s - LOOKBACK_S, end_s)):
+def wired_since_s(config: Config, tables: Tables, now_s: float) -> int:
+    """Return the time from which the home's meters have been set up as they are in this config."""
+    checksum, _, since_s = (tables.remembered(_WIRING_KEY) or "").partition(" ")
+    if not checksum:
+        return 0
+    return int(since_s) if checksum == _wiring(config) and since_s.isdecimal() else slot_start(now_s) + SLOT_S
+
+
+def remember_wiring(config: Config, tables: Tables, since_s: int) -> None:
+    """Store the result of `wired_since_s`, for later runs."""
+    tables.remember(_WIRING_KEY, f"{_wiring(config)} {since_s}")
+
+
+def home_problem(config: Config, home: Records, solar: Records, end_s: int, wired_s: int = 0) -> str:
+    """Return the cause and remedy if the load up to `end_s` is faulty, or else "".
+
+    Slots before `wired_s` are passed over. They were read with other settings, and advice that rested on them
+    would tell the owner to undo the very change that mended them.
+    """
+    home = {name: between(rows, max(wired_s, end_s - _JUDGED_S), end_s) for name, rows in home.items()}
+    if not len(between(home.get(LOAD, NO_ROWS), end_s - _NIGHTS_S, end_s)):
         return ""
-    judged = judged_load(config, home, solar, end_s - LOOKBACK_S, end_s)
+    judged = judged_load(config, home, solar, end_s - _JUDGED_S, end_s)
     load, slots = judged.stored, len(judged.stored)
     for fault in sorted(judged.balance, key=lambda fault: -fault.last_seen):
-        if slots - fault.last_seen <= _CURRENT_SLOTS:
-            return _of_the_sum(config, fault.cause, has_battery=BATTERY in home)
+        if slots - fault.last_seen <= _CURRENT_SLOTS * (3 if fault.cause in ("missing", "no-export") else 1):
+            return _of_the_sum(config, fault.cause, has_battery=bool(len(home.get(BATTERY, ()))))
     if judged.is_unsound[-SLOTS_PER_DAY:].any() and (problem := _of_the_meter(config, load)):
         return problem
     return _by_day_alone(config, load) or _of_the_charger(config, home, end_s)
@@ -59,6 +87,19 @@ def how_to_add_load(config: Config, home: Records) -> str:
     )
 
 
+def _wiring(config: Config) -> str:
+    """Return a checksum of the settings that decide what the home's numbers mean."""
+    meters = [(source, ("", "grid_", "battery_power_")) for source in config.all_sources]
+    values = [
+        getattr(section, prefix + key)
+        for section, prefixes in (*meters, (config.home, ("load_", "car_")))
+        for prefix in prefixes
+        for key in _METER_KEYS
+    ]
+    text = repr([float(value) if isinstance(value, int) else value for value in values])
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
 def _of_the_sum(config: Config, cause: Cause, *, has_battery: bool) -> str:
     part, _, kind = cause.partition("-")
     if cause == "missing":
@@ -68,6 +109,12 @@ def _of_the_sum(config: Config, cause: Cause, *, has_battery: bool) -> str:
             f"{supply} is missing from the sum. Give its source {_BATTERY_KEYS}, add it to [[sources]] or "
             "Home Assistant's Energy dashboard, or name a load meter under [home]."
         )
+    if cause == "no-export":
+        return (
+            "The grid meter shows no export while the panels follow the sun, so those slots' load is "
+            "left out. Name a meter that is negative during export or, if the home never exports, set "
+            f"{config.all_sources[0].section} export_limit_w = 0."
+        )
     prefix = "grid" if part == "grid" else "battery_power"
     if kind == "stuck":
         return f"The {part}'s power stood still for hours, so that load is left out. Restart what sends it."
@@ -76,6 +123,7 @@ def _of_the_sum(config: Config, cause: Cause, *, has_battery: bool) -> str:
         remedy = f"Set {source.section} {prefix}_scale = {factor * getattr(source, f'{prefix}_scale'):g}."
     else:
         remedy = "Check which way its meter is fitted, and its sensors in Home Assistant's Energy dashboard."
+        remedy += " This message goes a day after that is mended."
     return f"The {part}'s power {wrong}, {_LEFT_OUT}. {remedy}"
 
 

@@ -25,6 +25,7 @@ _OF_THE_SUM = {
     "battery-unit": "sums with the battery in kilowatts",
     "grid-stuck": "sums with a stuck grid meter",
     "battery-stuck": "sums with a stuck battery",
+    "no-export": "sums with export that the meter did not show",
     "missing": "sums that lack a battery or a roof",
 }
 
@@ -50,8 +51,10 @@ def faults_in_words(judged: JudgedLoad) -> dict[str, Bools]:
     return found
 
 
-def load_overview(config: Config, home: Records, solar: Records, now_s: float) -> dict[str, Any]:
-    """Return the `load` object of `history --json`."""
+def load_overview(
+    config: Config, home: Records, solar: Records, now_s: float, wired_s: int
+) -> dict[str, Any]:
+    """Return the `load` object of `history --json`. `wired_s` is as for `home_problem`."""
     zone, rows = config.site.zone, home.get(LOAD, NO_ROWS)
     judged = whole_load(config, home, solar, now_s)
     sound = judged.sound if judged else SlotSeries.empty()
@@ -75,7 +78,7 @@ def load_overview(config: Config, home: Records, solar: Records, now_s: float) -
             for what, marked in (faults_in_words(judged) if judged else {}).items()
             for span in _spans(sound, marked, zone)
         ],
-        "problem": home_problem(config, home, solar, sound.end_s) if judged else "",
+        "problem": home_problem(config, home, solar, sound.end_s, wired_s) if judged else "",
         "advice": "" if len(rows) else how_to_add_load(config, home),
     }
 

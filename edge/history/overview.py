@@ -8,6 +8,7 @@ import numpy as np
 
 from edge.config import Config, Site
 from edge.history.findings import SUN_UP_DEG, record_findings
+from edge.history.home_advice import wired_since_s
 from edge.history.home_overview import load_overview
 from edge.history.spans import Span, set_aside
 from edge.issued import AnyForecasts
@@ -26,7 +27,7 @@ def overview(config: Config, now_s: float, weather: AnyForecasts = None) -> dict
     store, site, zone = Store.of(config), config.site, config.site.zone
     stored = store.records()
     with store.looking() as tables:
-        imports = past_imports(tables)
+        imports, wired_s = past_imports(tables), wired_since_s(config, tables, now_s)
     records = {source.name: stored.get(source.name, NO_ROWS) for source in config.listed_sources}
     serving = {source.name for source in config.sources_at(now_s)}
     everything = {**records, **stored}
@@ -60,7 +61,7 @@ def overview(config: Config, now_s: float, weather: AnyForecasts = None) -> dict
             }
             for f in record_findings(config, stored, now_s, weather)
         ],
-        "load": load_overview(config, store.home_records(), stored, now_s),
+        "load": load_overview(config, store.home_records(), stored, now_s, wired_s),
         "imports": [{"time": iso(past.time_s, zone), "what": past.label} for past in imports],
     }
 

@@ -69,6 +69,7 @@ def home_feeds(client: Client, config: Config) -> HomeFeeds:
     if homes:  # Our own load sensor may have been put on the dashboard.
         own = our_own(client, [entry.get("stat_energy_to") for entry in homes])
         homes = [entry for entry in homes if entry.get("stat_energy_to") not in {None, *own}]
+    grids = [entry for entry in grids if any(_grid_terms(entry))]
     grid = [term for entry in grids for term in _grid_terms(entry)]
     flows: tuple[Term, ...] = ()
     if roofs and any(term.role != "exported" for term in grid):

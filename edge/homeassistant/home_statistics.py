@@ -32,6 +32,8 @@ _COARSE_BELOW_W = 10_000
 """The size of roof for which a counter's step is judged too coarse. With this, that is a whole kWh."""
 _NOT_DRAWING_W = 50.0
 """With less than this many watts drawn in sunshine, a home is probably exporting. Chosen."""
+_CAUGHT_UP_SHARE = 0.5
+"""Counters had only stalled if they then count this share of what they usually count in that time. Chosen."""
 _OUTGOING: tuple[Role, ...] = ("exported", "charged")
 
 
@@ -224,13 +226,18 @@ def _resolves_half_hours(fine_w: Floats) -> bool:
 def _stalls(parts: Sequence[_Part], is_dark: Bools) -> Bools:
     """Mark where grid and battery all stood still into the night, and the hour in which they caught up.
 
-    A house uses something all night, so its meters had stopped reporting.
+    A house uses something all night, so its meters had stopped reporting. If they never catch up, a battery
+    that the dashboard lacks fed the house. Those zeros are kept, so that the checks of the sum can name it.
     """
-    is_still = np.all([part.hourly == 0 for part in parts], axis=0)
-    firsts, stops = stretches(is_still).T
+    moved_w = np.sum([np.abs(part.hourly) for part in parts], axis=0)
+    firsts, stops = stretches(moved_w == 0).T
     dark_so_far = np.append(0, np.cumsum(is_dark))
-    at_night = dark_so_far[stops] > dark_so_far[firsts]
-    return marked_stretches(len(is_still), firsts[at_night], np.minimum(stops[at_night] + 2, len(is_still)))
+    at_night_w = np.sort(moved_w[is_dark & (moved_w > 0)])
+    usual_w = at_night_w[len(at_night_w) // 2] if len(at_night_w) else 0.0
+    owed_w = usual_w * (1 + (stops - firsts) / 2 * _CAUGHT_UP_SHARE)
+    may_catch_up = ~(np.append(moved_w, np.nan)[stops] < owed_w)
+    is_stall = (dark_so_far[stops] > dark_so_far[firsts]) & may_catch_up
+    return marked_stretches(len(moved_w), firsts[is_stall], np.minimum(stops[is_stall] + 2, len(moved_w)))
 
 
 def _spread_evenly(power_w: Floats, step_wh: float) -> Floats:

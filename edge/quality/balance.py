@@ -8,16 +8,28 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from edge.config import Site
 from edge.intervals import Intervals
 from edge.quality.fault import marked_stretches, stretches
 from edge.quality.frozen import equal_runs
 from edge.series import Bools, Floats, SlotSeries
-from edge.times import SLOTS_PER_DAY
+from edge.sun import reference_output, slot_sun
+from edge.times import SLOT_S, SLOTS_PER_DAY
 
 Cause = Literal[
-    "grid-sign", "battery-sign", "grid-unit", "battery-unit", "missing", "grid-stuck", "battery-stuck"
+    "grid-sign",
+    "battery-sign",
+    "grid-unit",
+    "battery-unit",
+    "missing",
+    "grid-stuck",
+    "battery-stuck",
+    "no-export",
 ]
-"""`missing` is a supply that the sum lacks, such as a battery or a further roof."""
+"""`missing` is a supply that the sum lacks, such as a battery or a further roof.
+
+`no-export` is a grid meter that shows 0 while the home exports, so that all of the sun passes for load.
+"""
 
 _NO_LOAD_W = 20.0
 """A house that seems to use fewer watts than this is wrongly metered. Chosen below any fridge and router."""
@@ -33,6 +45,16 @@ _STUCK_SLOTS, _SUN_MOVES_W = 8, 300.0
 """A flow is stuck if it repeats for so many slots while solar power moves by so many watts. Chosen."""
 _FOLLOWS_THE_SUN, _FEWEST_SUNNY_SLOTS = 0.9, 8
 """Power that is drawn with this correlation to the sun, in so many slots of a day, is an export. Chosen."""
+_WEEK_SLOTS = 7 * SLOTS_PER_DAY
+"""A fault that shows twice within so many slots lasted in between, as wiring does not mend itself. Chosen."""
+_IDLE_W, _FEWEST_IDLE_SLOTS = 50.0, 12
+"""A flow under these watts is idle. A week needs so many sunny slots of idle flows to be judged. Chosen."""
+_ABOVE_USUAL, _BRIGHT, _CLEAR = 2.0, 0.5, 0.92
+"""Where grid and battery idle, a load is really the sun if it is `_ABOVE_USUAL` times the other load and
+`_BRIGHT` times clear-sky output, or else `_CLEAR` times that output.
+
+Chosen on ten real homes with a simulated limit of zero export, where the panels follow the real load.
+"""
 
 
 class Flows(NamedTuple):
@@ -78,10 +100,65 @@ def balance_faults(flows: Flows) -> list[BalanceFault]:
             found.setdefault(cause, []).append((first, stop, stop - 1))
     faults, count = [], len(flows.load_w)
     for cause, spans in found.items():
-        firsts, stops, seen = np.clip(spans, 0, count).T
+        firsts, stops, seen = np.clip(sorted(spans), 0, count).T
+        if not cause.endswith("stuck"):
+            stops[:-1] = np.where(
+                firsts[1:] - stops[:-1] < _WEEK_SLOTS, np.maximum(firsts[1:], stops[:-1]), stops[:-1]
+            )
         marked = marked_stretches(count, firsts, stops) & ~np.isnan(flows.load_w)
+        if cause in ("grid-sign", "battery-sign"):
+            unproven = _until_shown_right(
+                flows.grid_w if cause == "grid-sign" else flows.battery_w, flows, marked
+            )
+            marked, seen = marked | unproven, np.append(seen, np.flatnonzero(unproven))
         faults.append(BalanceFault(cause, marked, int(seen.max())))
     return faults
+
+
+def unseen_export(site: Site, start_s: int, flows: Flows) -> list[BalanceFault]:
+    """Return the fault of a grid meter that records only what is drawn, if the flows from `start_s` show it.
+
+    In a home that may not export, the grid also stands at 0 in sunshine. But its panels follow the load.
+    """
+    is_idle = (
+        (flows.solar_w > 2 * _IDLE_W)
+        & (np.abs(flows.grid_w) < _NO_LOAD_W)
+        & (np.abs(flows.battery_w) < _IDLE_W)
+    )
+    marked = np.zeros(len(is_idle), dtype=bool)
+    for first, stop in stretches(~(flows.grid_w < -_IDLE_W)).tolist():
+        verdicts = []
+        for week_stop in range(stop, first + SLOTS_PER_DAY, -_WEEK_SLOTS):
+            week = slice(max(week_stop - _WEEK_SLOTS, first), week_stop)
+            load_w, idle = flows.load_w[week], is_idle[week]
+            other_w = load_w[~idle & ~np.isnan(load_w)]
+            if idle.sum() >= _FEWEST_IDLE_SLOTS and len(other_w):
+                clear = reference_output(site, slot_sun(site, start_s + week.start * SLOT_S, len(idle)))
+                brightness = _middle(load_w[idle] / (site.capacity_w * np.maximum(clear[idle], 0.2)))
+                is_high = _middle(load_w[idle]) > _ABOVE_USUAL * other_w.mean()
+                verdicts.append(brightness > (_BRIGHT if is_high else _CLEAR))
+        marked[first:stop] = is_idle[first:stop] & (4 * sum(verdicts) >= len(verdicts) > 0)
+    return [BalanceFault("no-export", marked, int(np.flatnonzero(marked)[-1]))] if marked.any() else []
+
+
+def _middle(values: Floats) -> float:
+    """Return the median, without the modules that `np.median` would load into the daemon."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _until_shown_right(part_w: Floats, flows: Flows, marked: Bools) -> Bools:
+    """Return the slots around the marked ones in which a reversed part flows, until its sign proves right.
+
+    It does when it feeds the house in the dark, or takes the sun's surplus for hours and leaves a load.
+    """
+    has_load, solar_w = flows.load_w >= _NO_LOAD_W, flows.solar_w
+    is_right = has_load & (part_w > _FLOWING_W / 2) & (solar_w < _NO_LOAD_W)
+    firsts, stops = stretches(has_load & (part_w < -_FLOWING_W)).T
+    is_long = stops - firsts >= _FEWEST_SUNNY_SLOTS
+    is_right |= marked_stretches(len(part_w), firsts[is_long], stops[is_long])
+    spells = np.cumsum(is_right & ~marked)
+    is_spoilt = np.bincount(spells, weights=marked)[spells] > 0
+    return is_spoilt & ~is_right & (np.abs(part_w) > _IDLE_W) & ~np.isnan(flows.load_w)
 
 
 def _cause_of_no_load(run: Flows, around: Flows) -> Cause:
