@@ -54,6 +54,8 @@ class Forecast:
     """Seconds by which the first step starts before the issue time's slot. Only hourly steps do."""
     total_slots: int = 16
     """`total_shrink` applies in full to a total of this many slots with power: a short day of sun."""
+    has_guesses: bool = False
+    """Of a load forecast: several hours of the day have never been measured, and are only guessed."""
 
     @property
     def start_s(self) -> int:

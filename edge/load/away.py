@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.load.profiles import earlier, profile
 from edge.series import Bools, Floats, Ints
 from edge.times import SLOTS_PER_DAY
 
-QUIET_PRODUCT = 0.1
+QUIET_PRODUCT = 0.035
 QUIET_MEAN = 0.8
-"""24 hours are quiet if their mean load, as a share of a usual day's, is below `QUIET_MEAN`, and that share
-times the like share of their range is below `QUIET_PRODUCT`. In ten real homes, most such days were
-followed by another."""
+"""24 hours are quiet if their mean load, as a share of a usual day's, is below `QUIET_MEAN`, and its square
+times the like share of their range is below `QUIET_PRODUCT`. So a third of the usual load is quiet, and so is
+two thirds if it is nearly flat. In ten real homes, most such days were followed by another."""
+STAYS_QUIET = 0.55
+"""Once quiet, 24 hours stay so until their mean or their range reaches this share of the usual. Chosen."""
 USUAL_DAYS, MIN_USUAL_DAYS = 21, 3
 """A usual day is the median of the last 21 that were not quiet. It takes 3 to know one. Chosen."""
 MIN_KNOWN_SLOTS = 40
@@ -56,10 +57,10 @@ class Absences:
         expected = profile(away_load, AWAY_HALF_LIFE_DAYS, level, 0.2, width=1)
         return cls(away, earlier(lasted[:, -1:]), expected)
 
-    def chance(self, lead_day: int) -> Floats:
-        """Return the chance that nobody is at home, in the 24 hours from so many days after each row."""
+    def chance(self, row: int, lead_day: int) -> Floats:
+        """Return the chance that nobody is at home, in the 24 hours from so many days after a row began."""
         ahead_days = lead_day + (np.arange(SLOTS_PER_DAY) + 0.5) / SLOTS_PER_DAY
-        stays = np.exp(-((ahead_days / (STAY_DAYS + STAY_GROWTH * self.days_so_far)) ** STAY_SHAPE))
+        stays = np.exp(-((ahead_days / (STAY_DAYS + STAY_GROWTH * self.days_so_far[row])) ** STAY_SHAPE))
         return np.where(np.isnan(stays), 0, stays)
 
 
@@ -83,8 +84,8 @@ def _ends_quiet_day(load: Floats) -> Bools:
     """Return for each slot whether the 24 hours that end with it were quiet."""
     padded = np.concatenate([np.full(SLOTS_PER_DAY, np.nan, np.float32), load.ravel()])
     hourly = (padded[1:] + padded[:-1]) / 2
-    windows, known = sliding_window_view(hourly, SLOTS_PER_DAY), np.isfinite(hourly)
-    span = (np.fmax.reduce(windows, axis=1) - np.fmin.reduce(windows, axis=1)).reshape(load.shape)
+    known = np.isfinite(hourly)
+    span = (_highest_of_day(hourly) + _highest_of_day(-hourly)).reshape(load.shape)
     total, count = (
         np.convolve(v, np.ones(SLOTS_PER_DAY), "valid") for v in (np.where(known, hourly, 0), known)
     )
@@ -96,13 +97,28 @@ def _ends_quiet_day(load: Floats) -> Bools:
     for day in range(len(load) - 1):
         if len(usual_means) >= MIN_USUAL_DAYS:
             usual_mean, usual_span = (_median(v[-USUAL_DAYS:]) for v in (usual_means, usual_spans))
-            quiet[day] = (mean[day] < QUIET_MEAN * usual_mean) & (
-                mean[day] * span[day] <= QUIET_PRODUCT * usual_mean * usual_span
-            )
+            is_low = mean[day] ** 2 * span[day] <= QUIET_PRODUCT * usual_mean**2 * usual_span
+            quiet[day] = is_low & (mean[day] < QUIET_MEAN * usual_mean)
+            if quiet[day - 1, -1] or quiet[day].any():
+                may_stay = (mean[day] < STAYS_QUIET * usual_mean) & (span[day] < STAYS_QUIET * usual_span)
+                quiet[day] = _held(quiet[day], may_stay, was_true=quiet[day - 1, -1])
         if np.isfinite(mean[day, -1]) and not quiet[day, -1]:
             usual_means.append(float(mean[day, -1]))
             usual_spans.append(float(span[day, -1]))
     return quiet.ravel()
+
+
+def _held(mask: Bools, holds: Bools, *, was_true: bool) -> Bools:
+    """Return the mask with each true value carried forward for as long as `holds` is true."""
+    last_change = np.maximum.accumulate(np.where(mask | ~holds, np.arange(len(mask)), -1))
+    return np.where(last_change < 0, was_true, mask[last_change])
+
+
+def _highest_of_day(values: Floats) -> Floats:
+    """Return the highest of each 48 consecutive values, by doubling the window until it is that long."""
+    for shift in (1, 2, 4, 8, 16, 16):
+        values = np.fmax(values[shift:], values[:-shift])
+    return values
 
 
 def _true_within(mask: Bools, slots: int) -> Bools:

@@ -35,7 +35,9 @@ SETTLED_DAYS = 7
 STALE_S = 2 * DAY_S
 """When the newest load is older than this, the forecast says so. Chosen."""
 WIDENING_PER_DAY = 0.02
-"""From the third day on, the band widens by this share a day. From ten homes' days before their tests."""
+"""From the third day after the newest reading, the band widens by this share a day. From ten real homes."""
+MAX_UNSEEN_SLOTS = 8
+"""With more half hours of the day that were never measured, the forecast `has_guesses`. Chosen."""
 NARROWEST = 0.01
 """The least distance from the forecast to P10 and P90, as a share of the forecast."""
 
@@ -84,6 +86,7 @@ class LoadModel:
         self._has_temperature = bool(np.isfinite(temps_c[past_days:]).any())
         self.inputs = LoadInputs(self._at_home, table.weekday, temps_c)
         self._first_known = int(np.isfinite(load).any(axis=1).argmax()) + 1
+        self._has_guesses = bool(np.isnan(load).all(axis=0).sum() > MAX_UNSEEN_SLOTS)
         self._weights: Floats = np.empty(0)
         self._expected = [self._fit(lead_day) for lead_day in range(min(table.coming_days, 2))]
 
@@ -131,7 +134,7 @@ class LoadModel:
             if lead_day < len(self._expected):
                 at_home = self._expected[lead_day][now]
             else:  # Later days use the weights and the errors of the second.
-                columns = stacked(self.inputs.of_day(lead_day), slice(now, None))
+                columns = stacked(self.inputs.of_day(lead_day, slice(now, None)))
                 at_home = self._bounded(columns, self._weights[now:], self.inputs.usual[now:])[0]
             days.append(self._day(now, lead_day, at_home, errors[min(lead_day, 1)]))
         return self._as_forecast(self._issued_s, days, self._table.coming_cells, " ".join(self._notes()))
@@ -153,13 +156,15 @@ class LoadModel:
         """Return the errors at this lead that were known as the row began."""
         first = self._first_known
         end = max(row - lead_day, first)
-        return Errors(self._expected[lead_day][first:end], self._at_home[first + lead_day : end + lead_day])
+        expected = self._expected[lead_day]
+        return Errors(expected[first:end], self._at_home[first + lead_day : end + lead_day], expected[row])
 
     def _day(self, row: int, lead_day: int, at_home: Floats, errors: Errors) -> tuple[Floats, Floats]:
         """Return 24 hours' expected load above a row for each quantile, and the P10 and P90 of their mean."""
-        away, chance = np.minimum(self._absences.load[row], at_home), self._absences.chance(lead_day)[row]
+        away, chance = np.minimum(self._absences.load[row], at_home), self._absences.chance(row, lead_day)
         mean = chance * away + (1 - chance) * at_home
-        widening = 1 + WIDENING_PER_DAY * max(lead_day - 1, 0)
+        silent_days = max((self._issued_s - self.load_w.end_s) // DAY_S - (self._table.past_days - row), 0)
+        widening = 1 + WIDENING_PER_DAY * max(lead_day + silent_days - 1, 0)
         quantiles = np.maximum(mean + widening * (errors.quantiles(at_home, away, chance) - mean), 0)
         # Rare high peaks can lift a mean above P90, but a `Forecast` keeps it within its band.
         quantiles[: _P10 + 1] = np.minimum(quantiles[: _P10 + 1], (1 - NARROWEST) * mean)
@@ -185,6 +190,7 @@ class LoadModel:
             (float(below), float(above)),
             shape=((watts[1:] - p10_w) / np.maximum(p90_w - p10_w, 1e-9)).astype(np.float32),
             total_slots=SLOTS_PER_DAY,
+            has_guesses=self._has_guesses,
         )
 
     def _notes(self) -> Iterator[str]:
@@ -192,6 +198,8 @@ class LoadModel:
         if round(days) < SETTLED_DAYS:
             span = f"{days:.0f} days" if round(days) > 1 else f"{24 * days:.0f} hours"
             yield f"The load forecast rests on only {span} of readings, so it is rough."
+        if self._has_guesses:
+            yield "Some hours of the day have no load readings, so their load is only a guess."
         if self._issued_s - self.load_w.end_s > STALE_S:
             last = local_date(self.load_w.end_s - 1, self._site.zone)
             yield f"No load has been measured since {last}, so its forecast shows the habits of that time."

@@ -11,14 +11,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from edge.load.degrees import all_degrees
 from edge.load.profiles import WHOLE_DAY, earlier, profile, recency, smoothed, zero_gaps
 from edge.series import Floats, Ints
 from edge.times import SLOTS_PER_DAY
 
 ODD_DAYS = 14
 """A value is odd if it beats everything within an hour of its time of day over so many days, by a margin."""
-HEATING_BELOW_C, COOLING_ABOVE_C = 15.0, 20.0
-"""The bases of heating and cooling degrees. Chosen among the customary ones."""
 DAILY_FADE = 0.7
 """From the third day on, what the last days' misses say shrinks by this factor each day."""
 
@@ -43,19 +42,18 @@ class LoadInputs:
         self._spread = np.sqrt(profile(self._miss**2, 14, 0.25 * self._level**2, 0.5, width=2))
         self.target = np.minimum(load, self.learnt + 2 * self._level)
         """The load that the regression is fitted to. Odd values count, but cannot dominate it."""
-        self._degrees = list(self._degree_responses(temp_c))
+        self._degrees = list(all_degrees(temp_c, self._miss, self._level))
 
-    def of_day(self, lead_day: int) -> dict[str, Floats]:
+    def of_day(self, lead_day: int, rows: slice = slice(None)) -> dict[str, Floats]:
         """Return each input by name, for the 24 hours that begin `lead_day` days after the issue."""
         fade = DAILY_FADE ** max(lead_day - 1, 0)
         hours = np.arange(SLOTS_PER_DAY, dtype=np.float32) / 2 + 24 * lead_day
-        last_hours = {name: table * np.exp(-hours / fade_h) for name, table, fade_h in self._last_hours}
         return {
-            **self._shape,
-            **{name: table * fade for name, table in self._last_days.items()},
-            **last_hours,
-            **dict(self._calendar(lead_day)),
-            **dict(self._temperature(lead_day, hours, fade)),
+            **{name: table[rows] for name, table in self._shape.items()},
+            **{name: table[rows] * fade for name, table in self._last_days.items()},
+            **{name: table[rows] * np.exp(-hours / fade_h) for name, table, fade_h in self._last_hours},
+            **{name: table[rows] for name, table in self._calendar(lead_day)},
+            **dict(pair for each in self._degrees for pair in each.inputs(lead_day, rows, hours, fade)),
         }
 
     @functools.cached_property
@@ -161,37 +159,6 @@ class LoadInputs:
             profile(self._miss, 42, 0, 2, width=1),
         ]
 
-    def _degree_responses(self, temp_c: Floats) -> Iterator[tuple[str, Floats, Floats, Floats]]:
-        """Yield heating and cooling degrees in tens, their usual value, and the load's slope on them."""
-        if np.isnan(temp_c).all():
-            return
-        for speed, hours in (("", 1.5), ("_slow", 10)):
-            felt_c = _lagging(temp_c, hours)
-            for name, degrees in (
-                ("heating", HEATING_BELOW_C - felt_c),
-                ("cooling", felt_c - COOLING_ABOVE_C),
-            ):
-                tens = np.maximum(degrees, 0) / 10
-                # Only where load was learnt, so that the usual degrees go with the usual load.
-                past = np.where(np.isnan(self.learnt), np.nan, tens[: self._rows])
-                usual = profile(past, 7, np.nan_to_num(tens[: self._rows]))
-                unusual = zero_gaps(past - usual)
-                covariance = profile(zero_gaps(self._miss) * unusual, 30, width=4) + 6e-4 * self._level
-                slope = np.maximum(covariance, 0) / (profile(unusual**2, 30, width=4) + 0.002)
-                yield name + speed, tens, usual, slope
-
-    def _temperature(self, lead_day: int, hours: Floats, fade: float) -> Iterator[tuple[str, Floats]]:
-        """Yield the load that unusual degrees add, and the part of the last misses that they explain."""
-        for name, tens, usual, slope in self._degrees:
-            unusual = zero_gaps(tens[lead_day : lead_day + self._rows] - usual)
-            yield name, slope * unusual
-            yield f"{name}_typical", self._level * unusual
-            explained = (
-                slope * zero_gaps(earlier(tens[: self._rows]) - usual) * np.isfinite(earlier(self.learnt))
-            )
-            yield f"{name}_yesterday", smoothed(explained, 6) * fade
-            yield f"{name}_last_hour", explained[:, -2:].mean(axis=1, keepdims=True) * np.exp(-hours / 3)
-
 
 def _without_odd_values(load: Floats) -> Floats:
     """Cut back each value that has no recent precedent. If it comes again, the second time counts in full."""
@@ -200,11 +167,3 @@ def _without_odd_values(load: Floats) -> Floats:
     # The mean of square roots is hardly moved by the odd values themselves.
     limit = highest + profile(np.sqrt(load), 14, width=WHOLE_DAY) ** 2
     return np.where(load > limit, np.maximum(2 * limit - load, highest / 2), load)
-
-
-def _lagging(temp_c: Floats, hours: float) -> Floats:
-    """Return the temperature as a building with this time constant follows it."""
-    kernel = np.exp(-np.arange(round(12 * hours)) / (2 * hours))
-    known = np.isfinite(temp_c).ravel()
-    total, weight = (np.convolve(v, kernel)[: len(known)] for v in (zero_gaps(temp_c).ravel(), known))
-    return (total / np.where(known, weight, np.nan)).reshape(temp_c.shape).astype(np.float32)

@@ -40,16 +40,16 @@ def profile(
 
 def recency(rows: int, half_life_days: float, weekly_lag: int | None = None) -> Floats:
     """Return the weight of each earlier row (column) for each row. The row just before has weight 1."""
-    by_age = _by_age(half_life_days, weekly_lag)
-    ages = np.lib.stride_tricks.sliding_window_view(by_age, LOOKBACK_DAYS + 1)[::-1]
-    return np.ascontiguousarray(ages[:rows, :rows])
+    return np.ascontiguousarray(_recency(half_life_days, weekly_lag)[:rows, :rows])
 
 
 @functools.cache
-def _by_age(half_life_days: float, weekly_lag: int | None) -> Floats:
+def _recency(half_life_days: float, weekly_lag: int | None) -> Floats:
+    """Return the weights of the longest table, as a view of one row that takes next to no memory."""
     ages = np.arange(LOOKBACK_DAYS, -LOOKBACK_DAYS - 1, -1)
     counts = (ages > 0) if weekly_lag is None else (ages > 0) & ((ages + weekly_lag) % 7 == 0)
-    return np.where(counts, 0.5 ** (np.maximum(ages - 1, 0) / half_life_days), 0).astype(np.float32)
+    by_age = np.where(counts, 0.5 ** (np.maximum(ages - 1, 0) / half_life_days), 0).astype(np.float32)
+    return np.lib.stride_tricks.sliding_window_view(by_age, LOOKBACK_DAYS + 1)[::-1]
 
 
 def smoothed(table: Floats, width: float) -> Floats:

@@ -13,13 +13,15 @@ HALF_LIFE_DAYS = 45
 """The memory of the fit. Chosen on ten homes' days before their tests, like the two below."""
 PRIOR_DAYS = 100.0
 """The typical weights count as much as this many days of the home's own."""
-TEMPERATURE_PRIOR_DAYS = 15.0
+TEMPERATURE_PRIOR_DAYS = 30.0
 """The same for temperature, on which homes differ far more."""
+REFIT_DAYS = 5
+"""The present forecast has weights of its own. To save time, so many earlier ones in a row share theirs."""
 
 
-def stacked(inputs: Mapping[str, Floats], rows: slice = slice(None)) -> Floats:
+def stacked(inputs: Mapping[str, Floats]) -> Floats:
     """Return the inputs as one array of days by half hours by inputs."""
-    return np.stack([table[rows] for table in inputs.values()], axis=-1, dtype=np.float32)
+    return np.moveaxis(np.stack(list(inputs.values()), axis=1, dtype=np.float32), 1, 2)
 
 
 def fitted_weights(inputs: Mapping[str, Floats], columns: Floats, misses: Floats, lead_day: int) -> Floats:
@@ -32,12 +34,14 @@ def fitted_weights(inputs: Mapping[str, Floats], columns: Floats, misses: Floats
         TEMPERATURE_PRIOR_DAYS if name.startswith(("heating", "cooling")) else PRIOR_DAYS for name in inputs
     ]
     stiffness = SLOTS_PER_DAY * size**2 * days
-    counted = columns * np.isfinite(misses)[..., None]
-    by_row = counted.transpose(0, 2, 1)
+    by_row = columns.transpose(0, 2, 1) * np.isfinite(misses)[:, None]
+    last = len(columns) - 1
+    refitted = np.maximum(last - np.arange(0, last + REFIT_DAYS, REFIT_DAYS), 0)[::-1]
     # A forecast for a later day is checked only once that day is over.
-    memory = earlier(recency(len(columns), HALF_LIFE_DAYS), lead_day, fill=0)
-    moments = np.tensordot(memory, by_row @ counted, 1)
+    memory = earlier(recency(len(columns), HALF_LIFE_DAYS), lead_day, fill=0)[refitted]
+    moments = np.tensordot(memory, by_row @ columns, 1)
     moments += np.diag(stiffness).astype(np.float32)
     pull = memory @ (by_row @ zero_gaps(misses)[..., None])[..., 0]
     pull += stiffness * (later_days if lead_day else first_day)
-    return np.asarray(np.linalg.solve(moments, pull[..., None])[..., 0])
+    weights = np.linalg.solve(moments, pull[..., None])[..., 0]
+    return np.asarray(weights[np.searchsorted(refitted, np.arange(len(columns)), side="right") - 1])

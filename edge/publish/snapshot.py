@@ -67,6 +67,8 @@ class Snapshot:
     """The load since yesterday's midnight, and its track record. It is there whenever `home` is."""
     plan: Plan | None = None
     """The advice for the battery and the appliances. The daemon always gives one."""
+    load_advice: str = ""
+    """With no `home`: one sentence on how to get a forecast of load."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "measured", History.of(self.measured))  # A plain series is accepted too.

@@ -17,7 +17,8 @@ from edge.scoring.load_record import PastLoad
 from edge.series import Floats, SlotSeries
 from edge.times import HORIZON_SLOTS, HOUR_S, KWH_PER_SLOT_W, SLOT_S, SLOTS_PER_DAY, iso, local_date
 
-SERIES_TOPICS = ("load", "surplus", "load_week", "emhass_home", "predbat_load", "eos_load")
+_PLANNER_TOPICS = ("emhass_home", "predbat_load", "eos_load")
+SERIES_TOPICS = ("load", "surplus", "load_week", *_PLANNER_TOPICS)
 """These change with each forecast. With `home`, they exist only while load is forecast."""
 HOME_TOPICS = ("home", *SERIES_TOPICS)
 PREDBAT_DAYS = 5
@@ -73,11 +74,14 @@ class HomeLine:
 
 
 def home_series(line: HomeLine, today: date, zone: tzinfo) -> Iterator[tuple[str, Any]]:
-    """Yield each of `SERIES_TOPICS` with its payload."""
+    """Yield each of `SERIES_TOPICS` with its payload, or with None if it must not be published."""
     home, midnight_s = line.home, day_bounds(today, zone)[0]
     yield "load", home.load.first(HORIZON_SLOTS).payload(zone)
     yield "surplus", home.surplus.first(HORIZON_SLOTS).payload(zone)
     yield "load_week", home.load.payload(zone)
+    if home.load.has_guesses:  # These forms have no place for a note, and their readers would act on guesses.
+        yield from ((topic, None) for topic in _PLANNER_TOPICS)
+        return
     load_w = consumers.by_start(home.load, home.load.power_w)
     # The closing slot has no sun. It repeats the load of a day earlier, since EMHASS wants equal lengths.
     load_w[iso(home.load.end_s)] = round(float(home.load.power_w[-SLOTS_PER_DAY]), 1)
@@ -113,7 +117,7 @@ def home_days(line: HomeLine, today: date, zone: tzinfo) -> list[dict[str, Any]]
         days.append(
             {"date": day.isoformat(), **energy_fields("load", load), **energy_fields("surplus", surplus)}
         )
-    return days
+    return [_without_load_totals(day) for day in days] if line.home.load.has_guesses else days
 
 
 def home_state(
@@ -131,6 +135,8 @@ def home_state(
         fields |= energy_fields(f"{name}_remaining", forecast.energy(now_s, tonight_s))
         for span, day in zip(("today", "tomorrow"), days, strict=False):
             fields |= {f"{name}_{span}_{field}": day[f"{name}_{field}"] for field in Energy._fields}
+    if home.load.has_guesses:
+        fields = _without_load_totals(fields)
     return fields | {
         "issued": iso(home.load.issued_s, zone),
         "note": home.load.note,
@@ -140,6 +146,10 @@ def home_state(
         **{f"load_{score}": getattr(line.past.record, score) for score in _SCORES},
         "days": days,
     }
+
+
+def _without_load_totals(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: None if name.startswith("load_") else value for name, value in fields.items()}
 
 
 def _power_now_w(forecast: Forecast, now_s: float) -> int:

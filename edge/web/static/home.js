@@ -13,7 +13,8 @@ const band = (state, name) => ({
 });
 
 function totals({ state }) {
-  const names = ["load_today", "surplus_today", "load_tomorrow", "surplus_tomorrow"];
+  const names = ["load_today", "surplus_today", "load_tomorrow", "surplus_tomorrow"]
+    .filter((name) => state[`${name}_kwh`] !== null);
   const full = 1.05 * Math.max(...names.map((name) => state[`${name}_p90_kwh`]));
   return names.map((name) => {
     const [what, day] = name.split("_");
