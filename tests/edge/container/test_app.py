@@ -253,7 +253,10 @@ def test_the_dashboards_battery_and_grid_mark_stored_history_unless_export_is_fr
     assert (config.inverter.battery_entity, config.inverter.grid_entity) == (
         (None, None) if exports else ("sensor.soc", "sensor.grid")
     )
-    assert read_view(config).limited.sum() == pytest.approx(0 if exports else 300, rel=0.15)
+    history = read_view(config)
+    is_held = np.isin(history.starts_s % DAY_S // 3600, range(18, 23)) & (history.measured_w > 0)
+    assert is_held.sum() > 200
+    assert np.array_equal(history.limited, is_held & (not exports))
 
     supervisor.record("sensor.other", "%", dict.fromkeys(full, 50))
     assert not read_view(start(battery_entity="sensor.other")).limited.any()
