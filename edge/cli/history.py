@@ -30,8 +30,10 @@ def history(context: click.Context, config_path: Path | None, as_json: bool) -> 
     from edge.cli.history_text import as_text
     from edge.config import load_config
     from edge.history.overview import overview
+    from edge.providers.past_weather import past_weather
 
-    facts = overview(load_config(config_path), time.time())
+    config, now_s = load_config(config_path), time.time()
+    facts = overview(config, now_s, past_weather(config, now_s))
     click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
 
 

@@ -67,13 +67,17 @@ def _when(time: str) -> str:
 
 def _source(source: _Facts) -> str:
     name = f"{source['name']}: " if source["name"] else ""
+    fate = "" if source["configured"] else ". Not in the config, so it is kept but not counted"
+    if "replaced_by" in source:
+        fate = f". Replaced by {source['replaced_by']}, which has this history too"
+    elif "until" in source:
+        fate = f". Its panels count until {source['until']}, after which no model sees them"
     if not source["slots"]:
-        return f"{name}nothing yet, so it is estimated from the others by its capacity_w"
+        return f"{name}nothing{fate or ' yet, so it is estimated from the others by its capacity_w'}"
     imported = source["slots"] - source["measured_slots"]
     return (
         f"{name}{_when(source['start'])} to {_when(source['end'])}, "
-        f"{source['measured_slots']:,} slots measured and {imported:,} imported"
-        + ("" if source["configured"] else ". Not in the config, so it is kept but not counted")
+        f"{source['measured_slots']:,} slots measured and {imported:,} imported{fate}"
     )
 
 

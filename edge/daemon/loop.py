@@ -42,7 +42,6 @@ FLUSH_S = 3.0
 """Seconds that the broker gets at shutdown to take the last messages. Chosen to fit a container's ten."""
 LOST_POLL_S = 30
 """Seconds for which a source that has answered before may be silent before that is logged (chosen)."""
-_UNDER_PRODUCTION = "Output stays far below the forecast. Look for snow, shade or a dead string."
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +65,7 @@ class Daemon:
         sources: Mapping[str, PowerSource] | None = None,
     ) -> None:
         is_real_time = isinstance(clock, SystemClock)
-        self._config = config
+        self._config = config = config.as_of(clock.time())
         self._clock = clock
         self._nap_s = NAP_S if is_real_time else math.inf
         self._last_sync = last_sync or (timesyncd_last_sync if is_real_time else lambda: None)
@@ -105,6 +104,7 @@ class Daemon:
             )
             for each in config.all_sources
         }
+        self._first_statuses = dict(self._statuses)
         self._reading = self._total()
         self._reading_time_s: float | None = None
         self._unused: tuple[object, float] = (None, 0.0)
@@ -135,6 +135,7 @@ class Daemon:
             self._notifier.send("READY=1")
             log.info("Started for %s, storing in %s.", self._config.site.name, self._config.storage.directory)
             self._recorder.advance()
+            self._follow_the_site(self._recorder.now_s)
             self._publish()  # Before the first poll, which a silent inverter holds up.
             cleanup.callback(self._save_all)
             end_s = math.inf if until_s is None else until_s
@@ -169,7 +170,10 @@ class Daemon:
         readings = self._sources.poll()
         self._recorder.advance()
         now_s = self._recorder.now_s
+        self._follow_the_site(now_s)
         for name, polled in readings.items():
+            if name not in self._statuses:
+                continue
             reading, status = self._recorder.add(polled, name), self._statuses[name]
             known_s = status.reading_time_s if reading.power_w is None else now_s
             self._statuses[name] = SourceStatus(name, status.capacity_w, reading, known_s)
@@ -180,6 +184,22 @@ class Daemon:
         self._flows = sample.now
         if readings and self._reading.power_w is not None:
             self._reading_time_s = now_s
+
+    def _follow_the_site(self, now_s: float) -> None:
+        """Take up capacities that have grown, and let go of a source whose panels come down today."""
+        if (config := self._buffer.config) is not self._config:
+            self._config = config
+            self._issuer = Issuer(config.site, self._buffer, days=config.forecast.days)
+            self._notices = Notices(config, self._buffer)
+            log.info("The guessed capacity has grown to %.0f W.", config.site.capacity_w)
+        elif not any(source.until for source in config.sources):
+            return
+        # A clock that leaps ahead and back must not lose a source for good, so its status is made anew.
+        self._statuses = {
+            each.name: replace(self._statuses.get(each.name, self._first_statuses[each.name]), capacity_w=each.capacity_w)
+            for each in config.sources_at(now_s)
+            if each.name in self._first_statuses
+        }
 
     def _total(self) -> Reading:
         return total({name: status.reading for name, status in self._statuses.items()})
@@ -236,7 +256,7 @@ class Daemon:
     def _problems(self) -> tuple[str, ...]:
         """Log what changed, and return the problems that the snapshot has no other place for."""
         problems = {
-            **self._notices.current(),  # First, since a wrong place also looks like a wrong clock.
+            **self._notices.current(self._issuer.sick),  # First: a wrong place also looks like a wrong clock.
             "Store": self._buffer.problem,
             "Disk": self._recorder.disk_problem,
             "Clock": self._recorder.clock_problem,
@@ -255,9 +275,6 @@ class Daemon:
             grace_s = 0 if status.reading_time_s is None else LOST_POLL_S
             subject = f"Source {name}" if name else "Inverter"
             self._problem_log.report(subject, status.reading.detail, grace_s=grace_s)
-        self._problem_log.report(
-            "Roof", _UNDER_PRODUCTION if self._issuer.track_record.under_producing else ""
-        )
         # These are logged already: as a source's detail, and by the outputs themselves.
         logged = (*self._recorder.unit_problems.values(), *self._output_problems())
         return tuple(filter(None, (*problems.values(), *logged)))

@@ -1,8 +1,11 @@
 """Check the recent history and the site's location for faults while the daemon runs."""
 
+from collections.abc import Sequence
+
 from edge.config import Config
 from edge.daemon.store_buffer import StoreBuffer
-from edge.history.findings import Finding, recent_findings
+from edge.history.findings import recent_findings, without_sick
+from edge.history.remedies import Finding
 from edge.place import place_doubt
 from edge.series import SlotSeries
 from edge.times import DAY_S, HOUR_S
@@ -24,29 +27,33 @@ class Notices:
         self._config = config
         self._buffer = archive
         self._history: SlotSeries | None = None
-        self._looked: tuple[int, int] | None = None
-        self._found: dict[str, str] = {}
+        self._looked: object = None
+        self._found: list[Finding] = []
+        self._sick: Sequence[Finding] = ()
+        self._place = ""
         self._notices: dict[str, str] = {}
 
-    def current(self) -> dict[str, str]:
-        """Return cause and remedy by subject; empty for a subject that is well."""
+    def current(self, sick: Sequence[Finding] = ()) -> dict[str, str]:
+        """Return cause and remedy by subject; empty for a subject that is well. `sick` is what ails the roof."""
         buffer = self._buffer
-        if buffer.history is not self._history:
-            self._history = buffer.history
-            if (look := (buffer.history.end_s // LOOK_EVERY_S, buffer.edits)) != self._looked:
-                self._looked, self._found = look, self._look()
-            self._notices = self._found | {"Capacity": self._found["Capacity"] or self._over_capacity()}
+        if buffer.history is not self._history or sick != self._sick:
+            self._history, self._sick = buffer.history, sick
+            if (look := (buffer.history.end_s // LOOK_EVERY_S, buffer.edits, buffer.swaps)) != self._looked:
+                self._looked = look
+                self._look()
+            found = without_sick(self._found, sick)
+            self._notices = {
+                "Place": self._place,
+                "Capacity": " ".join(str(f) for f in found if f.kind == "above-capacity") or self._over_capacity(),
+                "History": " ".join(str(f) for f in found if f.kind != "above-capacity"),
+                "Roof": "" if self._place else " ".join(map(str, sick)),
+            }
         return self._notices
 
-    def _look(self) -> dict[str, str]:
-        config, history = self._config, self._buffer.history
-        found = [f for f in recent_findings(config, self._buffer.records, history) if self._is_current(f)]
-        doubt = place_doubt(config.site, SlotSeries(history.start_s, history.measured_w))
-        return {
-            "Place": str(doubt or ""),
-            "Capacity": " ".join(str(f) for f in found if f.kind == "above-capacity"),
-            "History": " ".join(str(f) for f in found if f.kind != "above-capacity"),
-        }
+    def _look(self) -> None:
+        config, buffer, history = self._config, self._buffer, self._buffer.history
+        self._found = list(filter(self._is_current, recent_findings(config, buffer.records, history, buffer.swaps)))
+        self._place = str(place_doubt(config.site, SlotSeries(history.start_s, history.measured_w)) or "")
 
     def _is_current(self, finding: Finding) -> bool:
         if finding.kind == "zeros" and finding.span:
@@ -58,7 +65,7 @@ class Notices:
         for source in self._config.all_sources:
             rows = self._buffer.rows(source.name)
             is_over = (rows["start_s"] >= since_s) & (rows["power_w"] > _OVER_SHARE * source.capacity_w)
-            if is_over.sum() >= _OVER_SLOTS:
+            if is_over.sum() >= _OVER_SLOTS and not source.is_guessed:
                 total = ", and that of [site] by as much" if source.name else ""
                 return (
                     f"Output stays above {source.capacity_key} = {source.capacity_w:.0f}, and no forecast "

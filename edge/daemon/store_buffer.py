@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from edge.history.capacity import grow_capacities
 from edge.clock import Clock
 from edge.config import Config
 from edge.daemon.home_buffer import HomeBuffer
@@ -47,7 +48,8 @@ class StoreBuffer:
     def __init__(self, config: Config, clock: Clock) -> None:
         self._directory = directory = config.storage.directory
         self._clock = clock
-        self._config = config
+        self.config = config
+        """The site's config. It is replaced whenever a guessed capacity grows."""
         names = [source.name for source in config.listed_sources]
         self._store = Store(directory, timeout_s=_LOCK_WAIT_S, sources=names)
         self._first_name = names[0]
@@ -170,6 +172,7 @@ class StoreBuffer:
         for source, waiting in self.waiting_by_source.items():
             if waiting:
                 self.records = with_slots(self.records, source, waiting.values())
+        self.config = grow_capacities(self.config, self.records)
         history = self._view(slot_s - _WINDOW_S, slot_s)
         if slot_s != self.history.end_s or not _are_equal(history, self.history):
             self.history = history
@@ -183,7 +186,7 @@ class StoreBuffer:
         drop_journal(self._store.path)
 
     def _view(self, start_s: int, end_s: int) -> History:
-        return view(self._config, self.records, start_s, end_s, self.swaps)
+        return view(self.config, self.records, start_s, end_s, self.swaps)
 
     def _attempt(self, step: Callable[[], None]) -> StoreError | None:
         try:
@@ -236,7 +239,7 @@ class StoreBuffer:
     def _read(self, slot_s: int) -> None:
         self._seen = self._signature()
         self._stored = self._store.records(slot_s - _WINDOW_S - LOOKBACK_S, slot_s + _AHEAD_S + SLOT_S)
-        self.swaps = stored_swaps(self._config, self._store)
+        self.swaps = stored_swaps(self.config, self._store)
         self.home_rows.read(self._store, slot_s)
         self.measured_ahead_s = self._store.last_measured_s(slot_s, MOST_STRAYS)
         self.newest_measured_s = next(iter(self.measured_ahead_s), None)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edge.providers.past_weather import past_weather
 from edge.clock import Clock
 from edge.config import Config, load_config
 from edge.config.layers import Layers
@@ -203,7 +204,7 @@ class _Examination:
         if self._history is not None:
             found += lost_history(config, self._history, now_s)
         try:
-            found += map(str, findings(config, now_s))
+            found += map(str, findings(config, now_s, past_weather(config, now_s)))
         except UserError as error:
             found.append(str(error))
         days = np.isfinite(self._history.measured_w).sum() / SLOTS_PER_DAY if self._history else 0

@@ -63,7 +63,7 @@ MODULES: dict[str, str | None] = {
     "edge.daemon._outputs": "edge.daemon.outputs",
     "edge.daemon._retrainer": "edge.daemon.retrainer",
     "edge.daemon.issuing.track_record": "edge.scoring.track_record",
-    "edge.daemon.issuing.under_production": "edge.scoring.under_production",
+    "edge.daemon.issuing.under_production": "edge.released.under_production",
     "edge.daemon.memory": "edge.memory",
     "edge.daemon.problems": "edge.problems",
     "edge.daemon.recording._clock_doubt": "edge.daemon.recording.clock_doubt",

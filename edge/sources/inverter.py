@@ -93,7 +93,7 @@ class InverterSource:
             measurement = self._inverter.measure(daylight=daylight)
             if self._frozen.may_be_replayed(measurement):
                 measurement = self._inverter.measure(daylight=daylight)
-            check_range(measurement.generation_w, self._config.capacity_w, self._range_remedy)
+            check_range(measurement.generation_w, self._config.rating_w, self._range_remedy)
             self._totals.check(measurement)
             self._frozen.check(measurement, self._clock.monotonic())
         except (BridgeError, ImplausibleError) as error:

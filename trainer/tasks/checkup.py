@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from edge.providers.past_weather import past_weather
 from edge.clock import SystemClock
 from edge.config import load_config
 from edge.errors import UserError
@@ -50,7 +51,7 @@ def _history_findings(order: Order) -> dict[str, dict[str, Any]]:
 
     try:
         config = load_config(order.config_path)
-        found, zone = findings(config, time.time()), config.site.zone
+        found, zone = findings(config, time.time(), past_weather(config, time.time())), config.site.zone
     except (UserError, OSError):  # which `examine` reports
         return {}
     details: dict[str, dict[str, Any]] = {}

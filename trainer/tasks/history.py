@@ -11,6 +11,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from edge.providers.past_weather import past_weather
 from edge.config import load_config
 from edge.config.storage import StorageConfig
 from edge.config.writer import render_config, write_file
@@ -29,7 +30,7 @@ def show_history(order: Order) -> dict[str, Any]:
         until = date.fromisoformat(str(order.arguments["until"])) if "until" in order.arguments else None
     except ValueError:
         raise UserError("That is not a date", "Write it like 2026-06-21.") from None
-    return overview(config, time.time()) | {"pictures": pictures(config, until)}
+    return overview(config, time.time(), past_weather(config, time.time())) | {"pictures": pictures(config, until)}
 
 
 def preview_import(order: Order) -> dict[str, Any]:

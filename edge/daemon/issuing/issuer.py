@@ -5,6 +5,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from edge.history.health.findings import health_findings
+from edge.history.remedies import Finding
 from edge.config import Site
 from edge.daemon.store_buffer import StoreBuffer
 from edge.forecast import Forecast
@@ -15,7 +17,6 @@ from edge.memory import release_freed
 from edge.publish.snapshot import PastForecast
 from edge.scoring.results import TrackRecord
 from edge.scoring.track_record import track_record
-from edge.scoring.under_production import is_under_producing
 from edge.series import History, SlotSeries
 from edge.store.forecasts import DayForecast
 from edge.sun import slot_sun
@@ -35,6 +36,8 @@ class Issuer:
         self._days = days
         self.track_record = TrackRecord()
         self.problem = ""
+        self.sick: list[Finding] = []
+        """What ails the roof or one of its sources now."""
         self._history: History | None = None
         self._bundle: Bundle | None = None
         self._forecaster = self._estimator = self._new_forecaster(None)
@@ -85,7 +88,7 @@ class Issuer:
                 for parts in zip(*((day.power_w, day.p10_w, day.p90_w) for day in days), strict=True)
             )
         )
-        self._score(history, days, rescore=is_new_day or is_revised)
+        self._score(history, rescore=is_new_day or is_revised)
         release_freed()
 
     def _new_forecaster(self, bundle: Bundle | None) -> Forecaster:
@@ -126,15 +129,16 @@ class Issuer:
             self.problem = problem
         return self._rebuilt[start_s]
 
-    def _score(self, history: History, last_days: list[DayForecast], *, rescore: bool) -> None:
-        issued = {start_s: day for start_s, day in self._buffer.forecasts.items() if start_s <= history.end_s}
-        record = self.track_record
+    def _score(self, history: History, *, rescore: bool) -> None:
+        buffer, record = self._buffer, self.track_record
         if rescore:
-            days = [issued[start_s] for start_s in sorted(issued)]
+            # Forecasts from before panels were taken down are for a roof that the history no longer shows.
+            ends_s = [day_span(s.until, self._site.zone)[0] for s in buffer.config.sources_at(0) if s.until]
+            first_s = max((end_s for end_s in ends_s if end_s <= history.end_s), default=0)
+            days = [day for start_s, day in sorted(buffer.forecasts.items()) if first_s <= start_s <= history.end_s]
             record = track_record(self._site, history, days, self.issued)
-        known = issued | {day.start_s: day for day in last_days}
-        is_low = is_under_producing(self._site, history, [known[start_s] for start_s in sorted(known)])
-        record = dataclasses.replace(record, under_producing=is_low)
+        self.sick = health_findings(buffer.config, buffer.records, history, self.issued, buffer.swaps)
+        record = dataclasses.replace(record, under_producing=bool(self.sick))
         if record != self.track_record:
             self.track_record = record
 

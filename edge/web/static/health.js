@@ -59,7 +59,7 @@ export function alerts(data, answering) {
     ...checks(data).filter(({ tone }) => tone === "bad" || tone === "warn")
       .map(({ name, tone, value }) => [tone, `${name}: ${tone === "bad" ? value.toLowerCase() : "needs a look"}. See Health, below.`]),
     isOld && ["warn", `The forecast dates from ${when(data.state.issued, data.days)}. See the daemon’s log.`],
-    data.state.under_producing && ["warn", "Output stays far below the forecast. Look for snow, shade or a dead string."],
+    data.state.under_producing && !data.problems.length && ["warn", "Output stays far below the forecast. Look for snow, shade or a dead string."],
     ...data.problems.filter((problem) => !told.includes(problem)).map((problem) => ["warn", problem]),
   ].filter(Boolean).map(([tone, text]) => ({ tone, text }));
 }

@@ -1,7 +1,6 @@
-"""Tell when output stays far below the forecast's band, as under snow or with a dead string.
+"""The under-production test of earlier releases, which holds output against the forecast's band.
 
-The forecaster follows a lasting change within days, and its band would soon hide it. So every day of a
-spell is held against the forecast for the day on which the spell began.
+It has no witness for cloud. The daemon uses `edge.history.health` in its place.
 """
 
 from collections.abc import Sequence
