@@ -12,14 +12,17 @@ from edge.forecast import Forecast
 from edge.forecasting.bundle import Bundle, load_bundle
 from edge.forecasting.forecaster import HISTORY_S, Forecaster
 from edge.forecasting.steps import stepped
-from edge.history.findings import recent_findings
+from edge.history.findings import recent_findings, without_sick
+from edge.history.health.findings import health_findings
 from edge.history.home import read_home
+from edge.history.succession import stored_swaps
 from edge.history.view import read_view
 from edge.home import HomeHistory
 from edge.issued import IssuedForecasts, is_solar, others_of, weather_of
 from edge.place import place_doubt
 from edge.planning.home_forecast import HomeForecast, forecast_home
 from edge.providers.archive import read_outside
+from edge.providers.past_weather import past_weather
 from edge.publish.payloads.week import is_usual
 from edge.series import History, SlotSeries
 from edge.store.history import Store
@@ -130,7 +133,10 @@ def _stored_history(config: Config, end_s: int, say: Say) -> History:
     """Return the months of stored history that a forecast reads, and `say` what looks wrong in them."""
     start_s = end_s - HISTORY_S
     history = read_view(config, start_s, end_s)
-    found = recent_findings(config, Store.of(config).records(start_s, end_s), history)
+    store = Store.of(config)
+    records, swaps = store.records(start_s, end_s), stored_swaps(config, store)
+    sick = health_findings(config, records, history, past_weather(config, end_s), swaps)
+    found = [*sick, *without_sick(recent_findings(config, records, history, swaps), sick)]
     for doubt in filter(None, (place_doubt(config.site, history), *found)):
         say(str(doubt))
     # With nothing recent, read it all, so that the owner can be told when the history ended.

@@ -196,7 +196,9 @@ class Daemon:
             return
         # A clock that leaps ahead and back must not lose a source for good, so its status is made anew.
         self._statuses = {
-            each.name: replace(self._statuses.get(each.name, self._first_statuses[each.name]), capacity_w=each.capacity_w)
+            each.name: replace(
+                self._statuses.get(each.name, self._first_statuses[each.name]), capacity_w=each.capacity_w
+            )
             for each in config.sources_at(now_s)
             if each.name in self._first_statuses
         }

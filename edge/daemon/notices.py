@@ -34,7 +34,7 @@ class Notices:
         self._notices: dict[str, str] = {}
 
     def current(self, sick: Sequence[Finding] = ()) -> dict[str, str]:
-        """Return cause and remedy by subject; empty for a subject that is well. `sick` is what ails the roof."""
+        """Return cause and remedy by subject; empty for a subject that is well. `sick` is the roof's."""
         buffer = self._buffer
         if buffer.history is not self._history or sick != self._sick:
             self._history, self._sick = buffer.history, sick
@@ -44,7 +44,8 @@ class Notices:
             found = without_sick(self._found, sick)
             self._notices = {
                 "Place": self._place,
-                "Capacity": " ".join(str(f) for f in found if f.kind == "above-capacity") or self._over_capacity(),
+                "Capacity": " ".join(str(f) for f in found if f.kind == "above-capacity")
+                or self._over_capacity(),
                 "History": " ".join(str(f) for f in found if f.kind != "above-capacity"),
                 "Roof": "" if self._place else " ".join(map(str, sick)),
             }
@@ -52,7 +53,9 @@ class Notices:
 
     def _look(self) -> None:
         config, buffer, history = self._config, self._buffer, self._buffer.history
-        self._found = list(filter(self._is_current, recent_findings(config, buffer.records, history, buffer.swaps)))
+        self._found = list(
+            filter(self._is_current, recent_findings(config, buffer.records, history, buffer.swaps))
+        )
         self._place = str(place_doubt(config.site, SlotSeries(history.start_s, history.measured_w)) or "")
 
     def _is_current(self, finding: Finding) -> bool:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge.history.capacity import grow_capacities
 from edge.clock import Clock
 from edge.config import Config
 from edge.daemon.home_buffer import HomeBuffer
 from edge.forecasting.forecaster import HISTORY_S
+from edge.history.capacity import grow_capacities
 from edge.history.succession import Swap, stored_swaps
 from edge.history.view import LOOKBACK_S, view
 from edge.home import LOAD, HomeHistory

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.providers.past_weather import past_weather
 from edge.clock import Clock
 from edge.config import Config, load_config
 from edge.config.layers import Layers
@@ -26,6 +25,7 @@ from edge.history.findings import findings
 from edge.history.view import read_view
 from edge.place import PlaceDoubt, place_doubt
 from edge.providers.open_meteo.live import check_weather
+from edge.providers.past_weather import past_weather
 from edge.publish.names import Names
 from edge.publish.visit import try_broker
 from edge.series import History, SlotSeries

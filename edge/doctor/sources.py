@@ -19,7 +19,7 @@ def diagnose_sources(
 ) -> dict[str, Diagnosis]:
     """Return a diagnosis for each source's port or topic. Ports are read in turn: two may share a line."""
     found = {
-        source.name: diagnose(source, replace(config.site, capacity_w=source.capacity_w), clock)
+        source.name: diagnose(source, replace(config.site, capacity_w=source.rating_w), clock)
         for source in sources
         if source.port
     }

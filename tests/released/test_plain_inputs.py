@@ -16,9 +16,9 @@ from edge.history.curtailment.detect import throttle_notice
 from edge.history.curtailment.estimate import unused_kwh
 from edge.history.findings import series_findings
 from edge.issued import IssuedForecasts, forecast_slots, others_of, weather_of
+from edge.released.under_production import is_under_producing
 from edge.scoring.scoreboard import rival_forecasts
 from edge.scoring.track_record import track_record
-from edge.scoring.under_production import is_under_producing
 from edge.series import History
 from edge.store.forecasts import DayForecast
 from edge.times import DAY_S

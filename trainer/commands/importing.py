@@ -2,16 +2,19 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edge.config import Config
+from edge.config import Config, Site
+from edge.config.inverter import SourceConfig
 from edge.config.sources import quoted_names
 from edge.console import note
 from edge.errors import HistoryError
+from edge.history.capacity import grow_capacities, raised_w
 from edge.history.findings import record_findings
 from edge.history.home import judged_load
 from edge.history.home_overview import faults_in_words
@@ -74,7 +77,8 @@ def from_files(
     # One roof's file cannot give the home's load from its flows, as the other roofs are missing in it.
     options = replace(options, derive_load=False) if len(config.all_sources) > 1 else options
     try:
-        result = read_history(paths, config.site if is_unclaimed else source_site(config, chosen), options)
+        site = config.site if is_unclaimed else _site_to_read_for(config, chosen, paths, options)
+        result = read_history(paths, site, options)
     except HistoryError:
         if not is_unclaimed:
             raise
@@ -87,6 +91,19 @@ def from_files(
     note("\n".join(result.summary))
     batches = [Batch.of(chosen.name, result.series, result.limited)] if len(result.series) else []
     return batches + home_batches(HomeHistory.of(result.home))
+
+
+def _site_to_read_for(
+    config: Config, source: SourceConfig, paths: Sequence[Path], options: ReadOptions
+) -> Site:
+    """Return the source as a site. A guessed capacity is first raised to what the files show."""
+    site = source_site(config, source)
+    if not source.is_guessed:
+        return site
+    with suppress(HistoryError):  # The reading that counts will say what is wrong.
+        power_w = read_history(paths, replace(site, capacity_w=source.rating_w), options).series.values
+        site = replace(site, capacity_w=raised_w(site.capacity_w, power_w))
+    return site
 
 
 def remarks(config: Config, store: Store, batches: Sequence[Batch], *, are_stored: bool) -> Iterator[str]:
@@ -104,6 +121,7 @@ def remarks(config: Config, store: Store, batches: Sequence[Batch], *, are_store
                 records[name] = overlaid(records.get(name, NO_ROWS), rows)
     if ignored and are_stored:
         yield f"{ignored:,} slots stay set aside, as you ignored these values. See `morrowatt history`."
+    config = grow_capacities(config, records) if are_stored else config
     start_s, end_s = span_of(batch.rows for batch in batches)
     for finding in record_findings(config, records, time.time()):
         if finding.span is None or (finding.span.start_s < end_s and finding.span.end_s > start_s):

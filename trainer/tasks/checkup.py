@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from edge.providers.past_weather import past_weather
 from edge.clock import SystemClock
 from edge.config import load_config
 from edge.errors import UserError
+from edge.providers.past_weather import past_weather
 from edge.times import iso
 from trainer.tasks.commands import output_of
 from trainer.tasks.order import Order

@@ -11,11 +11,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from edge.providers.past_weather import past_weather
 from edge.config import load_config
 from edge.config.storage import StorageConfig
 from edge.config.writer import render_config, write_file
 from edge.errors import UserError
+from edge.providers.past_weather import past_weather
 from trainer.tasks.commands import require_harmless, run_command, words_of
 from trainer.tasks.order import Order
 from trainer.tasks.pictures import pictures
@@ -30,7 +30,9 @@ def show_history(order: Order) -> dict[str, Any]:
         until = date.fromisoformat(str(order.arguments["until"])) if "until" in order.arguments else None
     except ValueError:
         raise UserError("That is not a date", "Write it like 2026-06-21.") from None
-    return overview(config, time.time(), past_weather(config, time.time())) | {"pictures": pictures(config, until)}
+    return overview(config, time.time(), past_weather(config, time.time())) | {
+        "pictures": pictures(config, until)
+    }
 
 
 def preview_import(order: Order) -> dict[str, Any]:

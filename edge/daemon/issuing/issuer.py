@@ -5,13 +5,13 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from edge.history.health.findings import health_findings
-from edge.history.remedies import Finding
 from edge.config import Site
 from edge.daemon.store_buffer import StoreBuffer
 from edge.forecast import Forecast
 from edge.forecasting.bundle import Bundle
 from edge.forecasting.forecaster import Forecaster
+from edge.history.health.findings import health_findings
+from edge.history.remedies import Finding
 from edge.issued import AnyForecasts, IssuedForecasts
 from edge.memory import release_freed
 from edge.publish.snapshot import PastForecast
@@ -135,7 +135,11 @@ class Issuer:
             # Forecasts from before panels were taken down are for a roof that the history no longer shows.
             ends_s = [day_span(s.until, self._site.zone)[0] for s in buffer.config.sources_at(0) if s.until]
             first_s = max((end_s for end_s in ends_s if end_s <= history.end_s), default=0)
-            days = [day for start_s, day in sorted(buffer.forecasts.items()) if first_s <= start_s <= history.end_s]
+            days = [
+                day
+                for start_s, day in sorted(buffer.forecasts.items())
+                if first_s <= start_s <= history.end_s
+            ]
             record = track_record(self._site, history, days, self.issued)
         self.sick = health_findings(buffer.config, buffer.records, history, self.issued, buffer.swaps)
         record = dataclasses.replace(record, under_producing=bool(self.sick))
