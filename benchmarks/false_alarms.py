@@ -34,7 +34,8 @@ from edge.series import Floats, SlotSeries
 from edge.sources.judging.judge import LiveJudge
 from edge.sources.reading import Reading
 from edge.store.checkpoint import Progress
-from edge.store.records import HIDDEN, imported_rows, on_grid, overlaid, without
+from edge.store.records import HIDDEN, between, imported_rows, on_grid, without
+from edge.store.schema import Flag
 from edge.sun import solar_midnight
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from trainer.reading import read_history
@@ -75,7 +76,8 @@ def _live(site: Site, power: Intervals, key: str, first_s: int = 0) -> Outcome:
     poll_s = int(min(np.median(power.lengths_s), 600))
     source = SourceConfig(name="", capacity_w=site.capacity_w, poll_seconds=poll_s, **{key: "sensor.pv"})
     slots, said = power.slots, []
-    kept = imported_rows(slots.between(slots.start_s, first_s))
+    kept = imported_rows(SlotSeries(slots.start_s, np.nan_to_num(slots.values)))
+    kept["flags"][np.isnan(slots.values) | (slots.starts_s >= first_s)] = Flag.IGNORED
     for start_s in range(max(first_s, slots.start_s), slots.end_s, RESTART_S):
         times_s = np.arange(start_s, min(start_s + RESTART_S, slots.end_s), poll_s)
         meter = PowerMeter(source, Progress(start_s), LiveJudge(source, site))
@@ -83,24 +85,18 @@ def _live(site: Site, power: Intervals, key: str, first_s: int = 0) -> Outcome:
         polls = zip(times_s.tolist(), power.at(times_s).tolist(), sun_at(site, times_s).tolist(), strict=True)
         for time_s, sent_w, sun_deg in polls:
             if time_s % SLOT_S == 0:
-                new = [*meter.vouched(time_s), *filter(None, [meter.finish(time_s, sun_is_down=sun_deg < 0)])]
-                rows = np.array([(s.start_s, s.power_w, s.flags, True, s.covered_s) for s in new], kept.dtype)
-                is_next = len(new) == 1 and (not len(kept) or new[0].start_s > kept["start_s"][-1])
-                kept = np.append(kept, rows) if is_next else overlaid(kept, rows) if new else kept
+                for slot in [*meter.vouched(time_s), meter.finish(time_s, sun_is_down=sun_deg < 0)]:
+                    if slot:
+                        row = (slot.start_s, slot.power_w, slot.flags, True, slot.covered_s)
+                        kept[(slot.start_s - slots.start_s) // SLOT_S] = row
                 meter.begin(time_s)
-                meter.judge.remember(kept[-5000:])
+                meter.judge.remember(between(kept, time_s - RESTART_S, time_s))
             changed_s, last_w = changed_s if sent_w == last_w else time_s, sent_w
-            meter.add(
-                _reading(sent_w, site, time_s - changed_s if key == "entity" else None),
-                time_s,
-                time_s,
-                sun_deg,
-            )
+            reading = _reading(sent_w, site, time_s - changed_s if key == "entity" else None)
+            meter.add(reading, time_s, time_s, sun_deg)
             for from_s, to_s, flag in meter.take_false_spans():
-                kept["flags"][
-                    (kept["start_s"] >= from_s) & (kept["start_s"] < to_s) & (kept["power_w"] > 0)
-                ] |= flag
-            if (problem := meter.judge.problem) and not (said and said[-1].endswith(problem)):
+                between(kept, from_s, to_s)["flags"] |= flag
+            if (problem := meter.judge.problem) and not (said and problem[:60] in said[-1]):
                 said.append(f"{pd.Timestamp(time_s, unit='s')} {problem}")
     return Outcome(on_grid(without(kept, HIDDEN), slots.start_s, slots.end_s), said)
 
@@ -164,7 +160,7 @@ def sound(folder: Path) -> Counter[str]:
     for path in PATHS:
         for line in _attempt(path, site, power).said:
             counts[path] += 1
-            print(f"{folder.name}, {path}: {line.strip()[:150]}")
+            print(f"{folder.name}, {path}: {line.strip()[:150]}", flush=True)
     for fault in load_faults(load, site.capacity_w) if load else ():
         counts["load"] += 1
         print(f"{folder.name}, load: {fault.marked.sum()} slots of {fault.what}")
@@ -178,11 +174,14 @@ def faulty(folder: Path) -> Iterator[dict[str, object]]:
     first_s = solar_midnight(site, power.slots.start_s + int(daily_w.idxmax()) * SLOT_S - FAULT_DAYS * DAY_S)
     power = power.between(first_s - DAYS_AROUND * DAY_S, first_s + DAYS_AROUND * DAY_S // 4)
     span = first_s, first_s + FAULT_DAYS * DAY_S
+    truths = {
+        path: _attempt(path, site, power, first_s - DAY_S).slots.between(*span).values for path in PATHS
+    }
     for fault, wrong_w in faults(site, power, first_s):
         wrong = replace(power, values=wrong_w)
         for path in PATHS:
             found = _attempt(path, site, wrong, first_s - DAY_S)
-            truth = _attempt(path, site, power, first_s - DAY_S).slots.between(*span).values
+            truth = truths[path]
             yield {
                 "fault": fault,
                 "path": path,

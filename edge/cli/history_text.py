@@ -13,6 +13,8 @@ _WHY = {
     "wrong-time": "the clock was wrong",
     "ignored": "ignored by you",
     "wrong-unit": "the unit or the sign looked wrong",
+    "frozen": "the source repeated its last value",
+    "not-solar": "power in the dark, probably a battery's",
 }
 
 _Facts = dict[str, Any]

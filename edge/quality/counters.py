@@ -9,8 +9,8 @@ import numpy as np
 
 from edge.config import Site
 from edge.intervals import Intervals
-from edge.quality.fault import NOISE_SHARE, marked_stretches, solar_days, sun_at
-from edge.quality.night import DARK_DEG, in_the_dark
+from edge.quality.fault import marked_stretches, solar_days, sun_at
+from edge.quality.night import DARK_DEG, DARK_OUTPUT_SHARE, in_the_dark
 from edge.quality.ranges import CEILING, most_share
 from edge.series import Bools, Floats, Ints
 from edge.times import HOUR_S, SLOT_S
@@ -74,7 +74,7 @@ def miscounts(rates: Intervals, site: Site) -> Bools:
     padded_w = np.pad(np.nan_to_num(rates.values), 1)
     beside_w = np.maximum(padded_w[:-2], padded_w[2:])
     sun_deg = np.maximum(sun_at(site, rates.starts_s), sun_at(site, rates.ends_s))
-    most_w = site.capacity_w * np.where(sun_deg > DARK_DEG / 2, most_share(sun_deg), NOISE_SHARE)
+    most_w = site.capacity_w * np.where(sun_deg > DARK_DEG / 2, most_share(sun_deg), DARK_OUTPUT_SHARE)
     stands_out = power_w > _STANDS_OUT * beside_w
     # Power that stays high is left to the caller: the capacity, the unit or the clock may be what is wrong.
     is_lone = (power_w > 2 * beside_w) | (stands_out & (power_w > CEILING * site.capacity_w))

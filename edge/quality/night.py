@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.intervals import Intervals
-from edge.quality.fault import NOISE_SHARE, marked_stretches, stretches
+from edge.quality.fault import marked_stretches, stretches
 from edge.series import Bools, Floats, Ints, SlotSeries
 from edge.sun import HIGH_SUN_DEG, elevation_deg
 from edge.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY
@@ -41,7 +41,7 @@ def in_the_dark(intervals: Intervals, site: Site, rows: Ints | int = 1, *, count
 
     With `counted` the power comes from an energy counter, which may count a day again every night.
     """
-    high = intervals.values > (NOISE_SHARE if counted else BURST) * site.capacity_w
+    high = intervals.values > (DARK_OUTPUT_SHARE if counted else BURST) * site.capacity_w
     firsts, stops = stretches(high).T
     starts_s, ends_s = intervals.starts_s[firsts], intervals.ends_s[stops - 1]
     around_deg = np.maximum(elevation_deg(site, starts_s - SLOT_S), elevation_deg(site, ends_s + SLOT_S))

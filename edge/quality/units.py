@@ -26,6 +26,8 @@ _LEAST_RANGE = 1.3
 """The upper fifth of kilowatts is this many times the lower fifth. An idle inverter's watts are flat."""
 _WHOLE_KILOWATTS_FROM_W = 50_000
 """Only a plant of this capacity or more would report in whole kilowatts. Assumed."""
+_MOST_CHANGES = 5
+"""A unit changes for at most this many separate stretches. More are the nature of the source. Chosen."""
 _SNOW_FROM_DEG, _NORTHERN_SNOW_MONTHS = 28, (11, 12, 1, 2, 3, 4)
 """The least latitude, and the months in the north, of snow on roofs. Assumed: Texas has had it."""
 TOO_LARGE_CAPACITIES, TOO_LARGE_S = 3, 1800
@@ -67,15 +69,15 @@ def kilowatts(readings: Intervals, site: Site) -> Bools:
     telling = (sun_deg >= np.clip(noon_deg[days] / 2, HIGH_SUN_DEG / 2, HIGH_SUN_DEG)) & ~np.isnan(power_w)
     seconds = np.where(telling, readings.lengths_s, 0)
     before_s = np.append(0, np.cumsum(seconds))
-    marked = np.zeros(len(readings), dtype=bool)
+    marked, count = np.zeros(len(readings), dtype=bool), 0
     for first, stop in np.column_stack([firsts, stops])[before_s[stops] - before_s[firsts] >= _TELLING_S]:
         own_w, own_s = power_w[first:stop], seconds[first:stop]
         if _look_like_kilowatts(
             own_w[own_s > 0], own_s[own_s > 0], sun_deg[first:stop][own_s > 0], site.capacity_w
         ):
             lit = first + np.flatnonzero((own_w > 0) & (sun_deg[first:stop] > 0))
-            marked[lit[0] : lit[-1] + 1] = True
-    return marked & ~np.isnan(power_w)
+            marked[lit[0] : lit[-1] + 1], count = True, count + 1
+    return marked & ~np.isnan(power_w) & (count <= _MOST_CHANGES)
 
 
 def _look_like_kilowatts(values: Floats, seconds: Floats, sun_deg: Floats, capacity_w: float) -> bool:

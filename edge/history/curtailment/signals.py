@@ -17,6 +17,8 @@ _CONTROL_SHARE = 0.02
 """An inverter holds export within `_CONTROL_W` watts of its limit, plus this share of its output. Assumed."""
 _PLATEAU_SHARE = 0.1
 """Export that stays at its highest level for this share of the exporting time is being limited. Chosen."""
+_TIGHT = 0.15
+"""Export that is held at a limit typically stays within this share of the margin. Assumed."""
 _MIN_READINGS = 48
 """The fewest readings, while producing, from which an export limit is inferred. Chosen."""
 
@@ -60,7 +62,13 @@ def export_limit_seen_w(power_w: Floats, export_w: Floats) -> float:
     at_top, just_below = (
         (exporting & (np.abs(exports_w - top_w + steps * margin_w) <= margin_w)).sum() for steps in (0, 3)
     )
-    return top_w if at_top > max(_PLATEAU_SHARE * exporting.sum(), 2 * just_below) else np.inf
+    # The crests of clear days crowd together too, but they scatter over the whole margin.
+    top = exporting & (np.abs(exports_w - top_w) <= margin_w)
+    scatter = np.sort(np.abs(exports_w[top] - np.sort(exports_w[top])[at_top // 2]) / margin_w[top])[
+        at_top // 2
+    ]
+    stands_out = at_top > (2 if scatter < _TIGHT else 6) * just_below
+    return top_w if stands_out and at_top > _PLATEAU_SHARE * exporting.sum() else np.inf
 
 
 def _margin_w(power_w: Floats) -> Floats:

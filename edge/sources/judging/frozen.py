@@ -63,7 +63,7 @@ class FrozenWatch:
         self._level_w = math.nan
         self._since_s = self._seen_s = self._next_look_s = 0.0
         self._highest_w = 0.0
-        self._is_doubted = self._is_left_over = self._is_top = False
+        self._is_doubted = self._is_left_over = self._is_top = self._follows_zero = False
 
     def judge(self, reading: Reading, moment: Moment) -> Reading:
         """Return the reading to publish."""
@@ -95,6 +95,7 @@ class FrozenWatch:
             self._highest_w = max(self._highest_w, self._level_w)
         elif math.isnan(self._level_w):
             since_s = min(since_s, self._stored_since_s(level_w, moment.time_s))
+        self._follows_zero = self._level_w == 0 or self._is_left_over
         self._level_w, self._since_s = level_w, since_s
         self._next_look_s = since_s + _DOUBTED_AFTER_S
         self._is_doubted = self._is_left_over = False
@@ -132,7 +133,10 @@ class FrozenWatch:
         self._is_top = self._level_w >= 0.98 * sound_w.max(initial=self._highest_w)
         doubted_after_s, frozen_after_s = self._patience_s(moment)
         stood_s = moment.time_s - self._since_s
-        if stood_s < doubted_after_s or not (self._is_doubted or self._is_unexplained(past, moment)):
+        if stood_s < doubted_after_s:
+            self._next_look_s = min(self._since_s + doubted_after_s, moment.time_s + FROZEN_AFTER_S)
+            return
+        if not (self._is_doubted or self._is_unexplained(past, moment)):
             return
         self._is_doubted = True
         if stood_s >= frozen_after_s:
@@ -161,7 +165,8 @@ class FrozenWatch:
         """Return those two times as they follow from how often and how finely the source reports."""
         quick_s = FROZEN_AFTER_S if self._source.entity else _TOPIC_FROZEN_AFTER_S
         if len(self._earlier) < _LIVELY_VALUES:
-            is_slow = any(stood_s > _LIVELY_STEP_S for _, stood_s in self._earlier)
+            # A day's first value may be that of a sensor that reports once an hour.
+            is_slow = self._follows_zero or any(stood_s > _LIVELY_STEP_S for _, stood_s in self._earlier)
             usual_s = patience_s(HOUR_S) if is_slow else quick_s if self._source.entity else PATIENCE_S
             return usual_s, usual_s
         step_s = sorted(stood_s for _, stood_s in self._earlier)[len(self._earlier) // 2]

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from edge.config import Site
 from edge.config.inverter import SourceConfig
 from edge.quality.night import (
@@ -61,9 +63,10 @@ class NightWatch:
 
     def _problem(self, moment: Moment) -> str:
         rows = between(self.past, int(moment.time_s - _REMEMBERED_S), int(moment.time_s))
-        rows = rows[rows["flags"] & ~int(Flag.LIMITED) == Flag.NOT_SOLAR]
-        if len(rows) < _FEWEST_SLOTS:
+        is_flagged = rows["flags"] & ~int(Flag.LIMITED) == int(Flag.NOT_SOLAR)
+        if np.count_nonzero(is_flagged) < _FEWEST_SLOTS:
             return ""
+        rows = rows[is_flagged]
         if dark_output(self._site, rows["start_s"], rows["power_w"]).sum() < _FEWEST_SLOTS:
             return ""
         remedy = BATTERY_REMEDY

@@ -138,6 +138,8 @@ class _Check:
             marked = fault.marked
             if not are_rows:
                 marked = judged.with_values(marked.astype(float)).at(self.intervals.middles_s) > 0
+            if fault.kind == "kilowatts" and self._source.grid_meter:  # A few watts leak out on dull days.
+                continue
             if fault.kind in _WRONG_UNIT and not self._warn_of_unit(fault.kind, marked):
                 continue
             if not self._options.keep_suspect:
