@@ -16,7 +16,7 @@ from edge.store.notes import read_note, write_note
 from edge.times import slot_start
 
 FILE_NAME = "appliances.json"
-CHARGE_STEP_PCT = 3
+CHARGE_STEP_PCT = 5
 """Within a slot, the plan is made anew when the battery's charge has moved this many points. Chosen."""
 
 
@@ -59,18 +59,15 @@ class Adviser:
         self._bookings: Mapping[str, Booking] = read_bookings(directory) if directory else {}
         self._saved = _times(self._bookings)
         self._last: tuple[Known, Plan] | None = None
-        self._first_slot_s: int | None = None
 
     def plan(self, known: Known) -> Plan:
         """Return the plan, as the same object while it stands."""
         if self._last and not self._is_outdated(known):
             return self._last[1]
-        # Just after a start some inputs may not have arrived, so that slot moves nothing.
-        if self._first_slot_s is None:
-            self._first_slot_s = slot_start(known.now_s)
-        is_restart = self._first_slot_s == slot_start(known.now_s)
-        has_new_prices = self._last is not None and known.prices is not self._last[0].prices
-        plan = make_plan(self._config, known, self._bookings, may_move=has_new_prices or not is_restart)
+        # Runs move only at a new slot or new prices. So none moves at a restart, when inputs may be late.
+        before = self._last[0] if self._last else known
+        may_move = known.prices is not before.prices or slot_start(known.now_s) != slot_start(before.now_s)
+        plan = make_plan(self._config, known, self._bookings, may_move=may_move)
         self._last = known, plan
         if not known.doubts_clock:
             self._bookings = plan.bookings

@@ -22,10 +22,11 @@ from edge.errors import ConfigError, UserError
 @click.option(
     "--listen", metavar="[ADDRESS:]PORT", help="Where --serve listens. [default: a free local port]"
 )
-@click.option("--days", type=click.IntRange(1, 60), default=5, show_default=True, help="Days to run through.")
+@click.option("--days", type=click.IntRange(1, 60), default=2, show_default=True, help="Days to run through.")
 @click.option(
-    "--members", type=click.IntRange(1, 1000), metavar="N", help="Networks to train. [default: 100]"
+    "--months", type=click.IntRange(1, 6), default=6, show_default=True, help="Months to score afterwards."
 )
+@click.option("--members", type=click.IntRange(1, 1000), metavar="N", help="Networks to train. [default: 30]")
 def demo(
     *,
     config_path: Path | None,
@@ -35,11 +36,13 @@ def demo(
     listen: str | None,
     days: int,
     members: int | None,
+    months: int = 6,
 ) -> None:
-    """Run the whole system on a real roof's history, with no hardware.
+    """Run the whole system on a home that is put together, with no hardware.
 
-    It trains a model, runs the daemon on a fast clock against a simulated inverter, and draws what an
-    MQTT subscriber received. Your own store and topics are never touched. With --broker, --config
+    The home has a real roof, another house's real load and a simulated battery. The demo trains a model, runs
+    the daemon on a fast clock against a simulated inverter, and draws what an MQTT subscriber received.
+    Your own store and topics are never touched. With --broker, --config
     supplies the login and TLS settings.
     """
     from trainer.demo.show import DemoOptions, run_demo
@@ -51,7 +54,7 @@ def demo(
     except ConfigError as error:
         raise UserError(f"--listen {listen} is not a port or an address with a port", error.remedy) from None
     mqtt = _owners_broker(broker, username, config_path) if broker is not None else None
-    run_demo(DemoOptions(days, members, mqtt, listen or ("0" if serve else None)))
+    run_demo(DemoOptions(days, members, mqtt, listen or ("0" if serve else None), months))
 
 
 def _owners_broker(address: str, username: str | None, config_path: Path | None) -> MqttConfig:

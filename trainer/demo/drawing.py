@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ ROWS = 7
 FIRST_HOUR, LAST_HOUR = 5, 21
 _WIDTH = 2 * (LAST_HOUR - FIRST_HOUR)
 _WEEK_WIDTH = 24
+_PLAN_SLOTS, _PLAN_ROWS = 66, 4
 _GUTTER = 8
 _BETWEEN = "   "
 _SUN, _FORECAST = 214, 39
@@ -125,6 +126,25 @@ def week(days: Sequence[Mapping[str, Any]], glyphs: Glyphs) -> str:
         )
         lines.append(f"  {name} {click.style(bar, fg=_FORECAST)} {total}{usual}")
     return "\n".join([*lines, "With a weather forecast, the later days follow it."])
+
+
+def plan(payload: Mapping[str, Any], glyphs: Glyphs) -> str:
+    """Return the `plan` topic: the battery's expected charge with its band up to P90, and the advice."""
+    rows = payload["outlook"][:_PLAN_SLOTS]
+    times = [datetime.fromisoformat(row["time"]) for row in rows]
+    heights = np.array([[row["charge_pct"], row["p90_pct"]] for row in rows]).T * _PLAN_ROWS / 100
+    lines = [click.style(f"What to do, as of {times[0]:%A %H:%M}", bold=True) + ", and the battery's outlook"]
+    for row in reversed(range(_PLAN_ROWS)):
+        bars = "".join(map(partial(_banded_bar, glyphs), *(heights - row))).rstrip()
+        level = f"{100 * (row + 1) // _PLAN_ROWS} % " if row % 2 else ""
+        lines.append(f"{level:>{_GUTTER}}{glyphs.side}{click.style(bars, fg=_FORECAST)}")
+    labels = ""
+    for column, time in enumerate(times):
+        if not time.minute and time.hour % 6 == 0:
+            labels = f"{labels:{column}}{time:%H:%M}"
+    lines.append(" " * (_GUTTER + 1) + labels)
+    sentences = [*payload["advice"], *(appliance["advice"] for appliance in payload["appliances"])]
+    return "\n".join([*lines, *(textwrap.fill(text, 80, subsequent_indent="  ") for text in sentences)])
 
 
 def scoreboard(scores: tuple[RivalScore, ...]) -> str:

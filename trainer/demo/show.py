@@ -5,10 +5,11 @@ import signal
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import click
@@ -17,24 +18,23 @@ import numpy as np
 from edge.clock import SteppedClock
 from edge.config import Config
 from edge.config.inverter import InverterConfig
-from edge.config.outputs import Appliance, HomeAssistantConfig, MqttConfig, WebConfig
+from edge.config.outputs import HomeAssistantConfig, MqttConfig, WebConfig
 from edge.config.storage import StorageConfig
 from edge.console import note
 from edge.daemon.loop import Daemon
 from edge.daemon.outputs import Outputs
 from edge.errors import UserError
-from edge.forecasting.methods import baselines
-from edge.forecasting.situation import LOOKBACK_S
+from edge.forecasting.forecaster import Forecaster
+from edge.home import HomeHistory
 from edge.publish.visit import remove
-from edge.scoring.results import RivalScore
-from edge.scoring.scoreboard import Rival, Scoreboard
 from edge.series import SlotSeries
 from edge.store.history import Store
-from edge.sun import slot_sun
+from edge.store.imports import home_batches, store_site_import
 from edge.times import DAY_S, HOUR_S, day_span
-from firmware_bridge.simulator import PtyServer, SimulatedInverter
-from trainer.demo import drawing
+from firmware_bridge.simulator import Home, PtyServer, SimulatedInverter
+from trainer.demo import drawing, household
 from trainer.demo.broker import embedded_broker
+from trainer.demo.months import months_report
 from trainer.demo.subscriber import PATIENCE_S, Day, Subscriber
 from trainer.playback import power_at
 from trainer.reading import read_history
@@ -44,10 +44,14 @@ from trainer.training import TrainOptions, train_bundle
 FIRST_DAY = date(2013, 6, 16)
 """The start of the sample's last fifth, which the benchmarks hold out too."""
 TRAINING_DAYS = 365
+MEMBERS = 30
+"""Networks to train. `train` fits 100, which would take the demo past a minute on a small machine."""
 POLL_S = 600
 _SERVING_SPEED = 60
-_RULES = {"repeating yesterday": baselines.yesterday, "the 30-day average": baselines.mean30}
-_CREDIT = "Sample: a 3.4 kW roof in Golden, Colorado (NREL PVDAQ system 50, CC BY 4.0)."
+_SERVING_FROM_S = 11 * HOUR_S
+"""The page is shown from this long after the last midnight, since it looks best with the sun up."""
+_EVENING_S = 3 * HOUR_S
+"""The closing advice is the one that came this long before the last midnight."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,8 @@ class DemoOptions:
     members: int | None
     broker: MqttConfig | None
     listen: str | None
+    months: int = 6
+    """How many months the forecast and the advice are scored on."""
 
 
 class _HookedClock(SteppedClock):
@@ -84,7 +90,9 @@ def run_demo(options: DemoOptions) -> None:
             ),
             homeassistant=HomeAssistantConfig(discovery=False),
             web=WebConfig(options.listen),
-            appliances=(Appliance("Dishwasher", 1200, 120),),
+            appliances=household.APPLIANCES,
+            battery=household.BATTERY,
+            tariff=household.TARIFF,
             storage=StorageConfig(
                 Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="morrowatt-")))
             ),
@@ -93,33 +101,50 @@ def run_demo(options: DemoOptions) -> None:
         stack.callback(subscriber.close)
         subscriber.connect()  # before training, so that a wrong address costs no wait
 
-        note(_CREDIT)
+        note(household.CREDIT)
         history = read_history([HISTORY_FILE], SITE).series
         start_s = day_span(FIRST_DAY, SITE.zone)[0]
-        _prepare(config, history.between(start_s - TRAINING_DAYS * DAY_S, start_s), options.members)
+        home = HomeHistory.of(household.household_load())
+        past_s = start_s - TRAINING_DAYS * DAY_S, start_s
+        forecaster = _prepare(config, history.between(*past_s), home.between(*past_s), options.members)
 
         clock = _HookedClock(start_s)
-        inverter = SimulatedInverter(lambda: power_at(history, clock.time()), timer=clock)
+        inverter = _hybrid(history, home.load_w, clock)
         port = stack.enter_context(PtyServer(inverter)).port
         config = replace(config, inverter=InverterConfig(port=port, poll_seconds=POLL_S))
         if options.broker:
             stack.callback(_clear_topics, config)
-        note(f"Inverter    a simulated Growatt on {port}, replaying days that training never saw")
+        note(f"Inverter    a simulated Growatt hybrid on {port}")
         note(f"Broker      {config.mqtt.host}:{config.mqtt.port}, topics {config.mqtt.base_topic}/#\n")
-        _Show(config, clock, subscriber, options, history).run()
+        months = partial(months_report, config, forecaster, history, home, FIRST_DAY, options.months)
+        _Show(config, clock, subscriber, options, months).run()
 
 
-def _prepare(config: Config, past: SlotSeries, members: int | None) -> None:
+def _hybrid(pv_w: SlotSeries, load_w: SlotSeries, clock: SteppedClock) -> SimulatedInverter:
+    """Return an inverter with the demo's battery, which plays back this sun and this load."""
+    usual_w = float(np.nanmean(load_w.values))
+    capacity_kwh = household.BATTERY.capacity_kwh or 0
+    house = Home(lambda: power_at(load_w, clock.time()) or usual_w, capacity_kwh, export_limit_w=None)
+    return SimulatedInverter(lambda: power_at(pv_w, clock.time()), family="sph", timer=clock, home=house)
+
+
+def _prepare(config: Config, past: SlotSeries, home: HomeHistory, members: int | None) -> Forecaster:
+    """Train the live model and store the past, as an owner would have. Return the model's forecaster."""
     note(f"Training on the year before {FIRST_DAY}...")
     began_s = time.monotonic()
-    bundle = train_bundle(SITE, past, None, TrainOptions(members=members, progress=True), validate=False)
+    bundle = train_bundle(
+        SITE, past, None, TrainOptions(members=members or MEMBERS, progress=True), validate=False
+    )
     bundle.write(config.storage.model_directory)
     with Store(config.storage.directory) as store:
         store.import_series(past)
+        with store.changing() as tables:
+            store_site_import(tables, (), home_batches(home), replace="imported", label=None)
     model = bundle.manifest.models[0]
     note(
         f"Model       {model.method}, {model.members} networks, trained in {time.monotonic() - began_s:.0f} s"
     )
+    return bundle.forecaster()
 
 
 def _clear_topics(config: Config) -> None:
@@ -127,18 +152,6 @@ def _clear_topics(config: Config) -> None:
         remove(config, with_payloads=True)
     except UserError:
         note(f"The broker has gone, and may still hold retained messages under {config.mqtt.base_topic}.")
-
-
-def _against_rules(days: Sequence[Day], history: SlotSeries) -> tuple[RivalScore, ...]:
-    """Score what the subscriber received beside two rules, which see only the history before each day."""
-    board = Scoreboard(SITE)
-    for day in days:
-        start_s, slots = day_span(day.day, SITE.zone)[0], len(day.measured_w)
-        known_w = history.between(start_s - LOOKBACK_S, start_s).values
-        rivals = {name: Rival(False, np.resize(rule(known_w), slots)) for name, rule in _RULES.items()}
-        scored = (slot_sun(SITE, start_s, slots).up > 0) & np.isfinite(day.measured_w)
-        board.add(day.day, rivals, day.forecast_w, day.measured_w, scored)
-    return board.scores()
 
 
 class _Show:
@@ -150,9 +163,9 @@ class _Show:
         clock: _HookedClock,
         subscriber: Subscriber,
         options: DemoOptions,
-        history: SlotSeries,
+        months: Callable[[], str],
     ) -> None:
-        self._history = history
+        self._months = months
         self._clock = clock
         self._subscriber = subscriber
         self._options = options
@@ -180,7 +193,7 @@ class _Show:
             self._outputs.flush(PATIENCE_S)  # or a newer power would replace one that is still waiting
             if len(self._days) < self._options.days:
                 self._draw_finished_day()
-            elif self._clock.time() >= self._end_s + 11 * HOUR_S:  # a page looks best with the sun up
+            elif self._clock.time() >= self._end_s + _SERVING_FROM_S:
                 self._serve(seconds)
         except UserError as error:  # the daemon would take it for a fault of the inverter, and go on
             self._failure = self._failure or error
@@ -198,8 +211,9 @@ class _Show:
         click.echo(f"\n{drawing.chart(self._days[-1], SITE.capacity_w, self._glyphs)}")
         if len(self._days) == self._options.days:
             click.echo(f"\n{drawing.summary(self._days)}")
-            click.echo(f"\n{drawing.scoreboard(_against_rules(self._days, self._history))}")
-            click.echo(f"\n{drawing.week(self._subscriber.week(day + timedelta(1)), self._glyphs)}\n")
+            click.echo(f"\n{drawing.week(self._subscriber.week(day + timedelta(1)), self._glyphs)}")
+            click.echo(f"\n{self._months()}")
+            click.echo(f"\n{drawing.plan(self._subscriber.plan(end_s - _EVENING_S), self._glyphs)}\n")
             note(f"The subscriber received {self._subscriber.messages:,} messages.")
             if self._options.listen is None:
                 note("Add --serve to see the status page. For your own roof, start with `morrowatt init`.")

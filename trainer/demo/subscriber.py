@@ -44,7 +44,7 @@ def _seconds(text: str) -> int:
 
 
 class Subscriber:
-    """Keeps the first forecast of each slot, the first `today` and `week` of each day, and every power."""
+    """Keeps each slot's first forecast and plan, each day's first `today` and `week`, and every power."""
 
     def __init__(self, config: Config) -> None:
         self.messages = 0
@@ -54,10 +54,11 @@ class Subscriber:
         self._totals: dict[int, Energy] = {}
         self._weeks: dict[date, list[dict[str, Any]]] = {}
         self._powers_w: dict[int, list[float]] = defaultdict(list)
+        self._plans: dict[int, dict[str, Any]] = {}
         names = Names.of(config)
         self._connection = Connection(config.mqtt, f"morrowattsub{digest(names.base_topic, 11)}")
         keepers = {"forecast": self._forecast, "today": self._today, "week": self._week, "power": self._power}
-        for leaf, keep in keepers.items():
+        for leaf, keep in (keepers | {"plan": self._plan}).items():
             self._connection.subscribe(names.topic(leaf), partial(self._receive, keep))
 
     def connect(self) -> None:
@@ -94,6 +95,13 @@ class Subscriber:
                 raise self._lost()
             return self._weeks[day]
 
+    def plan(self, start_s: int) -> dict[str, Any]:
+        """Wait for the first `plan` of the slot that starts at this time."""
+        with self._arrived:
+            if not self._arrived.wait_for(lambda: start_s in self._plans, PATIENCE_S):
+                raise self._lost()
+            return self._plans[start_s]
+
     def _lost(self) -> UserError:
         state = self._connection.state
         if state in (CONNECTED, CONNECTING):
@@ -111,6 +119,11 @@ class Subscriber:
         self._forecasts.setdefault(_seconds(message["slots"][0]["start"]), message["slots"])
         if len(self._forecasts) > 100:  # two days of them are enough
             del self._forecasts[min(self._forecasts)]
+
+    def _plan(self, message: Any) -> None:
+        self._plans.setdefault(slot_start(_seconds(message["issued"])), message)
+        if len(self._plans) > 48:  # one day of them is enough
+            del self._plans[min(self._plans)]
 
     def _today(self, message: Any) -> None:
         total = Energy(message["estimate"], message["estimate10"], message["estimate90"])

@@ -1,47 +1,57 @@
+import json
 import re
 import signal
-import subprocess
-import sys
+import tempfile
+import time
 import urllib.request
 from datetime import date
+from types import SimpleNamespace
 
 import click
 import numpy as np
 import pytest
 
 from edge.forecast import Energy
+from edge.times import HOUR_S
 from tests.support.brokers import Mosquitto, Subscriber, free_port
 from tests.support.sample import at, morrowatt, write_config
-from trainer.demo import drawing
+from trainer.demo import drawing, months, show
 from trainer.demo.subscriber import Day
 
-SHORT = ("demo", "--days", "1", "--members", "10")
+SHORT = ("demo", "--days", "1", "--members", "2", "--months", "1")
 
 
-def test_it_draws_what_the_roof_produced_then_serves_the_page_until_interrupted(
-    golden, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    command = [sys.executable, "-m", "edge", *SHORT, "--serve"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
-        try:
-            drawn = ""
-            while not (url := re.search(r"http://\S+", drawn)) and (line := process.stdout.readline()):
-                drawn += line
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                url[0], timeout=60
-            ) as page:
-                assert "golden" in page.read().decode()
-        finally:
-            process.send_signal(signal.SIGTERM)
-    assert process.returncode == 0
+@pytest.fixture(autouse=True)
+def little_history(monkeypatch):
+    monkeypatch.setattr(show, "TRAINING_DAYS", 30)
+    monkeypatch.setattr(months, "DAYS_PER_MONTH", 4)
+
+
+def test_it_draws_the_whole_home_then_serves_the_page_until_interrupted(golden, tmp_path, monkeypatch):
+    port, pages = free_port(), []
+
+    def look_and_interrupt(_seconds):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(f"http://127.0.0.1:{port}/overview.json", timeout=60) as page:
+            pages.append(json.load(page))
+        signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(show, "_SERVING_FROM_S", HOUR_S)
+    monkeypatch.setattr(show, "time", SimpleNamespace(monotonic=time.monotonic, sleep=look_and_interrupt))
+    result = morrowatt(*SHORT, "--listen", port)
+    assert result.exit_code == 0, result.output
+    drawn, plan = result.stdout, pages[0]["plan"]
+    assert "put together" in result.stderr
     true_kwh = golden.between(at("2013-06-16"), at("2013-06-17")).values.sum() / 2000
     assert f"produced {true_kwh:.1f} kWh" in drawn
     week = re.findall(r"^  \w{3} (\d\d) .* kWh .*\)(.*)$", drawn, re.MULTILINE)
     assert [(int(day), "usual" in label) for day, label in week] == [(17 + n, n > 1) for n in range(7)]
-    days = golden.between(at("2013-06-15"), at("2013-06-17")).values.reshape(2, 48)
-    rmse_pct = np.sqrt(np.mean(np.diff(days, axis=0)[0, 11:41] ** 2)) / 34
+    days = golden.between(at("2013-06-15"), at("2013-06-20")).values.reshape(5, 48)
+    rmse_pct = np.sqrt(np.mean(np.diff(days, axis=0)[:, 11:41] ** 2)) / 34
     assert float(re.search(r"repeating yesterday +(\S+)", drawn)[1]) == pytest.approx(rmse_pct, rel=0.03)
+    assert re.search(r"(Charge to \d+ %|Do not charge from the grid) tonight", drawn)
+    assert (plan["cheap_now"], plan["battery_pct_assumed"], pages[0]["problems"]) == (True, False, [])
     assert max(map(len, drawn.splitlines())) <= 80
     assert not list(tmp_path.glob("morrowatt-*"))
 
