@@ -120,7 +120,7 @@ class House:
             cost = summed(at_the_meter(need_wh + run_wh, *terms)[3] - at_the_meter(need_wh, *terms)[3])
             share = direct
         rewards = self.mean_price * (SUN_WEIGHT * direct + BRIGHTNESS_WEIGHT * brightness)
-        return Costs(cost, np.clip(share, 0, 1), (1000 * cost / energy_wh - rewards).round(9))
+        return Costs(cost, np.abs(np.clip(share, 0, 1)), (1000 * cost / energy_wh - rewards).round(9))
 
     def _added_with_battery(self, others_w: Floats, runs_w: Floats) -> tuple[Floats, Floats]:
         """Return what each run adds to the bill, and to the solar energy that is exported or lost."""

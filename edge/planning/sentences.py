@@ -7,9 +7,11 @@ from edge.planning.appliances import Booking
 from edge.planning.battery import Battery
 from edge.planning.battery_outlook import BatteryOutlook, Event
 from edge.planning.plan import Plan
-from edge.times import DAY_S, local_date
+from edge.times import DAY_S, HOUR_S, local_date
 
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_MORNING_HOUR = 6
+"""A time before this hour belongs to the night before."""
 _LEAST_KWH = 0.1
 """Smaller amounts of energy are not worth a sentence."""
 
@@ -141,6 +143,11 @@ def _clock(time_s: float, zone: tzinfo) -> str:
 
 def _day(time_s: float, now_s: float, zone: tzinfo) -> str:
     day = local_date(time_s, zone)
+    if (
+        datetime.fromtimestamp(time_s, zone).hour < _MORNING_HOUR
+        and (day - local_date(now_s, zone)).days == 1
+    ):
+        return "tonight" if time_s - now_s <= DAY_S - _MORNING_HOUR * HOUR_S else "tomorrow"
     names = {-1: "yesterday", 0: "today", 1: "tomorrow"}
     return names.get((day - local_date(now_s, zone)).days, f"on {day:%A}")
 

@@ -204,6 +204,7 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.store.weather_runs": {"latest_weather": "edge.released.weather_store"},
     "edge.web.server": {"Server": "edge.released.web_server"},
     "trainer.commands.training_options": {"MAX_MEMBERS": "trainer.options"},
+    "trainer.demo.drawing": {"scoreboard": "trainer.released.demo"},
     "trainer.gathering": {
         "checked_history": "trainer.released.issuing",
         "file_history": "trainer.released.issuing",

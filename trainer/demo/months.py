@@ -18,8 +18,8 @@ from trainer.evaluation.scores import day_ahead, day_ahead_figures
 
 DAYS_PER_MONTH = 30
 _WEATHER = (
-    "The sample has no weather forecast, so nothing here can see tomorrow's clouds. At two real sites, a good "
-    "one cut the error a day ahead by 31 and 34 %, and at a third a weak one by 4 %."
+    "The sample has no weather forecast, so nothing here can see tomorrow's clouds. At two real sites, a "
+    "good one cut the error a day ahead by 31 and 34 %, and at a third a weak one by 4 %."
 )
 
 
