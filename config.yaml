@@ -1,4 +1,4 @@
-# The Home Assistant OS app. A clone of this repository in /addons is a local app.
+# The Home Assistant OS app. It is installed from this repository's URL, or from a clone as a local app.
 name: morrowatt
 version: "0.3.0"
 slug: morrowatt
@@ -9,6 +9,8 @@ startup: application
 homeassistant_api: true
 services: ["mqtt:need"]
 ingress: true
+# Uploads then pass through in pieces, and the Supervisor does not hold them in memory.
+ingress_stream: true
 panel_icon: mdi:solar-power-variant
 panel_title: Solar forecast
 panel_admin: false
@@ -23,7 +25,10 @@ schema:
   name: str?
   capacity_w: int(50,)?
   capacities: str?
-  port: device(subsystem=tty)?
+  # Not a device: the Supervisor would refuse to start the app while the adapter is unplugged.
+  port: str?
+  family: str?
+  address: int(1,254)?
   entity: str?
   source: str?
   battery_entity: str?

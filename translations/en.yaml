@@ -1,8 +1,8 @@
-# How Home Assistant OS labels the app's options.
+# How Home Assistant OS labels the app's options. The app's page has the same settings and more.
 configuration:
   weather:
     name: Use weather forecasts
-    description: About a third less error a day ahead. This sends your location to Open-Meteo.
+    description: About a third less error a day ahead. This sends your location, rounded to about a kilometre, to Open-Meteo.
   name:
     name: Site name
     description: Names the device and its sensors. The default is "roof".
@@ -13,8 +13,14 @@ configuration:
     name: Capacity of each source
     description: In watts, by the names in the log, such as "roof = 8400, garage = 1600". Others are estimated.
   port:
-    name: USB adapter
-    description: Read a Growatt inverter through this adapter, in place of a sensor.
+    name: Inverter's port
+    description: Read the inverter itself, through an adapter such as /dev/ttyUSB0 or at tcp://host:502. The app's page lists the adapters under Settings.
+  family:
+    name: Register map
+    description: Write sunspec for a Fronius, SMA, SolarEdge, Kostal or Fimer. A Growatt needs nothing here.
+  address:
+    name: Modbus unit id
+    description: The default is 1. An SMA has 126, and a Kostal 71.
   entity:
     name: Power sensor
     description: The roof's live power, if the one that the log names is wrong.
@@ -35,4 +41,4 @@ configuration:
     description: By default it is what the grid's history shows, and else 0, which is zero export.
   advanced:
     name: Further settings
-    description: Any sections of morrowatt's config file, as TOML. They win over what the app finds.
+    description: Any sections of morrowatt's config file, as TOML. The app's page is the easier way, under Settings.

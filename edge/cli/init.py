@@ -1,9 +1,8 @@
 """`morrowatt init`: write a first config."""
 
 import os
-import re
-import socket
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -12,11 +11,14 @@ import click
 
 from edge.cli.options import config_option
 from edge.config import Config
+from edge.config.layers import Layers
 from edge.config.schema import build
 from edge.config.writer import keep_copy, render_config, write_file
 from edge.console import note
 from edge.errors import ConfigError, UserError
+from edge.setup.addresses import machine_names
 from edge.setup.answers import coordinates
+from edge.setup.first_config import is_first_config
 from firmware_bridge.makes import FAMILIES
 
 if TYPE_CHECKING:
@@ -73,13 +75,13 @@ def init(config_path: Path | None, force: bool, yes: bool = False, **flags: Any)
     It asks a few questions, unless --latitude, --longitude and --capacity-w are all given. With
     --home-assistant it finds those there, imports the history and trains.
     """
-    from edge.cli.questions import Interview, broker_accepts
+    from edge.cli.questions import WEATHER_ADVICE, Interview, broker_accepts
     from edge.place import place_doubt
 
     path = config_path or Path(os.environ.get("MORROWATT_CONFIG") or "morrowatt.toml")
     if path.is_dir():
         raise UserError(f"{path} is a folder", "Give --config the name of the file to write.")
-    if path.exists() and not force:
+    if path.exists() and not (force or is_first_config(path)):
         raise UserError(f"{path} exists already", "Edit it, or add --force to replace it and keep a copy.")
     tables = _tables_of(flags)
     names_a_broker, connected = "mqtt" in tables, None
@@ -94,6 +96,11 @@ def init(config_path: Path | None, force: bool, yes: bool = False, **flags: Any)
     _write(path, config, with_storage="storage" in tables)
     if doubt := place_doubt(config.site):
         note(f"Warning: {doubt}")
+    if "weather" not in tables:
+        note(f'{WEATHER_ADVICE} We recommend it: set provider = "open-meteo" under [weather].')
+    with suppress(ConfigError):
+        if (layers := Layers.read(path)).overlay.changes:
+            note(f"Warning: settings from the browser override it. Delete {layers.overlay_path}.")
     if connected:
         connected.finish(path)
     note(
@@ -139,17 +146,8 @@ def _completed(tables: dict[str, Any]) -> Config:
         tables["site"]["timezone"] = machine_zone()
         note(f"Using this machine's time zone, {machine_zone()}; --timezone sets another.")
     tables["site"].setdefault("name", "roof")
-    tables.setdefault("web", {})["hosts"] = _machine_names()
+    tables.setdefault("web", {})["hosts"] = machine_names()
     return build(Config, tables)
-
-
-def _machine_names() -> list[str]:
-    """Return the names that a home network is likely to know this machine by."""
-    full = socket.gethostname().lower()
-    if not re.fullmatch(r"[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63})*", full):
-        return ["localhost"]
-    short = full.partition(".")[0]
-    return list(dict.fromkeys([short, f"{short}.local", f"{short}.lan", full]))
 
 
 def _write(path: Path, config: Config, *, with_storage: bool) -> None:

@@ -36,6 +36,11 @@ _CAPACITY = (
     "For a hybrid inverter, which also charges a battery, it is the panels' peak."
 )
 
+WEATHER_ADVICE = (
+    "Weather forecasts take about a third off the error for tomorrow. Open-Meteo, which needs no account, "
+    "then receives your location, rounded to about a kilometre, and nothing about your power."
+)
+
 
 def machine_zone() -> str:
     """Return this machine's IANA time zone, or UTC."""
@@ -78,9 +83,11 @@ class Interview:
 
     def _ask_services(self, broker_host: str) -> None:
         _ask_broker(self._tables.setdefault("mqtt", {}), {"host": broker_host})
-        question = "Improve forecasts with weather from Open-Meteo? This sends it your location"
-        if "weather" not in self._tables and _confirm(question):
-            self._tables["weather"] = {"provider": "open-meteo"}
+        if "weather" not in self._tables:
+            note(WEATHER_ADVICE)
+            # Only a typed yes sends the location: scripts answer this question with an empty line.
+            is_wanted = _confirm("Use weather forecasts from Open-Meteo? We recommend yes")
+            self._tables["weather"] = {"provider": "open-meteo" if is_wanted else "none"}
 
     def _offer_mends_and_page(self) -> None:
         tables = self._tables

@@ -1,5 +1,6 @@
 """The Home Assistant OS app: each start writes a config from the Supervisor, the dashboard and options."""
 
+import copy
 import dataclasses
 import http.client
 import json
@@ -10,11 +11,13 @@ import sys
 import tempfile
 import time
 import tomllib
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from edge.config import Config
+from edge.config.layers import Layers
+from edge.config.loader import config_of
 from edge.config.schema import build
 from edge.config.writer import render_config, write_file
 from edge.console import note
@@ -24,7 +27,12 @@ from edge.homeassistant.login import Login
 from edge.homeassistant.marking import mark_again, unmarked_sources
 from edge.homeassistant.survey import FoundSource, Table, fill_in, survey, with_stated
 from edge.setup.answers import watts
+from edge.store.database import StoreError
 
+Found = tuple[Table, list[FoundSource]]
+"""The place, and the Energy dashboard's solar sources."""
+
+CONFIG_FILE, STATE_FOLDER = "morrowatt.toml", "state"
 SUPERVISOR = "supervisor"
 """The Supervisor's host name inside an app. `$MORROWATT_SUPERVISOR` overrides it."""
 INGRESS_PORT = 8099
@@ -36,53 +44,94 @@ PATIENCE_S = 600
 RETRY_S = 5
 _FOUND_FILE = "found.json"
 _IMPORTED_FILE = "imported.json"
-_HEADER = "# Written anew at each start of the app. To change it, use the app's options.\n"
+HEADER = "# Written anew at each start of the app. To change it, use the page's settings.\n"
 _SITE_OPTIONS = ("name", "capacity_w")
 _HOME_OPTIONS = ("battery_entity", "grid_entity", "export_limit_w")
-_SOURCE_OPTIONS = ("port", "entity", "limited_entity", *_HOME_OPTIONS)
+_OWN_OPTIONS = ("port", "family", "address", "entity")
+_SOURCE_OPTIONS = (*_OWN_OPTIONS, "limited_entity", *_HOME_OPTIONS)
 
 
 def read_options(volume: Path) -> Table:
     """Return the options that are set."""
     try:
-        options = json.loads((volume / "options.json").read_bytes())
+        options = json.loads((volume / "options.json").read_bytes()).items()
     except FileNotFoundError:
         return {}
-    except (OSError, ValueError):
+    except (OSError, ValueError, AttributeError):
         raise ConfigError(
-            "The app's options cannot be read", "Save them again, and rebuild the app."
+            "The app's options cannot be read", "Save them again, and restart the app."
         ) from None
-    return {key: value for key, value in options.items() if value not in (None, "")}
+    return {key: value for key, value in options if value not in (None, "")}
 
 
 def prepare(volume: Path, options: Table, token: str) -> Path:
-    """Write the config, import the history of any source that is new, and return the config's path."""
+    """Write the config, import the history of any source that is new, and return the config's path.
+
+    It raises UserError for a bad option. `edge.container.start` takes the same steps, but always goes on.
+    """
+    login, services = service_tables(volume, token)
+    tables = config_tables(services, options, find_site(volume, login, PATIENCE_S))
+    config, path = checked(volume, tables), volume / CONFIG_FILE
+    write_file(path, (HEADER + render_config(build(Config, tables), with_storage=True)).encode(), 0o600)
+    catch_up(volume, config)
+    return path
+
+
+def service_tables(volume: Path, token: str) -> tuple[Login, Table]:
+    """Return Home Assistant's login, and the sections that come from the Supervisor alone."""
     host = os.environ.get("MORROWATT_SUPERVISOR", SUPERVISOR)
+    ingress = os.environ.get("MORROWATT_INGRESS_CLIENT", INGRESS_CLIENT)
     # Secrets stay out of the volume, and so out of backups.
     secrets = Path(tempfile.mkdtemp(prefix="morrowatt-"))
     login = Login(f"http://{host}/core/websocket", token)
-    tables: Table = {
-        "site": {key: options[key] for key in _SITE_OPTIONS if key in options},
+    return login, {
         "homeassistant": {"url": login.url, "token_file": _secret(secrets / "homeassistant", token)},
         "mqtt": _broker(host, token, secrets),
-        "web": {
-            "listen": f"0.0.0.0:{INGRESS_PORT}",
-            "clients": [os.environ.get("MORROWATT_INGRESS_CLIENT", INGRESS_CLIENT)],
-        },
-        "weather": {"provider": "open-meteo" if options.get("weather") else "none"},
-        "storage": {"directory": str(volume / "state")},
+        "web": {"listen": f"0.0.0.0:{INGRESS_PORT}", "clients": [ingress], "ingress": ingress},
+        "storage": {"directory": str(volume / STATE_FOLDER)},
     }
+
+
+def find_site(volume: Path, login: Login, patience_s: float) -> Found:
+    """Return the place and the sources. With none saved, it waits this long for Home Assistant."""
+    return _found(volume / _FOUND_FILE, login, patience_s)
+
+
+def option_tables(services: Table, options: Table) -> Table:
+    """Return the config that these options make, without what Home Assistant says of the site."""
+    tables = {
+        "site": {key: options[key] for key in _SITE_OPTIONS if key in options},
+        "weather": {"provider": "open-meteo" if options.get("weather") else "none"},
+    } | copy.deepcopy(services)
     _add_advanced(tables, options.get("advanced", ""))
-    _add_sources(tables, *_found(volume / _FOUND_FILE, login), options)
-    config = build(Config, tables)
-    path = volume / "morrowatt.toml"
-    write_file(path, (_HEADER + render_config(config, with_storage=True)).encode(), 0o600)
+    return tables
+
+
+def config_tables(services: Table, options: Table, found: Found) -> Table:
+    """Return the whole config that these options make."""
+    tables = option_tables(services, options)
+    _add_sources(tables, *found, options)
+    return tables
+
+
+def checked(volume: Path, tables: Table) -> Config:
+    """Return the config that would hold, with the page's settings on top. Raises what `run` would."""
+    from edge.daemon.preflight import preflight
+
+    config = config_of(Layers.of(volume / CONFIG_FILE, tables))
+    with suppress(StoreError):  # No option causes or mends that. The page shows it.
+        preflight(config)
+    return config
+
+
+def catch_up(volume: Path, config: Config) -> None:
+    """Name the sources in the log, and import the history of any that is new."""
     for source in config.all_sources:
         origin = source.port or source.topic or source.entity or source.statistic
         note(f"{source.name or config.site.name}: up to {source.capacity_w:,.0f} W, from {origin}.")
-    _import_once(config, path, volume / _IMPORTED_FILE)
+    with suppress(OSError):  # A full volume is the daemon's to report.
+        _import_once(config, volume / CONFIG_FILE, volume / _IMPORTED_FILE)
     _mark_limits(config)
-    return path
 
 
 def _secret(path: Path, text: str) -> str:
@@ -129,11 +178,11 @@ def _add_advanced(tables: Table, text: str) -> None:
         tables[name] = tables.get(name, {}) | value if isinstance(value, dict) else value
 
 
-def _found(path: Path, login: Login) -> tuple[Table, list[FoundSource]]:
+def _found(path: Path, login: Login, patience_s: float) -> Found:
     """Ask Home Assistant for the place and sources. Sources keep their names, which key the history."""
     saved = _read_json(path) or {}
     known = [FoundSource(**each) for each in saved.get("sources", ())]
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + patience_s
     while True:
         try:
             found = survey(login, known)
@@ -148,7 +197,8 @@ def _found(path: Path, login: Login) -> tuple[Table, list[FoundSource]]:
             time.sleep(RETRY_S)
     note("\n".join(found.remarks()))
     saved = {"place": found.place, "sources": [dataclasses.asdict(source) for source in found.sources]}
-    write_file(path, json.dumps(saved, indent=1).encode(), 0o644)
+    with suppress(OSError):
+        write_file(path, json.dumps(saved, indent=1).encode(), 0o644)
     return found.place, list(found.sources)
 
 
@@ -167,7 +217,7 @@ def _add_sources(tables: Table, place: Table, sources: list[FoundSource], option
     entries = tables.get("sources", ())
     gone = [source.name for source in sources if not source.is_standing]
     standing = [entry for entry in entries if entry.get("name") not in gone]
-    own_keys = {key: keys.pop(key) for key in ("port", "entity") if key in keys}
+    own_keys = {key: keys.pop(key) for key in _OWN_OPTIONS if key in keys}
     if own_keys and options.get("source") not in (names := [entry.get("name") for entry in standing]):
         raise UserError(
             "There are several solar sources, and it is not clear which the adapter or entity belongs to",

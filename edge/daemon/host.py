@@ -109,7 +109,7 @@ class Host:
     def problems(self) -> tuple[str, ...]:
         """What is wrong outside the daemon, each with its remedy."""
         server = self._server
-        return tuple(filter(None, (*self._notices, self._problem, server and server.problem)))
+        return tuple(filter(None, (*self._notices, self._problem, server.problem if server else "")))
 
     def run(self) -> None:
         self._read_notices()

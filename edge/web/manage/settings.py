@@ -17,6 +17,7 @@ from edge.setup.form import drafted, secrets_set, values_of
 from edge.setup.mistakes import FormError, locate
 from edge.web.front import Running
 from edge.web.server import RefusedError
+from firmware_bridge.makes import SUNSPEC_MAKERS
 from firmware_bridge.ports import serial_ports
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,7 @@ class Settings:
             if config
             else {},
             "ports": [port.name for port in serial_ports()],
+            "makers": [maker._asdict() for maker in SUNSPEC_MAKERS.values()],
         }
 
     def check_place(self, values: object) -> dict[str, Any]:

@@ -14,10 +14,14 @@ const REASONS = {
   "wrong-time": "The clock was wrong",
   ignored: "You ignored them",
   "wrong-unit": "The unit or the sign looked wrong",
+  frozen: "The value was stuck",
+  "not-solar": "It was not the panels’ power",
 };
 
 const dates = (from, to) => (from === to ? longDate(from) : `${longDate(from)} to ${longDate(to)}`);
-const seriesOption = ({ source, is_load }) => (is_load ? " --load" : source ? ` --source=${word(source)}` : "");
+const seriesOption = ({ source, is_load }) => (is_load ? " --load" : source ? ` --source=${word(source)}` : " --solar");
+
+const ofLoad = ({ load }) => (load?.set_aside ?? []).map((span) => ({ ...span, source: "", is_load: true }));
 
 function backupCard(values, session, onStored) {
   const box = liveBox();
@@ -64,25 +68,25 @@ export async function historyPage(main, session, query) {
   function spansCard(title, facts, spans, note, action) {
     const longest = spans.toSorted((a, b) => b.slots - a.slots).slice(0, LISTED).sort((a, b) => b.start.localeCompare(a.start));
     const show = (each) => {
-      chosen = { source: each.source, is_load: false };
+      chosen = { source: each.source, is_load: Boolean(each.is_load) };
       Object.assign(span, { from: each.start.slice(0, 10), to: lastDay(each.end) });
       draw(facts);
       stored.querySelector("input").focus();
     };
     return spans.length > 0 && card(title, html("ul", { class: "list" }, longest.map((each) => html("li", {},
-      html("div", {}, dates(each.start.slice(0, 10), lastDay(each.end)), quiet([each.source, note(each)].filter(Boolean).join(" · "))),
+      html("div", {}, dates(each.start.slice(0, 10), lastDay(each.end)), quiet([each.is_load ? "Load" : each.source, note(each)].filter(Boolean).join(" · "))),
       buttons(button("Show", () => show(each), "small"), action?.(each))))),
     spans.length > LISTED && quiet(`And ${spans.length - LISTED} shorter ones.`));
   }
 
   function draw(facts) {
-    const restore = (each) => button("Restore", () => mender.run(
+    const restore = (each) => REASONS[each.reason] && button("Restore", () => mender.run(
       `history restore --from=${each.start} --to=${each.end}${seriesOption(each)}${each.reason === "fault" ? " --also=fault" : ""}`), "small");
     const [last] = facts.imports;
     stored.replaceChildren(...[
       facts.findings.length > 0 && notice("warn", "Some of the history looks wrong. ", html("a", { href: "#check" }, "See the check-up.")),
       facts.pictures.length ? daysCard(facts) : card("Stored days", quiet("Nothing is stored yet. Each half hour is added as it is measured.")),
-      spansCard("Set aside", facts, facts.set_aside, ({ reason }) => REASONS[reason] ?? reason, restore),
+      spansCard("Set aside", facts, [...facts.set_aside, ...ofLoad(facts)], ({ reason }) => REASONS[reason] ?? reason, restore),
       spansCard("Gaps in daylight", facts, facts.gaps, ({ slots }) => (slots < 96 ? `${slots / 2} h` : `${Math.round(slots / 48)} days`)),
       last && card("Last import", html("p", {}, html("bdi", {}, last.what), `, on ${longDate(last.time)}`),
         buttons(button("Undo this import", () => mender.run("history undo")))),

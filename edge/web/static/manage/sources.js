@@ -7,13 +7,14 @@ import { button, buttons, choice, labelled, liveBox, notice, paragraphs, runTask
 // Each way to read a source: its name, its main keys, and its further keys.
 const WAYS = {
   entity: ["A Home Assistant sensor", ["entity"], []],
-  port: ["The inverter, by cable or gateway", ["port"], ["family", "address", "baud", "timeout_seconds", "max_registers"]],
+  port: ["The inverter itself", ["port"], ["family", "address", "baud", "timeout_seconds", "max_registers"]],
   topic: ["An MQTT topic", ["topic", "field", "unit"], ["scale", "max_age_seconds", "device"]],
   none: ["Nothing live: history only", [], []],
 };
 const keysOf = (way) => WAYS[way]?.slice(1).flat() ?? [];
 // The way that was chosen for a source whose fields are still empty. It is "" until a new source has one.
 const chosenWays = new WeakMap();
+const chosenMakers = new WeakMap();
 const wayOf = (source) => chosenWays.get(source) ?? ["entity", "port", "topic"].find((key) => source[key]) ?? "none";
 
 // A source with an empty connection is valid, and measures nothing. That must be a choice, and no oversight.
@@ -40,6 +41,30 @@ function tryButton(form, label, details) {
     }
   };
   return [buttons(button(label, tryIt)), box];
+}
+
+// Choosing a maker fills in its register map and unit id, and completes a bare address with its TCP port.
+function makerField(form, place, redraw) {
+  const source = form.values.sources[place[1]];
+  const { makers } = form.saved;
+  const maker = source.family === "sunspec" ? makers.find(({ name }) => name === chosenMakers.get(source)) : undefined;
+  const select = choice([["", "Growatt"], ...makers.map(({ name }) => [name, name]), ["sunspec", "Any with SunSpec"]],
+    maker?.name ?? (source.family === "sunspec" ? "sunspec" : ""));
+  select.onchange = () => {
+    chosenMakers.set(source, select.value);
+    form.set([...place, "family"], select.value ? "sunspec" : undefined);
+    form.set([...place, "address"], makers.find(({ name }) => name === select.value)?.unit);
+    redraw("make");
+  };
+  const node = labelled("Make", select, maker && `${maker.turning_on} Then give its IP address as the port.`);
+  node.dataset.place = [...place, "make"].join("/");
+  return node;
+}
+
+function completePort(form, place, input) {
+  const maker = form.saved.makers.find(({ name }) => name === chosenMakers.get(form.values.sources[place[1]]));
+  const [, host, port] = input.value.trim().match(/^([\w-]+(?:\.[\w-]+)+)(?::(\d+))?$/) ?? [];
+  if (host) form.set([...place, "port"], (input.value = `tcp://${host}:${port ?? maker?.tcp_port ?? 502}`));
 }
 
 function freeName(sources, stem) {
@@ -77,12 +102,18 @@ function sourceFields(form, place, redraw, isGuide) {
     for (const key of keysOf(way)) form.set([...place, key], undefined);
     chosenWays.set(source, select.value);
     if (select.value === "port" && form.saved.ports.length === 1) form.set([...place, "port"], form.saved.ports[0]);
-    const list = select.closest("[data-place=sources]");
-    redraw();
-    list.querySelectorAll("[data-place$='/way'] select")[place[1]].focus();
-    list.dispatchEvent(new CustomEvent("way", { bubbles: true, detail: select.value }));
+    select.dispatchEvent(new CustomEvent("way", { bubbles: true, detail: select.value }));
+    redrawAt("way");
   };
-  const field = (key) => form.field(spec, spec.fields.find((each) => each.key === key), place);
+  function redrawAt(key) {
+    redraw();
+    document.querySelector(`[data-place="${[...place, key].join("/")}"] select`).focus();
+  }
+  function field(key) {
+    const node = form.field(spec, spec.fields.find((each) => each.key === key), place);
+    if (key === "port") node.addEventListener("change", ({ target }) => completePort(form, place, target));
+    return node;
+  }
   const guess = source.guessed_capacity_w === source.capacity_w && (form.saved.guessed_w[source.name ?? ""] ?? source.capacity_w);
   const main = [...(isNamed ? ["name"] : []), "capacity_w"];
   const below = [...(WAYS[way]?.[1] ?? []), ...(source.replaces?.length ? ["replaces"] : [])];
@@ -95,6 +126,7 @@ function sourceFields(form, place, redraw, isGuide) {
       extra: [
         guess && quiet(`This capacity is a guess, now ${power(guess)}. It grows with the output until you type another.`),
         wayField,
+        way === "port" && makerField(form, place, redrawAt),
         ...below.map(field),
         ...(way === "none" || !way ? [] : tryButton(form, "Try it", { source: place[1] })),
       ],
