@@ -155,6 +155,14 @@ def clash(first: SourceConfig, second: SourceConfig) -> ConfigError | None:
     for key in ("entity", "statistic"):
         if getattr(first, key) and getattr(first, key) == getattr(second, key):
             return ConfigError(f"{both} have the same {key}, which would count twice", "Give each its own.")
+    battery, other_battery = (
+        (s.battery_power_topic, s.battery_power_field, s.battery_power_entity) for s in (first, second)
+    )
+    is_own = first.device != second.device and first.battery_power_topic == first.topic == second.topic
+    if any(battery) and battery == other_battery and not is_own:
+        return ConfigError(
+            f"{both} read the same battery's power, which would count twice", "Keep it on one of them."
+        )
     differ_by_device = first.device and second.device and first.device != second.device
     if first.topic and (first.topic, first.field) == (second.topic, second.field) and not differ_by_device:
         return ConfigError(

@@ -16,6 +16,7 @@ from edge.daemon.preflight import preflight
 from edge.daemon.recording.clock_watch import timesyncd_last_sync
 from edge.daemon.status.gather import gather
 from edge.daemon.status.text import SILENT_S
+from edge.doctor.home import examine_home
 from edge.doctor.overrides import override_lines
 from edge.doctor.sources import diagnose_sources
 from edge.doctor.storage import OF_THE_SERVICE, lost_history, storage_faults
@@ -105,6 +106,7 @@ class _Examination:
             "sources": self._sources,
             "weather": self._weather,
             "history": self._stored_history,
+            "load": lambda: examine_home(self._config, self._clock, self._wait_s),
             "model": self._model,
             "daemon": self._daemon,
         }

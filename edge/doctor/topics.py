@@ -3,7 +3,7 @@
 import json
 import threading
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,13 +19,22 @@ from edge.sources.unit_check import UnitCheck
 from edge.store.records import NO_ROWS, Records, SlotRows
 from edge.sun import HIGH_SUN_DEG, elevation_deg
 
-_SIGNALS = ("battery", "grid", "limited")
+_SIGNALS = ("battery", "battery_power", "grid", "limited")
 _SHOWN_FIELDS, _FIELD_DEPTH, _SHOWN_CHARACTERS = 12, 4, 60
 
 
 class _Heard(NamedTuple):
     payload: bytes
     retained: bool
+
+
+class Overheard(NamedTuple):
+    """What came on a topic."""
+
+    value: object
+    """None if no message had a value."""
+    fields: str
+    """A sentence that names the numbers in the last message, or ""."""
 
 
 class _Past(NamedTuple):
@@ -88,6 +97,27 @@ def diagnose_topics(
     ]
 
 
+def listened_to(
+    config: Config, topics: Mapping[str, tuple[str, str | None]], wait_s: float
+) -> dict[str, Overheard]:
+    """Listen until the first of these topics and fields has sent, or for `wait_s`. Raises UserError."""
+    ears = {name: _Ear(field, None) for name, (_, field) in topics.items()}
+    with visiting(config.mqtt) as connection:
+        for name, ear in reversed(ears.items()):
+            connection.subscribe(topics[name][0], ear.receive)
+        next(iter(ears.values())).heard_live.wait(wait_s)
+    heard = {}
+    for name, ear in ears.items():
+        last, value = ear.ours or ear.foreign, None
+        if ear.ours:
+            try:
+                value = read_value(ear.ours.payload, ear.field).value
+            except ValueError:
+                value = "unreadable"
+        heard[name] = Overheard(value, _fields_in(last.payload) if last else "")
+    return heard
+
+
 def _judged(
     config: Config, source: SourceConfig, ear: _Ear, clock: Clock, wait_s: float, past: _Past
 ) -> Diagnosis:
@@ -148,7 +178,8 @@ def _with_signals(diagnosis: Diagnosis, source: SourceConfig, signals: dict[str,
             continue
         try:
             found = read_value(ear.ours.payload, ear.field).value
-            lines.append(f"{kind.capitalize()}: {(as_answer if kind == 'limited' else as_number)(found)}")
+            value = (as_answer if kind == "limited" else as_number)(found)
+            lines.append(f"{kind.capitalize().replace('_', ' ')}: {value}")
         except ValueError as error:
             lines.append(
                 f"What comes on {topic} is {error}. Check {kind}_field.{_fields_in(ear.ours.payload)}"

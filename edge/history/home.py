@@ -39,7 +39,7 @@ class JudgedLoad(NamedTuple):
     def is_unsound(self) -> Bools:
         """Which slots any check has marked."""
         marks = [fault.marked for fault in self.faults] + [fault.marked for fault in self.balance]
-        return np.any([np.zeros(len(self.stored), dtype=bool), *marks], axis=0)
+        return np.asarray(np.any([np.zeros(len(self.stored), dtype=bool), *marks], axis=0))
 
     @property
     def sound(self) -> SlotSeries:

@@ -11,7 +11,7 @@ from edge.home import BATTERY, CAR, CHARGE, GRID, LOAD
 from edge.quality.balance import Cause
 from edge.quality.load import load_problem
 from edge.series import SlotSeries
-from edge.store.records import HIDDEN, NO_ROWS, Records, between, on_grid, without
+from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, between, on_grid, without
 from edge.store.tables import Tables
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
@@ -55,8 +55,8 @@ def home_problem(config: Config, home: Records, solar: Records, end_s: int, wire
     would tell the owner to undo the very change that mended them.
     """
     home = {name: between(rows, max(wired_s, end_s - _JUDGED_S), end_s) for name, rows in home.items()}
-    if not len(between(home.get(LOAD, NO_ROWS), end_s - _NIGHTS_S, end_s)):
-        return ""
+    if not len(between(home.get(LOAD, NO_ROWS), end_s - DAY_S, end_s)):
+        return _of_silence(home.get(LOAD, NO_ROWS), solar)
     judged = judged_load(config, home, solar, end_s - _JUDGED_S, end_s)
     load, slots = judged.stored, len(judged.stored)
     for fault in sorted(judged.balance, key=lambda fault: -fault.last_seen):
@@ -81,9 +81,26 @@ def how_to_add_load(config: Config, home: Records) -> str:
         return f"To add up the load, the battery's power is needed too. Set {_BATTERY_KEYS}, or else {other}."
     if has_grid:
         return "Load is added up from PV, grid and battery as soon as all are known for half an hour."
+    if config.homeassistant.url and config.home.dashboard:
+        return (
+            "To forecast the load too, put the grid's import and export and any battery on Home Assistant's "
+            "Energy dashboard beside the solar panels, or set load_entity under [home]."
+        )
     return (
         "To forecast the load too, set grid_topic or grid_entity on a source, or load_topic or load_entity "
         "under [home], or import a file with a column of consumption."
+    )
+
+
+def _of_silence(load: SlotRows, solar: Records) -> str:
+    """Report load that the daemon used to measure, and has not for a day in which it measured solar power."""
+    last_s = load["start_s"][load["measured"]].max(initial=-1)
+    later = [np.count_nonzero(rows["measured"] & (rows["start_s"] > last_s)) for rows in solar.values()]
+    if last_s < 0 or min(later, default=0) < SLOTS_PER_DAY * 3 // 4:
+        return ""
+    return (
+        "No load has been recorded for a day, so its forecast rests on older days. Check the load meter, or "
+        "the grid meter and the battery that it is added up from. `morrowatt status` shows what arrives."
     )
 
 

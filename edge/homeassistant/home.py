@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from edge.config import Config
+from edge.errors import HistoryError
 from edge.home import CAR, CHARGE, LOAD, HomeHistory
 from edge.homeassistant.client import Client
 from edge.homeassistant.gaps import RECENT_S
@@ -103,6 +104,16 @@ class HomeFollower:
                     batches = _new_rows(tables, home.between(start_s, end_s))
                 if batches:
                     self._offer(batches)
+                is_silent = (
+                    np.isnan(slots[0].values[-SLOTS_PER_DAY:]).all()
+                    and not home.between(end_s - DAY_S, end_s).has_load
+                )
+                if is_silent and feeds.gives_load and home.has_load:
+                    self._filled_to_s = end_s
+                    raise HistoryError(
+                        "Home Assistant's statistics have given no load for a day",
+                        f"Check there that each of these still counts: {describe(feeds)}.",
+                    )
             self._filled_to_s = end_s
 
     def _read_all(self, client: Client, feeds: HomeFeeds, end_s: int, *, is_extended: bool) -> None:

@@ -163,12 +163,14 @@ class HomeReader:
             return {term: part for term, part in parts.items() if term.role in roles}
 
         def is_alive(*roles: Role) -> Bools:
-            return np.any([np.zeros_like(is_dark), *(part.is_alive for part in of(*roles).values())], axis=0)
+            return np.asarray(
+                np.any([np.zeros_like(is_dark), *(part.is_alive for part in of(*roles).values())], axis=0)
+            )
 
         grid, battery = of("drawn", "exported", "grid"), of("discharged", "charged", "battery")
         for part in of("exported").values() if not battery else ():
-            for values in (part.hourly, part.halves):
-                values[np.isnan(values) & is_dark] = 0
+            for exported_w in (part.hourly, part.halves):
+                exported_w[np.isnan(exported_w) & is_dark] = 0
         is_known = is_alive("drawn", "grid") & ~_stalls([*grid.values(), *battery.values()], is_dark)
         grid_w = np.where(is_known, _sum(grid), np.nan)
         if not any(source.export_limit_w == 0 for source in self._config.all_sources):
@@ -206,7 +208,8 @@ def _sum(parts: dict[Term, _Part]) -> Floats:
     )
     # If one half of an hour is known, the hour's mean gives the other.
     other_half = halves.reshape(-1, 2)[:, ::-1].ravel()
-    return np.where(np.isnan(halves), np.where(np.isnan(other_half), hourly, 2 * hourly - other_half), halves)
+    from_hour = np.where(np.isnan(other_half), hourly, 2 * hourly - other_half)
+    return np.asarray(np.where(np.isnan(halves), from_hour, halves))
 
 
 def _lifetime(periods: Periods, span: SlotSeries) -> Bools:

@@ -1,7 +1,7 @@
 """Put the home's flows together from what the sources, `[home]` and Home Assistant's dashboard report."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -169,7 +169,12 @@ class HomeSignals:
             self._seen.setdefault(name, set()).update(given)
             for quantity in self._seen[name]:
                 reported.setdefault(quantity, []).append(given.get(quantity, math.nan))
-        combine = {GRID: _first_known, BATTERY: sum, CHARGE: _mean, LOAD: sum}
+        combine: dict[str, Callable[[list[float]], float]] = {
+            GRID: _first_known,
+            BATTERY: sum,
+            CHARGE: _mean,
+            LOAD: sum,
+        }
         return {quantity: combine[quantity](values) for quantity, values in reported.items()}
 
     def _read(self, kind: str) -> float:

@@ -206,7 +206,9 @@ def _export(cells: _Cells, lines: int, zone: tzinfo, options: ReadOptions, usual
     sources = cells.parsed("source", lambda texts: _numbers_of_names(names, texts))
     wall_s, offsets_s = _times(cells, options)
 
-    export, notes = FullExport({}, {}), []
+    solar: dict[str, SlotRows] = {}
+    home: dict[str, SlotRows] = {}
+    notes = []
     keys = np.where(quantities > 0, -quantities, sources)
     order = np.argsort(keys, kind="stable")
     is_timed = np.ones(len(rows), dtype=bool)
@@ -221,14 +223,14 @@ def _export(cells: _Cells, lines: int, zone: tzinfo, options: ReadOptions, usual
         if not is_timed[own].all():
             cells.require(is_timed, "time")
         key = int(keys[own[0]])
-        records, name = (export.home, QUANTITIES[-key - 1]) if key < 0 else (export.solar, names[key])
+        records, name = (home, QUANTITIES[-key - 1]) if key < 0 else (solar, names[key])
         records[name] = _once_each(rows[own])
-    require_storable([*export.solar.values(), *export.home.values()])
+    require_storable([*solar.values(), *home.values()])
     if lines in _SHEET_ROWS:
         notes.append(
             f"Warning: it has exactly {lines:,} lines, so a spreadsheet has probably cut off its end"
         )
-    return export._replace(notes=tuple(notes))
+    return FullExport(solar, home, tuple(notes))
 
 
 def _times(cells: _Cells, options: ReadOptions) -> tuple[Ints, Ints]:

@@ -39,6 +39,7 @@ def gather(config: Config, now_s: float) -> dict[str, Any]:
         "updated": left.get("updated"),
         "reading": left.get("reading"),
         "sources": left.get("sources", []),
+        "flows": left.get("flows", {}) if is_running else {},
         "measured": checkpoint and {"day": checkpoint.day, "energy_kwh": round(checkpoint.today_kwh, 3)},
         "broker": left.get("broker") if is_running else None,
         "forecast": left.get("forecast"),

@@ -19,6 +19,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
     tomorrow = day_span(local_date(snapshot.time_s, zone) + timedelta(days=1), zone)
     known_s = snapshot.reading_time_s
     scoreboard = standing.scoreboard(record)
+    flows = {name: round(value, 1) for name, value in vars(snapshot.flows).items() if value is not None}
     return {
         "pid": os.getpid(),
         "updated": iso(snapshot.time_s, zone),
@@ -30,6 +31,7 @@ def status_of(snapshot: Snapshot, site: Site, broker_state: str) -> dict[str, An
         },
         "sources": list(standing.sources(snapshot, zone)["sources"].values()),
         "battery_pct": rounded(snapshot.flows.battery_pct, 1),
+        **({"flows": flows} if flows else {}),
         "broker": broker_state,
         "forecast": {
             "issued": iso(forecast.issued_s, zone),

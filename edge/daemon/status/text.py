@@ -21,6 +21,7 @@ def as_text(facts: dict[str, Any], now_s: float) -> str:
         ("Last reading", _reading(facts["reading"], now_s)),
         ("Inverter", inverter and _inverter(inverter)),
         *(("Source", _source(source, now_s)) for source in sources),
+        ("Home", _flows(facts.get("flows") or {})),
         ("Measured", facts["measured"] and "{energy_kwh:.2f} kWh on {day}".format(**facts["measured"])),
         (
             "Broker",
@@ -82,6 +83,20 @@ def _source(source: dict[str, Any], now_s: float) -> str:
     elif source["last_reading"]:
         text += f", last known {_when(source['last_reading'], now_s)}"
     return f"{text}. {source['detail']}" if source["detail"] else text
+
+
+def _flows(flows: dict[str, float]) -> str:
+    words = {
+        "load_w": ("using {:.0f} W", ""),
+        "car_w": ("car {:.0f} W", ""),
+        "grid_w": ("drawing {:.0f} W", "exporting {:.0f} W"),
+        "battery_w": ("battery giving {:.0f} W", "battery taking {:.0f} W"),
+        "battery_pct": ("battery at {:.0f} %", ""),
+    }
+    parts = [
+        forms[flows[name] < 0].format(abs(flows[name])) for name, forms in words.items() if name in flows
+    ]
+    return ", ".join(filter(None, [*parts, "away" if flows.get("away") else ""]))
 
 
 def _model(model: dict[str, Any] | None, now_s: float) -> str:

@@ -14,7 +14,7 @@ from edge.store.database import upgrade_bytes, writing
 from edge.store.schema import SCHEMA
 from edge.times import slot_start
 from firmware_bridge.simulator import PtyServer
-from tests.support.brokers import Mosquitto, free_port, wait_until
+from tests.support.brokers import Mosquitto, Subscriber, free_port, wait_until
 from tests.support.daemon import daemon_process, files_in
 from tests.support.inverters import MIDNIGHT_S, NOON_S, Rig
 from tests.support.sample import at, morrowatt, write_config
@@ -204,3 +204,15 @@ def test_weather_that_the_daemon_would_reject_or_drop_is_a_finding(tmp_path, mon
     assert answer(a=20.0, b=20.0) == []
     assert "no irradiance from b" in answer(a=20.0)[0]
     assert "only zeros" in answer(a=0.0, b=0.0)[0]
+
+
+def test_the_topics_of_the_home_are_listened_to(tmp_path):
+    with Mosquitto(tmp_path) as broker, Subscriber(broker) as sender:
+        sender.publish("house", '{"Power": 412}', retain=True)
+        home = '[home]\nload_topic = "house"\nload_field = "{}"\n'
+        ((check, finding),) = findings(
+            write_config(tmp_path, broker.section() + home.format("W")), "--wait", 0.3
+        )
+        assert (check, '"Power"' in finding) == ("load", True)
+        config = write_config(tmp_path, broker.section() + home.format("Power"))
+        assert "Load: 412 W" in morrowatt("doctor", "--config", config, "--wait", 0.3).stdout

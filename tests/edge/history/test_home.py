@@ -92,3 +92,11 @@ def test_a_home_with_no_load_is_told_the_one_thing_it_lacks():
     assert "load_topic" in how_to_add_load(Config(SITE), {})
     with_charge = Config(SITE, InverterConfig(topic="pv", grid_topic="grid", battery_topic="soc"))
     assert "battery_power_topic" in how_to_add_load(with_charge, {})
+
+
+def test_load_that_stops_while_the_sun_is_still_measured_is_named():
+    solar = imported_rows(household()[0])
+    rows = {name: each[:-60] for name, each in summed().items()}
+    assert home_problem(METERED, rows, {"": solar}, END) == ""  # The daemon was off.
+    solar["measured"] = True
+    assert "No load has been recorded" in home_problem(METERED, rows, {"": solar}, END)

@@ -5,6 +5,7 @@ import pytest
 
 from edge.clock import SteppedClock
 from edge.daemon.loop import Daemon
+from edge.errors import HistoryError
 from edge.history import edits
 from edge.history.home import read_home
 from edge.homeassistant.client import Client
@@ -200,3 +201,10 @@ def test_entities_of_the_home(kind, entity, text, unit, value):
 def test_an_entity_that_is_no_power_is_named():
     picture = Picture({"sensor.house": State("230", "V", 0)})
     assert "load_entity" in fault_of_home_entity("load", "sensor.house", picture)
+
+
+def test_counters_that_have_stopped_are_named(hass, configure):
+    dashboard(hass, GRID, BATTERY)
+    follow(configure())
+    with pytest.raises(HistoryError, match="no load for a day"):
+        follow(configure(), END + 2 * DAY_S, HomeFollower(configure(), lambda _: None))
