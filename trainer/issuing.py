@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta, tzinfo
+from itertools import chain
 from pathlib import Path
 
 from edge.config import Config, Site
@@ -24,6 +25,7 @@ from edge.planning.home_forecast import HomeForecast, forecast_home
 from edge.providers.archive import read_outside
 from edge.providers.past_weather import past_weather
 from edge.publish.payloads.week import is_usual
+from edge.scoring.provider_faults import provider_faults
 from edge.series import History, SlotSeries
 from edge.store.history import Store
 from edge.times import DAY_S, day_span, iso, local_date, parse_time, slot_start
@@ -108,6 +110,7 @@ def issue_forecasts(
 
     unused = _unused(result, {"weather forecasts": weather, "other forecasts": others}, site.zone)
     load_note = at_home.load.note if at_home else _TOO_LITTLE_LOAD if home.has_load else ""
+    unused = [*unused, *chain(*provider_faults(site, issued_s, history, issued))]
     for remark in filter(None, (result.note, *unused, _stale(history, issued_s, site.zone), load_note)):
         say(remark)
     uses_weather = result.uses_weather or (at_home is not None and at_home.load.uses_weather)

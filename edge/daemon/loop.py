@@ -266,6 +266,7 @@ class Daemon:
             "Load forecast": self._home_issuer.problem,
             "Advice": self._plan_issuer.problem,
             "Weather": self._weather.problem,
+            "Outside forecasts": self._issuer.provider_problem,
             "Home": self._home_signals.problem or self._buffer.home_rows.problem,
             "Home Assistant": self._link.problem if self._link else "",
             **{f"Signals {name}".strip(): problem for name, problem in self._sources.problems.items()},

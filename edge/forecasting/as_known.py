@@ -26,7 +26,7 @@ class Provider:
     """One weather model's or PV forecaster's runs, oldest first."""
 
     def __init__(self, runs: Sequence[Run], midnight_s: int) -> None:
-        self.name = runs[0].provider
+        self.name = runs[-1].provider
         self.column = _main_column(runs[0])
         self._undated = [run for run in runs if run.issued_s is None]
         self._dated = runs[len(self._undated) :]
@@ -116,13 +116,16 @@ class Provider:
 
 
 class Providers:
-    """All providers of an `IssuedForecasts`, indexed by the solar days of one longitude."""
+    """All providers of an `IssuedForecasts`, indexed by the solar days of one longitude.
+
+    Names that differ only in case are one provider, which goes by its newest spelling.
+    """
 
     def __init__(self, outside: IssuedForecasts, midnight_s: int) -> None:
         runs = [run for run in outside.runs if len(run.columns.get(_main_column(run), ()))]
         grouped: dict[tuple[str, str], list[Run]] = {}
         for run in runs:
-            grouped.setdefault((run.provider, _main_column(run)), []).append(run)
+            grouped.setdefault((run.provider.casefold(), _main_column(run)), []).append(run)
         providers = {key: Provider(grouped[key], midnight_s) for key in sorted(grouped)}
         self.all = [provider for provider in providers.values() if provider.column != TEMPERATURE]
         """The providers of irradiance or power."""

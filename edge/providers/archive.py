@@ -126,7 +126,8 @@ class RunArchive:
     def _own(self, connection: sqlite3.Connection, run: Run, since_s: int) -> list[Entry]:
         """Return the stored rows of this run's provider that were issued from `since_s` up to this run."""
         found = weather_runs.entries(connection, self._place, since_s, run.issued_s or 0)
-        return [e for e in found if (e.provider, e.is_weather) == (run.provider, POWER not in run.columns)]
+        key = run.provider.casefold(), POWER not in run.columns
+        return [entry for entry in found if (entry.provider.casefold(), entry.is_weather) == key]
 
     def _reading(self) -> AbstractContextManager[sqlite3.Connection]:
         return database.reading(self.path, SCHEMA, timeout_s=self._timeout_s)

@@ -69,8 +69,10 @@ class RunCache:
 
     def newest(self, provider: str, now_s: int) -> Run | None:
         """Return the last run of another PV forecast."""
-        runs = (run for run in reversed(self.outside.runs) if POWER in run.columns)
-        return next((run for run in runs if run.provider == provider and _issued_s(run) <= now_s), None)
+        name, runs = provider.casefold(), (run for run in reversed(self.outside.runs) if POWER in run.columns)
+        return next(
+            (run for run in runs if run.provider.casefold() == name and _issued_s(run) <= now_s), None
+        )
 
     def add(self, runs: list[Run], now_s: int) -> None:
         """Take runs that have just been issued."""
@@ -132,7 +134,7 @@ def _with_next(runs: Iterable[Run]) -> Iterator[tuple[Run, int | None]]:
     """Yield each run with the issue time of its provider's next, holding back only one a provider."""
     last: dict[tuple[str, bool], Run] = {}
     for run in runs:
-        key = run.provider, POWER in run.columns
+        key = run.provider.casefold(), POWER in run.columns
         if key in last:
             yield last[key], _issued_s(run)
         last[key] = run

@@ -13,7 +13,7 @@ from edge.problems import TokenBucket
 from edge.providers.archive import main_column
 from edge.providers.cache import RunCache
 from edge.providers.open_meteo.backfill import fill_past
-from edge.providers.open_meteo.live import live_runs
+from edge.providers.open_meteo.live import live_runs, missing_models
 from edge.providers.open_meteo.replies import WeatherError
 from edge.providers.pv_forecasts import Others, Subscribe
 from edge.providers.retention import is_between_midnights
@@ -60,6 +60,8 @@ class ProviderService:
         self._changes = TokenBucket(_CHANGE_BURST, _CHANGE_EVERY_S)
         self._stores = TokenBucket(_STORE_BURST, _STORE_EVERY_S)
         self._failure = ""
+        self._missing_since: dict[str, float] = {}
+        """For each model that Open-Meteo leaves out, what to say of it, and the monotonic time it began."""
         self._retry_s = FIRST_RETRY_S
         self._not_before = self._fill_not_before = clock.monotonic()
         self._fetched_s = -math.inf
@@ -98,7 +100,9 @@ class ProviderService:
     @property
     def problem(self) -> str:
         """What is wrong with each outside forecast. A failed fetch counts only once the weather is stale."""
-        return " ".join(filter(None, [self._weather_problem(), *self._others.problems]))
+        now_s = self._clock.monotonic()
+        missing = [text for text, since_s in self._missing_since.items() if now_s - since_s >= REFRESH_S]
+        return " ".join(filter(None, [self._weather_problem(), *missing, *self._others.problems]))
 
     def close(self) -> None:
         self._closing.set()
@@ -164,6 +168,10 @@ class ProviderService:
             self._failure = str(error)
             return False
         self._holdings.add(runs, runs[0].issued_s or 0)
+        self._missing_since = {
+            text: self._missing_since.get(text, self._clock.monotonic())
+            for text in missing_models(self._config, runs)
+        }
         self._failure, self._retry_s, self._fetched_s = "", FIRST_RETRY_S, runs[0].issued_s or 0
         return True
 

@@ -15,6 +15,7 @@ from edge.history.remedies import Finding
 from edge.issued import AnyForecasts, IssuedForecasts
 from edge.memory import release_freed
 from edge.publish.snapshot import PastForecast
+from edge.scoring.provider_faults import provider_faults
 from edge.scoring.results import TrackRecord
 from edge.scoring.track_record import track_record
 from edge.series import History, SlotSeries
@@ -38,6 +39,8 @@ class Issuer:
         self.problem = ""
         self.sick: list[Finding] = []
         """What ails the roof or one of its sources now."""
+        self.provider_problem = ""
+        """The outside forecasts that are left out of the present forecast, with the likely cause."""
         self._history: History | None = None
         self._bundle: Bundle | None = None
         self._forecaster = self._estimator = self._new_forecaster(None)
@@ -69,7 +72,9 @@ class Issuer:
         if bundle is not self._bundle:
             self._forecaster = self._new_forecaster(bundle)
         self._history, self._bundle, self._weather, self.issued = history, bundle, weather, issued
-        self.forecast = self._forecast(now_s)
+        forecast, faults = self._forecast(now_s), provider_faults(self._site, now_s, history, issued)
+        self.forecast = dataclasses.replace(forecast, note=" ".join([forecast.note, *faults.remarks]).strip())
+        self.provider_problem = " ".join(faults.problems)
 
         zone = self._site.zone
         today = local_date(history.end_s + SLOT_S - 1, zone)

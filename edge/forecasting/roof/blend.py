@@ -12,6 +12,7 @@ import numpy as np
 
 from edge.forecasting.as_known import Provider
 from edge.forecasting.roof.days import LOOKBACK_DAYS, past_days, recency, weighted_mean, weighted_profile
+from edge.forecasting.roof.provider_check import ProviderFault, check_scale, earned_share
 from edge.forecasting.roof.weather_inputs import NEVER_DARK_WM2, without_false_zeros
 from edge.forecasting.roof.window import TODAY, RoofPrior, Window
 from edge.issued import IRRADIANCE
@@ -50,6 +51,10 @@ USELESS_GAINS = (0.15, 0.3)
 This test is milder than that of a PV forecast, because irradiance is always fitted to the roof before it is
 used.
 """
+LOST_HEALTH = 0.1
+"""The owner is told of a provider whose health has fallen to this."""
+BEYOND_LUCK = -1.0
+"""A PV forecast that fails the longest test by this much is not just unlucky."""
 COVERED_SHARE = 0.25
 """A day with less than this share of the forecast energy is put down to snow or a fault."""
 STALENESS_POWER = 4
@@ -112,7 +117,12 @@ class ProviderEstimate:
         self._truth = past_days(window.output / (window.ceiling + TWILIGHT))
         self._usual = window.usual * window.ceiling / (window.ceiling + TWILIGHT)
 
-        share = self._share(self.columns[provider.column])
+        values = self.columns[provider.column]
+        self._set_aside = np.zeros(len(values), dtype=bool)
+        self._scale_fault, self._earned = None, 1.0
+        if provider.is_dated:
+            self._check(values, typical, (issued_s - window.start_s) // SLOT_S, prior)
+        share = self._share(values)
         weight = past_days(window.measured_ceiling * np.isfinite(share))
         past = np.nan_to_num(past_days(share))
         produced = weight * self._truth
@@ -130,6 +140,42 @@ class ProviderEstimate:
         self.brightness = share / bias * (window.ceiling + TWILIGHT) / (window.ceiling + TWILIGHT / 10)
         """The forecast brightness as given, corrected only for a bias that is beyond chance."""
 
+    def _check(self, values: Floats, typical: float, measured_until: int, prior: RoofPrior) -> None:
+        """Set aside the days of a wrong scale, and find how much say a new PV forecast has earned."""
+        window, provider = self._window, self.provider
+        if provider.is_weather:
+            share = self._share(values) / typical
+        else:
+            share = values / (self._capacity_w * np.maximum(window.ceiling, TWILIGHT))
+        set_aside, self._scale_fault = check_scale(
+            window, share, measured_until, is_weather=provider.is_weather
+        )
+        self._set_aside = np.repeat(set_aside, SLOTS_PER_DAY)
+        if not provider.is_weather and prior_weight_of(provider.name, prior) is None:
+            self._earned = earned_share(window, np.where(self._set_aside, np.nan, share))
+
+    @property
+    def fault(self) -> ProviderFault | None:
+        """Why the provider has no say in the next two days, although it has a forecast for them."""
+        coming = slice(TODAY.start, TODAY.stop + SLOTS_PER_DAY)
+        given = self.columns[self.provider.column][coming]
+        weight = self._window.ceiling[coming] * np.isfinite(given)
+        if self._scale_fault or weight.sum() <= self._window.ceiling[TODAY].sum() / 2:
+            return self._scale_fault
+        if weight @ np.isfinite(self.departure[coming]) < weight.sum() / 10:
+            is_absurd = not self.provider.is_weather and np.nanmax(given) > self._capacity_w
+            return ProviderFault.TOO_HIGH if is_absurd else ProviderFault.TOO_LOW
+        if self.health > LOST_HEALTH:
+            return None
+        if not self.provider.is_weather and self.soundness < 0.5:
+            return ProviderFault.SHIFTED
+        return ProviderFault.UNHELPFUL if self._health_tests[-1] < BEYOND_LUCK else ProviderFault.UNLUCKY
+
+    @property
+    def say(self) -> float:
+        """The provider's `health`, less what a new one has not earned yet."""
+        return self.health * self._earned
+
     def lead(self, day: slice) -> int:
         """Return the lead of a coming day's brightest slot that has a forecast."""
         return int(self._leads[day][np.argmax(self._window.ceiling[day] * np.isfinite(self.departure[day]))])
@@ -144,27 +190,32 @@ class ProviderEstimate:
         """The measured brightness less the usual, as a table of the past days."""
         return np.asarray(self._truth - past_days(self._usual))
 
-    @cached_property
+    @property
     def health(self) -> float:
         """A factor on the provider's weight: 1 if it has lately reduced the error, down to 0 if not."""
+        return max(min(self._health_tests), 0.0)
+
+    @cached_property
+    def _health_tests(self) -> list[float]:
+        """The outcome of each test, the one of the longest memory last: 1 passes, and 0 or less fails."""
         if not self.provider.is_dated:
-            return 1.0
+            return [1.0]
         departure = past_days(self.departure)
         if self.provider.is_weather:
             gain = _slope(self._window, departure, self.surprise, USUAL_GAIN, self._window.measured)
-            return float(np.interp(gain, USELESS_GAINS, (0, 1)))
+            return [float(np.interp(gain, USELESS_GAINS, (0, 1)))]
         weight = past_days(self._window.measured_ceiling) ** 2 * np.isfinite(departure)
         # Snow or a fault is not the provider's mistake.
         expected = np.nansum(weight * (departure + past_days(self._usual)), axis=1)
         weight *= ((weight * self._truth).sum(axis=1) > COVERED_SHARE * expected)[:, None]
         with_it = weight * (self.surprise - USUAL_GAIN * np.nan_to_num(departure)) ** 2
-        without, prior_weight, health = weight * self.surprise**2, _day_weight(self._window), 1.0
+        without, prior_weight, outcomes = weight * self.surprise**2, _day_weight(self._window), []
         for memory_days, healthy, lost in HEALTH_TESTS:
             # A forecast typically halves the squared error.
             ratio = weighted_mean(with_it, weight, memory_days, USUAL_DEPARTURE**2 / 2, prior_weight)
             ratio /= weighted_mean(without, weight, memory_days, USUAL_DEPARTURE**2, prior_weight)
-            health = min(health, (lost - ratio) / (lost - healthy))
-        return max(health, 0.0)
+            outcomes.append(min((lost - ratio) / (lost - healthy), 1.0))
+        return outcomes
 
     @property
     def soundness(self) -> float:
@@ -190,12 +241,20 @@ class ProviderEstimate:
     def _share(self, values: Floats) -> Floats:
         """Return values from the window's start as shares of a clear day's, with outages as gaps."""
         span = slice(len(values))
+        values = np.where(self._set_aside[span], np.nan, values)
         if self.provider.is_weather:
             return without_false_zeros(values, self._window.clear_wm2[span]) / self._full[span]
         by_day, full = values.reshape(-1, SLOTS_PER_DAY), self._full[span].reshape(-1, SLOTS_PER_DAY)
         is_dead = np.nansum(by_day, axis=1) < DEAD_SHARE * (full * np.isfinite(by_day)).sum(axis=1)
         is_absurd = (by_day > ABSURD_SHARE * self._capacity_w).any(axis=1)
         return np.where((is_dead | is_absurd)[:, None], np.nan, by_day / full).ravel()
+
+
+def prior_weight_of(name: str, prior: RoofPrior) -> float | None:
+    """Return a provider's weight in training, whatever the case of its name; None if it was not there."""
+    return next(
+        (w for known, w in prior.provider_weights.items() if known.casefold() == name.casefold()), None
+    )
 
 
 def _proven_bias(level: float, forecast: Floats, produced: Floats) -> float:
@@ -220,8 +279,10 @@ def blend(window: Window, opinions: list[ProviderEstimate], prior: RoofPrior) ->
     if not estimates:
         return None
     departures = np.array([estimate.departure for estimate in estimates])
-    health = np.array([estimate.health for estimate in estimates])
-    prior_weights = (health + 1e-3) * [prior.provider_weights.get(e.provider.name, 1.0) for e in estimates]
+    health = np.array([estimate.say for estimate in estimates])
+    prior_weights = (health + 1e-3) * [
+        1.0 if (weight := prior_weight_of(e.provider.name, prior)) is None else weight for e in estimates
+    ]
     nearest = departures[:, : TODAY.start].reshape(len(estimates), LOOKBACK_DAYS, -1)
     fresh_weights = _weights(window, estimates[0].surprise, nearest, prior_weights)
     fresh = _mean(nearest, fresh_weights[:, None, None])

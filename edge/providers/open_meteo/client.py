@@ -4,7 +4,6 @@ import http.client
 import json
 import urllib.error
 import urllib.parse
-import urllib.request
 import zlib
 from collections.abc import Iterable
 from http import HTTPStatus
@@ -12,6 +11,7 @@ from http import HTTPStatus
 import numpy as np
 
 from edge.config import Config
+from edge.deadline import open_url
 from edge.forecasting.roof.weather_inputs import without_false_zeros
 from edge.providers.open_meteo.replies import Reply, WeatherError
 from edge.series import Floats
@@ -20,6 +20,8 @@ from edge.sun import SlotSun
 LIVE_URL = "https://api.open-meteo.com"
 PREVIOUS_RUNS_URL = "https://previous-runs-api.open-meteo.com"
 TIMEOUT_S = 30
+DEADLINE_S = 60
+"""The longest that a whole reply may take. `TIMEOUT_S` is the longest silence within it."""
 MAX_REPLY_BYTES = 2_000_000
 UNKNOWN_MODEL = "open-meteo"
 """The provider's name when Open-Meteo serves just one of several requested models, without naming it."""
@@ -80,7 +82,7 @@ def request(config: Config, server: str, variables: Iterable[str], days: dict[st
         "timeformat": "unixtime",
     }
     try:
-        with urllib.request.urlopen(_address(server, query), timeout=TIMEOUT_S) as reply:
+        with open_url(_address(server, query), timeout_s=TIMEOUT_S, deadline_s=DEADLINE_S) as reply:
             body = reply.read(MAX_REPLY_BYTES + 1)
     except urllib.error.HTTPError as error:
         raise _refusal(error) from None
@@ -88,7 +90,9 @@ def request(config: Config, server: str, variables: Iterable[str], days: dict[st
         body = error.partial
     except (OSError, http.client.HTTPException, ValueError) as error:
         # The error's own text may hold the address, and that an API key.
-        cause = getattr(getattr(error, "reason", error), "strerror", None) or type(error).__name__
+        reason = getattr(error, "reason", error)
+        unnamed = "its reply takes too long" if isinstance(reason, TimeoutError) else type(error).__name__
+        cause = getattr(reason, "strerror", None) or unnamed
         raise WeatherError(
             f"Open-Meteo cannot be reached ({cause}); check the network and [weather] url.", is_passing=True
         ) from None

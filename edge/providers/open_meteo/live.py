@@ -30,10 +30,14 @@ def live_weather(config: Config) -> dict[str, dict[str, SlotSeries]]:
 def check_weather(config: Config, clock: Clock) -> list[str]:
     """Ask once, and return the cause and remedy of what is amiss. Nothing is stored."""
     try:
-        found = {run.provider for run in live_runs(config, clock)}
+        return missing_models(config, live_runs(config, clock))
     except WeatherError as error:
         return [str(error)]
-    asked = config.weather.model_names
+
+
+def missing_models(config: Config, runs: list[Run]) -> list[str]:
+    """Return the cause and remedy for each configured model that these live runs lack."""
+    asked, found = config.weather.model_names, {run.provider for run in runs}
     # A reply that names no model has just one of them, or comes from a server that has no others.
     missing = [] if UNKNOWN_MODEL in found else [model for model in asked if model not in found]
     return [

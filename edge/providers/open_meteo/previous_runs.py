@@ -11,7 +11,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.issued import IRRADIANCE, Run
-from edge.providers.open_meteo.client import cleaned_wm2
+from edge.providers.open_meteo.client import UNKNOWN_MODEL, cleaned_wm2
 from edge.providers.spreading import spread_by_sun
 from edge.series import Ints, SlotSeries, Weather
 from edge.store.columns import as_stored
@@ -20,6 +20,8 @@ from edge.times import DAY_S, HOUR_S, SLOT_S, slot_start
 
 PUBLISHED_AFTER_S = 6 * HOUR_S
 """Open-Meteo gives four to six hours for its global models."""
+LATE_MODELS_S = {"ecmwf_ifs025": 7 * HOUR_S + 40 * 60}
+"""Models that are public later than that. ECMWF's open data comes 7:00 to 7:40 after a run's start."""
 BEFORE_MIDNIGHT_S = 60
 """A back-filled run counts as issued this long before the earlier of local and solar midnight."""
 
@@ -29,6 +31,9 @@ class PreviousDays:
 
     def __init__(self, site: Site, provider: str, leads: Sequence[Weather]) -> None:
         self._site, self._provider = site, provider
+        # A reply that names no model may be from any of them.
+        latest_s = max(LATE_MODELS_S.values()) if provider == UNKNOWN_MODEL else PUBLISHED_AFTER_S
+        self._published_after_s = LATE_MODELS_S.get(provider, latest_s)
         span = leads[0][IRRADIANCE]
         self._start_s, self._end_s = span.start_s, span.end_s
         self._tables = {
@@ -65,6 +70,6 @@ class PreviousDays:
         start_s = max(issued_s // HOUR_S * HOUR_S, self._start_s)
         starts_s = np.arange(start_s, min(self._end_s, issued_s + len(self._false_zeros) * DAY_S), SLOT_S)
         stamps_s = starts_s // HOUR_S * HOUR_S + HOUR_S
-        leads = (stamps_s + PUBLISHED_AFTER_S - issued_s - 1) // DAY_S
+        leads = (stamps_s + self._published_after_s - issued_s - 1) // DAY_S
         reached = leads < len(self._false_zeros)
         return start_s, leads[reached], (starts_s[reached] - self._start_s) // SLOT_S

@@ -28,6 +28,8 @@ _OVER_THE_PRECEDING_STEP = {IRRADIANCE, "precip_mm", SNOWFALL}
 _WIND_TO_MS = {"km/h": 1 / 3.6, "m/s": 1.0, "mp/h": 0.44704, "mph": 0.44704, "kn": 0.51444}
 _PER_INCH = {"precip_mm": 25.4, SNOWFALL: 2.54}
 _COLUMN = re.compile(rb'(?<!"time)"\s*:\s*(\[[-+.,\s\deEnul]*\])')
+_BARE_NAN = re.compile(rb"(?<=[:,\[])\s*-?nan(?=\s*[,}\]])")
+"""What Open-Meteo sends for the coordinates when the first model misses the site. It is not JSON."""
 _STREAMING_FAILURE = b"Unexpected error while streaming data"
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
@@ -50,7 +52,7 @@ class Reply:
 
     def __init__(self, body: bytes) -> None:
         try:
-            reply, columns = _parsed(body)
+            reply, columns = _parsed(_BARE_NAN.sub(b"null", body) if b"nan" in body else body)
             block = "hourly" if "hourly" in reply else "minutely_15"
             table, self._units = dict(reply[block]), dict(reply.get(f"{block}_units", {}))
             self._step_s = HOUR_S if block == "hourly" else HOUR_S // 4

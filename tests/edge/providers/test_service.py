@@ -129,6 +129,9 @@ def test_any_model_may_be_missing(server, config, dropped, nulls, left):
     findings = check_weather(config, server.clock)
     assert len(findings) == len(left) - 1
     assert not any(model in text for model in left for text in findings)
+    server.clock.sleep(2 * HOUR_S)
+    service.wait()
+    assert service.problem == " ".join(findings)
 
 
 def test_nights_are_dark_and_snow_falls_in_the_hour_before_its_stamp(server, config):

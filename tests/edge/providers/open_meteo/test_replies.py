@@ -8,8 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge.providers.open_meteo.previous_runs import PreviousDays
+from edge.providers.open_meteo.replies import Reply
 from edge.released.open_meteo import WeatherError, fetch_live, parse_reply
+from edge.series import SlotSeries
 from edge.times import HOUR_S, SLOT_S, parse_time
+from trainer.sample import SITE
 
 NOON_S = parse_time("2026-06-01T12:00", UTC)
 
@@ -87,3 +91,20 @@ def test_any_table_gives_bounded_weather_or_a_weather_error(times, values):
             "ghi_wm2"
         ]
         assert not (np.abs(ghi.values) > 2000).any()
+
+
+@pytest.mark.parametrize("nan", [b"nan", b"-nan"])
+def test_a_bare_nan_for_the_place_does_not_lose_the_other_models(nan):
+    hourly = b'{"time":[3600,7200],"shortwave_radiation_gfs_seamless":[100,200]}'
+    reply = Reply(b'{"latitude":%b,"longitude": %b,"hourly":%b}' % (nan, nan, hourly))
+    assert reply.weather("_gfs_seamless")["ghi_wm2"].values.tolist() == [200, 200]
+
+
+@pytest.mark.parametrize(("model", "fresh_hours"), [("gfs_seamless", 18), ("ecmwf_ifs025", 16)])
+def test_a_past_run_holds_only_what_its_model_had_published(model, fresh_hours):
+    leads = [
+        {"temp_c": SlotSeries(0, np.full(200, lead)), "ghi_wm2": SlotSeries(0, np.ones(200))}
+        for lead in (1, 2)
+    ]
+    run = PreviousDays(SITE, model, leads).run(86400)
+    assert (run.columns["temp_c"].values == 1).sum() == 2 * fresh_hours
