@@ -93,10 +93,10 @@ def _live(site: Site, power: Intervals, key: str, first_s: int = 0) -> Outcome:
                 meter.judge.remember(between(kept, time_s - RESTART_S, time_s))
             changed_s, last_w = changed_s if sent_w == last_w else time_s, sent_w
             reading = _reading(sent_w, site, time_s - changed_s if key == "entity" else None)
-            meter.add(reading, time_s, time_s, sun_deg)
+            shown = meter.add(reading, time_s, time_s, sun_deg)
             for from_s, to_s, flag in meter.take_false_spans():
                 between(kept, from_s, to_s)["flags"] |= flag
-            if (problem := meter.judge.problem) and not (said and problem[:60] in said[-1]):
+            if (problem := meter.judge.problem or shown.detail) and not (said and problem[:60] in said[-1]):
                 said.append(f"{pd.Timestamp(time_s, unit='s')} {problem}")
     return Outcome(on_grid(without(kept, HIDDEN), slots.start_s, slots.end_s), said)
 

@@ -52,15 +52,27 @@ def _span_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @history.command()
 @_span_options
+@click.option("--impossible", is_flag=True, help="Only the slots with more than the sun can give.")
 def ignore(
-    config_path: Path | None, first: str, stop: str, source: str | None, part: "Part | None" = None
+    config_path: Path | None,
+    first: str,
+    stop: str,
+    source: str | None,
+    part: "Part | None" = None,
+    impossible: bool = False,
 ) -> None:
     """Set the stored slots of a span aside: they read as gaps."""
     from edge.config import load_config
     from edge.history import edits
 
     config = load_config(config_path)
-    click.echo(edits.ignore(config, *_span_s(config, first, stop), source, part or "all"))
+    if impossible and part == "load":
+        raise click.UsageError("--impossible applies to solar power. Impossible loads are left out anyway.")
+    span_s = _span_s(config, first, stop)
+    if impossible:
+        click.echo(edits.ignore_impossible(config, *span_s, source))
+    else:
+        click.echo(edits.ignore(config, *span_s, source, part or "all"))
 
 
 @history.command()
@@ -81,7 +93,7 @@ def restore(
 ) -> None:
     """Bring back slots that were set aside.
 
-    That is those that you ignored, and those that the daemon hid for a wrong clock or unit.
+    That is those that you ignored, and those that the daemon did not believe.
     """
     from edge.config import load_config
     from edge.history import edits

@@ -61,6 +61,8 @@ class Notices:
     def _is_current(self, finding: Finding) -> bool:
         if finding.kind == "zeros" and finding.span:
             return finding.span.end_s > self._buffer.history.end_s - _ZEROS_MATTER_S
+        if finding.kind in ("battery", "impossible") and place_doubt(self._config.site, self._buffer.history):
+            return False
         return finding.kind != "too-small"  # The recorder knows better whether that is snow.
 
     def _over_capacity(self) -> str:

@@ -9,14 +9,16 @@ from typing import Literal
 from edge.config import Config
 from edge.config.sources import quoted_names, require_source
 from edge.errors import HistoryError, UserError
+from edge.history.false_output import is_impossible
 from edge.history.misfiled import RENAME_OVERLAP_S
 from edge.history.remedies import Action
 from edge.history.spans import Span, moment
+from edge.history.view import UNSOUND, source_site
 from edge.home import LOAD
 from edge.store import edits
 from edge.store.history import Store
 from edge.store.imports import last_import, undo_import
-from edge.store.records import NO_ROWS, between
+from edge.store.records import NO_ROWS, between, without
 from edge.store.schema import Flag
 from edge.times import SLOT_S, iso
 
@@ -32,6 +34,8 @@ def apply(config: Config, action: Action) -> str:
     span = action.start_s, action.end_s
     if action.kind == "ignore":
         return ignore(config, *span, action.source or None)
+    if action.kind == "ignore-impossible":
+        return ignore_impossible(config, *span, action.source or None)
     if action.kind == "restore":
         return restore(config, *span, action.source or None)
     if action.kind == "rename":
@@ -62,6 +66,23 @@ def ignore(config: Config, start_s: int, end_s: int, source: str | None = None, 
     )
 
 
+def ignore_impossible(config: Config, start_s: int, end_s: int, source: str | None = None) -> str:
+    """Set aside only those slots of a span that hold more than the sun can give."""
+    names, count = _chosen(config, start_s, end_s, source, "solar")[0], 0
+    with Store.of(config) as store:
+        records = store.records()
+        with store.changing() as tables:
+            for each in (each for each in config.listed_sources if each.name in names):
+                rows = without(records[each.name], UNSOUND)
+                false = between(rows[is_impossible(source_site(config, each), rows)], start_s, end_s)
+                for slot_s in false["start_s"].tolist():
+                    count += edits.ignore(tables, [each.name], slot_s, slot_s + SLOT_S)
+    if not count:
+        return "No slot of that span holds more than the sun can give."
+    back = Span(source or "", start_s, end_s, count).command("restore", config.site.zone)
+    return f"{count:,} slots are set aside. `{back}` brings them back.{_model_advice(config)}"
+
+
 def restore(
     config: Config,
     start_s: int,
@@ -74,7 +95,7 @@ def restore(
     names, quantities = _chosen(config, start_s, end_s, source, part)
     with Store.of(config) as store, store.changing() as tables:
         ignored, void = edits.restore(tables, names, start_s, end_s)
-        counts = {"you had set aside": ignored, "the daemon had set aside for a wrong clock or unit": void}
+        counts = {"you had set aside": ignored, "the daemon had set aside": void}
         of_home = {name: sum(edits.restore(tables.home, [name], start_s, end_s)) for name in quantities}
         counts["hold load"] = of_home.get(LOAD) or max(of_home.values(), default=0)
         for mark in dict.fromkeys(also):

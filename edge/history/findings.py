@@ -9,6 +9,7 @@ import numpy as np
 
 from edge.config import Config, Site
 from edge.history.curtailment.detect import throttle_notice
+from edge.history.false_output import has_kilowatts, includes_battery, is_impossible
 from edge.history.health.findings import health_findings
 from edge.history.health.sources import OUTAGE_SLOTS
 from edge.history.remedies import Action, Finding
@@ -18,23 +19,22 @@ from edge.history.succession import Swap, producing, unstated_swaps
 from edge.history.view import UNSOUND, source_site, view
 from edge.issued import AnyForecasts, IssuedForecasts
 from edge.place import place_doubt
-from edge.series import AnyHistory, Bools, Floats, History, Ints, SlotSeries
+from edge.quality.night import BATTERY_CAUSE, BATTERY_REMEDY, dark_output
+from edge.series import AnyHistory, Floats, History, Ints, SlotSeries
 from edge.store.history import Store
 from edge.store.records import HIDDEN, NO_ROWS, Records, SlotRows, between, imported_rows, span_of, without
 from edge.store.schema import Flag
 from edge.sun import elevation_deg, solar_midnight
 from edge.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY, day_span, local_date
 
-SUN_UP_DEG, DARK_DEG = 5.0, -8.0
-"""Elevations of the sun, in degrees, above which a roof must produce and below which it cannot (chosen)."""
+SUN_UP_DEG = 5.0
+"""The elevation of the sun, in degrees, above which a roof must produce (chosen)."""
 DEAD_SHARE = 0.0012
 """A day that peaks below this share of capacity is dead: it gave nothing, or its kilowatts were stored as
 watts.
 
 The value is just above the 1/1000 that kilowatts would give.
 """
-KILOWATT_SHARE = 0.00015
-"""Kilowatts stored as watts peak above this share of capacity on most days; meter noise does not (chosen)."""
 DEAD_SUN = 3.0
 """A run of dead days is reported once the sum of sin²(noon elevation) over them reaches this (chosen).
 
@@ -49,8 +49,12 @@ Cold, bright hours can lift panels a little above their rating.
 """
 _CURRENT_S = 3 * DAY_S
 """A history that ends within this many seconds of now tells of the roof's present state (chosen)."""
-NIGHT_SHARE, NIGHT_SLOTS = 0.05, 6
-"""Output in the dark is reported if it exceeds this share of capacity in this many slots (chosen)."""
+_IMPOSSIBLE_SLOTS = 1
+"""Impossible slots are reported once they hold the energy of this many slots at full power (chosen)."""
+_BATTERY_WITHIN_S = 7 * DAY_S
+"""A source is said to include a battery if its slots of this many last seconds show it (chosen)."""
+NIGHT_SLOTS = 6
+"""Output in the dark is reported if a stretch has it in this many slots (chosen)."""
 
 
 def findings(config: Config, now_s: float | None = None, weather: AnyForecasts = None) -> list[Finding]:
@@ -70,6 +74,8 @@ def record_findings(
     # A history that ends in snow, long ago, says nothing about the roof now.
     sick = [f for f in sick if f.kind.endswith("source") or history.end_s > now_s - _CURRENT_S]
     found = [*misplaced, *sick, *without_sick(recent_findings(config, records, history, swaps), sick)]
+    # A wrong place makes all output look impossible. A battery is named below, with the days that it spoils.
+    found = [f for f in found if f.kind != "battery" and not (misplaced and f.kind == "impossible")]
     for source in config.listed_sources:
         site, rows = source_site(config, source), records.get(source.name, NO_ROWS)
         found += [] if misplaced else _in_the_dark(site, source.name, rows)
@@ -89,6 +95,10 @@ def recent_findings(
     over: list[Finding] = []
     for source in (*standing, *(old for each in standing for old in config.forerunners(each))):
         site, rows = source_site(config, source), without(records.get(source.name, NO_ROWS), UNSOUND)
+        is_false = is_impossible(site, rows)
+        found += _impossible(site, source.name, rows[is_false])
+        rows = rows[~is_false]
+        found += _with_battery(site, source.name, rows, history.end_s)
         found += [f for f in _dead(site, source.name, rows) if not _is_outage(config, records, f)]
         if source in standing and source.name not in misfiled and not source.is_guessed:
             over += _over_capacity(site, source.name, rows)
@@ -177,7 +187,8 @@ def _dead(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
     edges = np.flatnonzero(np.diff(days.peak < DEAD_SHARE, prepend=False, append=False))
     for first, stop in edges.reshape(-1, 2).tolist():
         count, peak = stop - first, days.peak[first:stop]
-        is_kilowatts = np.mean(peak > KILOWATT_SHARE) > 0.5
+        from_s, to_s = int(days.noon_s[first]) - DAY_S // 2, int(days.noon_s[stop - 1]) + DAY_S // 2
+        is_kilowatts = np.mean(peak > 0) > 0.5 and has_kilowatts(site, between(rows, from_s, to_s))
         sun = np.sum(np.sin(np.radians(days.sun_deg[first:stop])) ** 2)
         never_worked = is_kilowatts and count == len(days.peak) and sun >= DEAD_SUN / 10
         if sun < DEAD_SUN and count < DEAD_DAYS and not never_worked:
@@ -237,20 +248,41 @@ def _throttled(site: Site, history: History) -> Iterator[Finding]:
         yield Finding("throttled", cause, remedy)
 
 
-def _is_dark_output(site: Site, rows: SlotRows) -> Bools:
-    return (_sun_deg(site, rows) < DARK_DEG) & (rows["power_w"] > NIGHT_SHARE * site.capacity_w)
+def _impossible(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
+    """Report the slots that `is_impossible` has marked, if they hold more than a stray burst's energy."""
+    if rows["power_w"].sum() < _IMPOSSIBLE_SLOTS * site.capacity_w:
+        return
+    span, dates = _whole_days(site, source, rows, int(rows["start_s"][0]), int(rows["start_s"][-1]))
+    yield Finding(
+        "impossible",
+        f"{_subject(source)} has {len(rows):,} slots with more than the sun can give {dates}, "
+        "as when a counter drops to 0 and returns, or counts a day again",
+        f"To set aside those slots alone: `{span.command('ignore', site.zone)} --impossible`",
+        span,
+        (Action.on(span, "ignore-impossible", "Set those slots aside"),),
+    )
+
+
+def _with_battery(site: Site, source: str, rows: SlotRows, now_s: float) -> Iterator[Finding]:
+    """Report a battery in the last week of a source whose nights the daemon does not set aside itself."""
+    if includes_battery(site, between(rows, int(now_s - _BATTERY_WITHIN_S), int(now_s))):
+        cause = f"{_subject(source)} gives power while the sun is down, {BATTERY_CAUSE}"
+        yield Finding("battery", cause, BATTERY_REMEDY)
 
 
 def _in_the_dark(site: Site, source: str, rows: SlotRows) -> Iterator[Finding]:
     rows = without(rows, UNSOUND)
-    is_dark_output = _is_dark_output(site, rows)
+    rows = rows[~is_impossible(site, rows)]
+    is_dark_output = dark_output(site, rows["start_s"], rows["power_w"])
     for run in runs(source, rows, is_dark_output, np.zeros_like(is_dark_output)):
         if run.slots >= NIGHT_SLOTS:
             span, dates = _whole_days(site, source, rows, run.start_s, run.end_s - 1)
+            is_battery = includes_battery(site, between(rows, span.start_s, span.end_s))
+            why = "A battery's power is probably in it" if is_battery else "The times are probably wrong"
             yield Finding(
                 "output-at-night",
                 f"{_subject(source)} has output in {run.slots:,} slots while the sun is down, {dates}",
-                "The times are wrong, or a battery's power is in it. Import a better file with --replace, "
+                f"{why}. Import a better file with --replace, "
                 f"or set those days aside: `{span.command('ignore', site.zone)}`",
                 span,
                 (_setting_aside(span),),
@@ -277,7 +309,8 @@ def _hidden_but_sound(site: Site, source: str, rows: SlotRows, now_s: float) -> 
     inside = (rows["flags"] & HIDDEN == Flag.WRONG_TIME) & (rows["start_s"] < now_s)
     for span in runs(source, rows, inside, np.ones_like(inside)):
         hidden = between(rows, span.start_s, span.end_s)
-        if span.slots >= 2 * SLOTS_PER_DAY and not _is_dark_output(site, hidden).any():
+        is_by_day = not dark_output(site, hidden["start_s"], hidden["power_w"]).any()
+        if span.slots >= 2 * SLOTS_PER_DAY and is_by_day:
             yield Finding(
                 "hidden",
                 f"{_subject(source)} has {span.slots:,} slots that were set aside for a wrong clock, "

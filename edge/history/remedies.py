@@ -16,7 +16,7 @@ class Action:
     through `edge.config.sources.with_source_keys`.
     """
 
-    kind: Literal["ignore", "restore", "rename", "move", "set"]
+    kind: Literal["ignore", "ignore-impossible", "restore", "rename", "move", "set"]
     label: str
     """The words for a button."""
     source: str
@@ -29,7 +29,13 @@ class Action:
     """The config keys to set, as JSON values. None removes a key."""
 
     @classmethod
-    def on(cls, span: Span, kind: Literal["ignore", "restore", "move"], label: str, to: str = "") -> "Action":
+    def on(
+        cls,
+        span: Span,
+        kind: Literal["ignore", "ignore-impossible", "restore", "move"],
+        label: str,
+        to: str = "",
+    ) -> "Action":
         """Return an action on a span of a source's history."""
         return cls(kind, label, span.source, span.start_s, span.end_s, to)
 

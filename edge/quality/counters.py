@@ -69,28 +69,43 @@ def miscounts(rates: Intervals, site: Site) -> Bools:
     """
     if not len(rates):
         return np.zeros(0, dtype=bool)
-    step_wh = coarse_step_wh(rates, site.capacity_w)
-    power_w = rates.values - step_wh * HOUR_S / rates.lengths_s
-    padded_w = np.pad(np.nan_to_num(rates.values), 1)
-    beside_w = np.maximum(padded_w[:-2], padded_w[2:])
-    sun_deg = np.maximum(sun_at(site, rates.starts_s), sun_at(site, rates.ends_s))
+    jumps = impossible_jumps(rates, site)
+    if not coarse_step_wh(rates, site.capacity_w):
+        jumps |= _counted_again(rates, site, jumps) | _catching_up(rates, site.capacity_w)
+    return jumps | (with_standstills(rates.values, jumps) & (_highest_sun_deg(rates, site) > 0))
+
+
+def impossible_jumps(rates: Intervals, site: Site) -> Bools:
+    """Mark the intervals that stand out from their neighbours with more than the sun can give.
+
+    Power that stays high is not marked: the capacity, the unit or the clock may be what is wrong.
+    """
+    power_w = rates.values - coarse_step_wh(rates, site.capacity_w) * HOUR_S / rates.lengths_s
+    (before_w, after_w), sun_deg = _neighbours_w(rates), _highest_sun_deg(rates, site)
+    beside_w = np.maximum(before_w, after_w)
     most_w = site.capacity_w * np.where(sun_deg > DARK_DEG / 2, most_share(sun_deg), DARK_OUTPUT_SHARE)
-    stands_out = power_w > _STANDS_OUT * beside_w
-    # Power that stays high is left to the caller: the capacity, the unit or the clock may be what is wrong.
-    is_lone = (power_w > 2 * beside_w) | (stands_out & (power_w > CEILING * site.capacity_w))
-    jumps = (is_lone & (power_w > most_w)) | (in_the_dark(rates, site, counted=True) & (power_w > 0))
-    jumps |= (power_w > CEILING * site.capacity_w) & (padded_w[:-2] == 0) & (padded_w[2:] < power_w)
-    jumps |= _counted_again(rates, site, stands_out, jumps)
-    if not step_wh:
-        jumps |= _catching_up(rates, site.capacity_w)
-    return jumps | (with_standstills(rates.values, jumps) & (sun_deg > 0))
+    stands_out = (power_w > _STANDS_OUT * beside_w) | ((before_w == 0) & (after_w < power_w))
+    jumps = ((power_w > 2 * beside_w) & (power_w > most_w)) | (
+        stands_out & (power_w > CEILING * site.capacity_w)
+    )
+    return jumps | (in_the_dark(rates, site, counted=True) & (power_w > 0))
 
 
-def _counted_again(rates: Intervals, site: Site, stands_out: Bools, certain: Bools) -> Bools:
+def _neighbours_w(rates: Intervals) -> tuple[Floats, Floats]:
+    padded_w = np.pad(np.nan_to_num(rates.values), 1)
+    return padded_w[:-2], padded_w[2:]
+
+
+def _highest_sun_deg(rates: Intervals, site: Site) -> Floats:
+    return np.asarray(np.maximum(sun_at(site, rates.starts_s), sun_at(site, rates.ends_s)))
+
+
+def _counted_again(rates: Intervals, site: Site, certain: Bools) -> Bools:
     """Mark the intervals that exceed their neighbours by a daily counter's reading at that time.
 
     Broken cloud can look the same. So they are marked only on a counter that has certainly done it twice.
     """
+    stands_out = rates.values > _STANDS_OUT * np.maximum(*_neighbours_w(rates))
     hours, days = rates.lengths_s / HOUR_S, solar_days(rates, site)
     counted_wh = np.nan_to_num(rates.values) * hours
     sound_wh = counted_wh.copy()
@@ -172,8 +187,7 @@ def counter_peak_w(hourly: Intervals, site: Site) -> float | None:
         return None
     hourly = hourly.with_values(np.where(late_counts(hourly, site), np.nan, hourly.values))
     days = solar_days(hourly, site)
-    padded_w = np.pad(np.nan_to_num(hourly.values), 1)
-    sustained_w = _usual_peak_w(np.minimum.reduce([padded_w[:-2], padded_w[1:-1], padded_w[2:]]), days)
+    sustained_w = _usual_peak_w(np.minimum(np.minimum(*_neighbours_w(hourly)), hourly.values), days)
     rough_w = max(sustained_w or _usual_peak_w(hourly.values, days), _SMALLEST_SITE_W)
     site = replace(site, capacity_w=rough_w)
     hourly = hourly.with_values(np.where(miscounts(hourly, site), np.nan, hourly.values))

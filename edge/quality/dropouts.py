@@ -5,11 +5,12 @@ import numpy as np
 from edge.intervals import Intervals
 from edge.quality.fault import marked_stretches, stretches
 from edge.series import Bools, Ints
+from edge.times import HOUR_S
 
 BRIGHT_SHARE = 0.03
 """No cloud takes output from this share of capacity to exactly 0 W and back within minutes. Chosen."""
-LONGEST_S = 900
-"""Zeros that last longer than this many seconds are a real stop of the inverter. Chosen."""
+LONGEST_S = 1260
+"""Zeros that last longer than this many seconds are a real stop. Chosen as two of the slowest polls."""
 FEWEST = 3
 """This many dropouts are a habit of the sender. Fewer may be real trips of the inverter. Chosen."""
 _HABIT_SHARE = 0.005
@@ -27,7 +28,7 @@ def dropouts(readings: Intervals, capacity_w: float) -> Bools:
     is_bright = np.minimum(readings.values[firsts - 1], readings.values[stops]) >= BRIGHT_SHARE * capacity_w
     own_s = readings.ends_s[stops - 1] - readings.starts_s[firsts]
     hole_s = readings.starts_s[stops] - readings.ends_s[firsts - 1]
-    is_brief = (hole_s <= LONGEST_S) | ((stops - firsts == 1) & (hole_s == own_s) & (own_s <= 4 * LONGEST_S))
+    is_brief = (hole_s <= LONGEST_S) | ((stops - firsts == 1) & (hole_s == own_s) & (own_s <= HOUR_S))
     return marked_stretches(len(readings), firsts[is_bright & is_brief], stops[is_bright & is_brief])
 
 

@@ -38,12 +38,14 @@ def patience_s(step_s: float, *, is_coarse: bool = False) -> float:
 
 
 def has_coarse_steps(power_w: Floats, capacity_w: float) -> bool:
-    """Return whether these values all lie on a grid with steps of more than 1 % of the capacity."""
-    levels_w = np.unique(power_w[power_w > 0])
-    if len(levels_w) < 3 or (step_w := np.diff(levels_w).min()) <= NOISE_SHARE * capacity_w:
+    """Return whether these values lie on a grid with steps of more than 1 % of the capacity."""
+    power_w = power_w[power_w > 0]
+    if len(levels_w := np.unique(power_w)) < 3:
         return False
-    steps = np.diff(levels_w) / step_w
-    return bool(np.abs(steps - steps.round()).max() < 0.1)
+    if np.mean(power_w % 10 ** np.ceil(np.log10(NOISE_SHARE * capacity_w * 1.001)) == 0) > 0.8:
+        return True
+    steps = np.diff(levels_w) / (step_w := np.diff(levels_w).min())
+    return bool(step_w > NOISE_SHARE * capacity_w and np.abs(steps - steps.round()).max() < 0.1)
 
 
 def equal_runs(readings: Intervals) -> tuple[Ints, Ints]:

@@ -166,6 +166,9 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.forecasting.roof.history_inputs": {"Rows": "edge.forecasting.roof.history_inputs:InputRows"},
     "edge.forecasting.roof.window": {"reference_output": "edge.sun", "solar_midnight": "edge.sun"},
     "edge.forecasting.snow": {"STEEPEST_TYPICAL_DEG": "edge.sun"},
+    "edge.history.findings": dict.fromkeys(
+        ("DARK_DEG", "KILOWATT_SHARE", "NIGHT_SHARE"), "edge.released.finding_limits"
+    ),
     "edge.homeassistant.slots": {"power_slots": "edge.released.statistic_slots"},
     "edge.homeassistant.source": {
         "CLIPPED_FOR_S": "edge.sources.judging.frozen",

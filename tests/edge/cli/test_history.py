@@ -61,11 +61,11 @@ def home(tmp_path):
 
 @pytest.fixture
 def two(tmp_path):
-    """Imported and measured slots of two sources, with every flag."""
+    """Imported and measured slots of two sources, with the flags of format 2."""
     home = Home(tmp_path, "roof", "balcony")
     home.run("import", home.file(), "--source", "roof")
     home.run("import", home.file(share=0.2), "--source", "balcony")
-    for day, flags in enumerate((0, *Flag)):
+    for day, flags in enumerate((0, *list(Flag)[:5])):
         series = golden().between(JULY[1] + day * DAY_S, JULY[1] + (day + 1) * DAY_S)
         Store.of(home.config).add_measured(as_slots(series, flags), source="roof")
     return home

@@ -58,6 +58,7 @@ export class Mender {
     const own = source ? ` --source=${word(source)}` : "";
     const line = {
       ignore: `history ignore ${span}${own}`,
+      "ignore-impossible": `history ignore ${span}${own} --impossible`,
       restore: `history restore ${span}${own}`,
       rename: `history rename ${word(source)} ${word(to)}`,
       move: `history move ${word(source)} ${word(to)} ${span}`,
