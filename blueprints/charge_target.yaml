@@ -48,7 +48,6 @@ max_exceeded: silent
 triggers:
   - trigger: state
     entity_id: [!input target, !input cheap_hours]
-    to: null
   - trigger: state
     entity_id: !input level
     from: [unavailable, unknown]
@@ -58,6 +57,8 @@ triggers:
   - trigger: time_pattern
     minutes: /10
 actions:
+  # The two sensors change one after the other. Waiting spares the inverter a write for the state between.
+  - delay: 1
   - variables:
       target: !input target
       cheap_hours: !input cheap_hours
@@ -65,7 +66,9 @@ actions:
       resting_pct: !input resting_pct
       grid_charging: !input grid_charging
   - variables:
-      is_charging: "{{ is_state(cheap_hours, 'on') and states(target) | float(0) > resting_pct }}"
+      is_charging: >-
+        {{ is_state(cheap_hours, 'on') and states(target) | float(0) > resting_pct
+           and as_timestamp(state_attr(cheap_hours, 'valid_until'), 0) > as_timestamp(now()) }}
   - variables:
       wanted: >-
         {% set pct = states(target) | float if is_charging else resting_pct %}

@@ -33,6 +33,10 @@ triggers:
 variables:
   run: !input run
 actions:
-  - action: "homeassistant.turn_{{ 'on' if is_state(run, 'on') else 'off' }}"
+  # The sensor's attributes may arrive a moment after its state.
+  - delay: 1
+  - variables:
+      is_valid: "{{ as_timestamp(state_attr(run, 'valid_until'), 0) > as_timestamp(now()) }}"
+  - action: "homeassistant.turn_{{ 'on' if is_state(run, 'on') and is_valid else 'off' }}"
     target:
       entity_id: !input switch

@@ -22,10 +22,10 @@ def plan_of(config: Config, issue: Issue, charge_pct: float | None, *, is_live: 
     of the battery's charge if none is given.
     """
     check_appliances(config.appliances)
-    now_s, days = issue.pv.issued_s, issue.home.days if issue.home else None
+    now_s, prices = issue.pv.issued_s, read_prices(config)
     if charge_pct is None and is_live:
         charge_pct = _daemons_charge_pct(config, now_s)
-    known = Known(now_s, issue.pv, days, issue.history, issue.home_history, charge_pct, read_prices(config))
+    known = Known(now_s, issue.pv, issue.home, issue.history, issue.home_history, charge_pct, prices)
     return make_plan(
         config, known, read_bookings(config.storage.directory) if is_live else {}, may_move=False
     )

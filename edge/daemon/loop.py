@@ -243,13 +243,12 @@ class Daemon:
         self._notifier.ping()
 
     def _plan(self) -> Plan:
-        home, buffer = self._home_issuer.forecast, self._buffer
         known = Known(
             self._recorder.now_s,
             self._issuer.forecast,
-            home.days if home else None,
-            buffer.history,
-            buffer.home,
+            self._home_issuer.forecast,
+            self._buffer.history,
+            self._buffer.home,
             self._flows.battery_pct,
             doubts_clock=self._recorder.doubts_clock,
         )

@@ -79,7 +79,7 @@ class Adviser:
         before, plan = self._last
         if not plan.issued_s <= known.now_s < plan.next_change_s:
             return True
-        if any(getattr(known, name) is not getattr(before, name) for name in ("pv", "days", "prices")):
+        if any(getattr(known, name) is not getattr(before, name) for name in ("pv", "at_home", "prices")):
             return True
         if known.doubts_clock != before.doubts_clock:
             return True

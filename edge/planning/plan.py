@@ -20,10 +20,10 @@ from edge.planning.battery_outlook import (
 )
 from edge.planning.charge import PAST_S, Charge, past_targets, present_charge
 from edge.planning.equipment import export_limit_w, home_battery
-from edge.planning.likely_days import LikelyDays
+from edge.planning.home_forecast import HomeForecast
 from edge.planning.runs import House
 from edge.planning.target import Target, levels_by_slot, targets
-from edge.planning.tariff import CheapHours, Prices, cheap_hours, prices_around
+from edge.planning.tariff import CheapHours, Prices, cheap_hours, price_doubt, prices_around
 from edge.series import Floats, History, SlotSeries
 from edge.times import DAY_S, SLOT_S, slot_start
 
@@ -41,8 +41,8 @@ class Known:
 
     now_s: float
     pv: Forecast
-    days: LikelyDays | None = None
-    """None if the home's load is not known."""
+    at_home: HomeForecast | None = None
+    """The load forecast and the likely days, or None if the home's load is not known."""
     history: History = _NO_HISTORY
     home: HomeHistory = field(default_factory=HomeHistory)
     charge_pct: float | None = None
@@ -51,6 +51,11 @@ class Known:
     """The prices from `price_topic` or `price_entity`, as they came."""
     doubts_clock: bool = False
     """If the time may be wrong, so may the price, and the plan does without prices."""
+
+    @property
+    def has_load(self) -> bool:
+        """Whether the load is known around the clock, as a battery's plan needs it to be."""
+        return self.at_home is not None and not self.at_home.load.has_guesses
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,7 @@ class Plan:
     bookings: Mapping[str, Booking]
     """Each appliance's runs, by its name."""
     has_load: bool = False
+    """Whether the load is known around the clock."""
     has_prices: bool = False
     """Whether the present price is known. If not, the aim is the least energy from the grid."""
     battery: Battery | None = None
@@ -71,6 +77,8 @@ class Plan:
     """Some prices up to the end of those cheap hours are not published yet."""
     outlook: BatteryOutlook | None = None
     grid: GridDay | None = None
+    load_note: str | None = None
+    """What the load forecast says of its own weaknesses; None if there is no load forecast."""
 
     @property
     def charge_target_pct(self) -> float | None:
@@ -104,6 +112,8 @@ class Setting:
         # A guess may stand for tomorrow. Once it would have to stand for the present, the prices are stale.
         if prices and (known.doubts_clock or not prices.published[prices.index(start_s)]):
             prices = None
+        if price_doubt(config.tariff, known.prices, start_s):
+            prices = None
         battery = home_battery(config.battery, known.home, start_s)
         scenarios = Scenarios(
             known.now_s,
@@ -121,7 +131,8 @@ def make_plan(
     """Return the advice. `bookings` are an earlier plan's; their runs move only if `may_move` is true."""
     setting = Setting.of(config, known)
     scenarios, battery = setting.scenarios, setting.battery
-    plan = Plan(known.now_s, {}, known.days is not None, setting.has_prices, battery)
+    plan = Plan(known.now_s, {}, known.has_load, setting.has_prices, battery)
+    plan = replace(plan, load_note=known.at_home.load.note if known.at_home else None)
     house = House(scenarios, NO_BATTERY, 0.0, np.zeros(scenarios.slots))
     if battery and plan.has_load:
         plan, house = _with_battery(plan, battery, setting, known)
@@ -161,11 +172,10 @@ def _with_battery(plan: Plan, battery: Battery, setting: Setting, known: Known) 
 
 def _need_w(known: Known, start_s: int) -> Floats:
     """Return load less solar power from this slot on, shaped (paths, slots)."""
-    origin_s = known.days.start_s if known.days else known.pv.start_s
-    first = (start_s - origin_s) // SLOT_S
+    first = (start_s - known.pv.start_s) // SLOT_S
     part = slice(first, first + HORIZON_S // SLOT_S)
-    if known.days:
-        need_w = known.days.load_w[:, part].astype(float) - known.days.pv_w[:, part]
+    if known.at_home:
+        need_w = known.at_home.days.load_w[:, part].astype(float) - known.at_home.days.pv_w[:, part]
     else:
         need_w = -known.pv.first(part.stop).quantiles_w(SUN_PERCENTS)[:, part]
     if first < 0 or not need_w.shape[1]:

@@ -44,12 +44,14 @@ def assumptions(config: Config, plan: Plan) -> list[str]:
         notes.append("The prices of those hours are not published yet, so the last days' stand in for them.")
     if plan.battery and not plan.has_load:
         notes.append(
-            "The battery cannot be planned until the home's load is known. "
+            "The battery cannot be planned until the home's load is known at all hours. "
             "Give load_topic or load_entity under [home], or import a file with a load column."
         )
     elif plan.battery is None and config.battery != type(config.battery)():
         notes.append("The battery's capacity is not known yet. Give capacity_kwh under [battery].")
-    if config.appliances and not plan.has_load:
+    if plan.load_note and (plan.battery or config.appliances):
+        notes.append(plan.load_note)
+    if config.appliances and plan.load_note is None:
         notes.append(
             "The home's load is not known, so the solar shares leave out what the house itself uses."
         )
@@ -142,14 +144,11 @@ def _clock(time_s: float, zone: tzinfo) -> str:
 
 
 def _day(time_s: float, now_s: float, zone: tzinfo) -> str:
-    day = local_date(time_s, zone)
-    if (
-        datetime.fromtimestamp(time_s, zone).hour < _MORNING_HOUR
-        and (day - local_date(now_s, zone)).days == 1
-    ):
-        return "tonight" if time_s - now_s <= DAY_S - _MORNING_HOUR * HOUR_S else "tomorrow"
-    names = {-1: "yesterday", 0: "today", 1: "tomorrow"}
-    return names.get((day - local_date(now_s, zone)).days, f"on {day:%A}")
+    moment = datetime.fromtimestamp(time_s, zone)
+    ahead = (moment.date() - local_date(now_s, zone)).days
+    if ahead == 1 and moment.hour < _MORNING_HOUR and time_s - now_s <= DAY_S - _MORNING_HOUR * HOUR_S:
+        return "tonight"
+    return {-1: "yesterday", 0: "today", 1: "tomorrow"}.get(ahead, f"on {moment:%A}")
 
 
 def _when(time_s: float, now_s: float, zone: tzinfo) -> str:

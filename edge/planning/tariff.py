@@ -19,6 +19,8 @@ LONGEST_CHEAP_SLOTS = 24
 """Of a longer cheap time, such as a weekend, only the last 12 hours are used for charging. Chosen."""
 BRIDGED_SLOTS = 2
 """Cheap times that lie at most this many slots apart are joined, if the price between is below the mean."""
+FAR_BELOW, FAR_ABOVE = 10, 300
+"""If the week's highest price is this many times below or above `feed_in`, their units differ. Chosen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,22 @@ def _daily_prices(tariff: TariffConfig, start_s: int, end_s: int, received: Slot
     published = np.isfinite(given)
     buy = np.where(published, given, np.resize(usual, len(given))) * tariff.price_scale + tariff.price_add
     return Prices(start_s, buy, np.full(len(buy), float(tariff.feed_in)), published)
+
+
+def price_doubt(tariff: TariffConfig, received: SlotSeries, now_s: int) -> str:
+    """Return cause and remedy if daily prices and `feed_in` cannot be in the same unit, and else ""."""
+    if not tariff.is_dynamic or tariff.feed_in <= 0:
+        return ""
+    week = received.between(now_s - GUESS_DAYS * DAY_S, now_s + DAY_S).values
+    if not np.isfinite(week).any():
+        return ""
+    highest = float(np.nanmax(week)) * tariff.price_scale + tariff.price_add
+    if not 0 < highest < tariff.feed_in / FAR_BELOW and highest <= tariff.feed_in * FAR_ABOVE:
+        return ""
+    return (
+        f"The prices reach {highest:.4g} a kWh, but [tariff] feed_in is {tariff.feed_in:g}, so no advice "
+        "uses them. Bring both to one unit with price_scale, and add any fees with price_add."
+    )
 
 
 def cheap_hours(prices: Prices, round_trip: float) -> list[CheapHours]:

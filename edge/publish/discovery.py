@@ -21,7 +21,6 @@ BIRTH_DELAY_S = 2.0
 _ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 2}
 _POWER = {"device_class": "power", "unit_of_measurement": "W", "suggested_display_precision": 0}
 _TIME = {"device_class": "timestamp"}
-_BINARY = {"platform": "binary_sensor"}
 _NOW = {"state_class": "measurement"}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
 _INVERTER = {"device_class": "enum", "options": get_args(InverterState)}
@@ -149,18 +148,22 @@ def _home(names: Names) -> dict[str, Any]:
 
 
 def _advice(names: Names, name: str, value: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Return a sensor that shows `value`, an expression on the `plan` topic, only while that plan is valid.
+    """Return a sensor that shows `value`, an expression on the `plan` topic, and expires with the plan.
 
-    It expires if no new plan comes. The check of the time covers a retained plan, which restarts that timer.
+    A retained plan restarts that timer when Home Assistant starts, so blueprints also check `valid_until`.
     """
-    template = f"{{{{ ({value}) if as_timestamp(value_json.valid_until) > as_timestamp(now()) else None }}}}"
-    expiry = {"state_topic": names.topic("plan"), "expire_after": SLOT_S + GRACE_S}
-    return {"platform": "sensor", "name": name, "value_template": template} | expiry | options
+    sensor = {"platform": "sensor", "name": name, "value_template": f"{{{{ {value} }}}}"}
+    return sensor | {"state_topic": names.topic("plan"), "expire_after": SLOT_S + GRACE_S} | options
 
 
-def _switch(value: str) -> str:
-    """Return an expression that turns true, false and null into a binary sensor's states."""
-    return f"{{true: 'ON', false: 'OFF'}}.get({value})"
+def _advice_switch(names: Names, name: str, value: str) -> dict[str, Any]:
+    """Return a binary sensor of the plan, for an expression that is true, false or null."""
+    attributes = "{{ {'valid_until': value_json.valid_until} | tojson }}"
+    options = _reading(names.topic("plan")) | {
+        "platform": "binary_sensor",
+        "json_attributes_template": attributes,
+    }
+    return _advice(names, name, f"{{true: 'ON', false: 'OFF'}}.get({value})", options)
 
 
 def _battery(names: Names) -> dict[str, Any]:
@@ -195,7 +198,7 @@ def _battery(names: Names) -> dict[str, Any]:
     }
     sentence = "((value_json.advice + value_json.notes)[:1] | join)[:255] or None"
     return components | {
-        "cheap_hours": _advice(names, "Cheap hours", _switch("value_json.cheap_now"), _BINARY),
+        "cheap_hours": _advice_switch(names, "Cheap hours", "value_json.cheap_now"),
         "advice": _advice(names, "Advice", sentence, {"icon": "mdi:lightbulb-on-outline"}),
     }
 
@@ -221,8 +224,8 @@ def device(config: Config, names: Names, groups: Collection[str] = ()) -> dict[s
         if appliance.can_pause:
             own = identifier(appliance.name)
             is_on = f"value_json.appliances | selectattr('id', 'eq', '{own}') | map(attribute='run_now')"
-            value = _switch(f"{is_on} | first | default(None)")
-            components[f"run_{own}"] = _advice(names, f"Run {appliance.name}", value, _BINARY)
+            value = f"{is_on} | first | default(None)"
+            components[f"run_{own}"] = _advice_switch(names, f"Run {appliance.name}", value)
     for group in sorted({*groups, BATTERY} if config.battery.capacity_kwh else groups):
         components |= _GROUPS[group](names)
     for key, component in components.items():

@@ -8,8 +8,11 @@ import numpy as np
 from edge.config import Config
 from edge.config.schema import build
 from edge.forecast import Forecast
+from edge.planning.home_forecast import HomeForecast
 from edge.planning.likely_days import LikelyDays
 from edge.planning.plan import Known
+from edge.store.history import Store
+from edge.store.imports import home_batches, store_site_import
 from edge.times import SLOT_S, iso, parse_time, slot_start
 
 SITE = {"name": "roof", "latitude": 52.5, "longitude": 13.4, "timezone": "Europe/Berlin", "capacity_w": 5000}
@@ -51,4 +54,13 @@ def known(now, peak_w=0.0, load_w=300.0, slots=144, **more):
     if load_w is None:
         return Known(now_s, pv, **more)
     pv_w, load_w = np.broadcast_arrays(pv_w, np.reshape(load_w, (-1, 1)))
-    return Known(now_s, pv, LikelyDays(int(starts_s[0]), pv_w, load_w), **more)
+    load = Forecast(int(now_s), "test", load_w.mean(axis=0), load_w.min(axis=0), load_w.max(axis=0))
+    return Known(now_s, pv, HomeForecast(pv, load, pv, LikelyDays(int(starts_s[0]), pv_w, load_w)), **more)
+
+
+def store_household(config, pv_w, home):
+    """Put a roof's power and a home's history into a site's store."""
+    with Store.of(config) as store:
+        store.import_series(pv_w)
+        with store.changing() as tables:
+            store_site_import(tables, (), home_batches(home), replace="imported", label="test")

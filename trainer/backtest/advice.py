@@ -143,9 +143,9 @@ class AdviceReplay:
         day = local_date(issued_s, zone)
         last_day = day + timedelta(issued_s >= local_time_s(day, PUBLISHED_AT, zone))
         prices = self._prices.between(slot_start(issued_s) - 14 * DAY_S, day_span(last_day, zone)[1])
-        known = Known(issued_s, forecast.pv, forecast.days, self._solar.history, self._home, None, prices)
+        known = Known(issued_s, forecast.pv, forecast, self._solar.history, self._home, None, prices)
         setting = Setting.of(config, known)
-        if setting.battery is None or not setting.has_prices:
+        if setting.battery is None or not (setting.has_prices and known.has_load):
             return {}
         needed = max(sum(issued_s < hours.end_s and hours.start_s < next_s for hours in setting.cheap), 1)
         found = list(itertools.islice(targets(setting.battery, setting.scenarios, setting.cheap), needed))

@@ -8,8 +8,10 @@ from edge.config import Config
 from edge.planning.adviser import Adviser
 from edge.planning.appliances import Booking
 from edge.planning.plan import Known, Plan
+from edge.planning.tariff import price_doubt
 from edge.providers.prices import Attributes, PriceFeed
 from edge.providers.pv_forecasts import Subscribe
+from edge.times import slot_start
 
 
 class PlanIssuer:
@@ -20,13 +22,14 @@ class PlanIssuer:
     ) -> None:
         self._prices = PriceFeed(config, clock, subscribe, entity)
         self._adviser = Adviser(config, config.storage.directory)
-        self._appliances = config.appliances
+        self._appliances, self._tariff, self._clock = config.appliances, config.tariff, clock
         self._failure = ""
 
     @property
     def problem(self) -> str:
         """Why advice is missing or poorer than it could be, with the remedy; empty if all is well."""
-        return self._failure or self._prices.problem
+        doubt = price_doubt(self._tariff, self._prices.current(), slot_start(self._clock.time()))
+        return self._failure or self._prices.problem or doubt
 
     def plan(self, known: Known) -> Plan:
         """Return the plan for what is known, to which the prices that have come are added."""

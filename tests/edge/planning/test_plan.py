@@ -1,5 +1,8 @@
 import json
+from dataclasses import replace
+from pathlib import Path
 
+import jsonschema
 import numpy as np
 import pytest
 
@@ -11,6 +14,7 @@ from edge.times import DAY_S, SLOT_S
 from tests.support.plans import BATTERY, DAILY, FLAT, NIGHT, appliance, at, config_of, known
 
 EVENING = "01T21:00"
+SCHEMA = json.loads((Path(__file__).parents[3] / "docs/schemas/plan.json").read_text())
 
 
 def planned(settings, *args, **more):
@@ -117,6 +121,27 @@ def test_unpublished_prices_give_a_provisional_target_and_stale_ones_none():
         None,
     )
     assert "present price is not known" in said(stale)
+
+
+@pytest.mark.parametrize(("price", "target_pct"), [(0.3, 100), (300, None), (0.0003, None)])
+def test_prices_in_another_unit_than_the_feed_in_give_no_target(price, target_pct):
+    prices = SlotSeries(at("01T00:00"), np.tile(np.repeat([price / 3, price], [12, 36]), 3))
+    plan = planned(f"{BATTERY}{DAILY}feed_in = 0.05", EVENING, load_w=900, prices=prices)
+    assert plan["charge_target_pct"] == target_pct
+
+
+def test_there_is_no_target_while_the_clock_is_in_doubt_or_the_nights_load_is_a_guess():
+    config, sound = config_of(BATTERY, NIGHT), known(EVENING)
+    guessed = replace(sound.at_home, load=replace(sound.at_home.load, has_guesses=True))
+    cases = sound, replace(sound, doubts_clock=True), replace(sound, at_home=guessed)
+    assert [make_plan(config, each).charge_target_pct for each in cases] == [55, None, None]
+
+
+def test_a_full_payload_follows_its_schema():
+    limit = "[inverter]\nexport_limit_w = 0\n"
+    jsonschema.validate(
+        planned(limit + BATTERY + NIGHT + appliance(more="can_pause = true"), EVENING, 4000), SCHEMA
+    )
 
 
 def past(now, charge_pct, battery_w=()):
