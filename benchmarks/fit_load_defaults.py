@@ -2,7 +2,7 @@
 
     python benchmarks/fit_load_defaults.py FOLDER_OF_HOMES
 
-It prints the new table.
+It prints the new table. Give a new input any row there first, since the model is fitted to find its inputs.
 """
 
 import sys

@@ -22,6 +22,7 @@ from edge.daemon.recording.recorder import Recorder
 from edge.daemon.status.live import news_of, status_of
 from edge.daemon.store_buffer import StoreBuffer
 from edge.history.curtailment.estimate import unused_kwh
+from edge.history.home_advice import how_to_add_load
 from edge.home import HomeNow
 from edge.planning.plan import Known, Plan
 from edge.problems import ProblemLog, TokenBucket
@@ -231,6 +232,7 @@ class Daemon:
             track_record=issuer.track_record,
             home=self._home_issuer.forecast,
             past_load=self._home_issuer.past,
+            load_advice=self._load_advice(),
             model_trained_s=self._model.bundle.manifest.trained_s if self._model.bundle else None,
             plan=self._plan(),
             problems=self._problems(),
@@ -253,6 +255,13 @@ class Daemon:
             doubts_clock=self._recorder.doubts_clock,
         )
         return self._plan_issuer.plan(known)
+
+    def _load_advice(self) -> str:
+        if self._home_issuer.forecast or self._home_issuer.problem:
+            return ""
+        if len(self._buffer.home.load_w):
+            return "Load and surplus are forecast as soon as six hours of load have been measured."
+        return how_to_add_load(self._config, self._buffer.home_rows.records)
 
     def _problems(self) -> tuple[str, ...]:
         """Log what changed, and return the problems that the snapshot has no other place for."""

@@ -116,8 +116,9 @@ class LoadModel:
 
     def _fit(self, lead_day: int) -> Floats:
         inputs = self.inputs.of_day(lead_day)
-        columns = stacked(inputs)
-        self._weights = fitted_weights(inputs, columns, self.misses(lead_day), lead_day)
+        names, columns = list(inputs), stacked(inputs)
+        del inputs  # This is the daemon's peak of memory.
+        self._weights = fitted_weights(names, columns, self.misses(lead_day), lead_day)
         return self._bounded(columns, self._weights, self.inputs.usual)
 
     @staticmethod

@@ -50,7 +50,10 @@ class LoadInputs:
         hours = np.arange(SLOTS_PER_DAY, dtype=np.float32) / 2 + 24 * lead_day
         return {
             **{name: table[rows] for name, table in self._shape.items()},
-            **{name: table[rows] * fade for name, table in self._last_days.items()},
+            **{
+                name: table[rows] * fade if fade < 1 else table[rows]
+                for name, table in self._last_days.items()
+            },
             **{name: table[rows] * np.exp(-hours / fade_h) for name, table, fade_h in self._last_hours},
             **{name: table[rows] for name, table in self._calendar(lead_day)},
             **dict(pair for each in self._degrees for pair in each.inputs(lead_day, rows, hours, fade)),

@@ -18,11 +18,11 @@ from edge.times import day_span, local_date
 def home_overview(snapshot: Snapshot, state: dict[str, Any] | None, zone: tzinfo) -> dict[str, Any]:
     """Return the `home` payload, the load's track record, and columns for the slots of the overview's days.
 
-    Without a load forecast, return only whether load is being measured.
+    Without a load forecast, return only the line on how to get one.
     """
     line = HomeLine.of(snapshot)
     if line is None or state is None:
-        return {"state": None, "is_measured": snapshot.flows.load_w is not None}
+        return {"state": None, "advice": snapshot.load_advice}
     today = local_date(snapshot.time_s, zone)
     span_s = day_span(today - ONE_DAY, zone)[0], day_span(today + ONE_DAY, zone)[1]
 

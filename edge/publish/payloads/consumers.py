@@ -1,5 +1,6 @@
 """Payloads in the shapes of other programs: Solcast's day sensors, evcc and EMHASS."""
 
+import functools
 import math
 from datetime import date, tzinfo
 from typing import Any
@@ -85,5 +86,11 @@ def emhass(forecast: Forecast) -> dict[str, Any]:
 
 def by_start(forecast: Forecast, watts: Floats) -> dict[str, float]:
     """Return one of a forecast's series as EMHASS takes it: watts by the start of their slot, in UTC."""
-    starts = map(iso, range(forecast.start_s, forecast.end_s, SLOT_S))
+    starts = _utc_starts(forecast.start_s, forecast.end_s)
     return dict(zip(starts, np.round(watts.astype(np.float64), 1).tolist(), strict=True))
+
+
+@functools.lru_cache(maxsize=1)
+def _utc_starts(start_s: int, end_s: int) -> tuple[str, ...]:
+    """Return the slots' times as text. Five series in a row have the same ones."""
+    return tuple(map(iso, range(start_s, end_s, SLOT_S)))

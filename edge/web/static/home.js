@@ -86,9 +86,7 @@ function drawChart(box, readout, data) {
 export function showHome({ home }) {
   find("#home").hidden = find("#load-record").hidden = !home.state;
   find("#no-load").hidden = Boolean(home.state);
-  find("#no-load").textContent = home.is_measured
-    ? "Load is being measured. Its forecast and the surplus appear after six hours."
-    : "To see what is left after your home’s own use, add its load: a meter under [home] in the settings, or an imported file with a load column.";
+  find("#no-load").textContent = home.advice ?? "";
   if (!home.state) return;
   const { note, load_energy_error_pct: error, load_skill_pct: skill, load_coverage_pct: coverage } = home.state;
   find("#home-totals").replaceChildren(...totals(home));
