@@ -32,7 +32,7 @@ LEAST_GAIN = 0.03
 """It must also gain this share of the mean price on each kWh. Chosen."""
 GOOD_SHARE = 0.35
 """A start still counts as good if it gives up at most this share of that saving. Chosen."""
-PAUSING_ROUNDS = 6
+PAUSING_ROUNDS = 3
 """A run that can pause takes its slots in this many rounds, each of which sees the ones taken before."""
 
 
@@ -54,6 +54,8 @@ class _Choice(NamedTuple):
     score: float
     saving: float
     """How much lower that score is than the average alternative's."""
+    gain: float
+    """How much lower it is than that of the run on offer, or 0 if there is none."""
 
 
 def check_appliances(appliances: Sequence[Appliance]) -> None:
@@ -196,11 +198,11 @@ class _Search:
         if run.end_s > self.house.scenarios.end_s:
             return run
         first_s = max(run.window_s[0], free_s + 1) if fixed_s else run.window_s[0]
-        choice = self._best((first_s, run.window_s[1]), fixed_s)
+        choice = self._best((first_s, run.window_s[1]), fixed_s, run.slots_s)
         if choice is None:
             return run
         margin = max(MOVE_SHARE * choice.saving, LEAST_GAIN * self.house.mean_price)
-        if self._scores([run.slots_s])[0] - choice.score <= margin:
+        if choice.gain <= margin:
             return run
         return replace(run, slots_s=choice.slots_s, end_s=choice.slots_s[-1] + last_slot_s(self.appliance))
 
@@ -224,29 +226,42 @@ class _Search:
         runs_w = (self.house.power_w(self.appliance, slots_s) for slots_s in alternatives_s)
         return self.house.costs(self.others_w, runs_w).score
 
-    def _best(self, window_s: tuple[int, int], fixed_s: tuple[int, ...] = ()) -> _Choice | None:
-        """Return the best run that lies within a window and in the future, or None if none fits."""
+    def _best(
+        self, window_s: tuple[int, int], fixed_s: tuple[int, ...] = (), offered_s: tuple[int, ...] = ()
+    ) -> _Choice | None:
+        """Return the best run that lies within a window and in the future, or None if none fits.
+
+        It keeps the slots `fixed_s`, and is compared with the run on offer, whose slots are `offered_s`.
+        """
         scenarios, count = self.house.scenarios, slot_count(self.appliance)
         first_s, last_s = max(window_s[0], self._now_s), window_s[1] - last_slot_s(self.appliance)
         open_s = [s for s in range(scenarios.start_s, scenarios.end_s, SLOT_S) if first_s <= s <= last_s]
         if len(open_s) + len(fixed_s) < count:
             return None
         if self.appliance.can_pause:
-            return self._best_slots(open_s, fixed_s)
-        alternatives_s = [tuple(open_s[first : first + count]) for first in range(len(open_s) - count + 1)]
-        scores = self._scores(alternatives_s)
-        return _Choice(alternatives_s[scores.argmin()], scores.min(), scores.mean() - scores.min())
-
-    def _best_slots(self, open_s: list[int], fixed_s: tuple[int, ...]) -> _Choice:
-        """Take the cheapest slots in rounds, because each one changes what the battery can give the rest."""
-        count, taken_s = slot_count(self.appliance), list(fixed_s)
-        per_round, mean_score = -((len(taken_s) - count) // PAUSING_ROUNDS), None
-        while len(taken_s) < count:
-            scores = self._scores([[*taken_s, start_s] for start_s in open_s])
-            mean_score = float(scores.mean()) if mean_score is None else mean_score
-            taken_s += [
-                open_s[i] for i in scores.argsort(kind="stable")[: min(per_round, count - len(taken_s))]
+            taken_s, usual = self._cheapest_slots(open_s, fixed_s)
+            alternatives_s = [taken_s]
+        else:
+            alternatives_s = [
+                tuple(open_s[first : first + count]) for first in range(len(open_s) - count + 1)
             ]
+        scores = self._scores([*alternatives_s, offered_s] if offered_s else alternatives_s)
+        own = scores[: len(alternatives_s)]
+        score = float(own.min())
+        saving = (usual if self.appliance.can_pause else float(own.mean())) - score
+        gain = float(scores[-1]) - score if offered_s else 0.0
+        return _Choice(alternatives_s[own.argmin()], score, max(saving, 0), gain)
+
+    def _cheapest_slots(self, open_s: list[int], fixed_s: tuple[int, ...]) -> tuple[tuple[int, ...], float]:
+        """Return a run's slots, and the average slot's score.
+
+        They are taken in rounds, because each one changes what the battery can give the rest.
+        """
+        count, taken_s, means = slot_count(self.appliance), list(fixed_s), []
+        per_round = -((len(taken_s) - count) // PAUSING_ROUNDS)
+        while wanted := min(per_round, count - len(taken_s)):
+            scores = self._scores([[*taken_s, start_s] for start_s in open_s])
+            means.append(float(scores.mean()))
+            taken_s += [open_s[i] for i in scores.argsort(kind="stable")[:wanted]]
             open_s = [start_s for start_s in open_s if start_s not in taken_s]
-        score = float(self._scores([taken_s])[0])
-        return _Choice(tuple(sorted(taken_s)), score, max((mean_score or 0) - score, 0))
+        return tuple(sorted(taken_s)), means[0]

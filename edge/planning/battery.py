@@ -115,6 +115,7 @@ def simulate(
     their last axis. Give either a first axis to try several alternatives at once.
     """
     one_way, prices = battery.one_way, scenarios.prices
+    has_limits = min(battery.max_charge_w, battery.max_discharge_w) < math.inf
     for slot, hours in enumerate(scenarios.hours.tolist()):
         need_w = scenarios.need_w[:, slot]
         need_wh = (need_w if extra_w is None else need_w + extra_w[..., slot, None]) * hours
@@ -122,8 +123,9 @@ def simulate(
         # A battery that is below its reserve stays there: only the sun or a target lifts it.
         floor_wh = np.maximum(target_wh[..., slot, None], np.minimum(stored_wh, battery.reserve_wh))
         change_wh = np.minimum(np.maximum(wanted_wh, floor_wh), battery.capacity_wh) - stored_wh
-        change_wh = np.maximum(change_wh, -battery.max_discharge_w * hours / one_way)
-        change_wh = np.minimum(change_wh, battery.max_charge_w * hours * one_way)
+        if has_limits:
+            change_wh = np.maximum(change_wh, -battery.max_discharge_w * hours / one_way)
+            change_wh = np.minimum(change_wh, battery.max_charge_w * hours * one_way)
         stored_wh = stored_wh + change_wh
         grid_wh = need_wh + np.maximum(change_wh / one_way, change_wh * one_way)
         limit_wh = scenarios.export_limit_w * hours

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,14 @@ import numpy as np
 from edge.config.outputs import Appliance
 from edge.planning.battery import Battery, Scenarios, at_the_meter, in_total, simulate
 from edge.series import Floats
-from edge.times import SLOT_S
+from edge.times import DAY_S, SLOT_S
 
 SUN_WEIGHT = 0.02
 """Among runs that cost alike, direct sun wins: it counts as this share of the mean price. Chosen."""
 BRIGHTNESS_WEIGHT = 0.002
 """Among runs that the sun covers alike, the one with the most to spare wins, by this share. Chosen."""
+MOST_PATHS = 30
+"""A run's effect on the battery is simulated on at most this many likely days, to save time. Chosen."""
 
 
 @dataclass(frozen=True)
@@ -123,9 +125,15 @@ class House:
         return Costs(cost, np.abs(np.clip(share, 0, 1)), (1000 * cost / energy_wh - rewards).round(9))
 
     def _added_with_battery(self, others_w: Floats, runs_w: Floats) -> tuple[Floats, Floats]:
-        """Return what each run adds to the bill, and to the solar energy that is exported or lost."""
+        """Return what each run adds to the bill, and to the solar energy that is exported or lost.
+
+        The battery is followed until a day after the last run.
+        """
         extra_w = np.vstack([others_w, others_w + runs_w])
-        total = in_total(simulate(self.battery, self.scenarios, self.stored_wh, self.target_wh, extra_w))
+        last_s = self.scenarios.start_s + SLOT_S * int(np.flatnonzero(runs_w.any(axis=0)).max(initial=0))
+        span = self.scenarios.between(self.scenarios.start_s, last_s + DAY_S)
+        span = replace(span, need_w=span.need_w[:: math.ceil(len(span.need_w) / MOST_PATHS)])
+        total = in_total(simulate(self.battery, span, self.stored_wh, self.target_wh, extra_w))
         left_price = max(float(self.scenarios.prices.buy.min()), 0) * self.battery.one_way
         bill = (total.cost - total.stored_wh * left_price / 1000).mean(axis=1)
         spare_wh = (total.export_wh + total.lost_wh).mean(axis=1)
