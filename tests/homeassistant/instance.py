@@ -114,7 +114,8 @@ class HomeAssistant:
         flows = "/api/config/config_entries/flow"
         step = self.rest(f"{flows}/{flow_id}") if flow_id else self.rest(flows, {"handler": handler})
         while step["type"] == "form" and not step.get("errors"):
-            step = self.rest(f"{flows}/{step['flow_id']}", _filled(step["data_schema"] or (), answers))
+            filled = _filled(step["data_schema"], answers) if step["data_schema"] else answers
+            step = self.rest(f"{flows}/{step['flow_id']}", filled)
         return step
 
     def entities(self, device_id):
