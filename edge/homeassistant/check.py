@@ -1,18 +1,22 @@
 """The checks that `morrowatt doctor` makes of Home Assistant."""
 
 import time
+from collections.abc import Iterator
 
 from edge.clock import SystemClock
 from edge.config import Config
 from edge.config.home import SIGNALS
-from edge.errors import UserError
-from edge.homeassistant.client import Client
+from edge.errors import HistoryError, UserError
+from edge.homeassistant.client import Client, RefusedError
 from edge.homeassistant.dashboard import our_own
 from edge.homeassistant.forecasts import providers, read_forecasts
 from edge.homeassistant.home import fault_of_home_entity
 from edge.homeassistant.login import Login
 from edge.homeassistant.source import EntitySource
 from edge.homeassistant.states import Picture
+from edge.homeassistant.statistics import Reader, feeds_of
+from edge.homeassistant.gaps import RECENT_S
+from edge.times import slot_start
 
 _FIRST_STATES_S = 5.0
 """How long to wait for the entities' first states, in seconds (chosen)."""
@@ -36,7 +40,7 @@ class _Check:
 
     def run(self) -> list[str]:
         with Client(Login.of(self._config.homeassistant), self._take_event) as client:
-            return list(filter(None, [*self._entities(client), *self._forecasts(client)]))
+            return list(filter(None, [*self._entities(client), *self._statistics(client), *self._forecasts(client)]))
 
     def _take_event(self, event: dict[str, object]) -> None:
         self._picture = self._picture.after(event, self._clock)
@@ -46,7 +50,8 @@ class _Check:
         keys = ("battery_entity", "battery_power_entity", "grid_entity", "limited_entity")
         signals = [entity for source in sources for key in keys if (entity := getattr(source, key))]
         home = {kind: entity for kind in SIGNALS if (entity := self._config.home.wiring(kind)[2])}
-        if not (entities := sorted({*signals, *home.values(), *(s.entity for s in sources if s.entity)})):
+        prices = list(filter(None, [self._config.tariff.price_entity]))
+        if not (entities := sorted({*signals, *prices, *home.values(), *(s.entity for s in sources if s.entity)})):
             return []
         self._picture = Picture(own=frozenset(our_own(client, entities)))
         client.ask("subscribe_entities", entity_ids=entities)
@@ -61,8 +66,32 @@ class _Check:
         return [
             *(reading.detail for reading in readings),
             *map(self._picture.fault_of_signal, signals),
+            *map(self._prices, prices),
             *(fault_of_home_entity(kind, entity, self._picture) for kind, entity in home.items()),
         ]
+
+    def _statistics(self, client: Client) -> Iterator[str]:
+        """Read the last days as the daemon does when it fills a gap."""
+        config, now_s = self._config, time.time()
+        for source in (each for each in config.all_sources if each.entity or each.statistic):
+            try:
+                feeds = feeds_of(client, config, source)
+                found = Reader(client, config, source, (slot_start(now_s - RECENT_S), now_s)).read(feeds)
+            except (HistoryError, RefusedError) as error:
+                yield str(error)
+                continue
+            if not source.is_live and not len(found.series):
+                yield (
+                    f"{source.statistic} has had no statistics for ten days, and nothing else measures "
+                    f"{source.section}. Check that id, and its integration in Home Assistant."
+                )
+
+    def _prices(self, entity: str) -> str:
+        def attributes(name: str) -> Attributes:
+            state = (self._picture.states or {}).get(name)
+            return lambda: state.attributes if state and state.text != "unavailable" else None
+
+        return self._picture.lack(entity) or entity_fault(self._config, attributes(entity)())
 
     def _forecasts(self, client: Client) -> list[str]:
         wanted = providers(client, self._config) if self._config.homeassistant.forecasts else []
