@@ -4,7 +4,7 @@
 
 Every folder below FOLDER with a `site.toml` and a `power.csv` or `home.csv` is a site. Each is tried as one
 roof, as a synthetic east and west roof, and beside any real neighbour under the same sky. "Imported" asks
-`history` once about the whole store. "Live" asks what the daemon asks, four times a day, of the rows up to
+`history` once about the whole store. "Live" asks what the daemon asks, three times a day, of the rows up to
 then. With --daemon, the real daemon also measures the two roofs from topics for so many test days.
 The faults are synthetic, and are put into the test days, which no threshold was chosen on.
 """
@@ -40,7 +40,7 @@ from edge.times import DAY_S, HOUR_S, local_date, parse_time
 from trainer.reading import read_history, read_weather
 
 KINDS = ("dark-roof", "weak-roof", "dead-source", "weak-source", "replaced", "gone")
-LOOKS_H = (9, 12, 15, 24)
+LOOKS_H = (10, 14, 24)
 """The solar hours of each day at which the live checks are read."""
 DARK, CLOUDY = 0.08, 0.6
 """A day's energy as a share of the best within two weeks. Snow is not labelled, so `DARK` stands for it."""
@@ -130,7 +130,7 @@ def neighbours(cases: list[Case]) -> Iterator[Case]:
 
 
 def alarms(case: Case, counts: Counter[tuple[str, str, bool]]) -> str:
-    """Count the days with and without a finding by their kind, and list the spells of days that are not dark."""
+    """Count the days by their findings, and list the spells that begin on days that are not dark."""
     days_s, zone = case.midnights_s, case.config.site.zone
     energy = np.array(
         [sum(p.between(s, s + DAY_S).values.sum() for p in case.parts.values()) for s in days_s]
@@ -154,7 +154,7 @@ def alarms(case: Case, counts: Counter[tuple[str, str, bool]]) -> str:
 
 
 def delays_h(case: Case, factor: float, kinds: set[str], step_h: int, days: int) -> Iterator[float]:
-    """Yield the hours from a fault at 09:00 to its finding, or infinity, for one trial in each 20 test days."""
+    """Yield the hours from a fault at 09:00 to its finding, or infinity, once in each 20 test days."""
     days_s = [start_s for start_s in case.midnights_s if start_s >= case.test_from_s][:-days]
     for start_s in (midnight_s + 9 * HOUR_S for midnight_s in days_s[::20]):
         if all(
@@ -226,9 +226,7 @@ def main() -> None:
     }
     for title, cases in groups.items():
         counts: Counter[tuple[str, str, bool]] = Counter()
-        print(
-            f"\n{title}\n\n| Site | Imported | Live spells that begin on a day that is not dark |\n|---|---|---|"
-        )
+        print(f"\n{title}\n\n| Site | Imported | Live, not dark |\n|---|---|---|")
         for case in cases:
             print(alarms(case, counts), flush=True)
         for part in ("training", "test"):
@@ -245,14 +243,14 @@ def main() -> None:
         for fault, trial in faults.items():
             hours = np.sort([hour for case in cases for hour in delays_h(case, *trial)])
             print(
-                f"{fault}: named in {np.isfinite(hours).sum()} of {len(hours)} trials within {trial[-1]} days; "
+                f"{fault}: named in {np.isfinite(hours).sum()} of {len(hours)} trials of {trial[-1]} days; "
                 f"median {hours[len(hours) // 2]:g} h, nine in ten within {hours[len(hours) * 9 // 10]:g} h"
             )
     if arguments.daemon:
         print(f"\nThe daemon, on {arguments.daemon} test days of each site with two roofs")
         for case in (*groups["East and west"], *groups["Neighbours"]):
             print(
-                f"{case.name}: {', '.join(sorted(in_the_daemon(case, arguments.daemon))) or 'none'}",
+                f"{case.name}: {sorted(in_the_daemon(case, arguments.daemon)) or 'none'}",
                 flush=True,
             )
 

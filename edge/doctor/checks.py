@@ -16,6 +16,7 @@ from edge.daemon.preflight import preflight
 from edge.daemon.recording.clock_watch import timesyncd_last_sync
 from edge.daemon.status.gather import gather
 from edge.daemon.status.text import SILENT_S
+from edge.doctor.feeds import examine_feeds
 from edge.doctor.home import examine_home
 from edge.doctor.overrides import override_lines
 from edge.doctor.sources import diagnose_sources
@@ -24,14 +25,17 @@ from edge.errors import UserError
 from edge.forecasting.bundle import load_bundle
 from edge.history.findings import findings
 from edge.history.view import read_view
+from edge.issued import IssuedForecasts
 from edge.place import PlaceDoubt, place_doubt
 from edge.providers.open_meteo.live import check_weather
 from edge.providers.past_weather import past_weather
 from edge.publish.names import Names
 from edge.publish.visit import try_broker
+from edge.scoring.provider_faults import provider_faults
 from edge.series import History, SlotSeries
 from edge.service.ports import swappable_ports
 from edge.times import HOUR_S, SLOTS_PER_DAY, iso, parse_time
+from edge.web.server import listening_fault
 
 _NEVER_SET_BEFORE_S = 946_684_800
 """The year 2000. A machine that has never been told the time starts in 1970."""
@@ -105,6 +109,7 @@ class _Examination:
             "homeassistant": self._home_assistant,
             "sources": self._sources,
             "weather": self._weather,
+            "feeds": self._other_feeds,
             "history": self._stored_history,
             "load": lambda: examine_home(self._config, self._clock, self._wait_s),
             "model": self._model,
@@ -126,6 +131,10 @@ class _Examination:
     def _place_doubt(self) -> PlaceDoubt | None:
         history = self._history  # Only measured values are used: estimates assume the place is right.
         return place_doubt(self._config.site, history and SlotSeries(history.start_s, history.measured_w))
+
+    @cached_property
+    def _issued(self) -> IssuedForecasts:
+        return past_weather(self._config, self._clock.time())
 
     def _settings(self) -> _Outcome:
         found = [str(self._place_doubt)] if self._place_doubt else []
@@ -199,6 +208,13 @@ class _Examination:
             return "failed", [*found[:-1], f"{found[-1]} {off}"]
         return f"Open-Meteo answers with {', '.join(self._config.weather.model_names)}", []
 
+    def _other_feeds(self) -> _Outcome:
+        config, now_s = self._config, self._clock.time()
+        state, found = examine_feeds(config, self._clock, self._wait_s)
+        if self._history is not None:
+            found += provider_faults(config.site, now_s, self._history, self._issued).problems
+        return state, found
+
     def _stored_history(self) -> _Outcome:
         directory = self._config.storage.directory
         config, now_s = self._config, self._clock.time()
@@ -206,7 +222,7 @@ class _Examination:
         if self._history is not None:
             found += lost_history(config, self._history, now_s)
         try:
-            found += map(str, findings(config, now_s, past_weather(config, now_s)))
+            found += map(str, findings(config, now_s, self._issued))
         except UserError as error:
             found.append(str(error))
         days = np.isfinite(self._history.measured_w).sum() / SLOTS_PER_DAY if self._history else 0
@@ -226,6 +242,8 @@ class _Examination:
         status = self._status
         found = list(status["problems"])
         if not status["running"]:
+            address = self._config.web.address()
+            found += filter(None, [listening_fault(address) if address else ""])
             return "not running; `morrowatt run` starts it", found
         if (
             status["updated"]

@@ -39,7 +39,7 @@ def examine_feeds(config: Config, clock: Clock, wait_s: float) -> tuple[str, lis
         others.listen(subscribe)
         deadline = time.monotonic() + min(wait_s, _RETAINED_S)
         lines = [
-            f"{topic}: {'has a message' if event.wait(deadline - time.monotonic()) else 'nothing is retained'}"
+            f"{topic}: {'heard' if event.wait(deadline - time.monotonic()) else 'nothing is retained'}"
             for topic, event in heard.items()
         ]
         prices.current()

@@ -10,12 +10,14 @@ from edge.errors import HistoryError, UserError
 from edge.homeassistant.client import Client, RefusedError
 from edge.homeassistant.dashboard import our_own
 from edge.homeassistant.forecasts import providers, read_forecasts
+from edge.homeassistant.gaps import RECENT_S
 from edge.homeassistant.home import fault_of_home_entity
 from edge.homeassistant.login import Login
 from edge.homeassistant.source import EntitySource
 from edge.homeassistant.states import Picture
 from edge.homeassistant.statistics import Reader, feeds_of
-from edge.homeassistant.gaps import RECENT_S
+from edge.providers.price_lists import prices_in
+from edge.providers.rows import PayloadError
 from edge.times import slot_start
 
 _FIRST_STATES_S = 5.0
@@ -40,7 +42,9 @@ class _Check:
 
     def run(self) -> list[str]:
         with Client(Login.of(self._config.homeassistant), self._take_event) as client:
-            return list(filter(None, [*self._entities(client), *self._statistics(client), *self._forecasts(client)]))
+            return list(
+                filter(None, [*self._entities(client), *self._statistics(client), *self._forecasts(client)])
+            )
 
     def _take_event(self, event: dict[str, object]) -> None:
         self._picture = self._picture.after(event, self._clock)
@@ -51,7 +55,9 @@ class _Check:
         signals = [entity for source in sources for key in keys if (entity := getattr(source, key))]
         home = {kind: entity for kind in SIGNALS if (entity := self._config.home.wiring(kind)[2])}
         prices = list(filter(None, [self._config.tariff.price_entity]))
-        if not (entities := sorted({*signals, *prices, *home.values(), *(s.entity for s in sources if s.entity)})):
+        if not (
+            entities := sorted({*signals, *prices, *home.values(), *(s.entity for s in sources if s.entity)})
+        ):
             return []
         self._picture = Picture(own=frozenset(our_own(client, entities)))
         client.ask("subscribe_entities", entity_ids=entities)
@@ -87,11 +93,12 @@ class _Check:
                 )
 
     def _prices(self, entity: str) -> str:
-        def attributes(name: str) -> Attributes:
-            state = (self._picture.states or {}).get(name)
-            return lambda: state.attributes if state and state.text != "unavailable" else None
-
-        return self._picture.lack(entity) or entity_fault(self._config, attributes(entity)())
+        if (state := (self._picture.states or {}).get(entity)) and state.text != "unavailable":
+            try:
+                prices_in(state.attributes, self._config.site.zone)
+            except PayloadError as error:
+                return f"The entity {entity} {error}"
+        return self._picture.lack(entity)
 
     def _forecasts(self, client: Client) -> list[str]:
         wanted = providers(client, self._config) if self._config.homeassistant.forecasts else []

@@ -165,22 +165,16 @@ class HttpServer:
             self._thread.join(0.05)
 
     def _listen(self) -> None:
-        host, port = self.address
-        family, shown = (socket.AF_INET6, f"[{host}]") if ":" in host else (socket.AF_INET, host)
         try:
-            self._listener = socket.create_server(self.address, family=family, dualstack_ipv6=host == "::")
+            self._listener = _bind(self.address)
         except (OSError, ValueError) as error:
             if not self.problem:
-                reason = str(getattr(error, "strerror", error)).partition(" (")[0]
-                self.problem = (
-                    f"The status page cannot listen on {shown}:{port} ({reason}). "
-                    "Free that port or change [web] listen."
-                )
+                self.problem = _cannot_listen(self.address, error)
                 log.warning("%s", self.problem)
             return
         self.problem = ""
         self._listener.settimeout(REBIND_S)
-        self.url = f"http://{shown}:{self._listener.getsockname()[1]}/"
+        self.url = f"http://{_shown(self.address[0])}:{self._listener.getsockname()[1]}/"
         log.info("The status page is at %s", self.url)
 
     def _run(self) -> None:
@@ -246,6 +240,32 @@ class HttpServer:
                 log.exception("The status page could not be built.")
             self._failed = True
             return Response.refusal(HTTPStatus.INTERNAL_SERVER_ERROR), with_body
+
+
+def listening_fault(address: tuple[str, int]) -> str:
+    """Return why a server could not listen at this address, with the remedy; empty if it could."""
+    try:
+        _bind(address).close()
+    except (OSError, ValueError) as error:
+        return _cannot_listen(address, error)
+    return ""
+
+
+def _bind(address: tuple[str, int]) -> socket.socket:
+    family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
+    return socket.create_server(address, family=family, dualstack_ipv6=address[0] == "::")
+
+
+def _shown(host: str) -> str:
+    return f"[{host}]" if ":" in host else host
+
+
+def _cannot_listen(address: tuple[str, int], error: Exception) -> str:
+    reason = str(getattr(error, "strerror", error)).partition(" (")[0]
+    return (
+        f"The status page cannot listen on {_shown(address[0])}:{address[1]} ({reason}). "
+        "Free that port or change [web] listen."
+    )
 
 
 def _read_head(connection: _Connection) -> Request:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.history.health.days import BEFORE_DAYS, DAYS, FEWEST_DAYS, Days, Spell
+from edge.history.health.days import BEFORE_DAYS, FEWEST_DAYS, Days, Spell
 from edge.history.succession import PRODUCING_SHARE
 from edge.series import Bools, Floats
 from edge.times import KWH_PER_SLOT_W, SLOTS_PER_DAY
@@ -109,12 +109,13 @@ def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
     is_judged = ((sky > _BRIGHT) | _is_out_of_step(days, measured, witnessed, both)) & (coverage > _SOME_DAY)
     is_weak = is_judged & (brightness < _WEAK * sky)
     is_well = (coverage > _SOME_DAY) & (brightness > _WELL * np.maximum(sky, _BRIGHT))
-    for column, day in enumerate(range(BEFORE_DAYS, DAYS)):
+    for column in np.flatnonzero(is_weak[BEFORE_DAYS:].diagonal()).tolist():
+        day = BEFORE_DAYS + column
         has_grown = (their_brightness * (coverage > _SOME_DAY))[day:, column].max() > _GROWN
-        if is_weak[day, column] and not is_well[day:, column].any() and not has_grown:
+        if not is_well[day:, column].any() and not has_grown:
             weak_days = coverage[day:, column] @ is_weak[day:, column]
             if weak_days >= max(_WEAK_DAYS, 0.7 * coverage[day:, column] @ is_judged[day:, column]):
-                return day if column else None
+                return int(day) if column else None
     return None
 
 

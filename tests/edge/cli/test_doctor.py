@@ -1,10 +1,12 @@
 import json
 import shutil
+import socket
 import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from paho.mqtt import publish
 
 from edge.clock import SteppedClock
 from edge.config import load_config
@@ -16,6 +18,7 @@ from edge.times import slot_start
 from firmware_bridge.simulator import PtyServer
 from tests.support.brokers import Mosquitto, Subscriber, free_port, wait_until
 from tests.support.daemon import daemon_process, files_in
+from tests.support.homeassistant import StandIn
 from tests.support.inverters import MIDNIGHT_S, NOON_S, Rig
 from tests.support.sample import at, morrowatt, write_config
 from trainer.sample import SITE
@@ -216,3 +219,31 @@ def test_the_topics_of_the_home_are_listened_to(tmp_path):
         assert (check, '"Power"' in finding) == ("load", True)
         config = write_config(tmp_path, broker.section() + home.format("Power"))
         assert "Load: 412 W" in morrowatt("doctor", "--config", config, "--wait", 0.3).stdout
+
+
+def test_retained_prices_and_forecasts_that_the_daemon_cannot_read_are_findings(tmp_path):
+    feeds = '[tariff]\nprice_topic = "prices"\n[[other_forecasts]]\nname = "solcast"\ntopic = "solcast"\n'
+    with Mosquitto(tmp_path) as broker:
+        config = write_config(tmp_path, broker.section() + feeds)
+        assert findings(config, "--wait", 0) == []
+        for topic in ("prices", "solcast"):
+            publish.single(topic, "unavailable", qos=1, retain=True, hostname="127.0.0.1", port=broker.port)
+        found = findings(config)
+    assert [(check, "message on" in text) for check, text in found] == 2 * [("feeds", True)]
+    assert not (tmp_path / "state").exists()
+
+
+def test_a_page_whose_port_is_taken_is_a_finding(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        config = write_config(tmp_path, f'{NO_BROKER}[web]\nlisten = "{other.getsockname()[1]}"\n')
+        [(_, text)] = findings(config)
+    assert "cannot listen" in text
+    assert findings(config) == []
+
+
+def test_a_price_entity_and_a_statistic_that_home_assistant_lacks_are_findings(tmp_path):
+    wiring = '[inverter]\nstatistic = "maker:energy"\n[tariff]\nprice_entity = "sensor.price"\n'
+    with StandIn() as hass:
+        found = findings(write_config(tmp_path, NO_BROKER + hass.section(tmp_path) + wiring))
+    assert [check for check, _ in found] == 2 * ["homeassistant"]
+    assert ("sensor.price" in found[0][1], "maker:energy" in found[1][1]) == (True, True)
