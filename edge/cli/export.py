@@ -6,7 +6,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import FROM_HELP, TO_HELP, config_option, require_source, slot_edge_s
+from edge.cli.options import FROM_HELP, TO_HELP, config_option, slot_edge_s
+from edge.config.sources import require_source
 from edge.console import note
 from edge.store.schema import LAST_S
 from edge.times import iso

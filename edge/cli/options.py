@@ -5,8 +5,6 @@ from pathlib import Path
 
 import click
 
-from edge.config.sources import quoted_names as quoted_names
-from edge.config.sources import require_source as require_source
 from edge.errors import UserError
 from edge.store.schema import LAST_S
 from edge.times import parse_time, slot_start

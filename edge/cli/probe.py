@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from edge.cli.options import WAIT_S, config_option, require_source, wait_option
+from edge.cli.options import WAIT_S, config_option, wait_option
 from edge.clock import SystemClock
 from edge.config import Config, load_config
 from edge.config.inverter import InverterConfig, SourceConfig
 from edge.config.loader import usual_places
+from edge.config.sources import require_source
 from edge.console import note
 from edge.errors import UserError
 from firmware_bridge.makes import FAMILIES

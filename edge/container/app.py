@@ -207,10 +207,11 @@ def _add_sources(tables: Table, place: Table, sources: list[FoundSource], option
     keys = {key: options[key] for key in _SOURCE_OPTIONS if key in options}
     sources = with_stated(sources, _named_watts(options.get("capacities", "")))
     if sum(source.is_standing for source in sources) < 2:
-        if "sources" not in tables:
+        if is_found := "sources" not in tables:
             tables["inverter"] = keys | tables.get("inverter", {})
         fill_in(tables, place, sources)
-        for entry in tables.get("sources", ()):  # The home's battery and meter were the old inverter's too.
+        # The home's battery and meter were the old inverter's too.
+        for entry in tables.get("sources", ()) if is_found else ():
             entry |= {key: keys[key] for key in _HOME_OPTIONS if key in keys}
         return
     fill_in(tables, place, sources)

@@ -114,7 +114,10 @@ def with_fates(
     newest_s = max((histories[s.name].power.end_s for s in sources if s.counter in shown), default=0)
     today = local_date(time.time(), site.zone).isoformat()
     for name, source in by_name.items():
-        has_stopped = 0 < histories[name].power.end_s < newest_s - RETIRED_AFTER_S
+        # A known source that falls silent may be broken. It stays, so that the owner is told.
+        has_stopped = (
+            source.counter not in earlier and 0 < histories[name].power.end_s < newest_s - RETIRED_AFTER_S
+        )
         if name in heirs:
             by_name[name] = replace(source, heir=heirs[name])
         elif source.counter not in shown or has_stopped or any(s.old == name and s.share < 1 for s in swaps):

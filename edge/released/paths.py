@@ -153,7 +153,11 @@ MODULES: dict[str, str | None] = {
 """Each old module, and the present module that stands for it. None marks an old package."""
 
 NAMES: dict[str, dict[str, str]] = {
-    "edge.cli.options": {"note": "edge.console"},
+    "edge.cli.options": {
+        "note": "edge.console",
+        "quoted_names": "edge.config.sources",
+        "require_source": "edge.config.sources",
+    },
     "edge.config.inverter": {"FAMILIES": "firmware_bridge.makes"},
     "edge.config.loader": {"MAX_CONFIG_BYTES": "edge.config.text"},
     "edge.daemon.outputs": {"TURNED_OFF": "edge.publish.publisher", "log": "edge.publish.publisher"},

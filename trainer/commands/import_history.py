@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from edge.cli.options import config_option, require_source
+from edge.cli.options import config_option
+from edge.config.sources import require_source
 from edge.console import note
 from trainer.commands.reading_options import reading_options
 from trainer.reading import ReadOptions
