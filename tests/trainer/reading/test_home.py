@@ -50,6 +50,7 @@ def said(result):
             "Eigenverbrauch (kW)": lambda r: min(r.w, r.house_w) / 1e3,
         },
         {"Consumo (Wh)": lambda r: r.house_w / 4, "Heat pump (W)": lambda r: r.house_w / 2},
+        {"Load (W)": lambda r: r.house_w, "Cena (PLN/kWh)": lambda r: 0.9 + (r.w > 0)},
         {"Load power": lambda r: r.house_w / 1e3},
         {"Usage (kWh)": counter(lambda r: r.house_w)},
         {"Usage today (kWh)": counter(lambda r: r.house_w, daily=True)},

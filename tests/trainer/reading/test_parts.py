@@ -73,6 +73,20 @@ def test_parts_give_the_slots_of_the_whole(tmp_path, monkeypatch, fault):
     assert joined[-1] is not None
 
 
+@pytest.mark.parametrize("header", ["Time,Production (W),Grid (W)", "Time,Voltage (V),load_w"])
+def test_parts_give_the_load_of_the_whole(tmp_path, monkeypatch, header):
+    lines = write(tmp_path / "log.csv", FAULTS["none"]).read_text().splitlines()[1 : 6 * DAY]
+    rows = [(*line.split(",")[:2], 300 + n % 977) for n, line in enumerate(lines)]
+    lines = [
+        f"{time},{w},{load_w - float(w) if 'Grid' in header else load_w:.1f}" for time, w, load_w in rows
+    ]
+    (path := tmp_path / "log.csv").write_text("\n".join([header, *lines]))
+    whole = read_history([path], SITE).home.load_w
+    assert whole_and_in_parts(path, monkeypatch) or "load_w" in header
+    np.testing.assert_allclose(read_history([path], SITE).home.load_w.values, whole.values, atol=0.01)
+    assert np.mean(whole.values) == pytest.approx(np.mean([load_w for *_, load_w in rows]), rel=0.01)
+
+
 def test_parts_that_do_not_fit_together_are_read_as_a_whole(tmp_path, monkeypatch):
     def two_exports(times_s, watts):
         return np.roll(times_s, 3 * DAY), np.roll(watts, 3 * DAY)

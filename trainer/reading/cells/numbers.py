@@ -27,6 +27,8 @@ _EITHER = re.compile(rb"0{1,3}[.,]000")
 _SIGNS = {b"": 1, b"+": 1, b"-": -1, b"()": -1}
 """A minus may stand before or after the digits, and accountants write brackets."""
 _ZERO = ord("0")
+_EXACT_DIGITS = 15
+"""A 64-bit float holds every whole number of this many digits exactly."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class _Form:
     """The decimal mark that this shape proves the file to use, if any."""
     first_digit: int
     unit: str
+    has_exponent: bool
 
 
 @functools.lru_cache(maxsize=4096)
@@ -67,7 +70,15 @@ def _form(shape: bytes) -> _Form | None:
     kept = (*digits, *range(*match.span("exponent")))
     sign = _SIGNS[match["sign"] + match["closing"]]
     return _Form(
-        kept, sign, start + last if mark else None, mark, either, "" if either else implies, start, unit
+        kept,
+        sign,
+        start + last if mark else None,
+        mark,
+        either,
+        "" if either else implies,
+        start,
+        unit,
+        bool(match["exponent"]),
     )
 
 
@@ -179,6 +190,12 @@ def _values(form: _Form, characters: Bytes, decimal: str) -> Floats:
         characters[:, form.mark_at] = ord(".")
         if form.either and form.mark != decimal:
             kept.remove(form.mark_at)
+    if len(kept) <= _EXACT_DIGITS and not form.has_exponent:
+        # A whole number over a power of ten rounds as parsing does, and is several times faster.
+        whole = np.zeros(len(characters))
+        for position in (position for position in kept if position != form.mark_at):
+            whole = whole * 10 + (characters[:, position] - _ZERO)
+        return whole / 10.0 ** (len(kept) - 1 - kept.index(form.mark_at) if form.mark_at in kept else 0)
     with np.errstate(over="ignore"):
         return np.ascontiguousarray(characters[:, kept]).view(f"S{len(kept)}").ravel().astype(np.float64)
 

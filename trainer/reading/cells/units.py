@@ -102,4 +102,6 @@ def has_foreign_unit(heading: str) -> bool:
     if _RATIO.search(folded.replace("_", " ")):
         return True
     brackets = _BRACKETED.findall(folded)
+    if any(re.fullmatch(r"\w{1,6} ?(/|per) ?[km]wh", inside.strip()) for inside in brackets):  # A price.
+        return True
     return not unit_in(heading) and any(_FOREIGN.fullmatch(inside.strip()) for inside in brackets)

@@ -166,7 +166,7 @@ _NOT_MEASURED = (
     "irradia radia strahlung <ghi> <poa> <wind reactiv reativ blind apparent aparente schein forecast prognos"
     " previs predict throttl abgeregelt gedrosselt begrensd expected estimat theoret simulat <limit curtail"
     " <loss> <max <min> <minim <peak nominal <rated> capacit installed specific spezifisch normali[sz]ed"
-    " saving remaining tomorrow yesterday <p_[19]0>"
+    " saving revenue price <cost earning remaining tomorrow yesterday <p_[19]0>"
 )
 NOT_MEASURED = _any(_NOT_MEASURED)
 """What may be in watts and look like a roof, and still is no measurement of its active power."""
@@ -176,7 +176,7 @@ OTHER = _any(
     "<current(?!_?(ac_|pv_|solar_)?(power|prod|gener))",
     "<amp(s|ere)?> corrente corriente <courant <stroom$ <[vui]_?(ac|dc|pv) freq temp(?!o>|s>)",
     "humid cloud status <mode> <code> error fault alarm warn factor <pf> <cos efficien <ratio> percent",
-    "revenue price <cost earning <co_2 serial <sn> <id> <no> <nr> <number> <unnamed <row> postcode",
+    "<co_2 serial <sn> <id> <no> <nr> <number> <unnamed <row> postcode",
     "latitude longitude elevation azimuth quality <rssi> <uptime <hours$ runtime <duration <count>",
     "devices_reporting",
 )

@@ -19,7 +19,7 @@ from trainer.reading.tables.legend import legend_in, unit_by_legend
 from trainer.reading.tables.wide import lengthened
 
 _CHUNK_CELLS = 100_000
-_PART_CELLS, _PART_ROWS = 2_000_000, (40_000, 200_000)
+_PART_CELLS, _PART_ROWS = 2_000_000, (40_000, 160_000)
 _SHARED_ROWS = 10_000
 """Rows that each part of a long table shares with the one before: hours, even at a row a second."""
 _HEADER_ROWS = 8
