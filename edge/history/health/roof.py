@@ -31,7 +31,7 @@ _START_UP = 0.003
 _TYPICAL_SIZE, _TYPICAL_BRIGHTNESS = 0.8, 0.6
 """A typical roof gives this share of its capacity per kW/m², and its mean day this share of a clear one."""
 
-_WEAK_PEAK, _LOWEST_LEVEL = 0.63, 0.35
+_WEAK_PEAK, _LOWEST_LEVEL = 0.63, 0.41
 """A weak roof's clear days lie between these shares of its earlier ones. Smog is above, even cloud below."""
 _WEAK_DAYS, _CLEAR_DAYS = 5, 3
 """A weak spell needs this many days with no witness, and this many that peak at its level in any case."""
