@@ -117,9 +117,16 @@ class Guide {
         form.showRefusal(root, box, refusal);
       }
     }, card("", sourcesPart(form, { isGuide: true })), connection, broker, box, buttons(submit("Next"), button("Back", () => this.place())));
+    let isForTopic = false;
     root.addEventListener("way", ({ detail }) => {
       if (detail === "entity" && !form.values.homeassistant.url) connection.hidden = false;
-      if (detail === "topic" && form.values.mqtt.enabled === false) broker.querySelector("[type=checkbox]").click();
+      else if (!form.values.homeassistant.url && !hasEntity()) connection.hidden = true;
+      // A topic needs the broker. The arrow keys also pass over that choice, so this is taken back.
+      const isOn = form.values.mqtt.enabled !== false;
+      const isWanted = detail === "topic" || form.values.sources.some(({ topic }) => topic) || (isOn && !isForTopic);
+      if (isWanted === isOn) return;
+      broker.querySelector("[type=checkbox]").click();
+      isForTopic = isWanted;
     });
     this.show(1, "Where does the power come from?", root);
   }

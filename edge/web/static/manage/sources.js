@@ -14,6 +14,8 @@ const WAYS = {
 const keysOf = (way) => WAYS[way]?.slice(1).flat() ?? [];
 // The way that was chosen for a source whose fields are still empty. It is "" until a new source has one.
 const chosenWays = new WeakMap();
+// The fields of the ways that were left, which come back if the owner returns to one.
+const typedBefore = new WeakMap();
 const chosenMakers = new WeakMap();
 const wayOf = (source) => chosenWays.get(source) ?? ["entity", "port", "topic"].find((key) => source[key]) ?? "none";
 
@@ -99,9 +101,12 @@ function sourceFields(form, place, redraw, isGuide) {
   const wayField = labelled("Read its power from", select);
   wayField.dataset.place = [...place, "way"].join("/");
   select.onchange = () => {
+    const typed = { ...typedBefore.get(source), ...Object.fromEntries(keysOf(way).map((key) => [key, source[key]])) };
+    typedBefore.set(source, typed);
     for (const key of keysOf(way)) form.set([...place, key], undefined);
+    for (const key of keysOf(select.value)) form.set([...place, key], typed[key]);
     chosenWays.set(source, select.value);
-    if (select.value === "port" && form.saved.ports.length === 1) form.set([...place, "port"], form.saved.ports[0]);
+    if (select.value === "port" && !source.port && form.saved.ports.length === 1) form.set([...place, "port"], form.saved.ports[0]);
     select.dispatchEvent(new CustomEvent("way", { bubbles: true, detail: select.value }));
     redrawAt("way");
   };
