@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-homeassistant test-container
+.PHONY: demo test lint test-homeassistant test-container test-setup
 
 demo: $(VENV)/.demo
 	$(BIN)/morrowatt demo $(ARGS)
@@ -24,6 +24,9 @@ test-homeassistant: $(VENV)/.dev
 
 test-container: $(VENV)/.dev
 	VENV=$(abspath $(VENV)) tests/container/run
+
+test-setup: $(VENV)/.dev
+	VENV=$(abspath $(VENV)) tests/setup/run
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -16,18 +16,13 @@ def open_url(request: str | urllib.request.Request, *, timeout_s: float, deadlin
 
     Raises TimeoutError, perhaps within a URLError, after `timeout_s` of silence or at the deadline.
     """
-    end = time.monotonic() + deadline_s
-
-    class Response(http.client.HTTPResponse):
-        def __init__(self, sock: socket.socket, *args: Any, **kwargs: Any) -> None:
-            super().__init__(sock, *args, **kwargs)
-            self.fp = io.BufferedReader(_Reader(sock, self.fp.detach(), timeout_s, end))  # type: ignore[assignment]
+    timed = timed_response(timeout_s, deadline_s)
 
     class Plain(http.client.HTTPConnection):
-        response_class = Response
+        response_class = timed
 
     class Secure(http.client.HTTPSConnection):
-        response_class = Response
+        response_class = timed
 
     class Handler(urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
         def http_open(self, req: urllib.request.Request) -> http.client.HTTPResponse:
@@ -37,6 +32,18 @@ def open_url(request: str | urllib.request.Request, *, timeout_s: float, deadlin
             return self.do_open(Secure, req)
 
     return urllib.request.build_opener(Handler).open(request, timeout=timeout_s)
+
+
+def timed_response(timeout_s: float, deadline_s: float) -> type[http.client.HTTPResponse]:
+    """Return a `response_class` for a connection, whose replies must end within `deadline_s` from now."""
+    end = time.monotonic() + deadline_s
+
+    class Response(http.client.HTTPResponse):
+        def __init__(self, sock: socket.socket, *args: Any, **kwargs: Any) -> None:
+            super().__init__(sock, *args, **kwargs)
+            self.fp = io.BufferedReader(_Reader(sock, self.fp.detach(), timeout_s, end))  # type: ignore[assignment]
+
+    return Response
 
 
 class _Reader(io.RawIOBase):

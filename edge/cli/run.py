@@ -51,7 +51,8 @@ def serve(config_path: Path, *, retrain: bool, new_code: bool = False) -> None:
     host = Host(config_path, retrain=retrain)
 
     def on_listening(server: HttpServer) -> None:
-        if new_code and server.problem and host.site is None:
+        host.on_listening = lambda _: None  # If the address changes later, the code may be used up.
+        if new_code and server.problem:
             raise UserError(server.problem.partition(". ")[0], "Give another port with --listen.")
         if code:
             announce((server.address[0], urlsplit(server.url or "").port or server.address[1]), code)

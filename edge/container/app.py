@@ -21,6 +21,7 @@ from edge.config.loader import config_of
 from edge.config.schema import build
 from edge.config.writer import render_config, write_file
 from edge.console import note
+from edge.deadline import timed_response
 from edge.errors import ConfigError, UserError
 from edge.homeassistant.client import Client, HomeAssistantError, TokenError
 from edge.homeassistant.login import Login
@@ -42,6 +43,8 @@ INGRESS_CLIENT = "172.30.32.2"
 PATIENCE_S = 600
 """Seconds to wait for Home Assistant, which may still be starting. Chosen."""
 RETRY_S = 5
+_REPLY_S = 30
+"""Seconds for the Supervisor's whole reply. Chosen."""
 _FOUND_FILE = "found.json"
 _IMPORTED_FILE = "imported.json"
 HEADER = "# Written anew at each start of the app. To change it, use the page's settings.\n"
@@ -142,7 +145,8 @@ def _secret(path: Path, text: str) -> str:
 def _broker(host: str, token: str, secrets: Path) -> Table:
     """Ask the Supervisor for the broker's login. `http.client` takes no proxy and follows no redirect."""
     try:
-        with closing(http.client.HTTPConnection(host, timeout=30)) as connection:
+        with closing(http.client.HTTPConnection(host, timeout=_REPLY_S)) as connection:
+            connection.response_class = timed_response(_REPLY_S, _REPLY_S)
             connection.request("GET", "/services/mqtt", headers={"Authorization": f"Bearer {token}"})
             service = json.loads(connection.getresponse().read(65_536))["data"]
         table = {"host": service["host"], "port": int(service["port"]), "tls": bool(service.get("ssl"))}

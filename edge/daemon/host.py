@@ -102,7 +102,7 @@ class Host:
                 self.web = layers.section(WebConfig, "web")
             if not self._can_be_mended:
                 raise
-            self._wait_for_mending(str(error) if "site" in layers.tables else "")
+            self._wait_for_mending("" if _is_unfinished(layers) else str(error))
         self._seen = self._signature()
 
     @property
@@ -219,6 +219,7 @@ class Host:
             notifier.send("READY=1\nSTATUS=Waiting to be set up in the browser.")
             while not (self._stopping or self._order):
                 notifier.ping()
+                self._serve()
                 time.sleep(_NAP_S)
         finally:
             lock.release()
@@ -257,7 +258,11 @@ class Host:
                 if self._signature() == self._seen:
                     continue
                 try:
-                    self.switch_to(Layers.read(self.config_path), lambda: None)
+                    layers = Layers.read(self.config_path)
+                    if self.config is None and _is_unfinished(layers):
+                        self.web, self._seen = layers.section(WebConfig, "web"), self._signature()
+                    else:
+                        self.switch_to(layers, lambda: None)
                 except UserError as error:
                     self._problem = f"The changed settings are not in use: {error}"
                     self._seen = self._signature()
@@ -267,6 +272,17 @@ class Host:
         if path := os.environ.get(NOTICES_VARIABLE):
             with suppress(OSError):
                 self._notices = tuple(Path(path).read_text(encoding="utf-8", errors="replace").splitlines())
+
+
+def _is_unfinished(layers: Layers) -> bool:
+    """Return whether the settings lack only what the guided set-up asks for, which is no fault."""
+    site = layers.tables.get("site", {})
+    return (
+        isinstance(site, dict)
+        and "capacity_w" not in site
+        and not layers.overlay.guided
+        and ("site" not in layers.file or NOTICES_VARIABLE in os.environ)
+    )
 
 
 def _changed_at(path: Path) -> tuple[int, int] | None:

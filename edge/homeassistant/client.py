@@ -17,6 +17,7 @@ from edge.errors import ConfigError, UserError
 from edge.homeassistant.login import HOW_TO_GET_A_TOKEN, Login
 
 Command = Literal[
+    "config/auth/list",
     "config/entity_registry/get_entries",
     "config_entries/get",
     "energy/get_prefs",

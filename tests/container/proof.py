@@ -1,6 +1,7 @@
 """The image under podman, as a plain container and as the app. `run` builds it and starts this."""
 
 import contextlib
+import dataclasses
 import http.client
 import json
 import os
@@ -15,6 +16,7 @@ from firmware_bridge.simulator import PtyServer, SimulatedInverter
 from tests.homeassistant.roof import moved_roof
 from tests.support.brokers import Mosquitto, Subscriber, wait_until
 from tests.support.homeassistant import TOKEN, StandIn, hourly_w
+from tests.support.hosting import PASSWORD, Client
 from tests.support.sample import write_history
 
 SITE, HISTORY = moved_roof("roof")
@@ -104,10 +106,33 @@ def test_the_image_has_one_volume_and_is_not_root():
     assert podman(*RUN, "--rm", "--entrypoint=id", IMAGE, "-u").stdout.strip() == USER_ID
 
 
-def test_with_no_config_it_says_what_to_do():
-    done = podman(*RUN, "--rm", IMAGE, check=False)
-    assert done.returncode == 1
-    assert "morrowatt init" in done.stderr
+def test_with_no_config_it_is_set_up_from_its_page(tmp_path, volume):
+    mounts = (*AS_IN_COMPOSE, f"--volume={volume}:/data")
+    owner, place = Client(None, "http://127.0.0.1:8080/"), dataclasses.asdict(SITE)
+    with Container(*mounts, IMAGE) as container:
+        container.wait_for_log("#code=")
+        assert container.is_healthy()
+        code = container.log.partition("#code=")[2].split()[0]
+        owner.token = owner.json("api/password", {"code": code, "new": PASSWORD})["token"]
+        sources = [{"capacity_w": place.pop("capacity_w")}]
+        assert owner.save(site=place, sources=sources, mqtt={"enabled": False}) == {}
+        owner.json(
+            "api/uploads?batch=1&name=roof.csv", write_history(tmp_path / "roof.csv", HISTORY).read_bytes()
+        )
+        for order in (
+            {"task": "preview"},
+            {"task": "import"},
+            {"task": "command", "arguments": {"line": "train"}},
+        ):
+            assert owner.task(**order, batch="1")["error"] == ""
+        wait_until(lambda: owner.json("state.json")["method"] == "mbb-sun")
+        container.stop()
+    with Container(*mounts, IMAGE) as container:
+        container.wait_for_log("The status page is at")
+        assert "#code=" not in container.log
+        assert owner.ask("api/login", {"password": PASSWORD})[0] == 200
+        assert "#code=" in podman("exec", container.id, "morrowatt", "setup").stdout
+        container.stop()
 
 
 def test_it_forecasts_retrains_and_stops_cleanly(tmp_path, volume):
@@ -188,6 +213,23 @@ def test_the_app_needs_no_option(hass, tmp_path):
             app.stop()
     assert TOKEN.encode() not in kept
     assert login[1].encode() not in kept
+
+
+def test_the_app_starts_with_a_typo_an_unplugged_adapter_and_no_home_assistant(hass, tmp_path):
+    def shown():
+        return get(8099, "/api/session", "127.0.0.2")[1] + get(8099, "/overview.json", "127.0.0.2")[1]
+
+    hass.http_reply = (502, {})
+    options = {"port": "/dev/serial/by-id/usb-unplugged", "advanced": "[[appliances]"}
+    with as_the_supervisor_runs_it(hass, tmp_path / "data", options) as app:
+        app.wait_for_log("The status page is at")
+        assert "keeps trying" in shown()
+        hass.http_reply = None
+        app.wait_for_log("Started for roof")
+        wait_until(lambda: "not valid TOML" in shown() and "usb-unplugged" in shown())
+        assert "keeps trying" not in shown()
+        assert app.is_healthy()
+        app.stop()
 
 
 def test_the_app_reads_an_adapter_whose_group_the_image_does_not_know(hass, tmp_path):

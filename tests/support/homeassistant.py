@@ -54,6 +54,7 @@ class StandIn:
         self.others = [{"type": "grid"}]
         """The dashboard's entries that are not solar."""
         self.refused = set()
+        self.users = []
         self.broker = None
         self.http_reply = None
         """(status, headers) in place of the WebSocket."""
@@ -161,6 +162,7 @@ class StandIn:
     def _result(self, message):
         site = self.site
         return {
+            "config/auth/list": lambda: self.users,
             "get_config": lambda: {
                 "latitude": site.latitude,
                 "longitude": site.longitude,

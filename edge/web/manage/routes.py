@@ -17,6 +17,7 @@ from edge.web.manage.jobs import LIMITS_S, Job, Jobs
 from edge.web.manage.sessions import Sessions
 from edge.web.manage.settings import Settings
 from edge.web.manage.uploads import Uploads
+from edge.web.manage.users import USER_HEADER, Users
 from edge.web.server import RefusedError, Request, Response
 
 MAX_LOGIN_BYTES = 2048
@@ -43,6 +44,7 @@ class Routes:
         self._sessions = Sessions(self._passwords)
         self._settings = Settings(running)
         self._uploads = Uploads(running.directory)
+        self._users = Users(running.config_path)
         self._jobs = Jobs(running.changing_turn)
         self._open: dict[str, _Handler] = {
             "POST login": self._log_in,
@@ -64,7 +66,10 @@ class Routes:
     def handle(self, request: Request, *, is_proxied: bool) -> Response:
         """Answer a request. `is_proxied` means that it comes from `[web] ingress`, which did the login."""
         require_same_site(request, is_proxied=is_proxied)
-        is_owner = is_proxied or self._sessions.is_open(request.headers.get(TOKEN_HEADER, ""))
+        if is_proxied:
+            is_owner = not self._users.is_restricted(request.headers.get(USER_HEADER))
+        else:
+            is_owner = self._sessions.is_open(request.headers.get(TOKEN_HEADER, ""))
         route = f"{request.method} {_JOB.sub('jobs/ID', request.path.removeprefix('/api/'))}"
         try:
             if route == "GET session":

@@ -122,6 +122,12 @@ def test_the_manifest_has_our_version_and_labels_each_option():
     assert labelled == list(schema)
 
 
+def test_the_store_can_list_it_and_no_option_waits_for_a_device():
+    assert "\nname: morrowatt\n" in (PROJECT / "repository.yaml").read_text()
+    assert (PROJECT / "icon.png").read_bytes()[16:24] == bytes([0, 0, 0, 128]) * 2
+    assert "device(" not in (PROJECT / "config.yaml").read_text()
+
+
 def test_healthy_means_running_and_not_stuck(tmp_path):
     path = write_config(tmp_path)
     Rig(tmp_path / "state").run(300)

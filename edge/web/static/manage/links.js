@@ -10,6 +10,7 @@ find("header").after(navigation("Forecast"));
 find("#alerts").after(html("p", { id: "mend" }, html("a", { class: "button small", href: "manage#check" }, "Mend this in the check-up")));
 
 const session = await call("session").catch(() => ({}));
+if (session.proxied && !session.owner) for (const selector of ["nav.pages", "#mend"]) find(selector).remove();
 if (session.owner && !session.guided) {
   const dismiss = async () => {
     await call("guided", {});

@@ -36,13 +36,16 @@ async function show() {
   shownHash = location.hash;
   try {
     const session = await call("session");
+    if (session.proxied && !session.owner) {
+      entitle("morrowatt", false);
+      return main.append(notice("idle", "Only Home Assistant’s administrators can change morrowatt. ", html("a", { href: "./" }, "See the forecast.")));
+    }
     if (!session.owner || (code !== null && !session.proxied)) {
       entitle(session.has_password ? "Log in to morrowatt" : "Welcome to morrowatt", false);
       return loginPage(main, session, code, show);
     }
     let [name, query] = location.hash.slice(1).split("?");
-    if (!session.running) name = session.guided ? "settings" : "setup";
-    else if (!Object.hasOwn(PAGES, name)) name = session.guided ? "settings" : "setup";
+    if (!session.running || !Object.hasOwn(PAGES, name)) name = session.guided ? "settings" : "setup";
     entitle(PAGES[name][0], name !== "setup" && session.running);
     find("h1").focus();
     await PAGES[name][1](main, session, new URLSearchParams(query));

@@ -12,7 +12,8 @@ from edge.setup.password import PasswordFile
 from edge.web import server
 from edge.web.front import PASSWORD_FILE
 from edge.web.manage import routes, sessions, uploads
-from tests.support.hosting import PASSWORD, hosted, listening_config
+from tests.support.homeassistant import StandIn
+from tests.support.hosting import OFFLINE, PASSWORD, hosted, listening_config
 
 SECRETS = (
     '[mqtt]\nenabled = false\nusername = "me"\npassword = "hunter2"\n'
@@ -127,6 +128,20 @@ def test_only_the_proxys_own_address_needs_no_login(owner):
     headers = {"X-Forwarded-For": PROXY, "X-Ingress-Path": "/api/hassio_ingress/x", "X-Remote-User-Id": "1"}
     assert owner.stranger().ask("api/settings", headers=headers)[0] == 401
     assert owner.stranger(PROXY).ask("api/settings", headers={"Host": "home.example:8123"})[0] == 200
+
+
+def test_behind_ingress_a_user_who_is_no_administrator_only_sees_the_forecast(tmp_path):
+    groups = {"parent": "system-admin", "child": "system-users"}
+    with StandIn() as hass:
+        hass.users = [{"id": id_, "is_owner": False, "group_ids": [group]} for id_, group in groups.items()]
+        path = listening_config(tmp_path, OFFLINE + hass.section(tmp_path), f'ingress = "{PROXY}"')
+        with hosted(path, with_password=False) as site:
+            statuses = [
+                site.stranger(PROXY).ask(path, headers={"X-Remote-User-Id": user})[0]
+                for user in groups
+                for path in ("api/settings", "state.json")
+            ]
+    assert statuses == [200, 200, 401, 200]
 
 
 @pytest.mark.parametrize("is_proxied", [False, True])
