@@ -1,9 +1,9 @@
 """The two layers of a site's settings: the config file, and the browser's overlay on top of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from edge.config.overlay import FILE_NAME, Overlay, Table, read_overlay
 from edge.config.schema import build
@@ -63,4 +63,14 @@ class Layers:
 
     def section(self, kind: type[T], name: str) -> T:
         """Return one section, even if the others are incomplete. Raises ConfigError."""
-        return build(kind, self.tables.get(name, {}), f"[{name}]")
+        return self.anchored(build(kind, self.tables.get(name, {}), f"[{name}]"))
+
+    def anchored(self, value: T) -> T:
+        """Return a config or a section whose relative paths start from the config file's folder."""
+        if isinstance(value, Path):
+            return cast(T, self.path.absolute().parent / value)
+        if is_dataclass(value) and not isinstance(value, type):
+            return replace(
+                value, **{each.name: self.anchored(getattr(value, each.name)) for each in fields(value)}
+            )
+        return value

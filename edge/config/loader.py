@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from edge.config.capacities import read_grown
 from edge.config.forecast import ForecastConfig, OtherForecast, check_other_forecasts
@@ -143,14 +142,5 @@ def load_config(path: Path | None = None) -> Config:
 def config_of(layers: Layers) -> Config:
     """Check the settings that hold. Relative paths in them start from the config file's folder."""
     check_layout(layers.tables)
-    anchored: Config = _anchor_paths(build(Config, layers.tables), layers.path.absolute().parent)
+    anchored = layers.anchored(build(Config, layers.tables))
     return anchored.with_grown(read_grown(anchored.storage.directory))
-
-
-def _anchor_paths(value: Any, folder: Path) -> Any:
-    if isinstance(value, Path):
-        return folder / value
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        parts = {f.name: _anchor_paths(getattr(value, f.name), folder) for f in dataclasses.fields(value)}
-        return dataclasses.replace(value, **parts)
-    return value

@@ -30,12 +30,7 @@ def survey_home_assistant(order: Order) -> dict[str, Any]:
     from edge.homeassistant.recorder import kind_of
     from edge.homeassistant.survey import fill_in, survey
 
-    layers = order.layers()
-    section = layers.section(HomeAssistantConfig, "homeassistant")
-    paths = {
-        key: layers.path.parent / path for key in ("token_file", "ca_file") if (path := getattr(section, key))
-    }
-    login = Login.of(replace(section, **paths))
+    login = Login.of(order.layers().section(HomeAssistantConfig, "homeassistant"))
     found = survey(login)
     remarks, tables = list(found.remarks()), {"site": dict(found.place)}
     try:

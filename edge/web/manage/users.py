@@ -2,11 +2,12 @@
 
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
+from edge.config.layers import Layers
 from edge.config.outputs import HomeAssistantConfig
-from edge.config.schema import build
-from edge.config.text import read_toml
+from edge.config.overlay import Overlay
 from edge.errors import UserError
 
 USER_HEADER = "x-remote-user-id"
@@ -44,8 +45,8 @@ class Users:
         from edge.homeassistant.login import Login
 
         try:
-            section = build(HomeAssistantConfig, read_toml(self._config_path).get("homeassistant", {}), "")
-            with Client(Login.of(section)) as client:
+            file_alone = replace(Layers.read(self._config_path), overlay=Overlay())
+            with Client(Login.of(file_alone.section(HomeAssistantConfig, "homeassistant"))) as client:
                 users = client.ask("config/auth/list", within_s=_REPLY_S)
             self._restricted = {
                 user["id"] for user in users if not (user["is_owner"] or _ADMINISTRATORS in user["group_ids"])
