@@ -10,11 +10,12 @@ from edge.forecasting.manifest import Manifest, read_manifest
 from edge.store.checkpoint import read_checkpoint
 from edge.store.database import StoreError, disk_is_full, reading
 from edge.store.lock import daemon_is_running
-from edge.store.records import HIDDEN
-from edge.store.schema import FILE_NAME, LAST_S, MEASURED, SCHEMA
+from edge.store.schema import FILE_NAME, LAST_S, MEASURED, SCHEMA, Flag
 from edge.times import DAY_S, SLOT_S, iso
 
 SCHEMA_VERSION = 1
+_HIDDEN = int(~(Flag.FAULT | Flag.LIMITED))
+"""The flags that make a slot a gap. `edge.store.records` has them too, but importing it loads numpy."""
 
 
 def gather(config: Config, now_s: float) -> dict[str, Any]:
@@ -83,7 +84,7 @@ def _history(config: Config) -> dict[str, Any]:
             "SELECT count(*), total(measured), total(flagged), min(start_s), max(start_s) FROM ("
             "SELECT start_s, max(origin = ?) AS measured, max(flags > 0) AS flagged FROM slots "
             "WHERE NOT flags & ? AND start_s BETWEEN 0 AND ? GROUP BY start_s)",
-            (MEASURED, HIDDEN, LAST_S),
+            (MEASURED, _HIDDEN, LAST_S),
         ).fetchone()
     return {
         "slots": slots,
