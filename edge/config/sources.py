@@ -124,23 +124,6 @@ def _check_succession(sources: Sequence[SourceConfig]) -> None:
                 )
 
 
-def with_source_keys(tables: dict[str, Any], name: str, keys: dict[str, Any]) -> dict[str, Any]:
-    """Return a config's tables with keys set on one source, and with the site's total capacity to match.
-
-    The empty name is `[inverter]`. A value of None removes its key. The result is not checked.
-    """
-
-    def changed(table: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in (table | new).items() if value is not None}
-
-    if not name:
-        own = {key: value for key, value in keys.items() if key != "capacity_w"}
-        site = tables["site"] | {key: keys[key] for key in keys.keys() - own.keys()}
-        return tables | {"site": site, "inverter": changed(tables.get("inverter", {}), own)}
-    entries = [changed(entry, keys) if entry.get("name") == name else entry for entry in tables["sources"]]
-    return tables | {"site": tables["site"] | {"capacity_w": standing_w(entries)}, "sources": entries}
-
-
 def standing_w(entries: Sequence[dict[str, Any]]) -> float:
     """Return the total capacity of `[[sources]]` tables, without those that are replaced or taken down."""
     named = [entry.get("replaces") or () for entry in entries]

@@ -12,8 +12,8 @@ from edge.times import iso
 class Action:
     """One way to mend a finding. The owner chooses it, since only they know what happened.
 
-    `edge.history.edits.apply` carries out all kinds but `set`, whose `keys` go into the source's config
-    through `edge.config.sources.with_source_keys`.
+    `edge.history.edits.apply` carries out all kinds but `set`, whose `keys` go into the source's settings.
+    The site's capacity then has to follow, as `edge.config.sources.standing_w` gives it.
     """
 
     kind: Literal["ignore", "ignore-impossible", "restore", "rename", "move", "set"]

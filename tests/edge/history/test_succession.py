@@ -7,7 +7,7 @@ import pytest
 
 from edge.config import Config, load_config
 from edge.config.schema import build
-from edge.config.sources import with_source_keys
+from edge.config.sources import standing_w
 from edge.config.writer import render_config
 from edge.errors import ConfigError
 from edge.history import edits
@@ -58,7 +58,14 @@ def energy(series):
 def mended(config, finding, choice=0):
     action = finding.actions[choice]
     tables = tomllib.loads(render_config(config, with_storage=True))
-    return build(Config, with_source_keys(tables, action.source, action.keys))
+    tables["sources"] = [
+        {k: v for k, v in (each | action.keys).items() if v is not None}
+        if each["name"] == action.source
+        else each
+        for each in tables["sources"]
+    ]
+    tables["site"]["capacity_w"] = standing_w(tables["sources"])
+    return build(Config, tables)
 
 
 @pytest.mark.parametrize("otherwise", [np.nan, 0], ids=["silent", "standing still"])
