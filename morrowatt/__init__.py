@@ -1,4 +1,4 @@
-"""The Python interface: load a config, read a history, train, and forecast.
+"""The Python interface: load a config, read a history, train, forecast, and plan.
 
 The names in `__all__` stay as they are from one release to the next. Importing them loads no numerical
 library, and all but `train` work in the base install. A mistake raises `UserError`, with cause and remedy.
@@ -12,7 +12,7 @@ _has_thread_limit = "OPENBLAS_NUM_THREADS" in os.environ
 from edge import __version__
 from edge.config import Config, Site
 from edge.errors import UserError
-from morrowatt._calls import forecast, load_config, load_model, read_history, train
+from morrowatt._calls import forecast, load_config, load_model, plan, read_history, train
 from morrowatt._results import Day, Forecast, History, LikelyDays, Model
 from trainer.reading import ReadOptions
 
@@ -33,6 +33,7 @@ __all__ = [
     "forecast",
     "load_config",
     "load_model",
+    "plan",
     "read_history",
     "train",
 ]

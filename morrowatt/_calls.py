@@ -1,13 +1,13 @@
 """The interface's functions. Each runs the same code as its command, imported when first called."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import edge.config
 from edge.config import Config
@@ -19,6 +19,7 @@ from trainer.reading import ReadOptions
 
 if TYPE_CHECKING:
     from edge.forecast import Forecast as Issued
+    from trainer.issuing import Issue
 
 _log = logging.getLogger("morrowatt")
 _AS_FOUND = ReadOptions()
@@ -129,29 +130,11 @@ def forecast(
     `train`. With no `model` the live one is taken, or the untrained estimate if none is live.
     If the history has the home's load, the result also has `load`, `surplus` and `likely_days`.
     """
-    from edge.forecasting.bundle import _require_same_site
-    from trainer.gathering import file_forecasts
-    from trainer.issuing import chosen_bundle, issue_forecasts, issue_time, local_days
+    from trainer.issuing import local_days
 
     _require_among("step_minutes", step_minutes, (15, 30, 60))
     zone, notes = config.site.zone, list(history.doubts if history else ())
-    if model:
-        _require_same_site(model._bundle.manifest.site, config.site, Path("given"))
-    if isinstance(at, datetime):  # When clocks go back, its `fold` tells which repeated time is meant.
-        at = at.replace(tzinfo=at.tzinfo or zone).isoformat()
-    with _extra("sheets"):
-        given = file_forecasts(config.site, _path(weather), _path(other_forecasts), options, _say)
-    result = issue_forecasts(
-        config,
-        model._bundle if model else chosen_bundle(config, None),
-        history=history._view if history else None,
-        home=history._home if history else None,
-        weather=given[0],
-        others=given[1],
-        at_s=None if at is None else issue_time(str(at), zone, "at ="),
-        days=_whole("days", days, 1, MAX_DAYS),
-        say=notes.append,
-    )
+    result = _issue(config, history, model, at, days, weather, other_forecasts, options, notes.append)
     issued = datetime.fromtimestamp(result.pv.issued_s, zone)
 
     def shown(each: "Issued", remarks: Iterable[str]) -> Forecast:
@@ -168,6 +151,64 @@ def forecast(
     paths = result.home.days
     likely = LikelyDays(datetime.fromtimestamp(paths.start_s, zone), paths.pv_w, paths.load_w)
     return replace(shown(pv, notes), load=load, surplus=surplus, likely_days=likely)
+
+
+def plan(
+    config: Config,
+    history: History | None = None,
+    model: Model | None = None,
+    *,
+    at: datetime | str | None = None,
+    battery_pct: float | None = None,
+    weather: PathName | None = None,
+    other_forecasts: PathName | None = None,
+    options: ReadOptions = _AS_FOUND,
+) -> dict[str, Any]:
+    """Return the charge target, the battery's outlook and the appliances' runs, as `plan --json` does.
+
+    `battery_pct` is the battery's charge at that time. The other arguments are those of `forecast`.
+    """
+    from edge.publish.payloads.plan import plan_payload
+    from trainer.planning import DAYS, plan_of, require_charge
+
+    require_charge("battery_pct", battery_pct)
+    result = _issue(config, history, model, at, DAYS, weather, other_forecasts, options, _say)
+    return plan_payload(config, plan_of(config, result, battery_pct, is_live=at is None))
+
+
+def _issue(
+    config: Config,
+    history: History | None,
+    model: Model | None,
+    at: datetime | str | None,
+    days: int,
+    weather: PathName | None,
+    other_forecasts: PathName | None,
+    options: ReadOptions,
+    say: Callable[[str], None],
+) -> "Issue":
+    from edge.forecasting.bundle import _require_same_site
+    from trainer.gathering import file_forecasts
+    from trainer.issuing import chosen_bundle, issue_forecasts, issue_time
+
+    zone = config.site.zone
+    if model:
+        _require_same_site(model._bundle.manifest.site, config.site, Path("given"))
+    if isinstance(at, datetime):  # When clocks go back, its `fold` tells which repeated time is meant.
+        at = at.replace(tzinfo=at.tzinfo or zone).isoformat()
+    with _extra("sheets"):
+        given = file_forecasts(config.site, _path(weather), _path(other_forecasts), options, _say)
+    return issue_forecasts(
+        config,
+        model._bundle if model else chosen_bundle(config, None),
+        history=history._view if history else None,
+        home=history._home if history else None,
+        weather=given[0],
+        others=given[1],
+        at_s=None if at is None else issue_time(str(at), zone, "at ="),
+        days=_whole("days", days, 1, MAX_DAYS),
+        say=say,
+    )
 
 
 def _say(text: str) -> None:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from edge.config import Config
+from edge.errors import UserError
 from edge.planning.adviser import read_bookings
 from edge.planning.appliances import check_appliances
 from edge.planning.plan import Known, Plan, make_plan
@@ -11,8 +12,16 @@ from edge.store.checkpoint import read_checkpoint
 from edge.times import parse_time
 from trainer.issuing import Issue
 
+DAYS = 3
+"""The days of forecast that a plan reads."""
 READING_STANDS_S = 900
 """The charge in the daemon's checkpoint counts as the present one for this many seconds. Chosen."""
+
+
+def require_charge(name: str, charge_pct: float | None) -> None:
+    """Refuse a value of the option of this name that is not a battery's charge."""
+    if charge_pct is not None and not 0 <= charge_pct <= 100:
+        raise UserError(f"{name} is {charge_pct:g}", "Give the battery's charge in percent, from 0 to 100.")
 
 
 def plan_of(config: Config, issue: Issue, charge_pct: float | None, *, is_live: bool) -> Plan:

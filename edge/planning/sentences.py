@@ -12,6 +12,8 @@ from edge.times import DAY_S, HOUR_S, local_date
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _MORNING_HOUR = 6
 """A time before this hour belongs to the night before."""
+_SURE = 0.95
+"""A chance of this much or more is not worth stating."""
 _LEAST_KWH = 0.1
 """Smaller amounts of energy are not worth a sentence."""
 
@@ -80,7 +82,8 @@ def appliance_advice(plan: Plan, booking: Booking, zone: tzinfo) -> str:
     else:
         told = f"Start {name} {when}"
     cost = f", at a cost of about {round(run.cost, 2) + 0:.2f}" if plan.has_prices else ""
-    return f"{told}: {100 * run.solar_share:.0f} % from spare sun{cost}."
+    sun = f", {100 * run.solar_share:.0f} % on spare sun" if round(100 * run.solar_share) else ""
+    return f"{told}{sun}{cost}."
 
 
 def _target(plan: Plan, battery: Battery, outlook: BatteryOutlook, zone: tzinfo) -> str:
@@ -117,15 +120,18 @@ def _full_and_empty(plan: Plan, outlook: BatteryOutlook, zone: tzinfo) -> str:
         assert event.time_s is not None
         if event.time_s <= plan.issued_s:
             return f"is {state} now"
-        is_soon = event.time_s - plan.issued_s <= DAY_S
-        chance = f" ({100 * event.chance:.0f} % likely within 24 hours)" if is_soon else ""
+        is_open = event.time_s - plan.issued_s <= DAY_S and event.chance < _SURE
+        chance = f" ({100 * event.chance:.0f} % likely within 24 hours)" if is_open else ""
         return f"should be {state} {_when(event.time_s, plan.issued_s, zone)}{chance}"
 
     events = {"full": outlook.full, "empty": outlook.empty}
     coming = sorted((event.time_s, state) for state, event in events.items() if event.time_s is not None)
     if not coming:
         return "The battery will probably be neither full nor empty in the next two days."
-    return f"The battery {', and '.join(clause(state, events[state]) for _, state in coming)}."
+    first, *rest = (clause(state, events[state]) for _, state in coming)
+    if first.startswith("should be "):
+        rest = [each.removeprefix("should be ") for each in rest]
+    return f"The battery {', and '.join([first, *rest])}."
 
 
 def _days_in_ten(chance: float) -> str:

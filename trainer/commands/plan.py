@@ -9,7 +9,6 @@ import click
 from edge.cli.options import config_option
 from edge.config import load_config
 from edge.console import note
-from edge.errors import UserError
 from trainer.commands.forecast_options import other_forecasts_option
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import weather_option
@@ -53,12 +52,9 @@ def plan(
     from edge.publish.payloads.plan import plan_payload
     from trainer.gathering import file_forecasts, read_files
     from trainer.issuing import chosen_bundle, issue_forecasts, issue_time
-    from trainer.planning import plan_of
+    from trainer.planning import DAYS, plan_of, require_charge
 
-    if battery_pct is not None and not 0 <= battery_pct <= 100:
-        raise UserError(
-            f"--battery-pct is {battery_pct:g}", "Give the battery's charge in percent, from 0 to 100."
-        )
+    require_charge("--battery-pct", battery_pct)
     config = load_config(config_path)
     at_s = None if at is None else issue_time(at, config.site.zone, "--at")
     weather, others = file_forecasts(config.site, weather_path, others_path, read_options)
@@ -71,7 +67,7 @@ def plan(
         weather=weather,
         others=others,
         at_s=at_s,
-        days=3,
+        days=DAYS,
         say=note,
     )
     payload = plan_payload(config, plan_of(config, issue, battery_pct, is_live=at is None))

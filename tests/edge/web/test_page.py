@@ -12,11 +12,13 @@ import pytest
 
 from edge.config import Site
 from edge.config.outputs import Appliance, MqttConfig, WebConfig
+from edge.planning.plan import make_plan
 from edge.publish.snapshot import SourceStatus
 from edge.scoring.results import DayScore, TrackRecord
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
 from edge.web import site as status_site
+from tests.support import plans
 from tests.support.brokers import PATIENCE_S, free_port, wait_until
 from tests.support.browser import chromium
 from tests.support.snapshots import OUTSCORED, held_back, make_snapshot, serving, with_sources
@@ -210,3 +212,18 @@ def test_it_works_in_a_frame_under_a_prefix(tab):
         wait_until(lambda: "11:20" in tab.evaluate("frames[0].document.querySelector('#clock').innerText"))
         assert tab.evaluate("frames[0].document.querySelectorAll('#chart .forecast').length") == 1
         assert not tab.complaints()
+
+
+def test_it_opens_with_the_advice_and_takes_it_down_when_the_daemon_stalls(tab, monkeypatch):
+    config = plans.config_of(plans.BATTERY, plans.NIGHT, plans.appliance("<b>kiln"))
+    plan = make_plan(config, plans.known("01T18:10", [0, 1000, 3000]))
+    snapshot, sections = dataclasses.replace(make_snapshot(), plan=plan), {"appliances": config.appliances}
+    for stall_s, is_shown in ((120, True), (-3600, False)):
+        monkeypatch.setattr(status_site, "_STALL_S", stall_s)
+        with serving(snapshot, **sections) as outputs:
+            tab.open(outputs.page_url, width=320)
+            assert tab.text("main").startswith(f"Charge to {plan.charge_target_pct:.0f} %") == is_shown
+            assert all((text in tab.text()) == is_shown for text in ("Start <b>kiln", "% is assumed"))
+            assert tab.count("#plan-chart .band") == is_shown
+            assert tab.evaluate("document.documentElement.scrollWidth") == 320
+            assert not tab.complaints()

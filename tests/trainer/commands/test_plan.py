@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pytest
 
+import morrowatt as interface
 from edge.config import load_config
 from edge.times import iso
 from tests.support.flows import household
@@ -29,6 +30,7 @@ def test_plan_gives_the_contracts_fields_the_same_in_words_and_the_target_that_f
     plan = json.loads(morrowatt("plan", "--config", config, *EVENING, "--battery-pct", 5, "--json").stdout)
     assert (plan["schema"], plan["battery_pct"], plan["empty_at"][:13]) == (1, 5, "2012-06-12T22")
     assert plan["appliances"][0].keys() >= {"name", "start", "end", "solar_share", "cost"}
+    assert interface.plan(load_config(config), at=EVENING[1], battery_pct=5) == plan
     words = morrowatt("plan", "--config", config, *EVENING).stdout
     assert words.startswith(f"Charge to {plan['charge_target_pct']} % tonight")
     assert "% is assumed, from the last two days' sun and load" in words
