@@ -11,7 +11,12 @@ from edge.times import SLOT_S
 
 POWER = "power_w"
 IRRADIANCE = "ghi_wm2"
+DIRECT = "direct_wm2"
+DIFFUSE = "diffuse_wm2"
+"""The two parts of `IRRADIANCE`, each on a horizontal plane."""
 SNOWFALL = "snow_cm"
+EXTRA = "extra_"
+"""A weather column whose name begins like this may hold anything, in any unit."""
 TEMPERATURE = "temp_c"
 UNNAMED = "weather"
 """The provider of a weather file that names no model."""

@@ -25,8 +25,8 @@ from trainer.evaluation.calibration import calibrate
 from trainer.evaluation.replay import Replay, issue_times
 from trainer.evaluation.scores import day_ahead_figures, leads
 from trainer.methods import METHODS
-from trainer.methods.fitted import Fitted
-from trainer.networks.export import export_member, fuse
+from trainer.methods.fitted import Fitted, PreparedFit
+from trainer.networks.export import export_members, fuse
 from trainer.options import DEFAULT_METHOD, TrainOptions
 
 __all__ = ["TrainOptions", "TrainedBundle", "measured_days", "train_bundle"]
@@ -60,10 +60,8 @@ class TrainedBundle:
         """Return every file of the bundle by its relative path."""
         files = self._graphs()
         for entry, fitted in zip(self.manifest.models, self.fitted, strict=True):
-            for index, network in enumerate(fitted.networks):
-                files[str(PurePosixPath(entry.folder, "members", f"{index:03}.onnx"))] = export_member(
-                    network
-                )
+            for index, content in enumerate(export_members(fitted.networks)):
+                files[str(PurePosixPath(entry.folder, "members", f"{index:03}.onnx"))] = content
         checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
         return files | {MANIFEST_FILE: replace(self.manifest, checksums=checksums).to_json().encode()}
 
@@ -98,10 +96,11 @@ def train_bundle(
     weather = forecasts_to_train_with(site, history, weather, options.method)
     require_enough(site, history, weather, options.method)
     with threadpool_limits(1):  # The matrices are small, and more threads would round differently.
-        main = _fit(site, history, weather, options)
-        trial = (
-            _held_out_replay(site, history, weather, options) if validate or main.out_of_bag is None else None
-        )
+        fit = METHODS[options.method].prepared(site, history, weather, options)
+        main = fit(history, _with_members(options))
+        wants_trial = validate or main.out_of_bag is None
+        trial = _held_out_replay(site, history, weather, options, fit) if wants_trial else None
+        del fit  # Free its training rows before the history-only model builds its own.
         bundle = _assemble(site, history, weather, options, main, trial)
     validation = {}
     if validate and trial:
@@ -155,11 +154,8 @@ def weather_days(site: Site, history: SlotSeries, weather: IssuedForecasts) -> f
     return measured_days(site, SlotSeries(history.start_s, np.where(is_forecast, history.values, np.nan)))
 
 
-def _fit(site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions) -> Fitted:
-    method = METHODS[options.method]
-    return method.fit(
-        site, history, weather, replace(options, members=options.members or method.default_members)
-    )
+def _with_members(options: TrainOptions) -> TrainOptions:
+    return replace(options, members=options.members or METHODS[options.method].default_members)
 
 
 def _assemble(
@@ -177,7 +173,7 @@ def _assemble(
     entries = [_entry(options.method, ".", main, _bands(main, trial, days, with_weather), with_weather)]
     if with_weather:
         plain = options if options.method == stand_in else replace(options, method=stand_in, hidden=None)
-        fitted.append(_fit(site, history, None, plain))
+        fitted.append(METHODS[stand_in].fit(site, history, None, _with_members(plain)))
         bands = _bands(fitted[1], None, days, with_weather=False)
         entries.append(_entry(stand_in, HISTORY_ONLY_FOLDER, fitted[1], bands, uses_weather=False))
     chosen = {key: value for key, value in asdict(options).items() if key not in ("jobs", "progress")}
@@ -198,7 +194,7 @@ def _bands(fitted: Fitted, trial: Replay | None, days: float, with_weather: bool
 
 
 def _held_out_replay(
-    site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions
+    site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions, fit: PreparedFit
 ) -> Replay | None:
     """Fit a trial model without the last days and replay those; None if there are too few days."""
     days = min(int(HELD_OUT_SHARE * len(history) * SLOT_S / DAY_S), MAX_HELD_OUT_DAYS)
@@ -210,10 +206,12 @@ def _held_out_replay(
         return None
     try:
         require_enough(site, earlier, weather, options.method)
-        fitted = _fit(site, earlier, weather, options)
+        fitted = fit(earlier, options)
     except HistoryError:
         return None
     # A second ensemble is not worth fitting for the few slots that lack weather.
     bundle = _assemble(site, earlier, weather, options, fitted, None, stand_in="mean30")
-    issues_s = issue_times(site, first_day, history.end_s, [clock_time(0), clock_time(9), clock_time(13)])
+    # The score is that of midnight. Other issues serve only to calibrate a band without out-of-bag errors.
+    hours = [0] if fitted.out_of_bag else [0, 9, 13]
+    issues_s = issue_times(site, first_day, history.end_s, map(clock_time, hours))
     return Replay.run(site, bundle.forecaster(), history, weather, issues_s)

@@ -11,9 +11,11 @@ import numpy as np
 from edge.config import Site
 from edge.errors import BundleError
 from edge.forecasting.bands import Bands
+from edge.forecasting.defaults import WEATHER_BASELINE
 from edge.forecasting.manifest import REPLACE_IT, Manifest, ModelEntry, read_manifest
 from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.methods.phann import SUN_INPUTS
+from edge.forecasting.roof.column_inputs import column_of
 from edge.forecasting.roof.window import RoofPrior
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.situation import Situation
@@ -53,7 +55,9 @@ class Bundle:
         """Return what is known at this issue time, with the roof's prior from training."""
         issued = IssuedForecasts.of(weather)
         situation = Situation.at(site, issued_s, history, issued if self._reads(issued) else None, days)
-        return replace(situation, prior=RoofPrior(**self.models[0].entry.settings.get("roof_prior", {})))
+        stored = self.models[0].entry.settings.get("roof_prior", {})
+        # Format 1 stored no baselines, and its networks correct this one.
+        return replace(situation, prior=RoofPrior(**{"weather_baseline": WEATHER_BASELINE} | stored))
 
     def _reads(self, issued: IssuedForecasts) -> bool:
         """Return whether the bundle uses these outside forecasts.
@@ -122,7 +126,7 @@ def _unknown_inputs(bundle: Bundle, trial: Situation) -> list[str]:
     ]
     for model in bundle.models:
         needed |= {*model.entry.inputs} - known.get(model.entry.method, {*model.entry.inputs})
-    return sorted(needed)
+    return sorted(name for name in needed if not column_of(name))
 
 
 def _read_checked(directory: Path, name: str, digest: str) -> bytes:

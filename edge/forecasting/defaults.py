@@ -37,7 +37,22 @@ WEATHER_BASELINE = {
     "miss_last_day": 0.21,
     "miss_last_week": 0.128,
 }
-"""The linear forecast with weather, in the same form as `BASELINE`."""
+"""The linear forecast from forecast clearness, in the same form as `BASELINE`."""
+
+PLANE_BASELINE = {
+    "plane_surprise": 1.0,
+    "plane_miss_last_slot_4h": 0.75,
+    "plane_miss_last_day": 0.3,
+}
+"""The physical forecast, corrected by its recent errors, in the same form. Chosen."""
+PLANE_SHARE = 0.35
+"""The physical forecast's weight in `MIXED_BASELINE`. Chosen on the days before the tests."""
+MIXED_BASELINE = {
+    name: round(share * factor, 4)
+    for share, terms in ((1 - PLANE_SHARE, WEATHER_BASELINE), (PLANE_SHARE, PLANE_BASELINE))
+    for name, factor in terms.items()
+}
+"""The linear forecast with weather: the weighted mean of those two, which err in different ways."""
 
 TRUST_BY_LEAD = (1.0, 0.9, 0.78, 0.64, 0.5, 0.37, 0.26, 0.17, 0.1, 0.06, 0.03, 0.0, 0.0, 0.0, 0.0)
 """For each lead in days, the share of a forecast's departure from the usual that remains at lead 0.

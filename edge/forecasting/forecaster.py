@@ -10,6 +10,7 @@ from edge.forecast import Forecast
 from edge.forecasting.band_check import CHECKED_DAYS, BandCheck
 from edge.forecasting.bands import typical_bands
 from edge.forecasting.bundle import Bundle, Model
+from edge.forecasting.roof.column_inputs import column_of
 from edge.forecasting.situation import LOOKBACK_S, Situation
 from edge.forecasting.snow import under_snow
 from edge.issued import AnyForecasts, IssuedForecasts
@@ -140,7 +141,10 @@ def _notes(bundle: Bundle | None, situation: Situation, trust: Floats) -> Iterat
     main = bundle.models[0].entry
     if main.uses_weather:
         lacking = int(((trust == 0) & (situation.sun.up > 0))[:HORIZON_SLOTS].sum())
-        absent = [name for name in WEATHER_COLUMNS if name in main.inputs and name not in _given(situation)]
+        trained_with = [name for name in WEATHER_COLUMNS if name in main.inputs]
+        trained_with += filter(None, map(column_of, main.inputs))
+        given = _given(situation)
+        absent = [name for name in dict.fromkeys(trained_with) if name not in given]
         if lacking and not trust[:HORIZON_SLOTS].any():
             yield "No usable weather forecast: using the history-only model."
         elif lacking:

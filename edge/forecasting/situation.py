@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from edge.config import Site
-from edge.forecasting.roof.days import LOOKBACK_DAYS
+from edge.forecasting.roof.days import LOOKBACK_DAYS, hourly_phase
 from edge.forecasting.roof.outlook import Outlook
 from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior
 from edge.issued import AnyForecasts, IssuedForecasts
@@ -68,18 +68,6 @@ class Situation:
         slots = np.zeros(self.slots)
         slots[self.outlook.lead] = per_row
         return slots
-
-
-def hourly_phase(values: Floats) -> int | None:
-    """Return 0 or 1, the index of the first slot that begins an hour, if values repeat in pairs.
-
-    Such values came from an hourly source. Return None for any others.
-    """
-    changed = np.abs(np.diff(values)) > 1e-6
-    even, odd = int(changed[1::2].sum()), int(changed[::2].sum())
-    if max(even, odd) < 4 or min(even, odd) > 0.1 * max(even, odd):
-        return None
-    return int(odd > even)
 
 
 def _ends_within_an_hourly_value(values: Floats) -> bool:

@@ -25,6 +25,10 @@ class Fitted:
     """Errors on days that members did not train on, for the bands. If None, a backtest supplies them."""
 
 
+PreparedFit = Callable[[History, TrainOptions], Fitted]
+"""Fits to the history that it was prepared with, or to any first part of it."""
+
+
 @dataclass(frozen=True)
 class Method:
     """A forecasting method's training function and needs. `fit` gets weather only if the model uses it."""
@@ -35,3 +39,13 @@ class Method:
     """The fewest days of measured daylight that it can be fitted on."""
     can_use_weather: bool = False
     needs_weather: bool = False
+    prepare: Callable[[Site, History, IssuedForecasts | None, TrainOptions], PreparedFit] | None = None
+    """Does the work that all fits to one history share, if there is any."""
+
+    def prepared(
+        self, site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions
+    ) -> PreparedFit:
+        """Return a function that fits to this history or to a first part of it."""
+        if self.prepare:
+            return self.prepare(site, history, weather, options)
+        return lambda part, own_options: self.fit(site, part, weather, own_options)

@@ -14,7 +14,8 @@ from edge.issued import IssuedForecasts
 from edge.series import Floats, History, Ints, SlotSeries
 from edge.times import DAY_S
 from trainer.evaluation.calibration import HeldOutErrors
-from trainer.methods.fitted import Fitted
+from trainer.methods.column_choice import input_weights
+from trainer.methods.fitted import Fitted, PreparedFit
 from trainer.methods.sun_examples import Examples, gather_examples
 from trainer.networks.lbfgs import fit_network
 from trainer.networks.network import Network
@@ -47,6 +48,10 @@ SLOW_SCALE = 3.5
 """Slow and seasonal inputs are divided by this, so that weight decay penalises their use more."""
 MIN_DAYS_FOR_SEASONS = 365
 """Days of history from which the time of year is an input."""
+MIN_KNOWN_SHARE = 0.5
+"""An input is used only if it is known in more than this share of the training rows."""
+DAY_AHEAD_SLOTS, MAX_TESTED_ROWS = 10, 15_000
+"""Extra weather columns are tested on rows with at least this lead, and on at most this many of them."""
 HALF_TRUST_DAYS = 220
 """Days of history at which the networks' correction to the baseline gets half its weight.
 
@@ -70,19 +75,32 @@ class _Job:
 
 def fit(site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions) -> Fitted:
     """Fit the ensemble, and measure each row's error with only the members that never saw its day."""
-    assert options.members is not None
+    return prepare(site, history, weather, options)(history, options)
+
+
+def prepare(
+    site: Site, history: History, weather: IssuedForecasts | None, options: TrainOptions
+) -> PreparedFit:
+    """Build the training rows, which takes longer than a small fit. See `Method.prepare`."""
     examples = gather_examples(site, history, weather, seed=options.seed, jobs=options.jobs)
+    return functools.partial(_fit_examples, site, examples, weather)
+
+
+def _fit_examples(
+    site: Site, examples: Examples, weather: IssuedForecasts | None, history: History, options: TrainOptions
+) -> Fitted:
+    assert options.members is not None
+    examples = examples.before(history.end_s)
     days = len(np.unique(examples.day))
-    usable = np.isfinite(examples.inputs).mean(axis=0) > 0.5
-    usable &= [days >= MIN_DAYS_FOR_SEASONS or name not in SEASON_INPUTS for name in examples.names]
-    names, inputs = list(compress(examples.names, usable)), examples.inputs[:, usable]
+    residual = examples.measured_w / examples.ceiling_w - examples.baseline
+    weights = _input_weights(examples, residual, days)
+    names, inputs = list(compress(examples.names, weights)), examples.inputs[:, weights > 0]
     settings = _ranges(inputs)
     mean = np.array(settings["means"], dtype=np.float32)
-    scale = np.nanstd(inputs, axis=0) + 1e-3
-    scale[[name in SLOW_INPUTS | SEASON_INPUTS for name in names]] *= SLOW_SCALE
+    scale = (np.nanstd(inputs, axis=0) + 1e-3) / weights[weights > 0]
     job = _Job(
         inputs=(within_training(inputs, settings) - mean) / scale,
-        residual=examples.measured_w / examples.ceiling_w - examples.baseline,
+        residual=residual,
         # Error in watts would weigh a row by its ceiling squared; less than that lets winter count too.
         importance=examples.ceiling_w**0.75,
         day=examples.day,
@@ -108,6 +126,29 @@ def block_counts(days: int, rng: np.random.Generator) -> Ints:
     starts = rng.integers(1 - BLOCK_DAYS, days, size=days // BLOCK_DAYS + 1)
     drawn = (starts[:, None] + np.arange(BLOCK_DAYS)).ravel()
     return np.bincount(drawn[(drawn >= 0) & (drawn < days)], minlength=days)
+
+
+def _input_weights(examples: Examples, residual: Floats, days: int) -> Floats:
+    """Return the factor on each standardised input. Weight decay restrains a smaller one more; 0 drops it."""
+    usable = np.isfinite(examples.inputs).mean(axis=0) > MIN_KNOWN_SHARE
+    usable &= [days >= MIN_DAYS_FOR_SEASONS or name not in SEASON_INPUTS for name in examples.names]
+    weights = np.where([name in SLOW_INPUTS | SEASON_INPUTS for name in examples.names], 1 / SLOW_SCALE, 1.0)
+    weights = (weights * usable).astype(np.float32)
+
+    rows = np.flatnonzero(examples.conditions[:, 0] >= DAY_AHEAD_SLOTS)
+    rows = rows[:: len(rows) // MAX_TESTED_ROWS + 1]
+    inputs = examples.inputs[rows][:, usable]
+    centred = np.nan_to_num(
+        inputs - np.nansum(inputs, axis=0) / np.maximum(np.isfinite(inputs).sum(axis=0), 1)
+    )
+    weights[usable] *= input_weights(
+        list(compress(examples.names, usable)),
+        centred / (np.linalg.norm(centred, axis=0) / np.sqrt(len(rows) + 1) + 1e-3) * weights[usable],
+        residual[rows],
+        examples.ceiling_w[rows] ** 1.5,
+        examples.day[rows],
+    )
+    return weights
 
 
 def _roof_prior(

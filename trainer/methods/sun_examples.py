@@ -9,8 +9,8 @@ from edge.config import Site
 from edge.errors import HistoryError
 from edge.forecasting.bands import conditions
 from edge.forecasting.methods.sun import MIN_DAYS_KNOWN, input_matrix
+from edge.forecasting.roof.days import hourly_phase
 from edge.forecasting.roof.outlook import Outlook
-from edge.forecasting.situation import hourly_phase
 from edge.issued import AnyForecasts, IssuedForecasts, forecast_slots
 from edge.series import AnyHistory, Floats, History, Ints, SlotSeries
 from edge.sun import solar_midnight
@@ -47,6 +47,16 @@ class Examples:
     """The day whose total energy this row is part of, or -1; see `HeldOutErrors.total`."""
     plausible_w: Floats = field(default_factory=lambda: np.empty(0))
     """See `History.plausible_w`."""
+    start_s: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    """The start of the slot."""
+
+    def before(self, end_s: int) -> "Examples":
+        """Return the examples that a history ending at this time would give. Raises HistoryError."""
+        kept = self.start_s < end_s
+        _require_rows(int(kept.sum()), with_weather="clearness" in self.names)
+        if kept.all():
+            return self
+        return Examples(self.names, *(getattr(self, part.name)[kept] for part in fields(self)[1:]))
 
 
 def gather_examples(
@@ -57,12 +67,7 @@ def gather_examples(
     spans = _chosen_spans(site, history, weather)
     task = functools.partial(_some_days, site, history, weather, spans)
     days = [day for part in fit_members(task, len(spans), seed=seed, jobs=jobs, label=None) for day in part]
-    if sum(len(day.day) for day in days) < MIN_ROWS:
-        readings = "daylight readings with weather" if weather else "daylight readings"
-        raise HistoryError(
-            f"The history has too few {readings} to learn from",
-            "Give a longer history, or one with fewer gaps.",
-        )
+    _require_rows(sum(len(day.day) for day in days), with_weather=bool(weather))
     # A provider that began late, or lapsed, leaves some days without its columns.
     names = list(dict.fromkeys(name for day in days for name in day.names))
     inputs = np.full((sum(len(day.day) for day in days), len(names)), np.nan, dtype=np.float32)
@@ -70,6 +75,15 @@ def gather_examples(
         inputs[end - len(day.day) : end, [names.index(name) for name in day.names]] = day.inputs
     columns = (np.concatenate([getattr(day, part.name) for day in days]) for part in fields(Examples)[2:])
     return Examples(names, inputs, *columns)
+
+
+def _require_rows(count: int, *, with_weather: bool) -> None:
+    if count < MIN_ROWS:
+        readings = "daylight readings with weather" if with_weather else "daylight readings"
+        raise HistoryError(
+            f"The history has too few {readings} to learn from",
+            "Give a longer history, or one with fewer gaps.",
+        )
 
 
 def _chosen_spans(site: Site, history: History, weather: IssuedForecasts | None) -> list[range]:
@@ -123,6 +137,7 @@ def _one_day(
         ceiling_w=outlook.ceiling_w[keep],
         measured_w=measured[slot[keep]],
         plausible_w=coming.plausible_w[slot[keep]],
+        start_s=outlook.start_s[keep],
         total=np.where(is_today[keep] & keep[is_today].all(), day, -1),
     )
 

@@ -1,9 +1,10 @@
 """Export each network with skl2onnx, and fuse all of them into one graph."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
-from onnx import NodeProto, TensorProto, helper, numpy_helper
+from onnx import NodeProto, TensorProto, helper, load_from_string, numpy_helper
 
 from edge.forecasting.runtime import INPUT_NAME, MEAN_NAME, MEMBERS_NAME
 from edge.series import Floats
@@ -28,6 +29,22 @@ def export_member(network: Network) -> bytes:
     # skl2onnx lists these in the order of a set; sorting makes equal models equal files.
     model.opset_import.sort(key=lambda opset: opset.domain)
     return bytes(model.SerializeToString())
+
+
+def export_members(networks: Sequence[Network]) -> Iterator[bytes]:
+    """Yield `export_member` of each of these networks, which all have one shape.
+
+    skl2onnx takes longer than fitting a network, so it converts only the first, which is then refilled.
+    """
+    if not networks:
+        return
+    model = load_from_string(export_member(networks[0]))
+    tensors = [tensor for tensor in model.graph.initializer if tensor.data_type == TensorProto.FLOAT]
+    for network in networks:
+        arrays = chain.from_iterable(zip(network.weights, network.biases, strict=True))
+        for tensor, array in zip(tensors, arrays, strict=True):
+            tensor.float_data[:] = array.astype(np.float32).ravel().tolist()
+        yield bytes(model.SerializeToString())
 
 
 def fuse(networks: Sequence[Network], *, recursive: bool = False) -> bytes:

@@ -94,6 +94,18 @@ def past_days(values: NDArray[T]) -> NDArray[T]:
     return values[: LOOKBACK_DAYS * SLOTS_PER_DAY].reshape(LOOKBACK_DAYS, SLOTS_PER_DAY)
 
 
+def hourly_phase(values: Floats) -> int | None:
+    """Return 0 or 1, the index of the first slot that begins an hour, if values repeat in pairs.
+
+    Such values came from an hourly source. Return None for any others.
+    """
+    changed = np.abs(np.diff(values)) > 1e-6
+    even, odd = int(changed[1::2].sum()), int(changed[::2].sum())
+    if max(even, odd) < 4 or min(even, odd) > 0.1 * max(even, odd):
+        return None
+    return int(odd > even)
+
+
 @functools.cache
 def recency(memory_days: float) -> Floats:
     """Return each past day's weight: 1 for yesterday, falling by e every `memory_days`."""

@@ -8,7 +8,9 @@ import numpy as np
 from edge.config import Site
 from edge.forecasting.as_known import Providers
 from edge.forecasting.roof.blend import Blend, ProviderEstimate, blend
+from edge.forecasting.roof.column_inputs import column_inputs
 from edge.forecasting.roof.history_inputs import InputRows, history_inputs
+from edge.forecasting.roof.plane_inputs import plane_inputs
 from edge.forecasting.roof.weather_inputs import weather_inputs
 from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior, Window
 from edge.issued import AnyForecasts, IssuedForecasts
@@ -71,7 +73,13 @@ class Outlook:
                 ProviderEstimate(one, window, first_s, site.capacity_w, prior) for one in providers.all
             ]
             if joint := blend(window, estimates, prior):
-                for name, values in weather_inputs(window, rows, joint.weather, prior).items():
+                is_weather = any(
+                    each.provider.is_weather and each.provider.name in joint.weights for each in estimates
+                )
+                found = weather_inputs(window, rows, joint.weather, prior)
+                found |= plane_inputs(site, window, rows, joint.weather, is_weather=is_weather)
+                found |= column_inputs(window, rows, joint.weather)
+                for name, values in found.items():
                     inputs[name] = np.where(mask, values, inputs.get(name, np.nan))
                 by_slot = np.array([joint.trust, joint.disagreement, joint.direct_share, joint.direct])
                 blended[:, mask] = by_slot[:, rows.slot[mask]]

@@ -51,7 +51,7 @@ def without_false_zeros(ghi_wm2: Floats, clear_wm2: Floats) -> Floats:
     Slots within three hours of such a zero go too, if they are zero: at dawn they look plausible.
     """
     is_zero = ghi_wm2 <= 0
-    return np.where(is_zero & (_around(is_zero & (clear_wm2 > NEVER_DARK_WM2), 6) > 0), np.nan, ghi_wm2)
+    return np.where(is_zero & (sum_around(is_zero & (clear_wm2 > NEVER_DARK_WM2), 6) > 0), np.nan, ghi_wm2)
 
 
 def _irradiance(
@@ -61,7 +61,8 @@ def _irradiance(
     known, slot, fade = np.isfinite(ghi_wm2), rows.slot, rows.fade
     ghi, clear = np.where(known, ghi_wm2, 0.0), window.clear_wm2 * known
     sharp, clearness, wide = (
-        (_around(ghi, n) + _DUSK_CLEARNESS * _DUSK_WM2) / (_around(clear, n) + _DUSK_WM2) for n in (0, 1, 5)
+        (sum_around(ghi, n) + _DUSK_CLEARNESS * _DUSK_WM2) / (sum_around(clear, n) + _DUSK_WM2)
+        for n in (0, 1, 5)
     )
     daily = (ghi.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + _DUSK_DAY_WM2) / (
         clear.reshape(-1, SLOTS_PER_DAY).sum(axis=1) + _DUSK_WM2
@@ -90,7 +91,7 @@ def _irradiance(
         "clearness_5h": wide[slot] - mean,
         "clearness_day": daily[slot // SLOTS_PER_DAY] - mean,
         "clearness_flicker": (
-            _around(np.abs(np.diff(clearness, prepend=0)) * clear, 4) / (_around(clear, 4) + _DUSK_WM2)
+            sum_around(np.abs(np.diff(clearness, prepend=0)) * clear, 4) / (sum_around(clear, 4) + _DUSK_WM2)
         )[slot],
         "ghi_over_ceiling": (ghi / 1000 / (window.ceiling + _DUSK_WM2 / 1000))[slot],
         "miss_last_slot_1h": rows.last_slots(miss, 1) * fade(1),
@@ -120,7 +121,7 @@ def _other(name: str, values: Floats, rows: InputRows) -> dict[str, Floats]:
     inputs = {
         name: values[rows.slot],
         f"{name}_unusual": unusual[rows.slot],
-        f"{name}_6h": np.where(known, _around(filled, 6) / np.maximum(_around(known, 6), 1), np.nan)[
+        f"{name}_6h": np.where(known, sum_around(filled, 6) / np.maximum(sum_around(known, 6), 1), np.nan)[
             rows.slot
         ],
     }
@@ -130,6 +131,6 @@ def _other(name: str, values: Floats, rows: InputRows) -> dict[str, Floats]:
     return inputs
 
 
-def _around(values: Floats | Bools, slots: int) -> Floats:
+def sum_around(values: Floats | Bools, slots: int) -> Floats:
     """Return the sum over each slot and so many on either side."""
     return np.convolve(values, np.ones(2 * slots + 1), mode="same")
