@@ -19,14 +19,16 @@ from edge.series import Weather
 
 def fetch_live(config: Config) -> Weather:
     """Return the present forecast of the first model that has one."""
-    return next(iter(live_weather(config).values()))
+    return _usual_columns(next(iter(live_weather(config).values())))
 
 
 def fetch_previous_runs(config: Config, first_day: date, last_day: date) -> Weather:
     """Return what was forecast 24 hours before each hour of these UTC days, by the model with most of it."""
     lead, days = "_previous_day1", {"start_date": first_day.isoformat(), "end_date": last_day.isoformat()}
     reply = request(config, past_server(config), (name + lead for name in VARIABLES.values()), days)
-    models = (reply.weather(lead + suffix) for suffix in models_in(config, reply, lead).values())
+    models = (
+        _usual_columns(reply.weather(lead + suffix)) for suffix in models_in(config, reply, lead).values()
+    )
     return max(models, key=lambda weather: int(np.isfinite(weather["ghi_wm2"].values).sum()))
 
 
@@ -35,4 +37,8 @@ def parse_reply(body: bytes, suffix: str = "") -> Weather:
     reply = Reply(body)
     if not reply.has(suffix):
         raise WeatherError("Open-Meteo's reply holds no irradiance.")
-    return reply.weather(suffix)
+    return _usual_columns(reply.weather(suffix))
+
+
+def _usual_columns(weather: Weather) -> Weather:
+    return {name: series for name, series in weather.items() if name in VARIABLES}

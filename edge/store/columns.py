@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from edge.issued import IRRADIANCE, POWER
+from edge.issued import DIFFUSE, DIRECT, IRRADIANCE, POWER
 from edge.series import Floats, SlotSeries
 
-_STEPS_PER_UNIT = {POWER: 1, IRRADIANCE: 16}
+_STEPS_PER_UNIT = {POWER: 1, IRRADIANCE: 16, DIRECT: 1, DIFFUSE: 1}
 _OTHER_STEPS_PER_UNIT = 128
-"""Values are rounded to 1 W, 1/16 W/m², or else 1/128 of their unit. Binary fractions compress well."""
+"""Values are rounded to these fractions of their unit, or else to 1/128. Binary fractions compress well."""
 
 
 def as_stored(columns: Mapping[str, SlotSeries], start_s: int, end_s: int) -> dict[str, SlotSeries]:

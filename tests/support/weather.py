@@ -22,6 +22,8 @@ _OURS = {
     "wind_speed_10m": "wind_ms",
     "precipitation": "precip_mm",
     "snowfall": "snow_cm",
+    "direct_radiation": "direct_wm2",
+    "diffuse_radiation": "diffuse_wm2",
 }
 
 
@@ -133,7 +135,7 @@ class OpenMeteo:
     def _column(self, model, name, stamps_s):
         """Radiation and falls belong to the hour before their stamp; the rest are values at the stamp."""
         variable, _, lead = name.partition("_previous_day")
-        back_s = HOUR_S if variable in ("shortwave_radiation", "precipitation", "snowfall") else SLOT_S
+        back_s = HOUR_S if variable.endswith(("radiation", "precipitation", "snowfall")) else SLOT_S
         series = self.weather.get(_OURS.get(variable), SlotSeries.empty())
         span_s = int(stamps_s[0]) - back_s, int(stamps_s[-1]) + HOUR_S - back_s
         values = series.between(*span_s).values.reshape(-1, 2).mean(axis=1)

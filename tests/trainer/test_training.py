@@ -110,7 +110,13 @@ def test_missing_side_columns_and_missing_past_weather_cost_little(with_weather,
     bare = {"ghi_wm2": weather["ghi_wm2"].between(ISSUED_S, ISSUED_S + 3 * DAY_S)}
     full, reduced = (with_weather.forecaster().forecast(ISSUED_S, golden(), w) for w in (weather, bare))
     assert reduced.uses_weather
-    assert reduced.power_w.sum() == pytest.approx(full.power_w.sum(), rel=0.2)
+    irradiance_alone, no_weather = (
+        with_weather.forecaster(check_band=False).forecast(ISSUED_S, golden(), w).power_w.sum()
+        for w in ({"ghi_wm2": weather["ghi_wm2"]}, None)
+    )
+    assert irradiance_alone == pytest.approx(full.power_w.sum(), rel=0.03)
+    # These two days are clear. With no past forecast to compare them with, less of that shows.
+    assert no_weather < reduced.power_w.sum() < full.power_w.sum()
 
 
 def test_the_trainer_backfills_and_the_daemon_keeps_its_weather_when_the_provider_fails(tmp_path, weather):

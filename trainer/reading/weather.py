@@ -1,7 +1,7 @@
 """Read a file of weather forecasts: the project's own columns, Open-Meteo's, or everyday names."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
-from edge.issued import IRRADIANCE, SNOWFALL, TEMPERATURE, UNNAMED, IssuedForecasts
+from edge.issued import DIFFUSE, DIRECT, EXTRA, IRRADIANCE, SNOWFALL, TEMPERATURE, UNNAMED, IssuedForecasts
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import HOUR_S
 from trainer.reading.advice import Adviser
@@ -74,7 +74,22 @@ _VARIABLES = {
     SNOWFALL: _Variable(
         r"^snow cm|snow ?fall|neuschnee|schneefall", "depth|height|hohe|level|water|prob|grenze", -0.1, 100
     ),
+    DIRECT: _Variable(
+        r"direct wm|\bdirect horizontal|\bdirect radia|\bdirect irradia"
+        r"|\bbhi\b|beam horizontal|direktstrahlung",
+        r"normal|\bdni|tilt|\bpoa|clear",
+        -np.inf,
+        np.inf,
+    ),
+    DIFFUSE: _Variable(r"diffus|difus|\bdhi\b", r"tilt|\bpoa|clear|fraction|ratio|share", -np.inf, np.inf),
 }
+_PARTS = (DIRECT, DIFFUSE)
+"""They have no limits of their own, since `_drop_unfit_parts` holds them against global irradiance."""
+_PART_MARGIN_WM2, _MAX_UNFIT_SHARE = 50, 0.1
+"""A part is left out if it exceeds global irradiance by this much in this share of its daylight. Chosen."""
+MAX_EXTRA_COLUMNS = 40
+_LARGEST_EXTRA = 1e15
+"""Larger values of an extra column are gaps. Weather files mark missing values with numbers like 1e20."""
 _FACTORS = {
     IRRADIANCE: ((r"mj", 1e6), (r"kj", 1e3), (r"j ?/? ?cm", 1e4), (r"kwh?", 1e3)),
     "wind_ms": ((r"km ?/? ?h|kph", 1 / 3.6), ("mph|mp/h", 0.44704), (r"kn|kts?|knots?", 0.514444)),
@@ -82,7 +97,9 @@ _FACTORS = {
     SNOWFALL: ((r"in|inch(es)?", 2.54), ("mm", 0.1)),
     "cloud_pct": ((r"oktas?|achtel", 12.5),),
 }
-_OPEN_METEO_ENDS = re.compile(r"(shortwave_radiation|precipitation|rain|snowfall)(_previous_day\d)?\b")
+_OPEN_METEO_ENDS = re.compile(
+    r"((shortwave|direct|diffuse)_radiation|precipitation|rain|snowfall)(_previous_day\d)?\b"
+)
 _OPEN_METEO = re.compile(r"shortwave_radiation")
 
 
@@ -111,7 +128,8 @@ def _read_file(path: Path, site: Site, options: ReadOptions) -> tuple[Weather, l
 def _read(
     table: TimedTable, issues: list[Issues], site: Site, options: ReadOptions
 ) -> tuple[Weather, list[str]]:
-    chosen = {name: found for name, kind in _VARIABLES.items() if (found := _channel(table.channels, kind))}
+    usual = [channel for channel in table.channels if not _extra_name(channel)]
+    chosen = {name: found for name, kind in _VARIABLES.items() if (found := _channel(usual, kind))}
     main = IRRADIANCE if IRRADIANCE in chosen else TEMPERATURE
     if main not in chosen:
         raise NoHistoryError(
@@ -119,8 +137,7 @@ def _read(
             "Give time,ghi_wm2 and any of temp_c, cloud_pct, humidity_pct, wind_ms, precip_mm and snow_cm. "
             "For the forecast of load alone, time,temp_c is enough.",
         )
-    if main == TEMPERATURE:
-        chosen = {main: chosen[main]}
+    chosen = chosen | _extras(table.channels) if main == IRRADIANCE else {main: chosen[main]}
     open_meteo = bool(_OPEN_METEO.match(chosen[main].heading.name.lower()))
     models: dict[Issues | None, dict[str, SlotSeries]] = {one: {} for one in issues} or {None: {}}
     notes = list(table.notes)
@@ -143,6 +160,8 @@ def _read(
                 )
             if not np.isnan((slots := intervals.slots).values).all():
                 columns[name] = slots
+    for columns in models.values():
+        notes += _drop_unfit_parts(columns)
     filled = [name for name in chosen if any(name in columns for columns in models.values())]
     if main not in filled:
         subject = "irradiance" if main == IRRADIANCE else "temperature"
@@ -160,6 +179,39 @@ def _read(
     else:
         weather = _on_one_span(models[None])
     return weather, [f"{table.source}: {read}", *(f"  {note}" for note in dict.fromkeys(notes))]
+
+
+def _extra_name(channel: Channel) -> str:
+    """Return the name of an `extra_` column in lower case and without its unit, or "" for any other."""
+    found = re.match(rf"{EXTRA}[^(\[]+", channel.heading.name.strip().lower())
+    return re.sub(r"\W+", "_", found[0].strip()) if found else ""
+
+
+def _extras(channels: list[Channel]) -> dict[str, Channel]:
+    extras: dict[str, Channel] = {}
+    for channel in channels:
+        if (name := _extra_name(channel)) and extras.setdefault(name, channel) is not channel:
+            raise HistoryError(f"Two columns are named {quoted(name)}", "Give each a name of its own.")
+    if len(extras) > MAX_EXTRA_COLUMNS:
+        raise HistoryError(
+            f"It has {len(extras)} columns named {EXTRA}…, and the limit is {MAX_EXTRA_COLUMNS}",
+            "Delete or rename those that are least likely to matter.",
+        )
+    return extras
+
+
+def _drop_unfit_parts(columns: dict[str, SlotSeries]) -> Iterator[str]:
+    """Remove direct or diffuse irradiance that cannot be a part of the global, and yield why."""
+    for name in _PARTS:
+        if name in columns and IRRADIANCE in columns:
+            part = columns[name]
+            excess_wm2 = part.values - columns[IRRADIANCE].between(part.start_s, part.end_s).values
+            if np.sum(excess_wm2 > _PART_MARGIN_WM2) > _MAX_UNFIT_SHARE * np.sum(part.values > 0):
+                del columns[name]
+                yield (
+                    f"{name} was left out, since it often exceeds global irradiance. "
+                    "Give it in W/m² on a horizontal plane, not normal to the sun."
+                )
 
 
 def _on_one_span(weather: Weather) -> Weather:
@@ -184,10 +236,19 @@ def _channel(channels: list[Channel], variable: _Variable) -> Channel | None:
 def _intervals(
     name: str, channel: Channel, samples: Samples, step: Step, timing: Timing, note: Callable[[str], None]
 ) -> Intervals:
+    if name.startswith(EXTRA):
+        values = np.where(np.abs(samples.values) < _LARGEST_EXTRA, samples.values, np.nan)
+        return row_intervals(replace(samples, values=values), step, interval_end=bool(timing.interval_end))
     unit = re.sub(r"[_()\[\]]", " ", fold(f"{channel.name} {samples.unit}"))
     values = _converted(
-        name, samples.values, unit, step, own_name=channel.heading.name.lower().startswith(name)
+        IRRADIANCE if name in _PARTS else name,
+        samples.values,
+        unit,
+        step,
+        own_name=channel.heading.name.lower().startswith(name),
     )
+    if name in _PARTS:  # Numbers such as -999 stand for a gap.
+        values = np.where(values < _VARIABLES[IRRADIANCE].low, np.nan, values)
     variable = _VARIABLES[name]
     impossible = (values < variable.low) | (values > variable.high)
     if impossible.sum() > len(values) / 5 and len(np.unique(values[impossible])) > 3:

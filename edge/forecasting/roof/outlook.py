@@ -77,7 +77,7 @@ class Outlook:
                     each.provider.is_weather and each.provider.name in joint.weights for each in estimates
                 )
                 found = weather_inputs(window, rows, joint.weather, prior)
-                found |= plane_inputs(site, window, rows, joint.weather, is_weather=is_weather)
+                found |= plane_inputs(site, window, rows, joint.weather, prior, is_weather=is_weather)
                 found |= column_inputs(window, rows, joint.weather)
                 for name, values in found.items():
                     inputs[name] = np.where(mask, values, inputs.get(name, np.nan))

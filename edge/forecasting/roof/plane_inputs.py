@@ -12,7 +12,7 @@ from edge.config import Site
 from edge.forecasting.roof.days import hourly_phase, past_days, recency, weighted_mean, weighted_profile
 from edge.forecasting.roof.history_inputs import DIM, InputRows
 from edge.forecasting.roof.weather_inputs import sum_around, without_false_zeros
-from edge.forecasting.roof.window import TODAY, Window
+from edge.forecasting.roof.window import TODAY, RoofPrior, Window
 from edge.issued import DIFFUSE, DIRECT, IRRADIANCE
 from edge.planes import beam_share, candidate_planes
 from edge.series import Floats, SlotSeries, Weather
@@ -27,12 +27,19 @@ _SIZE_MEMORY_DAYS = 5
 """The time constant, in days, of the fit of the size, which snow and dirt change quickly. Chosen."""
 _EVIDENCE = 0.25
 """The weight of one slot, as a share of an independent observation: neighbours share their clouds. Chosen."""
-_USUAL_SIZE, _USUAL_SIZE_WEIGHT = 0.8, 0.5
-"""The assumed output at 1 kW/m² as a share of capacity, and its weight in slots at 1 kW/m²."""
+_USUAL_SIZE_WEIGHT = 0.5
+"""The weight of the size that the ceiling implies, in slots at 1 kW/m². A day of readings outweighs it."""
 _UNSHADED_WEIGHT = 1.0
 """The weight of "no shade" in the correction for each time of day, in slots at full power. Chosen."""
 _HOURLY_DAYS = 8
 """The history counts as hourly if its values came in pairs over this many days."""
+_UNFITTED_GAIN, _FITTED_SLOTS = 0.65, 10.0
+"""The share of its departure from the usual that a plane keeps before it has been fitted to any reading, and
+the readings, in slots at full power, over which that share rises towards 1. Chosen.
+"""
+_LEAST_CLEARNESS = 0.1
+_DIM_DAY = 0.5
+"""A floor on a divisor, and an addition to a day's sums. Both keep a ratio finite in the polar night."""
 _LOWEST_SUN_UP = 0.05
 """The sine of the sun's elevation is held above this, so that a beam stays finite at sunrise."""
 _SOLAR_CONSTANT_WM2 = 1367
@@ -42,7 +49,7 @@ _ALBEDO = 0.2
 
 
 def plane_inputs(
-    site: Site, window: Window, rows: InputRows, weather: Weather, *, is_weather: bool
+    site: Site, window: Window, rows: InputRows, weather: Weather, prior: RoofPrior, *, is_weather: bool
 ) -> dict[str, Floats]:
     """Return the physical forecast's brightness less the usual, and its recent errors.
 
@@ -58,38 +65,48 @@ def plane_inputs(
     clearness = _nearby_ratio(ghi_wm2, window.clear_wm2)
     if is_weather:
         diffuse_share = _given_diffuse_share(ghi_wm2, direct_wm2, diffuse_wm2)
-        output = plane_output(site, window, clearness * window.clear_wm2, diffuse_share)
+        output = plane_output(site, window, clearness * window.clear_wm2, diffuse_share, prior)
     else:
-        output = clearness * window.ceiling
+        output = clearness / max(prior.clearness_per_brightness, _LEAST_CLEARNESS) * window.ceiling
     output = _as_measured(output, window)
+    fitted_slots = past_days(window.measured_ceiling * np.isfinite(output)).sum()
+    gain = 1 - (1 - _UNFITTED_GAIN) * np.exp(-fitted_slots / _FITTED_SLOTS)
 
+    surprise = (output - window.usual * window.ceiling) / (window.ceiling + DIM)
     miss = np.nan_to_num(window.output - output) * window.measured
     return {
-        "plane_surprise": ((output - window.usual * window.ceiling) / (window.ceiling + DIM))[rows.slot],
+        "plane_surprise": gain * surprise[rows.slot],
         "plane_miss_last_slot_4h": rows.last_slots(miss, 1) * rows.fade(4),
         "plane_miss_last_day": rows.last_days(miss, 1) * rows.fade(30),
         "plane_miss_spread": np.sqrt(np.maximum(rows.last_days(miss**2 / (window.ceiling + DIM), 5), 0)),
     }
 
 
-def plane_output(site: Site, window: Window, ghi_wm2: Floats, diffuse_share: Floats) -> Floats:
+def plane_output(
+    site: Site, window: Window, ghi_wm2: Floats, diffuse_share: Floats, prior: RoofPrior
+) -> Floats:
     """Return the fitted plane's output in the window's slots, as a share of capacity.
 
     It is NaN where irradiance is. Where `diffuse_share` is NaN, that is estimated from the irradiance.
     """
     slots = np.flatnonzero(np.isfinite(ghi_wm2) & (window.ceiling > 0))
     sun = slot_sun(site, window.start_s, len(window.ceiling))
-    towards_sun = np.array([sun.east[slots], sun.north[slots], sun.up[slots]], dtype=np.float32)
+    towards_sun = np.array([sun.east, sun.north, sun.up], dtype=np.float32)
     normals, prior_log_odds = candidate_planes(site)
-    light = _on_planes(normals.astype(np.float32), towards_sun, ghi_wm2[slots], diffuse_share[slots])
+    normals = normals.astype(np.float32)
+    light = _on_planes(normals, towards_sun[:, slots], ghi_wm2[slots], diffuse_share[slots])
+    # Without past forecasts to fit it to, a plane has the size at which a bright day gives the ceiling.
+    bright_wm2 = window.clear_wm2[TODAY] * max(prior.clearness_per_brightness, _LEAST_CLEARNESS)
+    bright = _on_planes(normals, towards_sun[:, TODAY], bright_wm2, np.full(SLOTS_PER_DAY, np.nan))
+    usual_size = (window.ceiling[TODAY].sum() + _DIM_DAY) / (bright.sum(axis=1) + _DIM_DAY)
 
     past = slots[slots < TODAY.start]
     past_light, measured = light[:, : len(past)], window.output[past]
     weight = recency(_PLANE_MEMORY_DAYS)[past // SLOTS_PER_DAY] * window.measured[past]
     # Each plane's size is fitted by least squares, and its likelihood follows from the error that is left.
-    product = past_light @ (weight * measured) + _USUAL_SIZE_WEIGHT * _USUAL_SIZE
+    product = past_light @ (weight * measured) + _USUAL_SIZE_WEIGHT * usual_size
     square = past_light**2 @ weight + _USUAL_SIZE_WEIGHT
-    squared_error = weight @ measured**2 + _USUAL_SIZE_WEIGHT * _USUAL_SIZE**2 - product**2 / square
+    squared_error = weight @ measured**2 + _USUAL_SIZE_WEIGHT * usual_size**2 - product**2 / square
     log_odds = prior_log_odds - 0.5 * _EVIDENCE * weight.sum() * np.log(np.maximum(squared_error, 1e-3))
     belief = np.exp(log_odds - log_odds.max())
     output = np.where(np.isnan(ghi_wm2), np.nan, 0.0)

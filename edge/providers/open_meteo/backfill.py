@@ -17,16 +17,18 @@ from edge.issued import IRRADIANCE, Run
 from edge.providers.archive import RunArchive, is_whole
 from edge.providers.open_meteo.client import UNKNOWN_MODEL, live_server, models_in, past_server, request
 from edge.providers.open_meteo.previous_runs import BEFORE_MIDNIGHT_S, PreviousDays
-from edge.providers.open_meteo.replies import VARIABLES, Reply, WeatherError
+from edge.providers.open_meteo.replies import NEAR_VARIABLES, REQUESTED, VARIABLES, Reply, WeatherError
 from edge.providers.retention import nights
 from edge.times import DAY_S, iso, local_date, parse_time
 
 DAYS_PER_REQUEST = 120
-"""Days in one request for three models. The reply is then about 1.2 MB."""
+"""Days in one request for three models. The reply is then about 1.5 MB."""
 LEADS = 7
 """Days of lead time that are fetched for irradiance. Open-Meteo keeps no more."""
 OTHER_LEADS = 3
 """Days of lead time that are fetched for the other variables, which help little further ahead."""
+NEAR_LEADS = 2
+"""Days of lead time that are fetched for `NEAR_VARIABLES`."""
 MINUTE_WEIGHT = 560
 """The request weight that a back-fill may spend in a minute. The free tier allows 600."""
 DAY_WEIGHT = 4000
@@ -41,10 +43,11 @@ LIVE_SERVER_DAYS = 92
 """How far back a server for live forecasts answers."""
 
 _MINUTE_S = 60
+_LEADS = {VARIABLES[IRRADIANCE]: LEADS} | dict.fromkeys(NEAR_VARIABLES.values(), NEAR_LEADS)
 _KEYS = [
     f"{variable}_previous_day{lead}"
-    for column, variable in VARIABLES.items()
-    for lead in range(1, (LEADS if column == IRRADIANCE else OTHER_LEADS) + 1)
+    for variable in REQUESTED
+    for lead in range(1, _LEADS.get(variable, OTHER_LEADS) + 1)
 ]
 
 Sleep = Callable[[float], object]

@@ -6,13 +6,15 @@ from edge.clock import Clock
 from edge.config import Config
 from edge.issued import IRRADIANCE, Run
 from edge.providers.open_meteo.client import UNKNOWN_MODEL, cleaned_wm2, live_server, models_in, request
-from edge.providers.open_meteo.replies import VARIABLES, WeatherError
+from edge.providers.open_meteo.replies import NEAR_VARIABLES, REQUESTED, WeatherError
 from edge.providers.spreading import spread_by_sun
 from edge.series import SlotSeries
 from edge.store.columns import as_stored
 from edge.sun import slot_sun
 from edge.times import DAY_S, slot_start
 
+NEAR_S = 3 * DAY_S
+"""How far ahead `NEAR_VARIABLES` are kept: the networks' two days, and a day for which a run may be used."""
 SPARE_DAYS = 2
 """Extra days to request. Open-Meteo counts days from midnight UTC, and a run may be used for a day."""
 
@@ -20,7 +22,7 @@ SPARE_DAYS = 2
 def live_weather(config: Config) -> dict[str, dict[str, SlotSeries]]:
     """Return the forecast of each model that has one, as it was sent. Raises WeatherError."""
     days = {"forecast_days": str(config.forecast.days + SPARE_DAYS)}
-    reply = request(config, live_server(config), VARIABLES.values(), days)
+    reply = request(config, live_server(config), REQUESTED, days)
     models = {model: reply.weather(suffix) for model, suffix in models_in(config, reply).items()}
     if found := {model: w for model, w in models.items() if np.isfinite(w[IRRADIANCE].values).any()}:
         return found
@@ -60,6 +62,8 @@ def live_runs(config: Config, clock: Clock) -> list[Run]:
         coming = hourly.between(start_s, sent.end_s).values
         if np.any(coming > 0) or (np.isfinite(coming).any() and not np.isnan(coming).any()):
             spread = weather | {IRRADIANCE: spread_by_sun(site, IRRADIANCE, hourly)}
+            for name in NEAR_VARIABLES.keys() & spread.keys():
+                spread[name] = spread[name].between(start_s, start_s + NEAR_S)
             runs.append(Run(model, now_s, as_stored(spread, start_s, sent.end_s)))
     if not runs:
         raise WeatherError("Open-Meteo's forecast has only zeros and nulls for irradiance.", is_passing=True)

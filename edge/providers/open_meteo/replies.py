@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.issued import IRRADIANCE, SNOWFALL
+from edge.issued import DIFFUSE, DIRECT, IRRADIANCE, SNOWFALL
 from edge.series import Floats, Ints, SlotSeries
 from edge.times import DAY_S, HOUR_S, SLOT_S, parse_time, slot_start
 
@@ -23,9 +23,21 @@ VARIABLES = {
     SNOWFALL: "snowfall",
 }
 """Open-Meteo's name for each of our weather columns."""
+NEAR_VARIABLES = {
+    DIRECT: "direct_radiation",
+    DIFFUSE: "diffuse_radiation",
+    "extra_wind_from_east": "wind_direction_10m",
+    "extra_wind_from_north": "wind_direction_10m",
+}
+"""The same for columns that are kept only for the first days of a run, where the networks read them."""
+_COLUMNS = VARIABLES | NEAR_VARIABLES
+REQUESTED = tuple(dict.fromkeys(_COLUMNS.values()))
+"""Every variable that is asked for. Open-Meteo keeps past forecasts of each, so a model can learn them."""
 
-_OVER_THE_PRECEDING_STEP = {IRRADIANCE, "precip_mm", SNOWFALL}
+_OVER_THE_PRECEDING_STEP = {IRRADIANCE, DIRECT, DIFFUSE, "precip_mm", SNOWFALL}
 _WIND_TO_MS = {"km/h": 1 / 3.6, "m/s": 1.0, "mp/h": 0.44704, "mph": 0.44704, "kn": 0.51444}
+_WIND_PARTS = {"extra_wind_from_east": np.sin, "extra_wind_from_north": np.cos}
+"""A direction is kept as the parts of a unit vector, since degrees cannot be averaged across north."""
 _PER_INCH = {"precip_mm": 25.4, SNOWFALL: 2.54}
 _COLUMN = re.compile(rb'(?<!"time)"\s*:\s*(\[[-+.,\s\deEnul]*\])')
 _BARE_NAN = re.compile(rb"(?<=[:,\[])\s*-?nan(?=\s*[,}\]])")
@@ -57,7 +69,7 @@ class Reply:
             table, self._units = dict(reply[block]), dict(reply.get(f"{block}_units", {}))
             self._step_s = HOUR_S if block == "hourly" else HOUR_S // 4
             self._times_s = _times_s(table.pop("time"), reply.get("utc_offset_seconds", 0))
-            self._table = {k: columns[v[0]] for k, v in table.items() if k.startswith((*VARIABLES.values(),))}
+            self._table = {k: columns[v[0]] for k, v in table.items() if k.startswith(REQUESTED)}
             if any(values.shape != self._times_s.shape for values in self._table.values()):
                 raise ValueError("columns of unequal length")
         except _MALFORMED:
@@ -70,7 +82,7 @@ class Reply:
     def weather(self, suffix: str) -> dict[str, SlotSeries]:
         """Return the variables whose keys end like this, in our units."""
         weather = {}
-        for column in VARIABLES:
+        for column in _COLUMNS:
             if key := self._key(column, suffix):
                 values = _in_our_units(column, self._table[key], str(self._units.get(key)), self._step_s)
                 is_mean = column in _OVER_THE_PRECEDING_STEP and "_instant" not in key
@@ -78,7 +90,7 @@ class Reply:
         return weather
 
     def _key(self, column: str, suffix: str) -> str | None:
-        keys = (f"{VARIABLES[column]}{kind}{suffix}" for kind in ("", "_instant"))
+        keys = (f"{_COLUMNS[column]}{kind}{suffix}" for kind in ("", "_instant"))
         return next((key for key in keys if key in self._table), None)
 
 
@@ -120,6 +132,8 @@ def _times_s(labels: list[Any], offset_s: int) -> Ints:
 
 def _in_our_units(column: str, values: Floats, unit: str, step_s: int) -> Floats:
     values = np.where(np.abs(values) < 2000, values, np.nan)
+    if column in _WIND_PARTS:
+        return np.asarray(_WIND_PARTS[column](np.radians(values)))
     if column == "wind_ms":
         return values * _WIND_TO_MS.get(unit, _WIND_TO_MS["km/h"])
     if column in _PER_INCH:

@@ -7,7 +7,7 @@ import pytest
 
 from edge.forecasting.runtime import Ensemble
 from edge.forecasting.runtime.numpy_graph import NumpyGraph
-from trainer.networks.export import export_member, fuse
+from trainer.networks.export import export_member, export_members, fuse
 from trainer.networks.network import Network
 
 
@@ -55,3 +55,8 @@ def test_folding_scales_into_the_weights_keeps_the_function():
     np.testing.assert_allclose(
         folded.predict(inputs), 7 + 3 * network.predict((inputs - mean) / scale @ mixing)
     )
+
+
+def test_refilling_one_conversion_gives_the_files_that_converting_each_network_gives():
+    networks = [random_network(seed) for seed in range(3)]
+    assert list(export_members(networks)) == list(map(export_member, networks))

@@ -105,7 +105,7 @@ def open_meteo_json():
 def test_open_meteo_stamps_radiation_at_the_end_and_keeps_one_offset(tmp_path, content):
     weather = read_weather(write(tmp_path, content()), SITE)
     assert_sunshine(weather)
-    assert list(weather) == ["ghi_wm2", "temp_c", "wind_ms"]
+    assert [name for name in weather if name != "direct_wm2"] == ["ghi_wm2", "temp_c", "wind_ms"]
     assert weather["temp_c"].between(at("2012-06-09T12:00"), at("2012-06-09T13:00")).values.tolist() == [
         12,
         12,
@@ -144,4 +144,59 @@ def test_a_recorded_reply(shared):
     weather = read_weather(path, Site("roof", 50, 10, "Europe/Berlin", 5000))
     start_s = at("2026-03-02T11:00+01:00")
     assert weather["ghi_wm2"].between(start_s, start_s + 1800).values[0] == hourly["shortwave_radiation"][12]
-    assert len(weather) == 6
+    assert weather["direct_wm2"].between(start_s, start_s + 1800).values[0] == hourly["direct_radiation"][12]
+    assert len(weather) == 8
+
+
+def with_columns(tmp_path, header, cells):
+    """Read a file of the tests' irradiance, with further cells that `cells` makes from it."""
+    lines = [f"{r.t.isoformat()},{r.w / 3:.1f},{cells(r.w / 3)}" for r in hours()]
+    notes = []
+    weather = read_weather(
+        write(tmp_path, "\n".join([f"time,ghi_wm2,{header}", *lines])), SITE, note=notes.append
+    )
+    return weather, " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "factor"),
+    [("direct_wm2,diffuse_wm2", 1), ("Direct radiation (kW/m2),DHI (kW/m2)", 0.001)],
+)
+def test_direct_and_diffuse_irradiance(tmp_path, header, factor):
+    weather, _ = with_columns(tmp_path, header, lambda g: f"{0.7 * g * factor:.4f},{0.3 * g * factor:.4f}")
+    np.testing.assert_allclose(weather["direct_wm2"].values, 0.7 * weather["ghi_wm2"].values, atol=0.2)
+    np.testing.assert_allclose(weather["diffuse_wm2"].values, 0.3 * weather["ghi_wm2"].values, atol=0.2)
+
+
+def test_irradiance_normal_to_the_sun_is_not_taken_for_the_direct_part(tmp_path):
+    weather, notes = with_columns(
+        tmp_path, "direct_wm2,DNI,wind direction", lambda g: f"{800 * (g > 0)},{g / 2},90"
+    )
+    assert list(weather) == ["ghi_wm2"]
+    assert "horizontal plane" in notes
+
+
+def test_extra_columns_are_taken_as_they_are_and_stand_in_for_no_other(tmp_path):
+    header = (
+        "extra_cloud_water,Extra_Wind East (km/h),extra_day,extra_limit,extra_filler,extra_empty,extra_text"
+    )
+    weather, _ = with_columns(tmp_path, header, lambda g: "0.5,-36,3,94000,1e20,,sunny")
+    assert {name: series.values[20] for name, series in weather.items() if name != "ghi_wm2"} == {
+        "extra_cloud_water": 0.5,
+        "extra_wind_east": -36,
+        "extra_day": 3,
+        "extra_limit": 94000,
+    }
+
+
+def test_forty_extra_columns_are_the_limit_and_each_has_its_own_name(tmp_path):
+    def read(names):
+        return with_columns(
+            tmp_path, ",".join(f"extra_{n}" for n in names), lambda g: ",".join("1" for _ in names)
+        )
+
+    assert len(read(range(40))[0]) == 41
+    with pytest.raises(HistoryError, match="limit is 40"):
+        read(range(41))
+    with pytest.raises(HistoryError, match="Two columns"):
+        read(["a", "A"])

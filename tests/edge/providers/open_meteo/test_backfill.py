@@ -7,6 +7,8 @@ from edge.config.site import DEFAULT_MODELS, WeatherConfig
 from edge.providers.archive import read_outside
 from edge.providers.open_meteo import backfill, client
 from edge.providers.open_meteo.backfill import fill_past
+from edge.providers.open_meteo.live import live_runs
+from edge.series import SlotSeries
 from edge.times import DAY_S, HOUR_S, iso
 from tests.support.sample import at
 from tests.support.weather import STREAMING_FAILURE, refusal
@@ -147,9 +149,9 @@ def test_a_server_with_nothing_at_all_is_asked_again(server, config):
 
 
 def test_the_limits_are_kept_and_the_rest_comes_another_day(server, config, monkeypatch):
-    server.limits = {"Minutely": (60, 20), "Daily": (DAY_S, 45)}
-    monkeypatch.setattr(backfill, "MINUTE_WEIGHT", 19)
-    monkeypatch.setattr(backfill, "DAY_WEIGHT", 40)
+    server.limits = {"Minutely": (60, 25), "Daily": (DAY_S, 56)}
+    monkeypatch.setattr(backfill, "MINUTE_WEIGHT", 24)
+    monkeypatch.setattr(backfill, "DAY_WEIGHT", 50)
     for _ in range(2):
         assert "another day" in str(fill(server, config, days=14, days_per_request=2))
     assert (len(server.queries), len(server.weights), len(runs(config))) == (5, 5, 10)
@@ -211,3 +213,21 @@ def test_another_place_has_its_own_weather_and_a_small_correction_keeps_it(serve
     fill(server, far)
     assert [query["latitude"] for query in server.queries] == ["39.74", "34.74"]
     assert (len(runs(config)), len(runs(far))) == (6, 6)
+
+
+def test_live_and_past_runs_have_the_parts_of_irradiance_and_the_wind_direction(server, config):
+    ghi = server.weather["ghi_wm2"]
+    server.edit = lambda model, name, lead, times, v: (
+        np.resize([350, 10], len(v)) if "direction" in name else v
+    )
+    further = {"direct_wm2": 0.75 * ghi.values, "diffuse_wm2": 0.25 * ghi.values}
+    server.weather = server.weather | {name: SlotSeries(ghi.start_s, v) for name, v in further.items()}
+    assert fill(server, config, days=1) is None
+    noon_s = at("2012-06-20T12:00")
+    for run in (runs(config)[-1], live_runs(config, server.clock)[0]):
+        hour = {name: c.between(noon_s, noon_s + HOUR_S).values.mean() for name, c in run.columns.items()}
+        assert hour["direct_wm2"] == pytest.approx(0.75 * hour["ghi_wm2"], abs=1)
+        assert hour["diffuse_wm2"] == pytest.approx(0.25 * hour["ghi_wm2"], abs=1)
+        assert np.nanmin(run.columns["extra_wind_from_north"].values) > 0.95
+        assert len(run.columns["direct_wm2"].trimmed()) <= 3 * 48 < len(run.columns["ghi_wm2"])
+    assert server.weights[-1][1] == 3  # One call for each model: an eleventh variable would cost more.
