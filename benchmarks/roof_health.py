@@ -4,7 +4,7 @@
 
 Every folder below FOLDER with a `site.toml` and a `power.csv` or `home.csv` is a site. Each is tried as one
 roof, as a synthetic east and west roof, and beside any real neighbour under the same sky. "Imported" asks
-`history` once about the whole store. "Live" asks what the daemon asks, three times a day, of the rows up to
+`history` once about the whole store. "Live" asks what the daemon asks, twice a day, of the rows up to
 then. With --daemon, the real daemon also measures the two roofs from topics for so many test days.
 The faults are synthetic, and are put into the test days, which no threshold was chosen on.
 """
@@ -40,7 +40,7 @@ from edge.times import DAY_S, HOUR_S, local_date, parse_time
 from trainer.reading import read_history, read_weather
 
 KINDS = ("dark-roof", "weak-roof", "dead-source", "weak-source", "replaced", "gone")
-LOOKS_H = (10, 14, 24)
+LOOKS_H = (11, 24)
 """The solar hours of each day at which the live checks are read."""
 DARK, CLOUDY = 0.08, 0.6
 """A day's energy as a share of the best within two weeks. Snow is not labelled, so `DARK` stands for it."""

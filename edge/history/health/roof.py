@@ -102,7 +102,8 @@ class _Roof:
         peaks = np.nan_to_num(self._output).max(axis=1) / np.maximum(days.reference.max(axis=1), 1e-9)
         highest_since = np.maximum.accumulate(peaks[::-1])[::-1]
         # This rough test leaves few days to look at closely.
-        candidates = [d for d in range(BEFORE_DAYS, DAYS) if highest_since[d] < _SUNNY * peaks[:d].max()]
+        is_lower = highest_since[1:] < _SUNNY * np.maximum.accumulate(peaks)[:-1]
+        candidates = [day for day in range(BEFORE_DAYS, DAYS + 1 - _CLEAR_DAYS) if is_lower[day - 1]]
         if not candidates:
             return None
         tilted, flat = (days.ceilings(self._output, light) for light in (days.reference, days.clear))

@@ -34,6 +34,8 @@ Chosen so that the loss of one string of three is found.
 """
 _SOME_DAY, _WHOLE_DAY = 0.3, 0.8
 """The shares of a day's light that must be known for it to count at all, and as a whole day (chosen)."""
+_LATEST_DAYS = 3
+"""A weak source's ratio to the others is low on at least one of this many latest days (chosen)."""
 _GROWN = 1.4
 """Others that give this multiple of their clear days have had panels added, and are no yardstick (chosen)."""
 _WEAK_DAYS = 1.6
@@ -98,15 +100,20 @@ def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
     Each is held against its own clear days from before the spell, which allows for the way that it faces.
     """
     both = np.isfinite(output + witness)
+    light, measured, witnessed = (np.where(both, each, 0) for each in (days.reference, output, witness))
+    is_whole = (days.coverage(both) > _WHOLE_DAY) & (witnessed.max(axis=1) > 2 * _WITNESS_SHARE)
+    ratio = np.where(is_whole, measured.sum(axis=1) / np.maximum(witnessed.sum(axis=1), 1e-9), np.inf)
+    # On most days the two are plainly in step, which spares the rest.
+    if not is_whole.any() or ratio[is_whole][-_LATEST_DAYS:].min() > _WELL * ratio[is_whole].max():
+        return None
     own, theirs = (days.ceilings(np.where(both, each, np.nan), days.reference) for each in (output, witness))
     usable = np.isfinite(own).T
-    light, measured, witnessed = (np.where(both, each, 0) for each in (days.reference, output, witness))
     # In these tables a row is a day, and a column a day on which the spell may have begun.
     brightness = (measured @ usable) / np.maximum(light @ np.nan_to_num(own).T, 1e-9)
     their_brightness = (witnessed @ usable) / np.maximum(light @ np.nan_to_num(theirs).T, 1e-9)
     sky = np.minimum(their_brightness, 1)
     coverage = (days.clear * both) @ usable / np.maximum(days.clear.sum(axis=1, keepdims=True), 1e-9)
-    is_judged = ((sky > _BRIGHT) | _is_out_of_step(days, measured, witnessed, both)) & (coverage > _SOME_DAY)
+    is_judged = ((sky > _BRIGHT) | _is_out_of_step(ratio)) & (coverage > _SOME_DAY)
     is_weak = is_judged & (brightness < _WEAK * sky)
     is_well = (coverage > _SOME_DAY) & (brightness > _WELL * np.maximum(sky, _BRIGHT))
     for column in np.flatnonzero(is_weak[BEFORE_DAYS:].diagonal()).tolist():
@@ -119,10 +126,8 @@ def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
     return None
 
 
-def _is_out_of_step(days: Days, output: Floats, witness: Floats, both: Bools) -> Bools:
-    """Mark the whole days whose ratio of the two is far below that of any day before each possible start."""
-    is_whole = (days.coverage(both) > _WHOLE_DAY) & (witness.max(axis=1) > 2 * _WITNESS_SHARE)
-    ratio = np.where(is_whole, output.sum(axis=1) / np.maximum(witness.sum(axis=1), 1e-9), np.inf)
+def _is_out_of_step(ratio: Floats) -> Bools:
+    """Mark the days whose ratio to the others is far below that of the days before each possible start."""
     ranked = np.sort(sliding_window_view(ratio[:-1], BEFORE_DAYS), axis=1)
     lowest = np.where(np.isfinite(ranked[:, FEWEST_DAYS]), ranked[:, 1], 0)
     return np.asarray(ratio[:, None] < _WELL * lowest)
