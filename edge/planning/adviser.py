@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +68,20 @@ class Adviser:
         before = self._last[0] if self._last else known
         may_move = known.prices is not before.prices or slot_start(known.now_s) != slot_start(before.now_s)
         plan = make_plan(self._config, known, self._bookings, may_move=may_move)
+        if (
+            self._last
+            and plan.has_prices
+            and not self._last[1].has_prices
+            and known.prices is not before.prices
+        ):
+            # Runs that were placed without the prices are placed anew, even if they begin soon.
+            begun = {
+                name: replace(each, planned=None)
+                if each.planned and each.planned.start_s > known.now_s
+                else each
+                for name, each in self._bookings.items()
+            }
+            plan = make_plan(self._config, known, begun)
         self._last = known, plan
         if not known.doubts_clock:
             self._bookings = plan.bookings

@@ -224,7 +224,11 @@ class _Search:
 
     def _scores(self, alternatives_s: Sequence[Sequence[int]]) -> Floats:
         runs_w = (self.house.power_w(self.appliance, slots_s) for slots_s in alternatives_s)
-        return self.house.costs(self.others_w, runs_w).score
+        scores = self.house.costs(self.others_w, runs_w).score
+        if self.appliance.finish_by and not self.house.scenarios.prices.published.any():
+            # With no price known, the latest of equal runs wins. The earliest may be in the evening peak.
+            return scores - 1e-12 * (np.mean(alternatives_s, axis=1) - self._now_s)
+        return scores
 
     def _best(
         self, window_s: tuple[int, int], fixed_s: tuple[int, ...] = (), offered_s: tuple[int, ...] = ()

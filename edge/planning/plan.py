@@ -68,7 +68,7 @@ class Plan:
     has_load: bool = False
     """Whether the load is known around the clock."""
     has_prices: bool = False
-    """Whether the present price is known. If not, the aim is the least energy from the grid."""
+    """Whether the present price is known. If not, there is no target and no cost."""
     battery: Battery | None = None
     charge: Charge | None = None
     target: Target | None = None
@@ -79,6 +79,11 @@ class Plan:
     grid: GridDay | None = None
     load_note: str | None = None
     """What the load forecast says of its own weaknesses; None if there is no load forecast."""
+
+    @classmethod
+    def without_advice(cls, config: Config, now_s: float) -> "Plan":
+        """Return a plan in which everything is unknown."""
+        return cls(now_s, {appliance.name: Booking(appliance) for appliance in config.appliances})
 
     @property
     def charge_target_pct(self) -> float | None:
@@ -109,11 +114,11 @@ class Setting:
         need_w = _need_w(known, start_s)
         end_s = start_s + need_w.shape[1] * SLOT_S
         prices = prices_around(config.tariff, config.site.zone, start_s - PAST_S, end_s, known.prices)
-        # A guess may stand for tomorrow. Once it would have to stand for the present, the prices are stale.
-        if prices and (known.doubts_clock or not prices.published[prices.index(start_s)]):
+        if known.doubts_clock or price_doubt(config.tariff, known.prices, start_s):
             prices = None
-        if price_doubt(config.tariff, known.prices, start_s):
-            prices = None
+        # Once a guess has to stand for the present, the prices are stale. Appliances must run some time, so
+        # they go by the guess. The battery gets no target.
+        has_prices = prices is not None and bool(prices.published[prices.index(start_s)])
         battery = home_battery(config.battery, known.home, start_s)
         scenarios = Scenarios(
             known.now_s,
@@ -121,14 +126,16 @@ class Setting:
             prices.between(start_s, end_s) if prices else Prices.of_energy(start_s, end_s),
             export_limit_w(config, known.history, known.home, start_s),
         )
-        cheap = cheap_hours(prices, battery.round_trip) if prices and battery else []
-        return cls(scenarios, prices is not None, battery, cheap)
+        cheap = cheap_hours(prices, battery.round_trip) if prices and has_prices and battery else []
+        return cls(scenarios, has_prices, battery, cheap)
 
 
 def make_plan(
     config: Config, known: Known, bookings: Mapping[str, Booking] | None = None, *, may_move: bool = True
 ) -> Plan:
     """Return the advice. `bookings` are an earlier plan's; their runs move only if `may_move` is true."""
+    if not known.pv.start_s <= known.now_s < known.pv.end_s:
+        return Plan.without_advice(config, known.now_s)
     setting = Setting.of(config, known)
     scenarios, battery = setting.scenarios, setting.battery
     plan = Plan(known.now_s, {}, known.has_load, setting.has_prices, battery)
@@ -178,6 +185,4 @@ def _need_w(known: Known, start_s: int) -> Floats:
         need_w = known.at_home.days.load_w[:, part].astype(float) - known.at_home.days.pv_w[:, part]
     else:
         need_w = -known.pv.first(part.stop).quantiles_w(SUN_PERCENTS)[:, part]
-    if first < 0 or not need_w.shape[1]:
-        raise ValueError("the forecast does not cover the present")
     return np.asarray(need_w)

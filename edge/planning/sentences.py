@@ -41,7 +41,7 @@ def assumptions(config: Config, plan: Plan) -> list[str]:
     """Return what the plan had to assume, and what it lacks."""
     notes = []
     if config.tariff.has_prices and not plan.has_prices:
-        notes.append("The present price is not known, so the aim is the least energy from the grid.")
+        notes.append("The present price is not known, so there is no charge target and no cost.")
     if plan.is_provisional:
         notes.append("The prices of those hours are not published yet, so the last days' stand in for them.")
     if plan.battery and not plan.has_load:

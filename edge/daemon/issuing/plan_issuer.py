@@ -6,7 +6,6 @@ from dataclasses import replace
 from edge.clock import Clock
 from edge.config import Config
 from edge.planning.adviser import Adviser
-from edge.planning.appliances import Booking
 from edge.planning.plan import Known, Plan
 from edge.planning.tariff import price_doubt
 from edge.providers.prices import Attributes, PriceFeed
@@ -22,13 +21,13 @@ class PlanIssuer:
     ) -> None:
         self._prices = PriceFeed(config, clock, subscribe, entity)
         self._adviser = Adviser(config, config.storage.directory)
-        self._appliances, self._tariff, self._clock = config.appliances, config.tariff, clock
+        self._config, self._clock = config, clock
         self._failure = ""
 
     @property
     def problem(self) -> str:
         """Why advice is missing or poorer than it could be, with the remedy; empty if all is well."""
-        doubt = price_doubt(self._tariff, self._prices.current(), slot_start(self._clock.time()))
+        doubt = price_doubt(self._config.tariff, self._prices.current(), slot_start(self._clock.time()))
         return self._failure or self._prices.problem or doubt
 
     def plan(self, known: Known) -> Plan:
@@ -39,6 +38,6 @@ class PlanIssuer:
             self._failure = (
                 f"No advice could be worked out ({type(error).__name__}: {error}). Please report this."
             )
-            return Plan(known.now_s, {each.name: Booking(each) for each in self._appliances})
+            return Plan.without_advice(self._config, known.now_s)
         self._failure = ""
         return plan

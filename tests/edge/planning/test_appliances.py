@@ -148,3 +148,20 @@ def test_every_run_is_whole_in_the_future_and_in_time_across_clock_changes(seed)
                 assert shown(run.window_s[1])[3:] in (deadline, deadline.replace("02:", "03:"))
                 assert settings.duration_minutes == 1440 or run.end_s - run.start_s <= 25 * HOUR_S
             offered[name] = run.slots_s
+
+
+def test_with_stale_or_missing_prices_a_car_does_not_charge_in_the_evening_peak_and_moves_when_they_come():
+    config = config_of(DAILY + appliance(more=f"{BY_SEVEN}\n{PAUSING}"))
+    day = np.repeat([0.3, 0.1, 0.3, 0.6, 0.3], [4, 4, 26, 6, 8])
+    assert (
+        shown(offer(Adviser(config), "03T17:10", prices=SlotSeries(at("01T00:00"), day)).start_s)
+        == "04T02:00"
+    )
+    adviser = Adviser(config)
+    assert shown(offer(adviser, "03T17:10").start_s) == "04T05:00"
+    assert (
+        shown(
+            offer(adviser, "04T04:10", prices=SlotSeries(at("04T00:00"), day + 0.01 * np.arange(48))).start_s
+        )
+        == "04T04:30"
+    )
