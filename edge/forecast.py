@@ -56,6 +56,12 @@ class Forecast:
     """`total_shrink` applies in full to a total of this many slots with power: a short day of sun."""
     has_guesses: bool = False
     """Of a load forecast: several hours of the day have never been measured, and are only guessed."""
+    from_pv_forecasts: bool = False
+    """Whether the outside forecasts behind `uses_weather` are all PV forecasts, with no weather model."""
+
+    @property
+    def uses_weather_model(self) -> bool:
+        return self.uses_weather and not self.from_pv_forecasts
 
     @property
     def start_s(self) -> int:

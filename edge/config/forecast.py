@@ -16,7 +16,7 @@ MAX_OTHER_FORECASTS = 8
 MAX_NAME_CHARACTERS = 40
 
 _OUR_NAME = "morrowatt"
-_OUR_FORECASTS = r"forecast\w*|today|tomorrow|day_\d+|week|evcc|emhass\w*"
+_OUR_FORECASTS = r"forecast\w*|today|tomorrow|day_\d+|week|evcc\w*|emhass\w*"
 
 
 @dataclass(frozen=True)

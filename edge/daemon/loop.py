@@ -19,6 +19,7 @@ from edge.daemon.outputs import Outputs
 from edge.daemon.parts import Publisher, WeatherFeed, other_forecasts_sink, problems_of
 from edge.daemon.recording.clock_watch import LastSync, timesyncd_last_sync
 from edge.daemon.recording.recorder import Recorder
+from edge.daemon.source_health import SourceHealth, last_status
 from edge.daemon.status.live import news_of, status_of
 from edge.daemon.store_buffer import StoreBuffer
 from edge.history.curtailment.estimate import unused_kwh
@@ -105,6 +106,7 @@ class Daemon:
             )
             for each in config.all_sources
         }
+        self._health = {each.name: SourceHealth(config.site, each, clock) for each in config.all_sources}
         self._first_statuses = dict(self._statuses)
         self._reading = self._total()
         self._reading_time_s: float | None = None
@@ -127,6 +129,7 @@ class Daemon:
             self._lock.acquire()
             self._buffer.refuse_foreign_file()
             self._recorder = Recorder(self._config, self._clock, self._buffer, self._last_sync)
+            self._resume_health()
             self._outputs.start()
             cleanup.callback(self._outputs.close)
             cleanup.callback(self._outputs.flush, FLUSH_S)
@@ -175,16 +178,29 @@ class Daemon:
         for name, polled in readings.items():
             if name not in self._statuses:
                 continue
-            reading, status = self._recorder.add(polled, name), self._statuses[name]
-            known_s = status.reading_time_s if reading.power_w is None else now_s
-            self._statuses[name] = SourceStatus(name, status.capacity_w, reading, known_s)
+            health = self._health[name]
+            recorded = self._recorder.add(health.vetted(polled, self._outputs.broker_state), name)
+            reading = health.shown(recorded, now_s)
+            self._statuses[name] = SourceStatus(
+                name, self._statuses[name].capacity_w, reading, health.heard_s
+            )
         self._reading = self._total()
         latest = {name: status.reading for name, status in self._statuses.items()}
         sample = self._home_signals.sample(latest, had_battery=self._buffer.home_rows.had_battery)
         self._recorder.add_home(sample)
         self._flows = sample.now
-        if readings and self._reading.power_w is not None:
-            self._reading_time_s = now_s
+        if self._reading.power_w is not None:
+            self._reading_time_s = max(
+                filter(None, (s.reading_time_s for s in self._statuses.values())), default=None
+            )
+
+    def _resume_health(self) -> None:
+        status = last_status(self._config.storage.directory)
+        for name, health in self._health.items():
+            health.resume(status)
+            self._statuses[name] = replace(self._statuses[name], reading_time_s=health.heard_s)
+        if len(self._statuses) == 1:
+            [self._reading_time_s] = (each.reading_time_s for each in self._statuses.values())
 
     def _follow_the_site(self, now_s: float) -> None:
         """Take up capacities that have grown, and let go of a source whose panels come down today."""
@@ -283,11 +299,12 @@ class Daemon:
             self._problem_log.report(subject, problem)
         for name, status in self._statuses.items():
             # One lost poll is not logged, but an inverter that has never answered is logged at once.
-            grace_s = 0 if status.reading_time_s is None else LOST_POLL_S
+            grace_s = LOST_POLL_S if self._health[name].has_answered else 0
             subject = f"Source {name}" if name else "Inverter"
             self._problem_log.report(subject, status.reading.detail, grace_s=grace_s)
         # These are logged already: as a source's detail, and by the outputs themselves.
-        logged = (*self._recorder.unit_problems.values(), *self._output_problems())
+        silent = (self._health[name].problem for name in self._statuses)
+        logged = (*silent, *self._recorder.unit_problems.values(), *self._output_problems())
         return tuple(filter(None, (*problems.values(), *logged)))
 
     def _checkpoint(self, *, after_poll: bool) -> None:

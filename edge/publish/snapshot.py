@@ -23,6 +23,8 @@ class PastForecast:
     power_w: SlotSeries
     p10_w: SlotSeries
     p90_w: SlotSeries
+    was_issued_yesterday: bool = True
+    """False if yesterday's part was made afterwards, so that it must not be shown as a forecast."""
 
 
 @dataclass(frozen=True)

@@ -196,6 +196,7 @@ NAMES: dict[str, dict[str, str]] = {
         "stuck": "edge.quality.frozen",
     },
     "edge.released.planner": {"MAX_APPLIANCES": "edge.planning.appliances"},
+    "edge.scoring.scoreboard": {"SURE_DAYS": "edge.scoring.results"},
     "edge.sources.curtailment": {
         "GrowattLimits": "edge.sources.curtailment:CurtailmentTest",
         "battery_pct": "edge.released.sources",

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+SURE_DAYS = 7
+"""The fewest days for a firm verdict. On fewer, luck with the weather decides it. Chosen."""
+
 
 @dataclass(frozen=True)
 class DayScore:

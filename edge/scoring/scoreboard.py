@@ -12,14 +12,12 @@ from edge.forecasting.roof.blend import ProviderEstimate
 from edge.forecasting.roof.window import TYPICAL_ROOF, Window
 from edge.forecasting.situation import Situation
 from edge.issued import AnyForecasts, IssuedForecasts
-from edge.scoring.results import RivalScore
+from edge.scoring.results import SURE_DAYS, RivalScore
 from edge.series import Bools, Floats, SlotSeries
 from edge.times import SLOT_S, SLOTS_PER_DAY
 
 LEVEL = 0.01
 """Two errors within this share of each other count as a tie. Chosen."""
-SURE_DAYS = 7
-"""The fewest days for a firm verdict. On fewer, luck with the weather decides who leads. Chosen."""
 
 
 class Rival(NamedTuple):

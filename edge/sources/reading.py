@@ -35,6 +35,8 @@ class Reading:
     """The seconds since the power last changed, if the source is told that, as it is for an entity."""
     is_counted: bool = field(default=False, compare=False, repr=False)
     """Whether the power was worked out from an energy counter's steps."""
+    age_s: float | None = field(default=None, compare=False, repr=False)
+    """For a topic, the seconds since its last message came; infinity if none has."""
 
 
 class PowerSource(Protocol):

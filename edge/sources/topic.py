@@ -61,7 +61,13 @@ class TopicSource:
             self._latest = _Message(now_s, None, self._unreadable())
 
     def poll(self) -> Reading:
-        config, latest = self._config, self._latest
+        latest = self._latest
+        has_power = latest.power_w is not None
+        arrived_s = latest.arrived_s if has_power else max(latest.arrived_s, self._passed_over.arrived_s)
+        return replace(self._reading(latest), age_s=self._clock.monotonic() - arrived_s)
+
+    def _reading(self, latest: _Message) -> Reading:
+        config = self._config
         oldest_s = self._clock.monotonic() - config.max_age_seconds
         if latest.arrived_s >= oldest_s and latest.power_w is not None:
             if latest.power_w > 0:

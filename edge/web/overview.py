@@ -45,6 +45,7 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
                 **{field: round(kwh, 3) for field, kwh in energy._asdict().items()},
                 "measured_kwh": round(measured_kwh, 3) if known.any() else None,
                 "unused_kwh": round(unused_kwh(history, *span_s), 3),
+                "was_forecast": offset >= 0 or snapshot.past_forecast.was_issued_yesterday,
                 "has_gaps": bool(missed[part].any()),
                 "slots": slots[part],
             }
@@ -57,6 +58,7 @@ def overview(config: Config, snapshot: Snapshot, state: dict[str, Any], broker: 
         "broker": broker,
         "problems": list(snapshot.problems),
         "state": state,
+        "uses_weather_model": snapshot.forecast.uses_weather_model,
         "days": days,
         "record": [dataclasses.asdict(day) for day in snapshot.track_record.days],
         "appliances": [

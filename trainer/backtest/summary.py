@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.scoring.results import SURE_DAYS
 from edge.scoring.scoreboard import is_better, scoreboard_verdict
 from trainer.backtest.run import DAY_AHEAD, Backtest
 from trainer.evaluation.scores import day_ahead, day_ahead_figures, estimated_day_totals, slot_scores
@@ -52,5 +53,8 @@ def summary(tests: Sequence[Backtest], doubts: Sequence[str] = (), on_home: Sequ
     leader = next((rival.name for rival in rivals if is_better(rival)), None)
     but = f", {'but' if gain > 0 else 'and'} {leader} was better" if leader else ""
     days = f"{figures['days']:.0f} test day{'s' if figures['days'] > 1 else ''}"
+    if figures["days"] < SURE_DAYS:
+        opening = f"With only {days} there is no verdict, since luck with the weather decides so few."
+        return Summary(opening, [*points, *on_home])
     opening = f"Over {days}, {test.method} was {standing} the best simple rule a day ahead{but}."
     return Summary(opening, [*points, *on_home], gain > 0 and leader is None)

@@ -179,6 +179,7 @@ def day_ahead_figures(replay: Replay, where: Bools) -> dict[str, float]:
         "yesterday_error_pct": slots.yesterday_rmse_pct,
         "mean30_error_pct": slots.mean30_rmse_pct,
         "coverage_pct": slots.coverage_pct,
+        "whole_days": days.days,
         "day_error_kwh": days.error_kwh,
         "day_mean_kwh": days.mean_kwh,
     }

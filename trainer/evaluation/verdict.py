@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from edge.forecasting.manifest import Manifest
 from edge.issued import IssuedForecasts, others_of, weather_of
+from edge.scoring.results import SURE_DAYS
 from edge.times import local_date
 
 NO_CLAIM = "The history looks wrong, so no score on it says how good the forecast is. Mend this first:"
@@ -39,10 +40,14 @@ def score_sentences(score: Mapping[str, float]) -> list[str]:
         f"A daylight half hour was off by {score['mae_w']:,.0f} W on average "
         f"(RMSE {score['error_pct']:.1f} % of capacity)."
     ]
-    if "day_error_kwh" in score:
+    whole_days = score.get("whole_days", score.get("days", SURE_DAYS))
+    counted = f"{whole_days:.0f} {'day' if whole_days == 1 else 'days'} measured whole and never held back"
+    if "day_error_kwh" in score and whole_days < min(SURE_DAYS, score.get("days", 0)):
+        sentences.append(f"With only {counted}, there is no verdict on a day's energy.")
+    elif "day_error_kwh" in score:
         sentences.append(
             f"A day's energy was off by {score['day_error_kwh']:,.1f} kWh on average, "
-            f"of {score['day_mean_kwh']:,.1f} kWh produced."
+            f"of {score['day_mean_kwh']:,.1f} kWh produced, over {counted}."
         )
     rivals = {"repeating yesterday": "yesterday_error_pct", "the 30-day average": "mean30_error_pct"}
     comparisons = [_compare(score["error_pct"], score[key], name) for name, key in rivals.items()]

@@ -12,7 +12,7 @@ from edge.forecasting.bundle import Bundle
 from edge.forecasting.forecaster import Forecaster
 from edge.history.health.findings import health_findings
 from edge.history.remedies import Finding
-from edge.issued import AnyForecasts, IssuedForecasts
+from edge.issued import AnyForecasts, IssuedForecasts, weather_of
 from edge.memory import release_freed
 from edge.publish.snapshot import PastForecast
 from edge.scoring.provider_faults import provider_faults
@@ -73,7 +73,8 @@ class Issuer:
             self._forecaster = self._new_forecaster(bundle)
         self._history, self._bundle, self._weather, self.issued = history, bundle, weather, issued
         forecast, faults = self._forecast(now_s), provider_faults(self._site, now_s, history, issued)
-        self.forecast = dataclasses.replace(forecast, note=" ".join([forecast.note, *faults.remarks]).strip())
+        note = " ".join([forecast.note, *faults.remarks]).strip()
+        self.forecast = dataclasses.replace(forecast, note=note, from_pv_forecasts=not weather_of(issued))
         self.provider_problem = " ".join(faults.problems)
 
         zone = self._site.zone
@@ -91,7 +92,8 @@ class Issuer:
             *(
                 SlotSeries(spans[0][0], np.concatenate(parts)).between(spans[0][0], history.end_s)
                 for parts in zip(*((day.power_w, day.p10_w, day.p90_w) for day in days), strict=True)
-            )
+            ),
+            was_issued_yesterday=spans[0][0] in self._buffer.forecasts,
         )
         self._score(history, rescore=is_new_day or is_revised)
         release_freed()

@@ -3,6 +3,7 @@
 from datetime import UTC
 from typing import Any
 
+from edge.scoring.results import SURE_DAYS
 from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY, parse_time
 
 SILENT_S = 900
@@ -66,6 +67,8 @@ def _daemon(facts: dict[str, Any], now_s: float) -> str:
 def _reading(reading: dict[str, Any] | None, now_s: float) -> str:
     if not reading or not reading["time"]:
         return "none yet"
+    if reading["state"] in ("asleep", "unreachable") and reading["power_w"] is not None:
+        return f"{_when(reading['time'], now_s)}. Silence at night counts as 0 W."
     if reading["power_w"] is None:
         return f"power is unknown; last known {_when(reading['time'], now_s)}"
     return f"{reading['power_w']:.1f} W at {_when(reading['time'], now_s)}"
@@ -80,7 +83,7 @@ def _source(source: dict[str, Any], now_s: float) -> str:
     text = f"{source['name']}: {source['state']}"
     if source["power_w"] is not None:
         text += f", {source['power_w']:.0f} W of {source['capacity_w']:.0f} W"
-    elif source["last_reading"]:
+    if source["last_reading"] and (source["power_w"] is None or source["state"] == "unreachable"):
         text += f", last known {_when(source['last_reading'], now_s)}"
     return f"{text}. {source['detail']}" if source["detail"] else text
 
@@ -125,10 +128,10 @@ def _forecast(forecast: dict[str, Any], is_running: bool, now_s: float) -> str:
 def _today(forecast: dict[str, Any]) -> str:
     if "expected_today_kwh" not in forecast:  # an older daemon is still running
         return ""
-    text = f"{forecast['expected_today_kwh']:.1f} kWh expected"
     if unused_kwh := forecast["unused_today_kwh"]:
-        text += f"; about {unused_kwh:.1f} kWh went unused while the panels were held back"
-    return text
+        possible = f"{forecast['expected_today_kwh'] + unused_kwh:.1f} kWh possible"
+        return f"{possible}; about {unused_kwh:.1f} kWh went unused while the panels were held back"
+    return f"{forecast['expected_today_kwh']:.1f} kWh expected"
 
 
 def _rival(rival: dict[str, Any]) -> str:
@@ -144,6 +147,8 @@ def _track_record(record: dict[str, Any]) -> str:
         text = f"day-ahead error {record['error_pct']} % of capacity over {_days(record['days'])}"
     if record["yesterday_error_pct"] is not None:
         text += f" (repeating yesterday: {record['yesterday_error_pct']} %)"
+    if 0 < record["days"] < SURE_DAYS:
+        text += ", too few for a verdict"
     if record["under_producing"]:
         text += ". Output is far below the forecast: look for snow or a dead string."
     return text

@@ -42,7 +42,7 @@ def solcast_day(line: Forecast, day: date, zone: tzinfo, *, is_today: bool) -> d
             for start, kw, low, high in zip(starts_s.tolist(), power, p10, p90, strict=True)
         ],
     }
-    return payload | {"attribution": WEATHER_CREDIT} if line.uses_weather else payload
+    return payload | {"attribution": WEATHER_CREDIT} if line.uses_weather_model else payload
 
 
 def _make_unit_evident(power_kw: list[float], p90_kw: list[float]) -> None:

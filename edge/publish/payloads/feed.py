@@ -21,7 +21,7 @@ from edge.times import HORIZON_SLOTS, SLOT_S, SLOTS_PER_DAY, local_date, slot_st
 
 TOPICS = (
     *("power", "forecast", "today", "tomorrow", "evcc", "emhass", "state"),
-    *("week", "forecast_15min", "forecast_week", "emhass_week", "sources", "scoreboard", "plan"),
+    *("week", "forecast_15min", "forecast_week", "emhass_week", "evcc_week", "sources", "scoreboard", "plan"),
 )
 """What every site publishes."""
 DAY_TOPICS = ("today", "tomorrow", "day_3", "day_4", "day_5", "day_6", "day_7")
@@ -122,5 +122,6 @@ class Feed:
         yield "forecast_15min", stepped(self._site, two_days, SLOT_S // 2).payload(zone)
         yield "forecast_week", week.forecast_week(forecast, zone)
         yield "evcc", consumers.evcc(two_days)
+        yield "evcc_week", consumers.evcc(forecast)
         yield "emhass", consumers.emhass(two_days)
         yield "emhass_week", week.emhass_week(forecast)

@@ -39,5 +39,6 @@ def timeline(snapshot: Snapshot, zone: tzinfo, days: int = 2) -> Forecast:
         p10_w=join(past.p10_w, present.p10_w),
         p90_w=join(past.p90_w, present.p90_w),
         uses_weather=present.uses_weather,
+        from_pv_forecasts=present.from_pv_forecasts,
         total_shrink=present.total_shrink,
     )

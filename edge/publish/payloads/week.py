@@ -33,7 +33,7 @@ def week_day(day: dict[str, Any], forecast: Forecast, zone: tzinfo) -> dict[str,
 
 def week(days: list[dict[str, Any]], forecast: Forecast) -> dict[str, Any]:
     """Return the `week` payload from each `week_day`."""
-    credit = {"attribution": WEATHER_CREDIT} if forecast.uses_weather else {}
+    credit = {"attribution": WEATHER_CREDIT} if forecast.uses_weather_model else {}
     return {"schema": PAYLOAD_SCHEMA, "days": days} | credit
 
 

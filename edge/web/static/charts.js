@@ -66,11 +66,12 @@ export function timeAxis(days, x, { top, bottom }, wide) {
   return marks;
 }
 
-function describe(slot) {
+function describe(slot, wasForecast) {
   const measured = slot.measured_w === null ? "" : ` · measured ${power(slot.measured_w)}`;
   const cause = slot.limited ? "held back" : "a source was silent";
   const possible = slot.possible_w === null ? "" : `, ${cause}: about ${power(slot.possible_w)} possible`;
   const when = `${calendarDay(slot.start, { weekday: "short" })} ${clockTime(slot.start)}`;
+  if (!wasForecast) return `${when}${measured}${possible}`;
   return `${when}${measured}${possible} · forecast ${power(slot.power_w)} (${power(slot.p10_w)} to ${power(slot.p90_w)})`;
 }
 
@@ -108,7 +109,8 @@ export function drawPower(box, readout, data) {
   const [y, grid] = valueAxis(highest / divisor, unit, frame);
   const x = slotScale(slots, frame, wide ? 1 : 0.3, highest / 50);
   const point = (i, watts) => [x(i + 0.5), y(watts / divisor)];
-  const series = (field) => slots.map((slot, i) => point(i, slot[field]));
+  const firstForecast = data.days[0].was_forecast === false ? data.days[0].slots.length : 0;
+  const series = (field) => slots.map((slot, i) => point(i, slot[field])).slice(firstForecast);
   const runs = runsOf(slots, (slot) => slot.measured_w !== null)
     .map((run) => run.map((i) => point(i, slots[i].measured_w)));
   const now = (Date.parse(data.time) - Date.parse(slots[0].start)) / SLOT_MS;
@@ -137,10 +139,10 @@ export function drawPower(box, readout, data) {
 
   choosable(box, { count: slots.length, x, now }, (index) => {
     const slot = slots[index];
-    readout.textContent = slot ? describe(slot) : HINT;
+    readout.textContent = slot ? describe(slot, index >= firstForecast) : HINT;
     cursor.replaceChildren();
     if (!slot) return;
-    const [cx, cy] = point(index, slot.power_w);
+    const [cx, cy] = point(index, index >= firstForecast ? slot.power_w : slot.measured_w);
     cursor.append(line("cursor", cx, frame.top, cx, frame.bottom), svg("circle", { class: "point", cx, cy, r: 4.5 }));
   });
 }

@@ -19,14 +19,15 @@ const BROKER = {
   "turned off": ["idle", "Turned off"],
 };
 
-function source({ name, state, detail, power_w, capacity_w, last_reading }, days) {
+function source({ name, state, detail, power_w, capacity_w, last_reading }, days, isBrokerDown) {
   let [tone, value] = INVERTER[state];
   if (tone === "good" && power_w === null) [tone, value] = ["pending", "No reading yet"];
-  if (tone !== "bad" && detail && state !== "limited") tone = "warn";
+  if (isBrokerDown && detail.includes("MQTT broker")) [tone, value] = ["pending", "Waiting for the broker"];
+  else if (tone !== "bad" && detail && state !== "limited") tone = "warn";
   const notes = [
     capacity_w && power_w !== null && `${power(power_w)} of ${power(capacity_w)}.`,
     detail,
-    power_w === null && last_reading && `Last reading: ${when(last_reading, days)}.`,
+    (power_w === null || state === "unreachable") && last_reading && `Last reading: ${when(last_reading, days)}.`,
   ];
   return { name, tone, value, note: notes.filter(Boolean).join(" ") };
 }
@@ -35,20 +36,22 @@ function source({ name, state, detail, power_w, capacity_w, last_reading }, days
 const sourcesOf = ({ sources, state, power_w, last_reading }) => sources.length
   ? sources : [{ name: "Inverter", state: state.inverter, detail: state.inverter_detail, power_w, last_reading }];
 
-export function checks(data) {
+export function checks(data, answering = true) {
   const { state, days } = data;
   const [tone, value, note] = BROKER[data.broker] ?? ["bad", "Not publishing", data.broker];
   const trained = state.model_trained ? `, trained ${calendarDay(state.model_trained, { year: "numeric" })}` : "";
-  return [
-    ...sourcesOf(data).map((each) => source(each, days)),
+  const outside = data.uses_weather_model ? " with weather" : " with other forecasts";
+  const rows = [
+    ...sourcesOf(data).map((each) => source(each, days, tone === "bad")),
     { name: "MQTT broker", tone, value, note },
     {
       name: "Model",
       tone: state.model_trained ? "good" : "idle",
-      value: state.method + (state.weather ? " with weather" : ""),
+      value: state.method + (state.weather ? outside : ""),
       note: `Issued ${when(state.issued, days)}${trained}. ${state.note}`,
     },
   ];
+  return answering ? rows : rows.map(({ name }) => ({ name, tone: "idle", value: "Not known", note: "" }));
 }
 
 export function alerts(data, answering) {
@@ -56,11 +59,12 @@ export function alerts(data, answering) {
   const isOld = Date.parse(data.time) - Date.parse(data.state.issued) > OLD_FORECAST_MS;
   return [
     !answering && ["bad", `The daemon is not answering. This is how things stood at ${clockTime(data.time)}.`],
-    ...checks(data).filter(({ tone }) => tone === "bad" || tone === "warn")
+    ...checks(data, answering).filter(({ tone }) => tone === "bad" || tone === "warn")
       .map(({ name, tone, value }) => [tone, `${name}: ${tone === "bad" ? value.toLowerCase() : "needs a look"}. See Health, below.`]),
     isOld && ["warn", `The forecast dates from ${when(data.state.issued, data.days)}. See the daemon’s log.`],
     data.state.under_producing && !data.problems.length && ["warn", "Output stays far below the forecast. Look for snow, shade or a dead string."],
     ...data.problems.filter((problem) => !told.includes(problem)).map((problem) => ["warn", problem]),
+    !data.state.model_trained && data.state.note && ["idle", data.state.note],
   ].filter(Boolean).map(([tone, text]) => ({ tone, text }));
 }
 

@@ -12,6 +12,8 @@ import { drawPlan } from "./plan.js";
 const REFRESH_MS = 10e3;
 // Unmeasured or unused energy is mentioned only above this share of the day's energy. Chosen.
 const NOTABLE_SHARE = 0.02;
+// On fewer days, luck with the weather decides the scores. Chosen.
+const VERDICT_DAYS = 7;
 const NARROWEST_CHART_PX = 60;
 
 let data = JSON.parse(find("#overview").textContent);
@@ -22,12 +24,15 @@ const tile = (title, parts, bar, ...notes) =>
 const band = (name) => ({
   kwh: data.state[`${name}_kwh`], p10_kwh: data.state[`${name}_p10_kwh`], p90_kwh: data.state[`${name}_p90_kwh`],
 });
+// The forecast is of what the roof can give, so today's past hours count on that basis too.
+const possibleToday = () => Object.fromEntries(
+  Object.entries(band("expected_today")).map(([name, kwh]) => [name, kwh + (data.state.unused_today_kwh ?? 0)]));
 const range = (words, day) => [words, html("span", { class: "unbroken" }, energyRange(day))];
 const notable = (kwh, day) => kwh > NOTABLE_SHARE * day.kwh;
 
 function totals() {
   const { state, days: [yesterday] } = data;
-  const [today, tomorrow] = [band("expected_today"), band("tomorrow")];
+  const [today, tomorrow] = [possibleToday(), band("tomorrow")];
   const sofar = state.measured_today_kwh;
   const full = 1.05 * Math.max(yesterday.measured_kwh, ...[yesterday, today, tomorrow].map((day) => day.p90_kwh));
   const dayGauge = (day, measured) => gauge(full, measured, day.p10_kwh, day.kwh, day.p90_kwh);
@@ -35,10 +40,12 @@ function totals() {
   const reporting = data.sources.filter(({ power_w }) => power_w !== null);
   const partial = data.power_w === null && reporting.length > 0;
   const now_w = partial ? reporting.reduce((sum, { power_w }) => sum + power_w, 0) : data.power_w;
+  // Where the inverter holds the panels back, the forecast is of what they could give, not of what is used.
+  const isHeldBack = state.inverter === "limited" || data.days.some((day) => notable(day.unused_kwh, day));
   return [
-    tile("Expected today", energyParts(today.kwh), dayGauge(today, sofar),
+    tile(isHeldBack ? "Possible today" : "Expected today", energyParts(today.kwh), dayGauge(today, sofar),
       state.remaining_kwh ? range("Heading for ", today) : "The sun is down",
-      sofar !== null && `Measured ${energy(sofar, today.kwh)}`,
+      sofar !== null && `${isHeldBack ? "Delivered" : "Measured"} ${energy(sofar, today.kwh)}`,
       sofar !== null && notable(state.unmeasured_today_kwh, today)
         && `About ${energy(state.unmeasured_today_kwh, today.kwh)} in gaps`,
       notable(state.unused_today_kwh, today) && `About ${energy(state.unused_today_kwh, today.kwh)} unused`),
@@ -47,24 +54,26 @@ function totals() {
       `Forecast ${power(slot.power_w)}`, `Next hour ${energy(state.next_hour_kwh)}`,
       partial && `From ${reporting.length} of ${data.sources.length} sources`,
       state.inverter === "limited" && "The panels are held back"),
-    tile("Tomorrow’s forecast", energyParts(tomorrow.kwh), dayGauge(tomorrow), range("Likely ", tomorrow),
+    tile(isHeldBack ? "Possible tomorrow" : "Tomorrow’s forecast", energyParts(tomorrow.kwh), dayGauge(tomorrow), range("Likely ", tomorrow),
       state.peak_tomorrow_time && `Peak ${power(state.peak_tomorrow_w)} at ${clockTime(state.peak_tomorrow_time)}`),
     tile("Yesterday", yesterday.measured_kwh === null ? ["–", "not measured"] : energyParts(yesterday.measured_kwh),
-      dayGauge(yesterday, yesterday.measured_kwh), `Forecast ${energy(yesterday.kwh)}`,
+      yesterday.was_forecast && dayGauge(yesterday, yesterday.measured_kwh),
+      yesterday.was_forecast ? `Forecast ${energy(yesterday.kwh)}` : "No forecast was made",
+      notable(yesterday.unused_kwh, yesterday) && `About ${energy(yesterday.unused_kwh, yesterday.kwh)} unused`,
       yesterday.measured_kwh !== null && outcome(yesterday)),
   ];
 }
 
 function outcome(day) {
   if (day.has_gaps) return "Part of the day is missing";
-  if (notable(day.unused_kwh, day)) return `About ${energy(day.unused_kwh, day.kwh)} unused`;
+  if (!day.was_forecast || notable(day.unused_kwh, day)) return "";
   if (day.measured_kwh < day.p10_kwh) return "Below the likely range";
   return day.measured_kwh > day.p90_kwh ? "Above the likely range" : "Within the likely range";
 }
 
 // Today's column uses the figure from its tile, so that the page shows one number for today.
 function week() {
-  const days = data.week.map((day, i) => (i ? day : { ...day, ...band("expected_today") }));
+  const days = data.week.map((day, i) => (i ? day : { ...day, ...possibleToday() }));
   const highest = Math.max(...days.map((day) => day.p90_kwh));
   const number = (kwh) => energyParts(kwh, highest)[0];
   return days.map((day, i) => html("li", { class: day.usual ? "usual" : "" },
@@ -80,6 +89,14 @@ function weekNote() {
   if (!usual) return "";
   const first = calendarDay(usual.date, { weekday: "long", month: "long" });
   return `The days from ${first} show the season’s usual, for want of a weather forecast.`;
+}
+
+function scores() {
+  const { days_scored: days, energy_error_pct, skill_pct, coverage_pct } = data.state;
+  if (!days) return [];
+  if (days < VERDICT_DAYS) return [quiet(`${days} day${days === 1 ? "" : "s"} scored. A verdict needs ${VERDICT_DAYS}.`)];
+  const basis = data.record.some((day) => day.estimated_kwh) ? ", without the hours that were held back or not measured" : "";
+  return [...scoreFigures(energy_error_pct, skill_pct, coverage_pct), quiet(`Over ${days} days${basis}.`)];
 }
 
 function rivals() {
@@ -127,15 +144,15 @@ function draw() {
   find("#totals").replaceChildren(...totals());
   find("#week ol").replaceChildren(...week());
   find("#week > p").textContent = weekNote();
-  find("#scores").replaceChildren(...scoreFigures(data.state.energy_error_pct, data.state.skill_pct, data.state.coverage_pct));
+  find("#scores").replaceChildren(...scores());
   showHome(data);
   find("#scoreboard > p").textContent = data.scoreboard.verdict.replaceAll(" %", "\u00a0%");
   find("#scoreboard .rows").replaceChildren(...rivals());
   find("#appliances ul").replaceChildren(...appliances());
-  find("#health ul").replaceChildren(...checks(data).map(({ name, tone, value, note }) =>
+  find("#health ul").replaceChildren(...checks(data, answering).map(({ name, tone, value, note }) =>
     row(html("span", { class: `dot ${tone}` }, html("bdi", {}, name)), value, quiet(note))));
   // The link opens a new tab, because the page may be inside a frame such as Home Assistant's.
-  find("#credit").replaceChildren(...(data.state.weather || data.home.uses_weather
+  find("#credit").replaceChildren(...(data.uses_weather_model || data.home.uses_weather
     ? [html("a", { href: "https://open-meteo.com/", target: "_blank" }, "Weather data by Open-Meteo.com"), ", CC BY 4.0"]
     : []));
   if (find("#chart").clientWidth < NARROWEST_CHART_PX) return; // a collapsed frame: draw on the next resize
