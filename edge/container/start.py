@@ -72,7 +72,7 @@ class Start:
         fault = self._options if isinstance(self._options, UserError) else self._attempt(options)
         if fault is None:
             return []
-        until = f"{_in_words(fault)} Until that is mended, the app runs"
+        until = f"{_in_words(fault)} The options are on the app's Configuration tab. For now it runs"
         if (last := self._last_config()) and self._install(last) is None:
             return [f"{until} on its last good settings."]
         for left_out in [
