@@ -24,7 +24,7 @@ DAY_TO_DAY = 0.3
 
 _LASTING_SHARES = np.array([0.0, 0.15, 0.4, 0.7, 0.97])
 """The shares of the copula's variance that are tried for the part that lasts."""
-_MATCHED_DAYS = 3
+_MATCHED_DAYS = 4
 """So many days are matched to their own totals' bands. Later ones take the mix of the last of these."""
 _RUN_IN_SLOTS = 32
 """The drift starts this long before the paths, so that it does not depend on when they start."""

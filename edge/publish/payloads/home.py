@@ -1,6 +1,6 @@
 """The topics of a home with load: `load`, `surplus`, their totals, and load in other programs' shapes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, tzinfo
 from typing import Any
@@ -74,13 +74,13 @@ class HomeLine:
 
 
 def home_series(line: HomeLine, today: date, zone: tzinfo) -> Iterator[tuple[str, Any]]:
-    """Yield each of `SERIES_TOPICS` with its payload, or with None if it must not be published."""
+    """Yield each of `SERIES_TOPICS` with its payload."""
     home, midnight_s = line.home, day_bounds(today, zone)[0]
     yield "load", home.load.first(HORIZON_SLOTS).payload(zone)
     yield "surplus", home.surplus.first(HORIZON_SLOTS).payload(zone)
     yield "load_week", home.load.payload(zone)
     if home.load.has_guesses:  # These forms have no place for a note, and their readers would act on guesses.
-        yield from ((topic, None) for topic in _PLANNER_TOPICS)
+        yield from withdrawn(_PLANNER_TOPICS)
         return
     load_w = consumers.by_start(home.load, home.load.power_w)
     # The closing slot has no sun. It repeats the load of a day earlier, since EMHASS wants equal lengths.
@@ -106,6 +106,15 @@ def home_series(line: HomeLine, today: date, zone: tzinfo) -> Iterator[tuple[str
             "loadforecast_power_w": hourly_w.round(1).tolist(),
         },
     )
+
+
+def withdrawn(topics: Iterable[str]) -> Iterator[tuple[str, Any]]:
+    """Yield what takes each topic's forecast back: None, which clears it, unless a sensor reads it.
+
+    Home Assistant ignores an empty message, and would keep the old values.
+    """
+    for topic in topics:
+        yield topic, {"today_kwh": None, "load_forecast": {}} if topic == "predbat_load" else None
 
 
 def home_days(line: HomeLine, today: date, zone: tzinfo) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import tzinfo
 from typing import Any
 
-from edge.publish.payloads.home import SERIES_TOPICS, HomeLine, home_days, home_series, home_state
+from edge.publish.payloads.home import SERIES_TOPICS, HomeLine, home_days, home_series, home_state, withdrawn
 from edge.publish.snapshot import Snapshot
 from edge.times import local_date
 
@@ -31,9 +31,8 @@ class HomeFeed:
         if self._line is None:
             if self._is_retained:
                 self._is_retained = False
-                # Home Assistant ignores an empty message and keeps its old values, so `home` says null.
                 yield "home", home_state(snapshot, None, [], self._zone)
-                yield from ((topic, None) for topic in SERIES_TOPICS)
+                yield from withdrawn(SERIES_TOPICS)
         elif is_new or is_due:
             if is_new:
                 self._is_retained = True
