@@ -2,7 +2,7 @@
 
     python benchmarks/outside_forecasts.py providers SITE [--development]
     python benchmarks/outside_forecasts.py week SITE ARCHIVE.csv [--development]
-    python benchmarks/outside_forecasts.py quantiles SITE --test-from DATE --folds 3
+    python benchmarks/outside_forecasts.py quantiles SITE --test-from DATE --folds 3 [--weather NAME]
 
 `providers` reads SITE/other-forecasts.csv.gz, and then lets the best provider go bad on the first test
 day. `week` takes an archive with `issued` and `model` columns, and compares it with no weather and with
@@ -128,8 +128,9 @@ def main() -> None:
     parser.add_argument("--development", action="store_true")
     parser.add_argument("--test-from", type=date.fromisoformat)
     parser.add_argument("--folds", type=int, default=1)
+    parser.add_argument("--weather", default="weather.csv", help="the name of the weather file in SITE")
     arguments = parser.parse_args()
-    data, scorer = read_site(arguments.site), arguments.site.parents[1] / "score.py"
+    data, scorer = read_site(arguments.site, arguments.weather), arguments.site.parents[1] / "score.py"
     if arguments.development:
         days = (data.test_from_s - data.history.start_s) // DAY_S
         data = replace(data, history=data.development, test_from_s=data.test_from_s - days // 4 * DAY_S)

@@ -29,9 +29,9 @@ def site_folders(parent: Path) -> list[Path]:
     return sorted(path.parent for path in parent.glob("*/site.toml"))
 
 
-def read_site(folder: Path) -> SiteData:
+def read_site(folder: Path, weather_file: str = "weather.csv") -> SiteData:
     """Read one site."""
-    site, weather_path = load_config(folder / "site.toml").site, folder / "weather.csv"
+    site, weather_path = load_config(folder / "site.toml").site, folder / weather_file
     return SiteData(
         site,
         read_history([folder / "power.csv"], site).series,

@@ -21,7 +21,7 @@ from edge.issued import POWER, AnyForecasts, IssuedForecasts, forecast_slots, is
 from edge.series import AnyHistory, History, SlotSeries
 from edge.sun import elevation_deg
 from edge.times import DAY_S, SLOT_S, day_span, local_date
-from trainer.evaluation.calibration import calibrate
+from trainer.evaluation.calibration import HALF_OWN_BANDS_DAYS, calibrate
 from trainer.evaluation.replay import Replay, issue_times
 from trainer.evaluation.scores import day_ahead_figures, leads
 from trainer.methods import METHODS
@@ -35,8 +35,6 @@ HELD_OUT_SHARE = 0.2
 MAX_HELD_OUT_DAYS = 60
 MIN_HELD_OUT_DAYS = 3
 """A trial model is scored on the last fifth of the history, but on 3 to 60 days. All three are chosen."""
-HALF_OWN_BANDS_DAYS = 150
-"""With this many days of history, the site's own band and the typical one count equally. Chosen."""
 TRIAL_MEMBERS = 10
 """Networks in the trial ensemble, which gives the held-out score so that the bundle can use every day."""
 _SLOTS_AT_ONCE = 20_000

@@ -15,6 +15,7 @@ from edge.forecasting.defaults import WEATHER_BASELINE
 from edge.forecasting.manifest import REPLACE_IT, Manifest, ModelEntry, read_manifest
 from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.methods.phann import SUN_INPUTS
+from edge.forecasting.methods.sun import band_factor
 from edge.forecasting.roof.column_inputs import column_of
 from edge.forecasting.roof.window import RoofPrior
 from edge.forecasting.runtime import Ensemble
@@ -40,6 +41,11 @@ class Model:
     def predict(self, situation: Situation) -> Floats:
         """Return watts for 96 slots or more: NaN where the weather that it needs is missing."""
         return PREDICTORS[self.entry.method](situation, self.ensemble, self.entry)
+
+    def band(self, power_w: Floats, situation: Situation) -> Floats:
+        """Return the rows of P10 and P90 around a forecast in watts, not yet limited to 0…capacity."""
+        edges_w, factor = np.array(self.bands.around(power_w, situation)), band_factor(situation, self.entry)
+        return np.asarray(edges_w + (factor - 1) * (edges_w - power_w))
 
 
 @dataclass(frozen=True)
@@ -100,7 +106,7 @@ def load_bundle(directory: Path, site: Site, runtime: str = "onnxruntime") -> Bu
         steady = SlotSeries(slot_start(manifest.history_end_s) - DAY_S, np.full(4 * SLOTS_PER_DAY, 50.0))
         trial = bundle.situation(site, manifest.history_end_s, steady, dict.fromkeys(WEATHER_COLUMNS, steady))
         for model in bundle.models:
-            model.bands.around(model.predict(trial), trial)
+            model.band(model.predict(trial), trial)
         unknown = _unknown_inputs(bundle, trial)
     except Exception as error:  # noqa: BLE001 - onnxruntime's errors share no narrower base
         raise BundleError(

@@ -74,7 +74,7 @@ def _issue(
     # The share of the variance that a forecast explains goes with the square of its trust.
     p10_w, p90_w = _mixed(
         lambda: np.array(history_only_bands.around(power_w, situation)),
-        lambda: np.array(informed_bands.around(power_w, situation)),
+        lambda: np.array((informed.band if informed else informed_bands.around)(power_w, situation)),
         trust**2,
         situation,
     )

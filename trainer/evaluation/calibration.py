@@ -14,6 +14,8 @@ SHAPE_PRIOR_WEIGHT = 50.0
 """Weight of the typical quantiles against the site's own. Chosen to equal about 100 rows per brightness."""
 MIN_DAYS_FOR_TOTALS = 20
 """Whole days needed to calibrate the band of a day's energy. With fewer, the typical one is kept. Chosen."""
+HALF_OWN_BANDS_DAYS = 150
+"""With this many days of history, the site's own band and the typical one count equally. Chosen."""
 MAX_ROWS = 30_000
 """The quantile regression takes an even sample of at most this many rows. Chosen to bound its time."""
 

@@ -11,9 +11,10 @@ from edge.forecasting.methods.sun import within_training
 from edge.forecasting.roof.window import RoofPrior, last_upper_ratio
 from edge.forecasting.situation import Situation
 from edge.issued import IssuedForecasts
-from edge.series import Floats, History, Ints, SlotSeries
+from edge.series import Bools, Floats, History, Ints, SlotSeries
 from edge.times import DAY_S
 from trainer.evaluation.calibration import HeldOutErrors
+from trainer.methods.band_weights import band_weights
 from trainer.methods.column_choice import input_weights
 from trainer.methods.fitted import Fitted, PreparedFit
 from trainer.methods.sun_examples import Examples, gather_examples
@@ -113,11 +114,14 @@ def _fit_examples(
     members = list(fit_members(fit_one, options.members, seed=options.seed, jobs=options.jobs, label=label))
     trust = days / (days + (HALF_TRUST_DAYS if weather is None else HALF_TRUST_DAYS_WITH_WEATHER))
     members = [(network.with_raw_output(0, trust), counts) for network, counts in members]
+    errors, held = _out_of_bag(examples, job, members, site.capacity_w)
+    if weather is not None and held.any():
+        settings["band_weights"] = (band_weights(errors, job.inputs[held], days) / scale).tolist()
     return Fitted(
         networks=[network.on_raw_inputs(mean, scale) for network, _ in members],
         inputs=names,
         settings={**settings, "roof_prior": asdict(_roof_prior(site, history, weather, examples))},
-        out_of_bag=_out_of_bag(examples, job, members, site.capacity_w),
+        out_of_bag=errors,
     )
 
 
@@ -208,7 +212,8 @@ def _fit_member(job: _Job, index: int, rng: np.random.Generator) -> tuple[Networ
 
 def _out_of_bag(
     examples: Examples, job: _Job, members: list[tuple[Network, Ints]], capacity_w: float
-) -> HeldOutErrors:
+) -> tuple[HeldOutErrors, Bools]:
+    """Return the errors of the members that did not see each row's day, and which rows have such members."""
     total, voters = np.zeros(len(job.day)), np.zeros(len(job.day))
     for network, counts in members:
         # Averaging ten members that did not see a row is as good as averaging all, and quicker.
@@ -223,4 +228,4 @@ def _out_of_bag(
         forecast_w[held].clip(0, capacity_w),
         examples.plausible_w[held],
         examples.total[held],
-    )
+    ), held

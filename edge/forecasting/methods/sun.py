@@ -12,6 +12,8 @@ from edge.series import Floats
 
 MIN_DAYS_KNOWN = 3
 """The days of history that a training row needs, and from which the correction counts in full."""
+LOG_BAND_FACTOR_RANGE = (-0.8, 0.6)
+"""The least and greatest natural logarithm of the factor that the inputs put on the band. Chosen."""
 
 
 def input_matrix(outlook: Outlook, names: Sequence[str]) -> Floats:
@@ -39,3 +41,13 @@ def predict(situation: Situation, ensemble: Ensemble | None, entry: ModelEntry) 
             weight *= 1 - outlook.direct_share
         brightness[near] += ensemble.mean(inputs) * weight[near]
     return situation.spread(brightness * outlook.ceiling_w)
+
+
+def band_factor(situation: Situation, entry: ModelEntry) -> Floats | float:
+    """Return the factor on each coming slot's band that the model's inputs call for; 1 if it learnt none."""
+    if "band_weights" not in entry.settings:
+        return 1.0
+    outlook = situation.outlook
+    inputs = within_training(input_matrix(outlook, entry.inputs), entry.settings) - entry.settings["means"]
+    log_factor = np.clip(inputs @ entry.settings["band_weights"], *LOG_BAND_FACTOR_RANGE)
+    return np.exp(situation.spread(log_factor * (outlook.lead < entry.horizon_slots)))
