@@ -227,7 +227,7 @@ class _Search:
         scores = self.house.costs(self.others_w, runs_w).score
         if self.appliance.finish_by and not self.house.scenarios.prices.published.any():
             # With no price known, the latest of equal runs wins. The earliest may be in the evening peak.
-            return scores - 1e-12 * (np.mean(alternatives_s, axis=1) - self._now_s)
+            return np.asarray(scores - 1e-12 * (np.mean(alternatives_s, axis=1) - self._now_s))
         return scores
 
     def _best(

@@ -169,7 +169,7 @@ def _advice_switch(names: Names, name: str, value: str) -> dict[str, Any]:
 def _battery(names: Names) -> dict[str, Any]:
     """Return the sensors of the battery's target and outlook."""
     percent = {"unit_of_measurement": "%"}
-    sensors = [
+    sensors: list[tuple[str, str, str, dict[str, Any]]] = [
         (
             "charge_target",
             "Charge target",

@@ -113,8 +113,8 @@ class AdviceReplay:
         advised_wh = np.full(actual.slots, np.nan)
         for issued_s, found in self._issued:
             for target in found:
-                hours = actual.part(max(target.hours.start_s, issued_s), target.hours.end_s)
-                advised_wh[hours] = battery.wh(target.pct)
+                part = actual.part(max(target.hours.start_s, issued_s), target.hours.end_s)
+                advised_wh[part] = battery.wh(target.pct)
         counts = np.zeros(actual.slots, dtype=bool)
         for hours, following in itertools.pairwise(cheap):
             day = actual.part(hours.start_s, following.start_s)
@@ -125,7 +125,7 @@ class AdviceReplay:
         if not counts.any():
             return None
         always = [Target(hours, 100, hours.end_s) for hours in cheap]
-        others = ([], always, list(targets(battery, actual, cheap)))
+        others: tuple[list[Target], ...] = ([], always, list(targets(battery, actual, cheap)))
         rules_wh = np.array(
             [np.nan_to_num(advised_wh), *(levels_by_slot(battery, actual, x) for x in others)]
         )

@@ -15,7 +15,7 @@ from edge.forecast import Energy
 from edge.times import HOUR_S
 from tests.support.brokers import Mosquitto, Subscriber, free_port
 from tests.support.sample import at, morrowatt, write_config
-from trainer.demo import drawing, months, show
+from trainer.demo import drawing, household, months, show
 from trainer.demo.subscriber import Day
 
 SHORT = ("demo", "--days", "1", "--members", "2", "--months", "1")
@@ -56,7 +56,8 @@ def test_it_draws_the_whole_home_then_serves_the_page_until_interrupted(golden, 
     assert not list(tmp_path.glob("morrowatt-*"))
 
 
-def test_on_the_owners_broker_it_logs_in_ends_by_itself_and_leaves_only_what_was_there(tmp_path):
+def test_on_the_owners_broker_it_logs_in_ends_by_itself_and_leaves_only_what_was_there(tmp_path, monkeypatch):
+    monkeypatch.setattr(household, "APPLIANCES", ())
     with Mosquitto(tmp_path, login=("ana", "s3cret")) as broker:
         with Subscriber(broker) as watcher:
             watcher.publish("morrowatt/golden/forecast", "theirs", retain=True)
