@@ -4,7 +4,9 @@
 
 The daemon polls a simulated inverter on a pseudo-terminal, hears a second one on a topic, fetches three
 weather models over HTTPS, publishes to a broker, serves its page, and swaps its bundle of twice 100 members
-three times. It runs from compiled bytecode, as an installed one does. Target: at most 80 MB, peaks included.
+three times. It also records and forecasts the load, plans a battery and two appliances, keeps a link to a
+stand-in for Home Assistant, and has its settings saved in the browser, which restarts it in place.
+It runs from compiled bytecode, as an installed one does. Target: at most 85 MB, peaks included.
 FOLDER keeps the trained site for the next run.
 """
 
@@ -22,18 +24,20 @@ from daemon_site import any_broker, memory_mb, visit_page
 
 from edge.config import load_config
 from edge.forecasting.swap import install_bundle
+from edge.setup.password import PasswordFile
 from edge.store.weather import FILE_NAME
 from firmware_bridge.simulator import PtyServer, SimulatedInverter
 from tests.support.brokers import Subscriber, free_port, wait_until
 from tests.support.daemon import daemon_process
+from tests.support.homeassistant import StandIn
+from tests.support.hosting import PASSWORD, Client
 from tests.support.sample import write_config
 
-TARGET_MB = 80
+TARGET_MB = 85
 PATIENCE_S = 300
 QUIET_S = 10
 """With no request for so long, the back-fill is over."""
 GARAGE_TOPIC = "tele/garage/power"
-APPLIANCE = '[[appliances]]\nname = "Dishwasher"\npower_w = 1200\nduration_minutes = 120\n'
 PEER = "import click, numpy, onnxruntime, paho.mqtt.client, serial, sqlite3; print(flush=True); input()"
 
 
@@ -58,8 +62,11 @@ def environment(folder: Path) -> dict[str, str]:
     """Return one that keeps bytecode in the folder, having filled that."""
     own = {"OPENBLAS_NUM_THREADS": "1", "ORT_DISABLE_TELEMETRY": "1", "PYTHONDONTWRITEBYTECODE": ""}
     own |= {"PYTHONPYCACHEPREFIX": str(folder / "bytecode"), "SSL_CERT_FILE": str(folder / "trusted.pem")}
-    imports = "import edge.cli.main, edge.cli.run, edge.daemon.loop, encodings.idna, onnxruntime"
-    subprocess.run([sys.executable, "-c", imports], env=os.environ | own, check=True)
+    imports = "import compileall, edge.daemon.host, edge.homeassistant.link, encodings.idna, onnxruntime"
+    imports += "; [compileall.compile_dir(each, quiet=1) for each in ('edge', 'firmware_bridge')]"
+    subprocess.run(
+        [sys.executable, "-c", imports], env=os.environ | own, cwd=Path(__file__).parents[1], check=True
+    )
     return os.environ | own
 
 
@@ -95,24 +102,30 @@ def daemon_mb(folder: Path, case: Case, env: dict[str, str]) -> tuple[float, flo
     with (
         any_broker(home) as broker,
         Subscriber(broker) as subscriber,
+        StandIn() as home_assistant,
         PtyServer(SimulatedInverter(lambda: 1234.5)) as inverter,
         busy_site.open_meteo(folder / "trusted.pem") as server,
     ):
         sections = (
             broker.section()
             + (server.section if case.archive else "")
-            + f'[forecast]\nruntime = "{case.runtime}"\n[web]\nlisten = "127.0.0.1:{page_port}"\n{APPLIANCE}'
+            + f'[forecast]\nruntime = "{case.runtime}"\n[web]\nlisten = "127.0.0.1:{page_port}"\n'
+            + busy_site.HOME
+            + home_assistant.section(home)
             + busy_site.sources(inverter.port, GARAGE_TOPIC)
+            + busy_site.SIGNALS
         )
 
         def has_both_sources() -> bool:
-            subscriber.publish(GARAGE_TOPIC, "400")
+            for topic, message in (busy_site.HOME_TOPICS | {GARAGE_TOPIC: 400}).items():
+                subscriber.publish(topic, str(message))
             return any(message.json["power_w"] == 1634.5 for message in subscriber.on("morrowatt/+/power"))
 
         def has_scored_the_models() -> bool:
             scored = [len(message.json["rivals"]) for message in subscriber.on("+/+/scoreboard")]
             return 3 in scored and time.time() - server.weights[-1][0] > QUIET_S
 
+        PasswordFile(home / "state").set_password(PASSWORD)
         with daemon_process(write_config(home, sections), env=env) as process:
             wait_until(has_both_sources, "both sources", PATIENCE_S)
             if case.archive:
@@ -124,6 +137,14 @@ def daemon_mb(folder: Path, case: Case, env: dict[str, str]) -> tuple[float, flo
                 wait_until(lambda n=before: len(subscriber.on("+/+/forecast")) > n, "a swap", PATIENCE_S)
                 for _ in range(20):
                     visit_page(page_port)
+            owner = Client(None, f"http://127.0.0.1:{page_port}/")
+            owner.token = owner.json("api/login", {"password": PASSWORD})["token"]
+            for capacity_kwh in (11, 12):
+                before = len(subscriber.on("+/+/plan"))
+                assert not owner.save(battery={"capacity_kwh": capacity_kwh})
+                wait_until(lambda n=before: len(subscriber.on("+/+/plan")) > n, "a plan", PATIENCE_S)
+                visit_page(page_port)
+            assert subscriber.on("+/+/surplus")
             forecast = subscriber.on("+/+/forecast")[-1].json
             assert (forecast["method"], forecast["weather"]) == ("mbb-sun", bool(case.archive))
             return memory_mb(process.pid), memory_mb(process.pid, "VmHWM")
