@@ -1,8 +1,9 @@
 """`checkpoint.json`: the slot in progress, slots that the database has not taken yet, and the status.
 
-It changes every minute, so it is one 4 KiB block that is overwritten in place. That costs the SD card a
-sixth of a database transaction, cannot be cut in two by `kill -9`, and still works on a full disk. A
-checksum tells when a power cut tore it. Reading it needs no numerical library.
+It changes often, so it is one 4 KiB block that is overwritten in place. That costs the SD card a sixth of a
+database transaction, cannot be cut in two by `kill -9`, and still works on a full disk. A checksum tells
+when a power cut tore it. Reading it needs no numerical library. Between two writes to the disk, a newer
+copy lies in shared memory.
 
 With several sources, each has a block of its own. Every block has its own checksum, so a kill or a full
 disk between two blocks spoils neither.
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.config.sources import MAX_SOURCES
+from edge.store.checkpoint_copy import read_copy, remove_copy, write_copy
 from edge.store.database import give_to_folder_owner
 from edge.store.schema import Slot
 
@@ -94,6 +96,17 @@ def write_checkpoint(directory: Path, checkpoint: Checkpoint) -> None:
         os.close(descriptor)
     if written < len(blocks):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    remove_copy(directory)
+
+
+def write_checkpoint_copy(directory: Path, checkpoint: Checkpoint) -> bool:
+    """Put a newer checkpoint into shared memory. Return False if it has to go to the disk instead."""
+    try:
+        on_disk = _read_file(directory)
+    except OSError:
+        return False
+    is_whole = bool(on_disk) and all(_blocks(on_disk))
+    return is_whole and write_copy(directory, on_disk, b"".join(map(_block, _split(checkpoint))))
 
 
 def read_checkpoint(directory: Path) -> Checkpoint | None:
@@ -103,15 +116,26 @@ def read_checkpoint(directory: Path) -> Checkpoint | None:
     """
     for _ in range(3):  # A read can overlap the daemon's write.
         try:
-            with (directory / FILE_NAME).open("rb") as file:
-                content = file.read(MAX_SOURCES * BLOCK_BYTES)
+            on_disk = _read_file(directory)
         except FileNotFoundError:
             return None
-        blocks = [_decode(content[at : at + BLOCK_BYTES]) for at in range(0, len(content), BLOCK_BYTES)]
-        if blocks and all(blocks):
+        newer, blocks = _blocks(read_copy(directory, on_disk, MAX_SOURCES * BLOCK_BYTES)), _blocks(on_disk)
+        if newer and all(newer):
+            blocks = newer
+        # The daemon removes the copy after writing the file, which may have happened since it was read.
+        if blocks and all(blocks) and (blocks is newer or (not newer and on_disk == _read_file(directory))):
             break
     whole = [block for block in blocks if block]
     return _joined(whole) if whole else None
+
+
+def _read_file(directory: Path) -> bytes:
+    with (directory / FILE_NAME).open("rb") as file:
+        return file.read(MAX_SOURCES * BLOCK_BYTES)
+
+
+def _blocks(content: bytes) -> list[Checkpoint | None]:
+    return [_decode(content[at : at + BLOCK_BYTES]) for at in range(0, len(content), BLOCK_BYTES)]
 
 
 def _split(checkpoint: Checkpoint) -> list[Checkpoint]:

@@ -14,6 +14,7 @@ from edge.daemon.recording.clock_doubt import ClockDoubt
 from edge.daemon.recording.clock_watch import HARMLESS_S, ClockWatch, LastSync
 from edge.daemon.recording.home import HomeMeter
 from edge.daemon.recording.meter import PowerMeter, finished
+from edge.daemon.recording.saving import CheckpointSaver
 from edge.daemon.store_buffer import StoreBuffer
 from edge.home import QUANTITIES
 from edge.quality.night import DARK_DEG as DARK_DEG
@@ -22,7 +23,7 @@ from edge.sources.home import HomeSample
 from edge.sources.judging.judge import LiveJudge
 from edge.sources.reading import Reading
 from edge.sources.unit_check import PROOF_SHARE, wiring
-from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint, write_checkpoint
+from edge.store.checkpoint import Checkpoint, Progress, read_checkpoint
 from edge.store.database import disk_is_full
 from edge.store.records import DISBELIEVED, NO_ROWS
 from edge.store.schema import LAST_S, Flag, Slot
@@ -58,6 +59,7 @@ class Recorder:
         self._site = config.site
         self._directory = config.storage.directory
         self._poll_s = min(source.poll_seconds for source in config.all_sources)
+        self._saver = CheckpointSaver(self._directory)
         self._clock = clock
         self._buffer = archive
         self._watch = ClockWatch(clock, last_sync)
@@ -165,8 +167,9 @@ class Recorder:
         """Let the next save come within a minute, whether or not samples call for it."""
         self._has_news = True
 
-    def save(self, status: dict[str, Any]) -> None:
-        """Write the checkpoint. Never raises."""
+    def save(self, status: dict[str, Any], *, to_disk: bool = False) -> None:
+        """Write the checkpoint: to the disk if `to_disk` or its age calls for that. Never raises."""
+        next_in_s = max(CHECKPOINT_S if self._has_news else IDLE_CHECKPOINT_S, self._poll_s)
         self._status, self._saved, self._has_news = status, self._clock.monotonic(), False
         self.today_kwh = self._counted_kwh
         first, *others = map(self._part, self._meters.values())
@@ -179,7 +182,7 @@ class Recorder:
         )
         cause = ""
         try:
-            write_checkpoint(self._directory, whole)
+            self._saver.save(whole, self._saved, next_in_s, to_disk=to_disk)
         except OSError as error:
             cause = (
                 f"{self._directory} cannot be written ({error.strerror}). Check its permissions and the disk."
@@ -193,7 +196,7 @@ class Recorder:
         self._finish_home()
         self._finish(list(self._meters.values()))
         self._buffer.close(clock_is_right=self._watch.is_verified)
-        self.save(status)
+        self.save(status, to_disk=True)
 
     def _part(self, meter: PowerMeter) -> Checkpoint:
         name = meter.source.name
