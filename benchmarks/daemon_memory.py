@@ -51,10 +51,10 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case("No weather", ""),
-    Case("Weather, first start with a back-fill", "new"),
     Case("Weather, after months of live runs", "old"),
     Case("The same with runtime = numpy", "old", "numpy"),
+    Case("Weather, first start with a back-fill", "new"),
+    Case("No weather", ""),
 )
 
 
@@ -92,8 +92,8 @@ def prepare(folder: Path) -> None:
     busy_site.store_live_runs(load_config(folder / "old" / "morrowatt.toml"))
 
 
-def daemon_mb(folder: Path, case: Case, env: dict[str, str]) -> tuple[float, float]:
-    """Return the daemon's memory at the end, and its peak."""
+def daemon_mb(folder: Path, case: Case, env: dict[str, str]) -> tuple[float, ...]:
+    """Return the daemon's memory at the end, the part of it that is not library code, and its peak."""
     home, page_port = folder / "run", free_port()
     shutil.rmtree(home, ignore_errors=True)
     shutil.copytree(folder / (case.archive or "new"), home)
@@ -147,7 +147,7 @@ def daemon_mb(folder: Path, case: Case, env: dict[str, str]) -> tuple[float, flo
             assert subscriber.on("+/+/surplus")
             forecast = subscriber.on("+/+/forecast")[-1].json
             assert (forecast["method"], forecast["weather"]) == ("mbb-sun", bool(case.archive))
-            return memory_mb(process.pid), memory_mb(process.pid, "VmHWM")
+            return tuple(memory_mb(process.pid, field) for field in ("VmRSS", "RssAnon", "VmHWM"))
 
 
 def main(folder: Path) -> None:
@@ -158,10 +158,10 @@ def main(folder: Path) -> None:
     peer = peer_mb(env)
     print(f"{'Importing the libraries':<42}{peer:5.1f} MB")
     for case in CASES:
-        now, peak = daemon_mb(folder, case, env)
+        now, own, peak = daemon_mb(folder, case, env)
         verdict = "met" if peak <= TARGET_MB else "MISSED"
-        figures = f"{now:5.1f} MB, peak {peak:.1f} MB, {peak / peer:.2f} x the import"
-        print(f"{case.label:<42}{figures} ({TARGET_MB} MB: {verdict})")
+        figures = f"{now:5.1f} MB, {own:.1f} of it data, peak {peak:.1f} MB, {peak / peer:.2f} x the import"
+        print(f"{case.label:<42}{figures} ({TARGET_MB} MB: {verdict})", flush=True)
 
 
 if __name__ == "__main__":

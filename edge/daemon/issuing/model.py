@@ -12,7 +12,7 @@ from edge.errors import BundleError
 from edge.forecasting.bundle import Bundle, load_bundle
 from edge.forecasting.manifest import ENSEMBLE_FILE, MANIFEST_FILE
 from edge.forecasting.swap import previous_directory
-from edge.memory import release_freed
+from edge.memory import release_freed, release_unused_code
 from edge.times import iso
 
 LOOK_EVERY_S = 2
@@ -63,7 +63,10 @@ class LiveModel:
 
     def _use(self, directory: Path) -> None:
         release_freed()  # The daemon's memory peaks while a bundle loads.
+        release_unused_code()
         self.bundle = load_bundle(directory, self._site, self._runtime)
+        release_freed()
+        release_unused_code()
         manifest = self.bundle.manifest
         trained = iso(manifest.trained_s, self._site.zone)
         log.info("Loaded the model in %s: %s, trained %s.", directory, manifest.method, trained)
