@@ -141,7 +141,7 @@ class ProviderEstimate:
         """The forecast brightness as given, corrected only for a bias that is beyond chance."""
 
     def _check(self, values: Floats, typical: float, measured_until: int, prior: RoofPrior) -> None:
-        """Set aside the days of a wrong scale, and find how much say a new PV forecast has earned."""
+        """Set aside the days of a wrong scale, and find how much say a new provider has earned."""
         window, provider = self._window, self.provider
         if provider.is_weather:
             share = self._share(values) / typical
@@ -151,8 +151,9 @@ class ProviderEstimate:
             window, share, measured_until, is_weather=provider.is_weather
         )
         self._set_aside = np.repeat(set_aside, SLOTS_PER_DAY)
-        if not provider.is_weather and prior_weight_of(provider.name, prior) is None:
-            self._earned = earned_share(window, np.where(self._set_aside, np.nan, share))
+        if prior_weight_of(provider.name, prior) is None:
+            sound = np.where(self._set_aside, np.nan, share)
+            self._earned = earned_share(window, sound, is_weather=provider.is_weather)
 
     @property
     def fault(self) -> ProviderFault | None:

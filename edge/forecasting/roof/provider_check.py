@@ -27,6 +27,8 @@ The second is for PV forecasts alone. A sound weather model can miss the clouds 
 """
 DARK = 0.14
 """A forecast below this brightness is no more than a tenth of a clear day's could be, with a margin."""
+BLACK = 0.01
+"""No sky is this dark for a whole day."""
 RIGHT = 2.0
 """A day that is forecast within this factor ends a fault."""
 USUAL_SCALES = (1 / 3, 3.0)
@@ -44,8 +46,10 @@ NEW_SHARE, NEW_AND_ODD_SHARE = 0.25, 0.02
 """The say of a PV forecast with no record on a known roof: for an ordinary day, and for an odd one."""
 ORDINARY = (0.6, 1.5)
 """A day is ordinary if its forecast lies within these multiples of the roof's usual."""
+ORDINARY_WEATHER = (0.25, 2.0)
+"""The same for a weather model, which has its full say on such a day: its unit is seldom wrong."""
 EARNING_DAYS, MOST_EARNING_DAYS = 3, 10
-"""A new PV forecast has its full say after this many good days, or else this many days of any kind."""
+"""A new provider has its full say after this many good days, or else this many days of any kind."""
 GOOD_ERROR = 0.2
 """A day is good if its RMS error in brightness is below this, or below that of the roof's usual."""
 KNOWN_ROOF_DAYS = 14
@@ -98,7 +102,7 @@ def check_scale(window: Window, share: Floats, measured_until: int, *, is_weathe
     whole_day, forecast = whole_day / scale, forecast / scale
 
     too_high = (whole_day > IMPOSSIBLE) & _beyond_its_best(window, share, is_whole)
-    too_low = _too_low(whole_day, forecast, measured, FAR_TOO_LOW if is_weather else TOO_LOW_TWICE)
+    too_low = _too_low(whole_day, forecast, measured, is_weather=is_weather)
     ratio = (forecast + _FLOOR) / (measured + _FLOOR)
     is_right = (ratio < RIGHT) & (ratio > 1 / RIGHT) & (measured > DARK)
     high_spell = _spells(too_high, is_right)
@@ -110,8 +114,8 @@ def check_scale(window: Window, share: Floats, measured_until: int, *, is_weathe
     return ScaleCheck((high_spell | low_spell) & ((np.arange(len(share)) < _CHECKED_DAYS) | too_high), None)
 
 
-def earned_share(window: Window, share: Floats) -> float:
-    """Return how much of its full say a new PV forecast has earned, from 0 to 1. `share` is as above."""
+def earned_share(window: Window, share: Floats, *, is_weather: bool) -> float:
+    """Return how much of its full say a new provider has earned, from 0 to 1. `share` is as above."""
     ceiling, share, usual = _by_day(window.ceiling), _by_day(share), _by_day(window.usual)
     weight = (ceiling * _by_day(window.measured) * np.isfinite(share))[:LOOKBACK_DAYS] ** 2
     is_judged = weight.sum(axis=1) > (ceiling[:LOOKBACK_DAYS] ** 2).sum(axis=1) / 2
@@ -130,20 +134,23 @@ def earned_share(window: Window, share: Floats) -> float:
     coming = slice(LOOKBACK_DAYS, _CHECKED_DAYS)
     weight = (ceiling * np.isfinite(share))[coming]
     against_usual = (np.nan_to_num(share[coming]) * weight).sum() / ((usual[coming] * weight).sum() + 1e-9)
-    first = NEW_SHARE if ORDINARY[0] < against_usual < ORDINARY[1] else NEW_AND_ODD_SHARE
+    (low, high), first = (ORDINARY_WEATHER, 1.0) if is_weather else (ORDINARY, NEW_SHARE)
+    first = first if low < against_usual < high else NEW_AND_ODD_SHARE
     doubt = (1 - first) * max(1 - earned, 0) * min(window.days_known / KNOWN_ROOF_DAYS, 1)
     return float(1 - doubt)
 
 
-def _too_low(whole_day: Floats, forecast: Floats, measured: Floats, twice_over: float) -> Bools:
+def _too_low(whole_day: Floats, forecast: Floats, measured: Floats, *, is_weather: bool) -> Bools:
     """Return the days that show a forecast far too low. Today counts by its readings so far."""
     is_telling = (measured >= BRIGHT) & (forecast < BRIGHT)
     too_low = is_telling & (measured > FAR_TOO_LOW * forecast)
     # A bright morning may be followed by the rain that was forecast, unless the whole day was to be dark.
     too_low[LOOKBACK_DAYS] &= whole_day[LOOKBACK_DAYS] < DARK
     bright_days = np.flatnonzero(measured[:LOOKBACK_DAYS] >= BRIGHT)
+    twice_over = FAR_TOO_LOW if is_weather else TOO_LOW_TWICE
     is_low = (is_telling & (measured > twice_over * forecast))[bright_days]
     too_low[bright_days[1:][is_low[1:] & is_low[:-1]]] = True
+    too_low |= is_weather & (whole_day < BLACK)
     # One dark day ahead may be a storm, even if it is the darkest yet. Three are not, where they are so rare.
     earlier, coming = whole_day[:LOOKBACK_DAYS], slice(LOOKBACK_DAYS, _CHECKED_DAYS)
     earlier = earlier[np.isfinite(earlier) & ~too_low[:LOOKBACK_DAYS]]
