@@ -128,8 +128,8 @@ class Daemon:
             cleanup.callback(self._sources.close)
             self._lock.acquire()
             self._buffer.refuse_foreign_file()
+            self._resume_health()  # Before the recorder, which clears the last run's status.
             self._recorder = Recorder(self._config, self._clock, self._buffer, self._last_sync)
-            self._resume_health()
             self._outputs.start()
             cleanup.callback(self._outputs.close)
             cleanup.callback(self._outputs.flush, FLUSH_S)

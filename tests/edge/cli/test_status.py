@@ -90,7 +90,7 @@ def test_each_source_has_a_line_and_a_shared_slot_counts_once(tmp_path):
     rig.run_configured(HOUR_S - 60)
     text = as_text(seen[-1], rig.true_s)
     assert "house: producing, 900 W of 1700 W" in text
-    assert "garage: unreachable, last known 2012-06-20 12:3" in text
+    assert "garage: unreachable, last known 2012-06-20 12:25" in text
     assert seen[-1]["history"]["slots"] == 1
 
 
