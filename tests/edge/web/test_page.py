@@ -110,6 +110,26 @@ def test_it_follows_the_daemon_into_trouble_and_says_when_it_is_gone(tab):
         assert tab.count("a[href='https://open-meteo.com/']") == 1
     tab.evaluate(LOOK_AGAIN)
     wait_until(lambda: tab.text("#verdict") == "Offline")
+    assert (tab.count("#health .good"), "Not known" in tab.text("#health")) == (0, True)
+
+
+def test_a_first_screen_says_that_it_is_an_estimate_and_shows_no_forecast_for_yesterday(tab):
+    snapshot = make_snapshot(
+        model_trained_s=None, track_record=dataclasses.replace(OUTSCORED, days=OUTSCORED.days[:2])
+    )
+    forecast = dataclasses.replace(
+        snapshot.forecast, note="An estimate.", uses_weather=True, from_pv_forecasts=True
+    )
+    past = dataclasses.replace(snapshot.past_forecast, was_issued_yesterday=False)
+    with serving(dataclasses.replace(snapshot, forecast=forecast, past_forecast=past)) as outputs:
+        tab.open(outputs.page_url)
+        assert (tab.text("#alerts"), tab.text("#verdict")) == ("An estimate.", "All well")
+        assert "No forecast was made" in tab.text("#totals")
+        assert tab.text("#scores") == "2 days scored. A verdict needs 7."
+        assert ("with other forecasts" in tab.text("#health"), tab.count("a[href*='open-meteo']")) == (
+            True,
+            0,
+        )
 
 
 def test_the_headline_after_a_dark_morning_lies_in_its_range_and_heads_the_week(tab):
