@@ -110,8 +110,10 @@ def issue_forecasts(
 
     unused = _unused(result, {"weather forecasts": weather, "other forecasts": others}, site.zone)
     load_note = at_home.load.note if at_home else _TOO_LITTLE_LOAD if home.has_load else ""
-    unused = [*unused, *chain(*provider_faults(site, issued_s, history, issued))]
-    for remark in filter(None, (result.note, *unused, _stale(history, issued_s, site.zone), load_note)):
+    faults = chain(*provider_faults(site, issued_s, history, issued))
+    for remark in filter(
+        None, (result.note, *unused, *faults, _stale(history, issued_s, site.zone), load_note)
+    ):
         say(remark)
     uses_weather = result.uses_weather or (at_home is not None and at_home.load.uses_weather)
     if uses_weather and weather is None and weather_of(own):

@@ -12,7 +12,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.forecast import PERCENTS, Forecast
-from edge.forecasting.situation import hourly_phase
+from edge.forecasting.roof.days import hourly_phase
 from edge.home import HomeHistory
 from edge.issued import IssuedForecasts
 from edge.load.away import Absences

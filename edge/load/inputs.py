@@ -18,6 +18,8 @@ from edge.times import SLOTS_PER_DAY
 
 ODD_DAYS = 14
 """A value is odd if it beats everything within an hour of its time of day over so many days, by a margin."""
+LATE_SLOTS, LATE_FADE = 3, 0.75
+"""Hourly counters arrive up to so many slots late. Meanwhile the newest miss fades by this factor a slot."""
 DAILY_FADE = 0.7
 """From the third day on, what the last days' misses say shrinks by this factor each day."""
 
@@ -111,10 +113,10 @@ class LoadInputs:
     @functools.cached_property
     def _last_hours(self) -> list[tuple[str, Floats, float]]:
         """The newest misses, each with the hours in which it fades by a factor of e."""
-        miss = zero_gaps(earlier(self.target) - self.usual)
-        standard = zero_gaps(earlier(self._miss / self._spread))
+        miss = _up_to_now(earlier(self.target) - self.usual)
+        standard = _up_to_now(earlier(self._miss / self._spread))
         # How this home's misses have carried on: at any time of day, and from this time of day.
-        past = np.where(self._days_known > 0, zero_gaps(self.target - (self.usual + self._quick) / 2), 0)
+        past = np.where(self._days_known > 0, _up_to_now(self.target - (self.usual + self._quick) / 2), 0)
         flat = past.ravel()
         hourly = (flat + np.concatenate([flat[:1], flat[:-1]])) / 2
         before = np.lib.stride_tricks.sliding_window_view(
@@ -161,6 +163,16 @@ class LoadInputs:
             *(profile(table, 28, 0, 2, width=1) for table in tables),
             profile(self._miss, 42, 0, 2, width=1),
         ]
+
+
+def _up_to_now(misses: Floats) -> Floats:
+    """Return misses with 0 for gaps. A row's last hours, which may just be late, continue the ones before."""
+    misses = misses.copy()
+    for slot in range(-LATE_SLOTS, 0):
+        misses[:, slot] = np.where(
+            np.isnan(misses[:, slot]), LATE_FADE * misses[:, slot - 1], misses[:, slot]
+        )
+    return zero_gaps(misses)
 
 
 def _without_odd_values(load: Floats) -> Floats:

@@ -131,7 +131,7 @@ def _home(names: Names) -> dict[str, Any]:
         for band in ("", " P10", " P90")
     ]
     # The ends of the bands are there for those who turn them on.
-    sensors = [
+    sensors: list[tuple[str, str, str, dict[str, Any]]] = [
         (key, name, f"{key}_kwh", _ENERGY | ({"enabled_by_default": False} if key.endswith("0") else {}))
         for key, name in totals
     ]

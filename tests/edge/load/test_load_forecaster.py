@@ -70,6 +70,13 @@ def test_it_follows_the_last_hours_and_lets_them_fade():
     assert abs(rise_w[24:40]).mean() < rise_w[0] / 3
 
 
+def test_it_follows_readings_that_come_an_hour_late():
+    noon_s = NOW + 12 * HOUR_S
+    usual, busy = household(noon_s - HOUR_S), household(noon_s - HOUR_S)
+    busy.values[-2:] += 600
+    assert forecast(busy, noon_s).power_w[0] - forecast(usual, noon_s).power_w[0] > 90
+
+
 def test_one_odd_evening_does_not_return():
     usual, odd = household(NOW + 7 * DAY_S), household(NOW + 7 * DAY_S)
     odd.values[-8 * 48 + 36 : -8 * 48 + 42] += 7000
