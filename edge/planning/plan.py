@@ -145,8 +145,13 @@ def make_plan(
         plan, house = _with_battery(plan, battery, setting, known)
     elif plan.has_load:
         plan = replace(plan, grid=grid_day(follow(NO_BATTERY, scenarios, 0, ())))
-    placed = place(config.appliances, bookings or {}, house, config.site.zone, may_move=may_move)
-    return replace(plan, bookings=placed)
+    # In the polar night, with neither prices nor a deadline, there is nothing to choose a start by.
+    has_aim = config.tariff.has_prices or known.pv.power_w[: scenarios.slots].any()
+    wanted = [appliance for appliance in config.appliances if has_aim or appliance.finish_by]
+    placed = place(wanted, bookings or {}, house, config.site.zone, may_move=may_move)
+    return replace(
+        plan, bookings={each.name: placed.get(each.name, Booking(each)) for each in config.appliances}
+    )
 
 
 def _with_battery(plan: Plan, battery: Battery, setting: Setting, known: Known) -> tuple[Plan, House]:

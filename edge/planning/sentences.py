@@ -73,7 +73,7 @@ def appliance_advice(plan: Plan, booking: Booking, zone: tzinfo) -> str:
     """Return when to run an appliance, and what that run would be like."""
     name, run = booking.appliance.name, booking.planned
     if run is None:
-        return f"No run of {name} fits within the forecast."
+        return f"There is no best time for {name}."
     spans_s = [span for span in run.spans_s if span[1] > plan.issued_s]
     when = "now" if spans_s[0][0] <= plan.issued_s else _when(spans_s[0][0], plan.issued_s, zone)
     if booking.appliance.can_pause:

@@ -112,7 +112,7 @@ function rivals() {
 
 function appliances() {
   return data.appliances.map(({ name, power_w, duration_minutes, start, solar_share_pct }) =>
-    row(html("bdi", {}, name), start ? when(start, data.days) : "no run fits",
+    row(html("bdi", {}, name), start ? when(start, data.days) : data.state.tomorrow_kwh ? "not known" : "no sun ahead",
       quiet(`${power(power_w)} for ${duration_minutes} min${start ? `, ${solar_share_pct} % from spare sun` : ""}`)));
 }
 

@@ -94,8 +94,9 @@ def test_every_day_has_a_steady_start_although_tomorrow_always_looks_better(sett
     assert all("10:00" <= start[3:] <= "12:30" for start in first)
 
 
-def test_with_nothing_to_gain_a_day_has_one_start():
-    adviser = Adviser(config_of(appliance()))
+def test_with_nothing_to_gain_a_day_has_one_start_and_with_no_sun_or_price_none():
+    assert runs(appliance(), "01T09:10") == [None]
+    adviser = Adviser(config_of(FLAT + appliance()))
     assert [shown(offer(adviser, now).start_s) for now in ("01T09:10", "01T09:33")] == [
         "01T09:30",
         "02T00:00",
