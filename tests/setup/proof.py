@@ -5,6 +5,7 @@ import gzip
 import json
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -63,14 +64,18 @@ def running(command, folder, **environment):
     log = folder / "log"
     with log.open("w") as file:
         env = os.environ | {"PYTHONPATH": str(PROJECT)} | environment
-        process = subprocess.Popen(command, cwd=folder, stdout=file, stderr=file, env=env)
+        process = subprocess.Popen(
+            command, cwd=folder, stdout=file, stderr=file, env=env, start_new_session=True
+        )
     try:
         wait_until(lambda: "The status page is at" in log.read_text() or process.poll(), "the page", 120)
         assert process.poll() is None
         yield log.read_text
         assert process.poll() is None
     finally:
-        process.terminate()
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGTERM)  # bubblewrap passes no signal on.
+            wait_until(lambda: "Stopped." in log.read_text(), "a clean stop")
         process.wait()
         print(log.read_text())
     assert "Traceback" not in log.read_text()
@@ -154,6 +159,7 @@ def test_directly_with_no_config_from_home_assistant(owner, hass, weather, tmp_p
         owner.see("never sent to a changed address")
         owner.press("Discard")
         owner.press("Check-up")
+        owner.press("What is set on this page")
         owner.see("[tariff] price = 0.3")
         owner.press("Train now")
         owner.press("Go back to it")

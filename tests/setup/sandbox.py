@@ -39,7 +39,7 @@ def sandboxed(image, notify_socket):
     visible = (sys.base_prefix, sys.prefix, PROJECT, "/etc/ld.so.cache")
     return [
         *("bwrap", "--ro-bind", "/", "/", "--dev", "/dev", "--perms", "1777", "--tmpfs", "/dev/shm"),
-        *("--unshare-ipc", "--unshare-uts", "--die-with-parent", "--chdir", "/"),
+        *("--unshare-ipc", "--unshare-uts", "--chdir", "/"),
         *(word for folder in ("/home", "/root", "/run", "/etc", "/var/lib") for word in ("--tmpfs", folder)),
         *(word for folder in ("/tmp", "/var/tmp") for word in ("--perms", "1777", "--tmpfs", folder)),
         *(word for path in visible for parent in reversed(Path(path).parents) for word in ("--dir", parent)),
@@ -52,7 +52,7 @@ def sandboxed(image, notify_socket):
         *("--bind", image / "var/lib/morrowatt", "/var/lib/morrowatt"),
         *("--ro-bind", credentials, "/run/credentials", "--bind", notify_socket, "/run/notify"),
         *("setpriv", f"--reuid={user[2]}", f"--regid={user[3]}", "--clear-groups", "--no-new-privs"),
-        *("--bounding-set=-all", "--inh-caps=-all", "--pdeathsig=TERM", "env", "-i", *environment),
+        *("--bounding-set=-all", "--inh-caps=-all", "env", "-i", *environment),
         *(sys.executable, __file__, ",".join(calls), *values(unit, "RestrictAddressFamilies")),
         *(*values(unit, "UMask"), *values(unit, "ExecStart")[0].split()),
     ]

@@ -22,7 +22,9 @@ def pictures(config: Config, until: date | None) -> list[dict[str, Any]]:
     """Return a picture of each source with history, and of the load. Half hours end at `until` or the end."""
     store, zone = Store.of(config), config.site.zone
     records = store.records()
-    names = dict.fromkeys([*(source.name for source in config.listed_sources), *records])
+    names = dict.fromkeys(
+        [*(source.name for source in (*config.all_sources, *config.listed_sources)), *records]
+    )
     solar = [
         {"source": name, "is_load": False} | _picture(records.get(name, NO_ROWS), zone, until)
         for name in names

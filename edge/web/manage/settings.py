@@ -1,5 +1,7 @@
 """Show the settings, and save them so that a bad change leaves the last good ones running."""
 
+import hashlib
+import json
 import logging
 import threading
 from dataclasses import replace
@@ -95,8 +97,5 @@ def _write(layers: Layers) -> None:
 
 
 def _revision(layers: Layers) -> str:
-    """Return a mark that changes whenever the file or the overlay does.
-
-    Python seeds `hash` anew in each process, so the mark gives no way to test guesses at a secret.
-    """
-    return f"{hash(repr((layers.file, layers.overlay.changes, layers.overlay.secrets))):x}"
+    """Return a mark of the values that the form was filled with. No secret goes into it."""
+    return hashlib.sha256(json.dumps(values_of(layers.tables)).encode()).hexdigest()

@@ -4,7 +4,7 @@ import { html, quiet } from "../elements.js";
 import { word } from "./api.js";
 import { lastDay } from "./picture.js";
 import { Mender } from "./remedies.js";
-import { button, buttons, card, liveBox, notice, runTask } from "./widgets.js";
+import { button, buttons, card, folded, liveBox, notice, runTask } from "./widgets.js";
 
 // Each check's name, and the section of the settings that it is about.
 const SUBJECTS = {
@@ -14,7 +14,9 @@ const SUBJECTS = {
   homeassistant: ["Home Assistant", "homeassistant"],
   sources: ["Solar sources", "sources"],
   weather: ["Weather", "weather"],
+  feeds: ["Prices and other forecasts"],
   history: ["History"],
+  load: ["The home’s load", "home"],
   model: ["Model"],
   daemon: ["While running"],
 };
@@ -31,6 +33,11 @@ function findingCard(mender, subject, { text, actions = [], source, start, end }
       days && link("See these days", `#history?${days}`),
       /[Ii]mport (the file again|a better file)|read the files again/.test(text) && link("Import again", "#history?part=import"),
       section && link("Open the settings", `#settings?part=${section}`)));
+}
+
+function stateLines(subject, state) {
+  const [first, ...rest] = state.split("\n").map((line) => quiet(line.replace(/; `morrowatt.*/, "")));
+  return subject === "config" && rest.length ? [first, folded("What is set on this page", rest)] : [first, ...rest];
 }
 
 function modelCard(mender, models) {
@@ -56,7 +63,7 @@ export async function checkupPage(main, session) {
       report.append(...(found.length ? found : [notice("good", "Nothing was found wrong.")]),
         card("Checks", html("ul", { class: "list" }, checks.map(({ subject, state, findings }) => html("li", {}, html("div", {},
           html("span", { class: `dot ${findings.length || state.endsWith("(see above)") ? "warn" : "good"}` }, nameOf(subject)),
-          state.split("\n").map((line) => quiet(line.replace(/; `morrowatt.*/, ""))))))),
+          stateLines(subject, state))))),
         buttons(button("Check again", refresh))),
         modelCard(mender, models));
     } catch (refusal) {

@@ -147,7 +147,7 @@ class Guide {
           return own;
         }));
       Object.assign(next, { textContent: "Next", className: "primary" });
-      (box.querySelector("button") ?? next).focus();
+      Object.assign(box, { tabIndex: -1 }).focus();
     };
     if (this.session.running) next.textContent = "Next";
     this.show(2, "Do you have past readings?",

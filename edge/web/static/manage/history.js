@@ -103,8 +103,9 @@ export async function historyPage(main, session, query) {
 
   const onStored = (remarks) => {
     Object.assign(span, { from: null, to: null });
-    return mender.attempt(() => [...remarks.filter((line) => /^(Stored|Warning|[\d,]+ slots)/.test(line)),
-      "The model learns from it at the next `morrowatt train`."].join("\n"));
+    const outcomes = remarks.filter((line) => /^(Stored|Load stored|Warning|[\d,]+ slots)/.test(line));
+    const lines = outcomes.map((line) => line.replace(/(?<=[Ss]tored) in .*?(?=: [\d,]+ slots)/, ""));
+    return mender.attempt(() => [...lines, "To let the model learn from it today: `morrowatt train`"].join("\n"));
   };
   const parts = { import: card("Import", importer(values, onStored)), backup: backupCard(values, session, onStored) };
   main.replaceChildren(outcome, loading, stored, parts.import, parts.backup);

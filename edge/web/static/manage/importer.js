@@ -43,14 +43,19 @@ export function importer(values, onStored, { isBackup = false } = {}) {
   const box = liveBox();
   const preview = html("div", { class: "preview", tabindex: -1 });
   const files = html("input", { type: "file", ...(isBackup ? {} : { multiple: "" }) });
-  const source = !isBackup && values.sources.length > 1 && choice(values.sources.map(({ name }) => [name, name]));
+  const source = !isBackup && values.sources.length > 1 && choice(values.sources.map(({ name }) => [name, name]),
+    values.sources.find(({ name }) => !values.sources.some(({ replaces }) => replaces?.includes(name)))?.name);
   const [options, optionsLine] = readingOptions();
   const hasStatistics = !isBackup && values.homeassistant.url && values.sources.some((each) => each.entity || each.statistic);
   let batch;
 
-  const fail = (refusal, ...more) => box.replaceChildren(notice("bad", html("p", {}, refusal.message), ...more));
+  function fail(refusal, ...more) {
+    box.replaceChildren(notice("bad", html("p", {}, refusal.message.replaceAll("`", "")), ...more));
+    box.scrollIntoView({ block: "nearest" });
+  }
 
   async function store(order, flag = "") {
+    box.scrollIntoView({ block: "nearest" });
     try {
       const line = `${order.arguments.line} ${flag}`;
       const { remarks } = await runTask(box, "Storing it", { ...order, task: "import", arguments: { line } });
@@ -60,7 +65,6 @@ export function importer(values, onStored, { isBackup = false } = {}) {
     } catch (refusal) {
       const canInsist = !flag && refusal.message.includes("--replace");
       fail(refusal, canInsist && buttons(button("Replace the stored history", () => store(order, "--replace"), "small")));
-      box.scrollIntoView({ block: "nearest" });
     }
   }
 
@@ -86,6 +90,7 @@ export function importer(values, onStored, { isBackup = false } = {}) {
 
   async function readFiles() {
     if (!batch) return fail({ message: "Choose a file first." });
+    box.scrollIntoView({ block: "nearest" });
     try {
       await read({ batch, arguments: { line: `${source ? `--source=${word(source.value)}` : ""} ${isBackup ? "" : optionsLine()}` } });
     } catch (refusal) {
@@ -121,5 +126,5 @@ export function importer(values, onStored, { isBackup = false } = {}) {
     source && labelled("The files are of the source", source),
     labelled(isBackup ? "Restore a backup" : `${hasStatistics ? "Or upload" : "Upload"} files`, files,
       isBackup ? "It adds to the history, and can be undone." : "CSV, Excel, JSON or zip, as your inverter’s portal or logger exports them."),
-    !isBackup && options, box, preview);
+    box, !isBackup && options, preview);
 }

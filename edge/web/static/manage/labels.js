@@ -62,6 +62,7 @@ export const SECTIONS = {
       ...reading("load", "Load", "All that the house uses.", "1000 for kW."),
       ...reading("car", "Car charger", "Its charging is left out of the load that is learnt.", "1000 for kW."),
       ...reading("away", "Away", "On while nobody is at home."),
+      dashboard: ["Take load, grid and battery from Home Assistant’s Energy dashboard"],
       max_age_seconds: ["Seconds that a message stays valid"],
     },
   },

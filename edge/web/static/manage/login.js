@@ -44,7 +44,7 @@ export function loginPage(main, session, code, onDone) {
     main.prepend(notice("idle", "Run ", html("code", {}, "morrowatt setup"), " on morrowatt’s machine, or for a container ",
       html("code", {}, "docker compose exec morrowatt morrowatt setup"), ". It prints a new code, and changes nothing else."));
   };
-  main.replaceChildren(card("", sending("login", () => ({ password: input.value }), onDone, "Log in", labelled("Password", input)),
+  main.replaceChildren(card(main.matches("dialog") && "Log in again", sending("login", () => ({ password: input.value }), onDone, "Log in", labelled("Password", input)),
     buttons(button("I forgot the password", forgot, "link"))));
   input.focus();
 }

@@ -77,7 +77,7 @@ function summary(picture, from, to) {
   const details = picture.watts.slice(Math.max(from - picture.first_detailed, 0), Math.max(to + 1 - picture.first_detailed, 0));
   const peak = details.length === count && Math.max(0, ...details.map((watts) => Math.max(...watts)));
   return [
-    `${count === 1 ? "This day" : `These ${count} days`}: ${energy(sum(picture.kwh))}${peak ? `, at up to ${power(peak)}` : ""}.`,
+    `${count === 1 ? "This day" : `These ${count} days`}: ${energy(sum(picture.kwh) + sum(picture.aside_kwh))}${peak ? `, at up to ${power(peak)}` : ""}.`,
     hidden && `${hidden === 1 ? "One day has" : `${hidden} days have`} values that are set aside.`,
     gaps && `${gaps === 1 ? "One day has" : `${gaps} days have`} no values.`,
   ].filter(Boolean).join(" ");

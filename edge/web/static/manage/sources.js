@@ -2,7 +2,7 @@
 
 import { html, power, quiet } from "../elements.js";
 import { Refusal } from "./api.js";
-import { button, buttons, choice, labelled, liveBox, notice, paragraphs, runTask } from "./widgets.js";
+import { button, buttons, choice, folded, labelled, liveBox, notice, paragraphs, runTask } from "./widgets.js";
 
 // Each way to read a source: its name, its main keys, and its further keys.
 const WAYS = {
@@ -37,7 +37,10 @@ function tryButton(form, label, details) {
     try {
       if ("source" in details) requireConnections(form, details.source);
       const { good, lines } = await runTask(box, "Trying it", { task: "try", values: form.values, arguments: details });
-      box.replaceChildren(notice({ true: "good", false: "bad", null: "idle" }[good], paragraphs(lines)));
+      const isMain = (line, i) => !good || !i || lines.length < 4 || line.startsWith("Generation");
+      const rest = lines.filter((line, i) => !isMain(line, i));
+      box.replaceChildren(notice({ true: "good", false: "bad", null: "idle" }[good], paragraphs(lines.filter(isMain)),
+        rest.length > 0 && folded("All that it said", paragraphs(rest))));
     } catch (refusal) {
       form.showRefusal(root, box, refusal);
     }
