@@ -3,7 +3,7 @@
     python benchmarks/daemon_writes.py [FOLDER]
 
 The real daemon runs `busy_site` on a stepped clock, polling two topics every 10 s, from this moment through
-a day to settle and then a day that counts. That day is as long as a northern summer's, whatever the date,
+two hours to settle and then a day that counts. That day is as long as a northern summer's, whatever the date,
 since daylight costs writes. The bytes are those that the kernel sends to the block device for this process,
 without the file system's journal. FOLDER must be on a disk; by default it is under /var/tmp.
 Target: at most 4 MB.
@@ -29,7 +29,7 @@ from edge.daemon.store_buffer import StoreBuffer
 from edge.providers.cache import RunCache
 from edge.providers.service import ProviderService
 from edge.sun import elevation_deg
-from edge.times import DAY_S, slot_start
+from edge.times import DAY_S, HOUR_S, slot_start
 from tests.support.daemon import Rig
 from tests.support.sample import write_config
 from tests.support.weather import OpenMeteo, made_up_weather
@@ -37,6 +37,7 @@ from trainer.sample import SITE
 
 TARGET_MB = 4
 POLL_S = 10
+SETTLING_S = 2 * HOUR_S
 PARTS = {"checkpoint": (Recorder, "save"), "history": (StoreBuffer, "sync"), "weather": (RunCache, "store")}
 
 
@@ -73,7 +74,7 @@ def main(folder: Path) -> None:
         rig.config = load_config(write_config(folder, server.section + busy_site.HOME + sources, site))
         busy_site.store_history(rig.config)
         server.limits, weather = {}, ProviderService(rig.config, rig.clock)
-        counts_from_s, marks = rig.true_s + DAY_S, []
+        counts_from_s, marks = rig.true_s + SETTLING_S, []
 
         def each_turn() -> None:
             weather.wait()
@@ -89,7 +90,7 @@ def main(folder: Path) -> None:
 
         rig.each_turn = each_turn
         rig.set_clock_from_network()
-        rig.run_configured(2 * DAY_S, weather=weather)
+        rig.run_configured(SETTLING_S + DAY_S, weather=weather)
     total = written_mb() - marks[0]
     for part, mb in (by_part | Counter({"all else": total - sum(by_part.values())})).items():
         print(f"{part:<12}{mb:5.2f} MB")

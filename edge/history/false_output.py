@@ -34,7 +34,7 @@ def is_impossible(site: Site, rows: SlotRows) -> Bools:
     firsts, stops = stretches(is_odd).T
     lasting_s = slots.starts_s[firsts[stops - firsts > _LONGEST_SLOTS]]
     earlier, later = (np.searchsorted(lasting_s, slots.starts_s + side_s) for side_s in (-_NEAR_S, _NEAR_S))
-    return marked & (earlier == later)
+    return np.asarray(marked & (earlier == later))
 
 
 def has_kilowatts(site: Site, rows: SlotRows) -> bool:

@@ -88,7 +88,7 @@ def impossible_jumps(rates: Intervals, site: Site) -> Bools:
     jumps = ((power_w > 2 * beside_w) & (power_w > most_w)) | (
         stands_out & (power_w > CEILING * site.capacity_w)
     )
-    return jumps | (in_the_dark(rates, site, counted=True) & (power_w > 0))
+    return np.asarray(jumps | (in_the_dark(rates, site, counted=True) & (power_w > 0)))
 
 
 def _neighbours_w(rates: Intervals) -> tuple[Floats, Floats]:
@@ -110,7 +110,7 @@ def _counted_again(rates: Intervals, site: Site, certain: Bools) -> Bools:
     counted_wh = np.nan_to_num(rates.values) * hours
     sound_wh = counted_wh.copy()
     marked = np.zeros(len(rates), dtype=bool)
-    for row in np.flatnonzero(stands_out | certain) if certain.sum() >= 2 else ():
+    for row in np.flatnonzero(stands_out | certain).tolist() if certain.sum() >= 2 else ():
         beside_wh = [sound_wh[max(row - 1, 0)], counted_wh[min(row + 1, len(rates) - 1)]]
         yesterday, today = np.searchsorted(days, (days[row] - 1, days[row]))
         today_wh, yesterday_wh = sound_wh[today:row].sum(), sound_wh[yesterday:today].sum()

@@ -36,6 +36,6 @@ def habitual_dropouts(readings: Intervals, capacity_w: float, rows: Ints | int =
     """Mark the `dropouts` of a history if there are too many of them to be real trips of the inverter."""
     # Values in coarse steps flicker between 0 and the first step at dawn.
     step_w = np.min(readings.values, where=readings.values > 0, initial=capacity_w / 10)
-    marked = dropouts(readings, max(capacity_w, 2.5 * step_w / BRIGHT_SHARE))
+    marked = dropouts(readings, max(capacity_w, 2.5 * float(step_w) / BRIGHT_SHARE))
     bright = np.sum((readings.values >= BRIGHT_SHARE * capacity_w) * rows)
     return marked & (len(stretches(marked)) >= max(FEWEST, _HABIT_SHARE * bright))

@@ -52,7 +52,7 @@ def in_the_dark(intervals: Intervals, site: Site, rows: Ints | int = 1, *, count
         return np.zeros_like(marked)
     rest = intervals.with_values(np.where(marked, np.nan, intervals.values)).slots
     is_dark = dark_output(site, rest.starts_s, rest.values)
-    return marked & (rest.values[is_dark].sum() < np.nansum(rest.values) / 10)
+    return marked & bool(rest.values[is_dark].sum() < np.nansum(rest.values) / 10)
 
 
 def dark_output(site: Site, starts_s: Ints, power_w: Floats) -> Bools:
@@ -97,7 +97,7 @@ def _is_battery(output: Floats, site: Site, starts_s: Ints) -> bool:
     shifted_deg = sun_deg[(np.arange(SLOTS_PER_DAY) + shifts[:, None]) % SLOTS_PER_DAY]
     # An offset of the meter may stand all night, so faint output counts only by day.
     is_on = output > np.where(sun_deg > 0, _AWAKE_SHARE + np.nanmin(output), DARK_OUTPUT_SHARE)
-    explains = ~((is_on | (output > DARK_OUTPUT_SHARE)) & (shifted_deg < DARK_DEG)).any(axis=1)
+    explains = np.sum((is_on | (output > DARK_OUTPUT_SHARE)) & (shifted_deg < DARK_DEG), axis=1) == 0
     if not explains.any():
         return True
     known = ~np.isnan(output)
