@@ -1,6 +1,6 @@
 """How often a sound roof is called sick, replaced or gone, and how soon a sick one is named.
 
-    python benchmarks/roof_health.py FOLDER [--daemon DAYS]
+    python benchmarks/roof_health.py FOLDER [--daemon DAYS] [--two-roofs]
 
 Every folder below FOLDER with a `site.toml` and a `power.csv` or `home.csv` is a site. Each is tried as one
 roof, as a synthetic east and west roof, and beside any real neighbour under the same sky. "Imported" asks
@@ -216,6 +216,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--daemon", type=int, default=0, metavar="DAYS")
+    parser.add_argument("--two-roofs", action="store_true", help="Leave out the sites as one roof.")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     roofs = [lone(path.parent) for path in sorted(arguments.folder.glob("**/test-from.txt"))]
@@ -224,7 +225,7 @@ def main() -> None:
         "East and west": list(map(east_and_west, roofs)),
         "Neighbours": list(neighbours(roofs)),
     }
-    for title, cases in groups.items():
+    for title, cases in list(groups.items())[1 if arguments.two_roofs else 0 :]:
         counts: Counter[tuple[str, str, bool]] = Counter()
         print(f"\n{title}\n\n| Site | Imported | Live, not dark |\n|---|---|---|")
         for case in cases:

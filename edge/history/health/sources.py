@@ -36,6 +36,8 @@ _SOME_DAY, _WHOLE_DAY = 0.3, 0.8
 """The shares of a day's light that must be known for it to count at all, and as a whole day (chosen)."""
 _LATEST_DAYS = 3
 """A weak source's ratio to the others is low on at least one of this many latest days (chosen)."""
+_ALIKE = 0.6
+"""Two sources both get sun in a slot if their clear output, against noon's, is within this factor (chosen)."""
 _GROWN = 1.4
 """Others that give this multiple of their clear days have had panels added, and are no yardstick (chosen)."""
 _WEAK_DAYS = 1.6
@@ -107,12 +109,17 @@ def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
     if not is_whole.any() or ratio[is_whole][-_LATEST_DAYS:].min() > _WELL * ratio[is_whole].max():
         return None
     own, theirs = (days.ceilings(np.where(both, each, np.nan), days.reference) for each in (output, witness))
-    usable = np.isfinite(own).T
+    # An east roof cannot tell whether the afternoon was clear, so only slots count in which both get sun.
+    own, theirs = np.nan_to_num(own), np.nan_to_num(theirs)
+    own_share, their_share = (each / np.maximum(_around_noon(each), 1e-9) for each in (own, theirs))
+    is_shared = np.minimum(own_share, their_share) > _ALIKE * np.maximum(own_share, their_share)
+    own, theirs, usable = own * is_shared, theirs * is_shared, is_shared.T
     # In these tables a row is a day, and a column a day on which the spell may have begun.
-    brightness = (measured @ usable) / np.maximum(light @ np.nan_to_num(own).T, 1e-9)
-    their_brightness = (witnessed @ usable) / np.maximum(light @ np.nan_to_num(theirs).T, 1e-9)
+    brightness = (measured @ usable) / np.maximum(light @ own.T, 1e-9)
+    their_brightness = (witnessed @ usable) / np.maximum(light @ theirs.T, 1e-9)
     sky = np.minimum(their_brightness, 1)
-    coverage = (days.clear * both) @ usable / np.maximum(days.clear.sum(axis=1, keepdims=True), 1e-9)
+    coverage = (days.clear * both) @ usable / np.maximum(days.clear @ usable, 1e-9)
+    coverage *= usable.sum(axis=0) >= _DEAD_SLOTS
     is_judged = ((sky > _BRIGHT) | _is_out_of_step(ratio)) & (coverage > _SOME_DAY)
     is_weak = is_judged & (brightness < _WEAK * sky)
     is_well = (coverage > _SOME_DAY) & (brightness > _WELL * np.maximum(sky, _BRIGHT))
@@ -124,6 +131,13 @@ def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
             if weak_days >= max(_WEAK_DAYS, 0.7 * coverage[day:, column] @ is_judged[day:, column]):
                 return int(day) if column else None
     return None
+
+
+def _around_noon(ceilings: Floats) -> Floats:
+    """Return each row's mean over the two hours around solar noon, as a column."""
+    return np.asarray(
+        ceilings[:, SLOTS_PER_DAY // 2 - 2 : SLOTS_PER_DAY // 2 + 2].mean(axis=1, keepdims=True)
+    )
 
 
 def _is_out_of_step(ratio: Floats) -> Bools:
