@@ -37,7 +37,7 @@ _SOME_DAY, _WHOLE_DAY = 0.3, 0.8
 _LATEST_DAYS = 3
 """A weak source's ratio to the others is low on at least one of this many latest days (chosen)."""
 _ALIKE = 0.6
-"""Two sources both get sun in a slot if their clear output, against noon's, is within this factor (chosen)."""
+"""Two sources both get sun in a slot if their clear output over noon's is within this factor (chosen)."""
 _GROWN = 1.4
 """Others that give this multiple of their clear days have had panels added, and are no yardstick (chosen)."""
 _WEAK_DAYS = 1.6
@@ -108,7 +108,11 @@ def _weak_since(days: Days, output: Floats, witness: Floats) -> int | None:
     # On most days the two are plainly in step, which spares the rest.
     if not is_whole.any() or ratio[is_whole][-_LATEST_DAYS:].min() > _WELL * ratio[is_whole].max():
         return None
-    own, theirs = (days.ceilings(np.where(both, each, np.nan), days.reference) for each in (output, witness))
+    # Days on which either lay under snow say nothing about its clear days.
+    is_lit = both & (np.minimum(measured.max(axis=1), witnessed.max(axis=1)) > 2 * _WITNESS_SHARE)[:, None]
+    own, theirs = (
+        days.ceilings(np.where(is_lit, each, np.nan), days.reference) for each in (output, witness)
+    )
     # An east roof cannot tell whether the afternoon was clear, so only slots count in which both get sun.
     own, theirs = np.nan_to_num(own), np.nan_to_num(theirs)
     own_share, their_share = (each / np.maximum(_around_noon(each), 1e-9) for each in (own, theirs))
