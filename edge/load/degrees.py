@@ -24,8 +24,8 @@ class Degrees:
         past = np.where(np.isnan(miss), np.nan, self._tens[: len(miss)])
         self._usual = profile(past, 7, zero_gaps(self._tens[: len(miss)]))
         unusual = zero_gaps(past - self._usual)
-        covariance = profile(zero_gaps(miss) * unusual, 30, width=4) + 6e-4 * level
-        self._slope = np.maximum(covariance, 0) / (profile(unusual**2, 30, width=4) + 0.002)
+        covariance = profile(zero_gaps(miss) * unusual, 60, width=3) + 6e-4 * level
+        self._slope = np.maximum(covariance, 0) / (profile(unusual**2, 60, width=3) + 0.01)
         explained = self._slope * zero_gaps(earlier(past) - self._usual)
         self._yesterday, self._last_hour = (
             smoothed(explained, 6),

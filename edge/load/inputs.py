@@ -13,6 +13,7 @@ import numpy as np
 
 from edge.load.degrees import all_degrees
 from edge.load.profiles import WHOLE_DAY, earlier, profile, recency, smoothed, zero_gaps
+from edge.load.similar_days import SimilarDays
 from edge.series import Floats, Ints
 from edge.times import SLOTS_PER_DAY
 
@@ -45,6 +46,7 @@ class LoadInputs:
         self.target = np.minimum(load, self.learnt + 2 * self._level)
         """The load that the regression is fitted to. Odd values count, but cannot dominate it."""
         self._degrees = list(all_degrees(temp_c, self._miss, self._level))
+        self._similar = SimilarDays(self.learnt, self.usual, temp_c)
 
     def of_day(self, lead_day: int, rows: slice = slice(None)) -> dict[str, Floats]:
         """Return each input by name, for the 24 hours that begin `lead_day` days after the issue."""
@@ -59,6 +61,7 @@ class LoadInputs:
             **{name: table[rows] * np.exp(-hours / fade_h) for name, table, fade_h in self._last_hours},
             **{name: table[rows] for name, table in self._calendar(lead_day)},
             **dict(pair for each in self._degrees for pair in each.inputs(lead_day, rows, hours, fade)),
+            **({"as_warm": self._similar.by_temperature(lead_day, rows)} if self._degrees else {}),
         }
 
     @functools.cached_property
@@ -81,8 +84,8 @@ class LoadInputs:
     def _repetition(self) -> Floats:
         """How far a miss at each time of day has lately repeated the next day, as a timer's would."""
         miss = zero_gaps(self._miss)
-        variance = profile(miss**2, 10, width=2) + 0.01 * self._level**2
-        return profile(miss * earlier(miss, fill=0), 10, width=2) / variance
+        variance = profile(miss**2, 20, width=1) + 0.01 * self._level**2
+        return profile(miss * earlier(miss, fill=0), 20, width=1) / variance
 
     @functools.cached_property
     def _yesterday(self) -> Floats:
@@ -105,6 +108,7 @@ class LoadInputs:
             "yesterday_repeating": self._repetition * yesterday,
             "yesterday_lower": np.minimum(yesterday, 0),
             "lower_of_two_days": np.minimum(yesterday, day_before),
+            "after_like_days": self._similar.by_day_before(self.usual + yesterday),
             "last_24h": whole_day,
             "last_24h_much_lower": np.minimum(whole_day + 0.25 * self.usual, 0),
             "last_12h": self._scaled_miss(SLOTS_PER_DAY // 2),
@@ -149,7 +153,7 @@ class LoadInputs:
         weekend, workday, all_days, all_weekdays = self._by_kind_of_day
         is_weekend = self._weekday[lead_day : lead_day + self._rows] >= _SATURDAY
         yield "kind_of_day", np.where(is_weekend, weekend, workday) - all_days
-        yield "weekday", profile(self._miss, 42, 0, 2, width=1, weekly_lag=lead_day % 7) - all_weekdays
+        yield "weekday", profile(self._miss, 90, 0, 4, width=1, weekly_lag=lead_day % 7) - all_weekdays
 
     @functools.cached_property
     def _by_kind_of_day(self) -> list[Floats]:
@@ -161,7 +165,7 @@ class LoadInputs:
         )
         return [
             *(profile(table, 28, 0, 2, width=1) for table in tables),
-            profile(self._miss, 42, 0, 2, width=1),
+            profile(self._miss, 90, 0, 4, width=1),
         ]
 
 

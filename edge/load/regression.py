@@ -14,8 +14,9 @@ HALF_LIFE_DAYS = 45
 """The memory of the fit. Chosen on ten homes' days before their tests, like the two below."""
 PRIOR_DAYS = 100.0
 """The typical weights count as much as this many days of the home's own."""
-TEMPERATURE_PRIOR_DAYS = 30.0
-"""The same for temperature, on which homes differ far more."""
+INDIVIDUAL_PRIOR_DAYS = 30.0
+"""The same for the inputs whose names begin as below, on which homes differ far more."""
+_INDIVIDUAL = ("heating", "cooling", "as_warm", "kind_of_day", "weekday")
 REFIT_DAYS = 5
 """The present forecast has weights of its own. To save time, so many earlier ones in a row share theirs."""
 
@@ -32,9 +33,7 @@ def fitted_weights(names: Sequence[str], columns: Floats, misses: Floats, lead_d
     `lead_day` days after each row.
     """
     size, first_day, later_days = np.array([TYPICAL_WEIGHTS[name] for name in names]).T
-    days = [
-        TEMPERATURE_PRIOR_DAYS if name.startswith(("heating", "cooling")) else PRIOR_DAYS for name in names
-    ]
+    days = [INDIVIDUAL_PRIOR_DAYS if name.startswith(_INDIVIDUAL) else PRIOR_DAYS for name in names]
     stiffness = SLOTS_PER_DAY * size**2 * days
     prior = stiffness * (later_days if lead_day else first_day)
     last = len(columns) - 1
