@@ -32,10 +32,10 @@ print(resident_kb() - before)
 
 
 def added_mb(module: str, bytecode: str) -> float:
-    """Return the least of three runs. The first one also compiles."""
+    """Return the lesser of two runs. The first one also compiles."""
     env = os.environ | {"PYTHONPYCACHEPREFIX": bytecode, "PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, "-c", MEASURE, module]
-    return min(int(subprocess.check_output(command, env=env)) for _ in range(3)) / 1024
+    return min(int(subprocess.check_output(command, env=env)) for _ in range(2)) / 1024
 
 
 if __name__ == "__main__":

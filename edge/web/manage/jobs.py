@@ -1,6 +1,7 @@
 """Run the page's tasks in child processes. `trainer.tasks` is the other end, and says what each one does."""
 
 import json
+import logging
 import os
 import re
 import signal
@@ -17,6 +18,8 @@ from typing import IO, Any, BinaryIO
 from edge.children import make_it_yield, stop_child
 from edge.times import HOUR_S
 from edge.web.server import RefusedError
+
+log = logging.getLogger(__name__)
 
 LIMITS_S = {
     **dict.fromkeys(("survey", "try", "doctor", "history", "backup", "preview"), 600),
@@ -125,7 +128,8 @@ class Job:
         try:
             return str(json.loads(os.pread(self._result.fileno(), 16_384, 0))["error"])
         except (ValueError, LookupError, TypeError):
-            return "It failed unexpectedly. The lines above may say why."
+            log.error("The page's task %s failed:\n%s", self.task, "\n".join(self._lines))
+            return "It failed unexpectedly. morrowatt's log has the cause."
 
     def _listen(self, remarks: IO[str]) -> None:
         while line := remarks.readline(_LINE_CHARACTERS):  # In text mode, a bar's "\r" ends a line too.

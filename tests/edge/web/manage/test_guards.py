@@ -20,6 +20,7 @@ SECRETS = (
     '[weather]\nurl = "http://127.0.0.1:1/?apikey=hunter2"\n'
 )
 PROXY = "127.0.0.2"
+SHIPPED_ROUNDS = password.ITERATIONS  # Read before `hosted` lowers it.
 FOR_THE_OWNER = [
     *((path, None) for path in ("settings", "jobs/0a", "jobs/0a/result")),
     *((path, {}) for path in ("settings", "place", "guided", "uploads", "jobs", "jobs/0a/cancel")),
@@ -98,7 +99,7 @@ def test_before_a_password_is_set_no_password_logs_in(owner):
 
 
 def test_only_a_slow_salted_hash_is_stored(tmp_path, monkeypatch):
-    monkeypatch.setattr(password, "ITERATIONS", 600_000)
+    monkeypatch.setattr(password, "ITERATIONS", SHIPPED_ROUNDS)
     asked = []
     monkeypatch.setattr(hashlib, "pbkdf2_hmac", lambda *given: asked.append(given[2:]) or b"hash")
     passwords = PasswordFile(tmp_path)
@@ -106,7 +107,7 @@ def test_only_a_slow_salted_hash_is_stored(tmp_path, monkeypatch):
         passwords.set_password(PASSWORD)
     code = passwords.new_code()
     assert asked[0][0] != asked[1][0]
-    assert asked[0][1] == 600_000
+    assert asked[0][1] >= 600_000
     assert not any(text in passwords.path.read_text() for text in (PASSWORD, code, code.replace("-", "")))
     assert passwords.path.stat().st_mode & 0o777 == 0o600
 
