@@ -15,7 +15,7 @@ from edge.series import Bools, Floats, History, Ints, SlotSeries
 from edge.times import DAY_S
 from trainer.evaluation.calibration import HeldOutErrors
 from trainer.methods.band_weights import band_weights
-from trainer.methods.column_choice import input_weights
+from trainer.methods.column_choice import effective_days, input_weights
 from trainer.methods.fitted import Fitted, PreparedFit
 from trainer.methods.sun_examples import Examples, gather_examples
 from trainer.networks.lbfgs import fit_network
@@ -95,6 +95,7 @@ def _fit_examples(
     days = len(np.unique(examples.day))
     residual = examples.measured_w / examples.ceiling_w - examples.baseline
     weights = _input_weights(examples, residual, days)
+    evidence_days = days if weather is None else effective_days(examples.day, examples.ceiling_w**1.5)
     names, inputs = list(compress(examples.names, weights)), examples.inputs[:, weights > 0]
     settings = _ranges(inputs)
     mean = np.array(settings["means"], dtype=np.float32)
@@ -106,13 +107,14 @@ def _fit_examples(
         importance=examples.ceiling_w**0.75,
         day=examples.day,
         hidden=options.hidden or HIDDEN,
-        decay=DECAY_AT_200_DAYS * (200 / days) ** 1.4,
+        decay=DECAY_AT_200_DAYS * (200 / evidence_days) ** 1.4,
     )
     title = "mbb-sun" if weather is None else "mbb-sun, with weather"
     label = title if options.progress else None
     fit_one = functools.partial(_fit_member, job)
     members = list(fit_members(fit_one, options.members, seed=options.seed, jobs=options.jobs, label=label))
-    trust = days / (days + (HALF_TRUST_DAYS if weather is None else HALF_TRUST_DAYS_WITH_WEATHER))
+    half_trust_days = HALF_TRUST_DAYS if weather is None else HALF_TRUST_DAYS_WITH_WEATHER
+    trust = evidence_days / (evidence_days + half_trust_days)
     members = [(network.with_raw_output(0, trust), counts) for network, counts in members]
     errors, held = _out_of_bag(examples, job, members, site.capacity_w)
     if weather is not None and held.any():
