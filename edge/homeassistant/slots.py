@@ -27,7 +27,7 @@ class Judged:
 
     slots: SlotSeries
     hours: Intervals
-    """The hourly watts as Home Assistant holds them."""
+    """The hourly watts that were judged: all but a counter's resets and what it counted across a gap."""
     faults: list[Fault]
     """Those of `hours`."""
     step_wh: float = 0.0
@@ -110,7 +110,7 @@ def _counted(hours: Intervals, fine: Intervals, site: Site, keep_suspect: bool) 
     start_s = int(hours.starts_s[0])
     if not keep_suspect and (step_wh := coarse_step_wh(sound, site.capacity_w)):
         spread_w = spread_steps(sound, site, step_wh).values
-        return Judged(SlotSeries(start_s, np.repeat(spread_w, 2)), hours, faults, step_wh)
+        return Judged(SlotSeries(start_s, np.repeat(spread_w, 2)), timely, faults, step_wh)
     values = np.repeat(sound.values, 2)
     rows = np.where(late_counts(fine, site), np.nan, fine.values).reshape(-1, _PER_SLOT)
     first = len(values) - len(rows)
@@ -120,4 +120,4 @@ def _counted(hours: Intervals, fine: Intervals, site: Site, keep_suspect: bool) 
     means = rows.mean(axis=1)
     is_fine &= ~(_in_the_same_hour(np.isnan(means)) & np.isfinite(values[first:]))
     values[first:][is_fine] = means[is_fine]
-    return Judged(SlotSeries(start_s, values), hours, faults)
+    return Judged(SlotSeries(start_s, values), timely, faults)

@@ -23,6 +23,8 @@ _STRONG_SHARE, _CATCHING_UP = 0.1, 1.5
 """A counter only stalled if it stops from this share of capacity, and returns at this multiple. Chosen."""
 _STANDS_OUT = 1.4
 """Energy that was counted again makes an interval this many times as high as both neighbours. Chosen."""
+_FAR_ABOVE = 2.5
+"""Power beyond the capacity is a jump from this multiple of a good hour's. Chosen."""
 COARSE_HOURS = 0.04
 """A counter is coarse if the roof needs this many hours at full power for one step. Chosen.
 
@@ -32,8 +34,10 @@ _FEWEST_STEPS = 8
 """The fewest rises of a counter from which the size of its step is judged. Chosen."""
 _PEAK_RANK = 0.95
 """The quantile of the days' peaks that counts as the roof's peak. Chosen."""
-_PEAK_OVER_SUSTAINED = 1.4
-"""A roof's best hour is at most this multiple of what it keeps up for three hours. Chosen."""
+_PEAK_OVER_SUSTAINED, _USUAL_PEAK_OVER_SUSTAINED = 1.4, 1.1
+"""A roof's best hour as a multiple of what it keeps up for three hours: at most, and usually. Chosen."""
+_ABSURD = 100
+"""An hour with this multiple of a good hour's power holds a lifetime's reading. Chosen."""
 _SMALLEST_SITE_W = 50
 
 
@@ -88,7 +92,17 @@ def impossible_jumps(rates: Intervals, site: Site) -> Bools:
     jumps = ((power_w > 2 * beside_w) & (power_w > most_w)) | (
         stands_out & (power_w > CEILING * site.capacity_w)
     )
+    # Jumps in a row hide each other. They still lie far above the rest, with few values in between.
+    is_beyond = power_w > CEILING * site.capacity_w
+    if np.sum((power_w > site.capacity_w) & ~is_beyond) < is_beyond.sum():
+        jumps |= is_beyond & (power_w > _FAR_ABOVE * _good_hour_w(rates.values))
     return np.asarray(jumps | (in_the_dark(rates, site, counted=True) & (power_w > 0)))
+
+
+def _good_hour_w(power_w: Floats) -> float:
+    """Return a high power that is still a real one if a quarter of the values are jumps."""
+    ranked_w = np.sort(power_w[power_w > 0])
+    return float(ranked_w[int(0.7 * len(ranked_w))])
 
 
 def _neighbours_w(rates: Intervals) -> tuple[Floats, Floats]:
@@ -119,7 +133,7 @@ def _counted_again(rates: Intervals, site: Site, certain: Bools) -> Bools:
         fits = min(beside_wh) / 2 - slack_wh <= own_wh <= 2.5 * max(beside_wh) + slack_wh
         marked[row] = fits and reading_wh > counted_wh[row] / 5
         if marked[row] or certain[row]:
-            sound_wh[row] = np.mean(beside_wh) if max(beside_wh) < counted_wh[row] else beside_wh[0]
+            sound_wh[row] = min(np.mean(beside_wh), 2 * beside_wh[0])
     return marked & (np.sum(marked & certain) >= 2)
 
 
@@ -183,17 +197,22 @@ def counter_peak_w(hourly: Intervals, site: Site) -> float | None:
 
     The site gives the place, and its capacity is not used. Miscounts and coarse steps do not raise the peak.
     """
+    hourly = hourly.with_values(np.where(late_counts(hourly, site), np.nan, hourly.values))
     if not np.any(hourly.values > 0):
         return None
-    hourly = hourly.with_values(np.where(late_counts(hourly, site), np.nan, hourly.values))
     days = solar_days(hourly, site)
+    is_absurd = hourly.values > _ABSURD * _good_hour_w(hourly.values)
+    hourly = hourly.with_values(np.where(is_absurd, np.nan, hourly.values))
     sustained_w = _usual_peak_w(np.minimum(np.minimum(*_neighbours_w(hourly)), hourly.values), days)
     rough_w = max(sustained_w or _usual_peak_w(hourly.values, days), _SMALLEST_SITE_W)
     site = replace(site, capacity_w=rough_w)
-    hourly = hourly.with_values(np.where(miscounts(hourly, site), np.nan, hourly.values))
+    is_false = miscounts(hourly, site)
+    hourly = hourly.with_values(np.where(is_false, np.nan, hourly.values))
     if step_wh := coarse_step_wh(hourly, rough_w):
         return _usual_peak_w(spread_steps(hourly, site, step_wh).values, days) or None
-    return _usual_peak_w(np.minimum(hourly.values, _PEAK_OVER_SUSTAINED * rough_w), days) or None
+    # On a counter that miscounts often, smaller miscounts have probably been missed.
+    most = _PEAK_OVER_SUSTAINED if is_false.sum() < days[-1] / 2 else _USUAL_PEAK_OVER_SUSTAINED
+    return _usual_peak_w(np.minimum(hourly.values, most * rough_w), days) or None
 
 
 def _usual_peak_w(power_w: Floats, days: Ints) -> float:

@@ -120,3 +120,10 @@ def test_export_that_no_meter_shows_is_told_from_a_limit(is_throttled):
     is_full = (HOUR >= 10) & (HOUR < 18)
     power_w = np.where(is_full & is_throttled, np.minimum(JUNE.values, 300 + SLOT % 5 * 20), JUNE.values)
     assert exports_unseen(SITE, JUNE.starts_s + 900, power_w, is_full) != is_throttled
+
+
+def test_a_lifetime_counter_that_is_counted_again_in_hours_on_end_loses_only_those():
+    is_false = np.isin(np.arange(len(HOURLY)) % 48, (11, 12))
+    rates = hours(HOURLY + 9e6 * is_false)
+    np.testing.assert_array_equal(found(rates, counted=True)["counter"], is_false)
+    assert counter_peak_w(rates, SITE) == pytest.approx(counter_peak_w(hours(HOURLY), SITE), rel=0.1)
