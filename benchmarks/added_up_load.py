@@ -72,7 +72,7 @@ def main(folder: Path) -> None:
                 is_sound = ~is_wrong & ~np.isnan(load_w)
                 said = [
                     home_problem(config, records, {}, end_s)
-                    for end_s in range(span[0] + 3 * DAY_S, span[1], 10 * DAY_S)
+                    for end_s in range(span[0] + 3 * DAY_S, span[1], 20 * DAY_S)
                 ]
                 counts[name].update(
                     wrong=is_wrong.sum(),

@@ -105,7 +105,10 @@ def judged_load(config: Config, home: Records, solar: Records, start_s: int, end
     ]
     balance = balance_faults(flows)
     if not any(source.export_limit_w == 0 for source in config.all_sources):
-        balance += unseen_export(config.site, start_s, flows)
+        # A sum that is wrong for another cause says nothing about export.
+        is_spoilt = np.any([np.zeros(len(load), dtype=bool), *(fault.marked for fault in balance)], axis=0)
+        rest = flows._replace(load_w=np.where(is_spoilt, np.nan, flows.load_w))
+        balance += unseen_export(config.site, start_s, rest)
     return JudgedLoad(load, [fault for fault in faults if fault.marked.any()], balance)
 
 

@@ -91,7 +91,7 @@ def require_storable(parts: Iterable[SlotRows]) -> None:
 def stored_beside(tables: Tables, name: str, rows: SlotRows) -> tuple[SlotRows, Bools]:
     """Return, for each of `rows`, the stored row of the same slot, and whether such a row exists."""
     source = tables.find(name)
-    stored = NO_ROWS if source is None else tables.read(*span_of([rows])).get(source, NO_ROWS)
+    stored = NO_ROWS if source is None else tables.read(*span_of([rows]), only=source).get(source, NO_ROWS)
     if not len(stored):
         return np.zeros(len(rows), ROW), np.zeros(len(rows), dtype=bool)
     nearest = stored[np.minimum(np.searchsorted(stored["start_s"], rows["start_s"]), len(stored) - 1)]

@@ -86,11 +86,12 @@ class Tables:
         if 0 not in self._names and self.name(0):
             self.set_name(0, self.name(0))
 
-    def read(self, start_s: int, end_s: int) -> dict[int, SlotRows]:
-        """Return the rows of this span by the number of their source."""
+    def read(self, start_s: int, end_s: int, only: int | None = None) -> dict[int, SlotRows]:
+        """Return the rows of this span by the number of their source: those of all, or of `only` one."""
+        of_one = "" if only is None else f" AND source = {only:d}"
         cursor = self.connection.execute(
             f"SELECT start_s, power_w, flags, origin = '{MEASURED}', ifnull(covered_s, {NOT_COVERED}), source"
-            f" FROM {self.slots} WHERE id >= ? AND id < ?",
+            f" FROM {self.slots} WHERE id >= ? AND id < ?{of_one}",
             (start_s, end_s),
         )
         try:

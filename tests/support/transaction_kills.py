@@ -24,7 +24,8 @@ from edge.providers.archive import RunArchive
 from edge.series import SlotSeries
 from edge.store import database, schema, weather
 from edge.store.history import Store
-from edge.times import DAY_S
+from edge.times import DAY_S, iso
+from tests.support.flows import house_w
 from tests.support.histories import as_slots, write_sources
 from tests.support.kills import has_hot_journal, longest_commit_s, watching
 from tests.support.sample import at, golden, morrowatt, write_history
@@ -60,6 +61,7 @@ CHANGES = {
         command("import roof.csv --source roof --overwrite-measured"), "import that upgrades"
     ),
     "undo": Change(command("history undo"), "import that replaces"),
+    "import of load": Change(command("import load.csv")),
     "ignore": Change(command("history ignore --from 2012-01-10 --to 2012-03-20"), "undo"),
 }
 
@@ -71,6 +73,11 @@ def write_home(folder):
     for name, share in (("roof", 0.9), ("balcony", 0.2)):
         series = SlotSeries(IMPORTED[0], golden().between(*IMPORTED).values * share)
         write_history(folder / f"{name}.csv", series)
+    load = (
+        f"{iso(start_s)},{house_w(start_s)}\n"
+        for start_s in range(IMPORTED[0], IMPORTED[0] + 9 * DAY_S, 1800)
+    )
+    (folder / "load.csv").write_text("".join(["time,load_w\n", *load]))
     state = shutil.copytree(EDGE / "store/formats/1", folder / "state")
     shutil.copy(EDGE / "providers/formats/1" / weather.FILE_NAME, state)
     with closing(sqlite3.connect(state / schema.FILE_NAME)) as connection, connection:
@@ -151,14 +158,14 @@ def kill_along(change, config_path, count, chance):
 
 
 def kill_changes(folder, counts):
-    """Yield the name and outcomes of each change. `counts` has its number of kills."""
+    """Yield the name and outcomes of each change. `counts` has its number of kills, or else it is 3."""
     config_path, chance = write_home(folder), random.Random(0)
     state = folder / "state"
     starts = {None: shutil.copytree(state, folder / "format 1")}
     for name, change in CHANGES.items():
         shutil.rmtree(state)
         shutil.copytree(starts[change.follows], state)
-        yield name, kill_along(change, config_path, counts[name], chance)
+        yield name, kill_along(change, config_path, counts.get(name, 3), chance)
         starts[name] = shutil.copytree(state, folder / name)
     # The reference for each change is the product's own. So hold its result against what went in.
     old = content(starts[None] / schema.FILE_NAME)[1]

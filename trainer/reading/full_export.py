@@ -67,7 +67,7 @@ class _Coded:
     @property
     def texts(self) -> list[str]:
         """The different cells, without the space around them."""
-        return [text.strip() for text in self._known]
+        return [text.replace("\xa0", " ").strip() for text in self._known]
 
     @property
     def codes(self) -> Ints:
@@ -280,5 +280,6 @@ def _index_in(words: tuple[str, ...], texts: list[str]) -> Floats:
 
 
 def _numbers_of_names(names: list[str], texts: list[str]) -> Floats:
-    """Return each cell's index among the names; NaN if it has a character that its encoding has lost."""
-    return np.array([np.nan if "\ufffd" in text else names.index(text.removeprefix("'")) for text in texts])
+    """Return each cell's index among the names; NaN if it has a lost or unprintable character."""
+    are_whole = [text.isprintable() and "\ufffd" not in text for text in texts]
+    return np.where(are_whole, [names.index(text.removeprefix("'")) for text in texts], np.nan)

@@ -7,11 +7,12 @@ from edge.series import SlotSeries
 from edge.store.database import CorruptStoreError, ForeignStoreError
 from edge.store.edits import rename
 from edge.store.history import Store
-from edge.store.imports import last_import, undo_import
+from edge.store.imports import home_batches, last_import, store_import, undo_import
 from edge.store.repair import repair
 from edge.store.schema import SCHEMA, Slot
 from edge.times import DAY_S
 from tests.support.daemon import NOON
+from tests.support.flows import household
 from tests.support.histories import query
 
 PAGE = 4096
@@ -109,3 +110,19 @@ def test_rows_that_lost_their_name_go_to_no_other_source(tmp_path):
         "balcony": [5],
         "shed": [7],
     }
+
+
+def test_the_homes_rows_are_saved_too(tmp_path):
+    store, home = Store(tmp_path), household()[1]
+    with store.changing() as tables:
+        store_import(tables, home_batches(home), replace="nothing", label="home.csv")
+        tables.remember("key", "value")
+    before, content = store.home_records(), store.path.read_bytes()
+    store.path.write_bytes(content[: -3 * 4096] + bytes(4096) + content[-2 * 4096 :])
+    repair(store.path, SCHEMA)
+    assert store.home_records().keys() == before.keys()
+    for name, rows in store.home_records().items():
+        assert set(rows.tolist()) < set(before[name].tolist())
+        assert len(rows) > 0.9 * len(home.load_w)
+    with store.looking() as tables:
+        assert tables.remembered("key") == "value"
