@@ -186,6 +186,8 @@ class _Contest:
         ):
             best = self._best(grid)
             return replace(best, measured=_with_grid_warning(best.measured))
+        if len(tiny := [c for c in readable if c.flaw is Flaw.TINY]) > 1:
+            raise _doubt(tiny)  # They may be single panels.
         if readable:
             best = max(
                 readable,
