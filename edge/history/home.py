@@ -104,12 +104,20 @@ def judged_load(config: Config, home: Records, solar: Records, start_s: int, end
         for fault in faults
     ]
     balance = balance_faults(flows)
-    if not any(source.export_limit_w == 0 for source in config.all_sources):
+    if _may_miss_export(config):
         # A sum that is wrong for another cause says nothing about export.
         is_spoilt = np.any([np.zeros(len(load), dtype=bool), *(fault.marked for fault in balance)], axis=0)
         rest = flows._replace(load_w=np.where(is_spoilt, np.nan, flows.load_w))
         balance += unseen_export(config.site, start_s, rest)
     return JudgedLoad(load, [fault for fault in faults if fault.marked.any()], balance)
+
+
+def _may_miss_export(config: Config) -> bool:
+    """Tell whether export could go unseen. An inverter's own meter always measures both ways."""
+    sources = config.all_sources
+    has_named_meter = any(source.grid_topic or source.grid_entity for source in sources)
+    has_own_meter = all(source.port for source in sources) and not has_named_meter
+    return not has_own_meter and not any(source.export_limit_w == 0 for source in sources)
 
 
 def _has_unsound_solar(config: Config, solar: Records, span: SlotSeries) -> Bools:

@@ -129,7 +129,8 @@ def _of_the_sum(config: Config, cause: Cause, *, has_battery: bool) -> str:
     if cause == "no-export":
         return (
             "The grid meter shows no export while the panels follow the sun, so those slots' load is "
-            "left out. Name a meter that is negative during export or, if the home never exports, set "
+            "left out. Name a meter that is negative during export, and check that no battery is missing. "
+            "If the home never exports, set "
             f"{config.all_sources[0].section} export_limit_w = 0."
         )
     prefix = "grid" if part == "grid" else "battery_power"

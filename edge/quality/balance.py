@@ -186,11 +186,14 @@ def _exports_taken_for_draws(flows: Flows) -> list[tuple[int, int]]:
     """Find the sunny spells of a reversed grid meter, which a battery can hide at night.
 
     Real draw falls as the sun rises. Draw that rises with the sun, and stays below it, is an export.
+    Air conditioning can look the same, but such a home also draws in the dark, which an export never does.
     """
     solar_w, spans = flows.solar_w, []
+    draws_in_the_dark = (flows.grid_w > _IDLE_W) & (solar_w + np.maximum(flows.battery_w, 0) < flows.grid_w)
     is_drawing = (flows.grid_w > _FLOWING_W) & (flows.grid_w < solar_w + flows.battery_w)
     for first, stop in stretches(is_drawing).tolist():
-        if stop - first < _FEWEST_SUNNY_SLOTS:
+        nights = slice(max(first - SLOTS_PER_DAY, 0), stop + SLOTS_PER_DAY)
+        if stop - first < _FEWEST_SUNNY_SLOTS or draws_in_the_dark[nights].any():
             continue
         grid_w, given_w = flows.grid_w[first:stop], (solar_w + flows.battery_w)[first:stop]
         if np.std(grid_w) > _FLOWING_W and np.std(given_w) > _FLOWING_W:

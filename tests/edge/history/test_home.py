@@ -100,3 +100,11 @@ def test_load_that_stops_while_the_sun_is_still_measured_is_named():
     assert home_problem(METERED, rows, {"": solar}, END) == ""  # The daemon was off.
     solar["measured"] = True
     assert "No load has been recorded" in home_problem(METERED, rows, {"": solar}, END)
+
+
+def test_air_conditioning_that_follows_the_sun_is_no_reversed_meter():
+    pv = household()[0].values
+    rows = summed(
+        lambda grid, battery: (np.where(pv > 400, 0.9 * pv, 300 + grid / 9), battery), battery_kwh=0
+    )
+    assert home_problem(METERED, rows, {}, END) == ""
