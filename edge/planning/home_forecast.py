@@ -74,5 +74,7 @@ class _Surplus(Forecast):
         kwh = super().energy(start_s, end_s).kwh
         edges_s = np.arange(self.days.start_s, self.days.end_s + 1, SLOT_S)
         share: Floats = np.diff(edges_s.clip(start_s, max(start_s, min(end_s, self.end_s)))) / SLOT_S
-        low, high = band_of(self.days.surplus_w @ share * KWH_PER_SLOT_W)
+        slots = np.flatnonzero(share)
+        surplus_w = np.maximum(self.days.pv_w[:, slots] - self.days.load_w[:, slots], 0)
+        low, high = band_of(surplus_w @ share[slots] * KWH_PER_SLOT_W)
         return Energy(kwh, min(float(low), kwh), max(float(high), kwh))

@@ -53,12 +53,9 @@ class HomeIssuer:
         yesterday_s, midnight_s = day_span(today - timedelta(days=1), zone)
         # The record changes once a day, or when earlier days are edited. The oldest day is left out of the
         # comparison, since the daemon's memory of it shrinks during the day.
-        earlier = home.between(midnight_s - LOOKBACK_S + DAY_S, midnight_s).recorded
-        basis = (
-            midnight_s,
-            load.uses_weather,
-            [hash(series.values.tobytes()) for series in earlier.values()],
-        )
+        span_s = (midnight_s - LOOKBACK_S + DAY_S, midnight_s)
+        earlier = (series.between(*span_s).values for series in (home.load_w, home.car_w, home.away))
+        basis = (midnight_s, load.uses_weather, [hash(values.tobytes()) for values in earlier])
         if basis != self._record_basis:
             self._day_ahead = day_ahead_record(self._site, midnight_s, home, issued)
             self._record_basis = basis
