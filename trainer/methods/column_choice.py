@@ -1,6 +1,6 @@
-"""Decide how much each `extra_` weather column counts, so that useless ones do no harm.
+"""Decide how much each weather column's anomaly counts, so that useless columns do no harm.
 
-A file may hold dozens of columns, and a few hundred days of errors will fit some of them by chance. So each
+A file may hold dozens of `extra_` columns, and a few hundred days of errors will fit some by chance. So each
 is tested against the day-ahead errors that the other inputs leave, and counts only as far as it beats chance.
 """
 
@@ -8,17 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.forecasting.roof.column_inputs import column_of
-from edge.issued import EXTRA
-from edge.series import Floats, Ints
+from edge.issued import EXTRA, SNOWFALL
+from edge.series import WEATHER_COLUMNS, Floats, Ints
 
 BLOCK_DAYS = 2
 """Errors are taken to be independent between blocks of this many days. Chosen."""
 RIDGE_DAYS = 100
 """The penalty of the linear model that stands in for the networks, in days of evidence. Chosen."""
-SEASON_DAYS = (60, 120)
-"""The effective days from which extra columns count at all, and in full. What a column means in one season,
-such as pressure over snow, can mislead in the next. Chosen after a test of winter to spring had shown that.
+SEASON_DAYS = (90, 240)
+"""The effective days from which the anomaly of a further column counts at all, and in full.
+
+What a column means in one season, such as pressure over snow, can mislead in the next. This and the next
+constant were chosen after test days in spring had shown that.
 """
+USUAL_COLUMN_DAYS = (270, 360)
+"""The same for the usual columns, which have other inputs too and so have less to gain."""
 FULL_WEIGHT_EXCESS = 4.0
 """A column counts in full when its test statistic exceeds the threshold by this much. Chosen."""
 
@@ -33,7 +37,7 @@ def effective_days(day: Ints, importance: Floats) -> float:
 
 
 def input_weights(names: list[str], inputs: Floats, errors: Floats, importance: Floats, day: Ints) -> Floats:
-    """Return a factor from 0 to 1 for each input. It is 1 for all that come from no `extra_` column.
+    """Return a factor from 0 to 1 for each input. It is 1 for all but the anomalies of columns.
 
     `inputs` are standardised, and the other arrays have a value for each of their rows. The test is a score
     test with errors clustered by day. Its statistic averages 1 for a useless column, and the threshold
@@ -41,9 +45,14 @@ def input_weights(names: list[str], inputs: Floats, errors: Floats, importance: 
     """
     columns = np.array([column_of(name) or "" for name in names])
     is_extra = np.char.startswith(columns, EXTRA)
+    days = effective_days(day, importance) if len(day) else 0
+    further, usual = (np.interp(days, span, (0, 1)) for span in (SEASON_DAYS, USUAL_COLUMN_DAYS))
+    by_season = np.select(
+        [columns == "", np.isin(columns, [*WEATHER_COLUMNS, SNOWFALL])], [1.0, usual], further
+    )
+    if not is_extra.any() or not further:
+        return by_season
     weights = np.where(is_extra, 0.0, 1.0)
-    if not is_extra.any() or not len(day):
-        return weights
     importance = importance / importance.sum() * len(np.unique(day))
     others = np.column_stack([inputs[:, ~is_extra], np.ones(len(day))])
     tested = np.column_stack([errors, inputs[:, is_extra]])
@@ -63,8 +72,7 @@ def input_weights(names: list[str], inputs: Floats, errors: Floats, importance: 
     weights[is_extra] /= np.sqrt(
         _copies(inputs[:, is_extra], importance, columns[is_extra], weights[is_extra])
     )
-    weights[is_extra] *= np.interp(effective_days(day, importance), SEASON_DAYS, (0, 1))
-    return weights
+    return weights * by_season
 
 
 def _copies(inputs: Floats, importance: Floats, columns: NDArray[np.str_], weights: Floats) -> Floats:

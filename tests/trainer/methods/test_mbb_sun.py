@@ -15,7 +15,7 @@ from trainer.methods.sun_examples import gather_examples
 from trainer.sample import SITE
 from trainer.training import TrainOptions, train_bundle
 
-START_S, DAYS, TRAINING_DAYS = at("2012-04-01"), 130, 120
+START_S, DAYS, TRAINING_DAYS = at("2012-04-01"), 90, 80
 CUT_S = START_S + TRAINING_DAYS * DAY_S
 RNG = np.random.default_rng(0)
 CLEAR_WM2 = slot_sun(SITE, START_S, DAYS * 48).clear_wm2
@@ -33,7 +33,9 @@ BARE = {"ghi_wm2": WEATHER["ghi_wm2"]}
 def bundle(tmp_path_factory):
     folder = tmp_path_factory.mktemp("columns") / "model"
     options = TrainOptions(members=3, jobs=1)
-    train_bundle(SITE, HISTORY.between(START_S, CUT_S), WEATHER, options, validate=False).write(folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("trainer.methods.column_choice.SEASON_DAYS", (0, 1))  # To spare the test eight months.
+        train_bundle(SITE, HISTORY.between(START_S, CUT_S), WEATHER, options, validate=False).write(folder)
     return load_bundle(folder, SITE)
 
 
@@ -82,9 +84,15 @@ def test_noise_gets_little_weight_and_copies_of_a_column_share_theirs():
     np.testing.assert_allclose(weights(*[signal] * 4)[1:], 0.5, atol=0.01)
 
 
+@pytest.mark.parametrize(("days", "expected"), [(60, [1, 0, 0]), (250, [1, 1, 0]), (365, [1, 1, 1])])
+def test_anomalies_count_only_once_training_has_seen_several_seasons(days, expected):
+    names, zeros = ["temp_c", "direct_wm2:now", "temp_c:now"], np.zeros((days, 3))
+    assert input_weights(names, zeros, zeros[:, 0], np.ones(days), np.arange(days)).tolist() == expected
+
+
 def test_no_extra_column_is_learnt_from_a_winter_with_few_sunny_days():
-    day, signal = np.arange(150), np.random.default_rng(2).normal(size=(150, 1))
-    even, wintry = np.ones(150), np.where(day < 110, 0.02, 1)
+    day, signal = np.arange(300), np.random.default_rng(2).normal(size=(300, 1))
+    even, wintry = np.ones(300), np.where(day < 260, 0.02, 1)
     weights = [input_weights(["extra_a:now"], signal, signal[:, 0], each, day)[0] for each in (even, wintry)]
     assert weights == [1, 0]
 
