@@ -41,7 +41,7 @@ def timed_response(timeout_s: float, deadline_s: float) -> type[http.client.HTTP
     class Response(http.client.HTTPResponse):
         def __init__(self, sock: socket.socket, *args: Any, **kwargs: Any) -> None:
             super().__init__(sock, *args, **kwargs)
-            self.fp = io.BufferedReader(_Reader(sock, self.fp.detach(), timeout_s, end))  # type: ignore[assignment]
+            self.fp = io.BufferedReader(_Reader(sock, self.fp.detach(), timeout_s, end))
 
     return Response
 

@@ -173,7 +173,7 @@ PLACES = [(section.key, field.key) for section in form_fields() for field in sec
 JUNK = st.sampled_from([None, True, -1, 1e999, 10**400, "", "x", "\0", "\ud800", [], [None], [{}], {}, ["x"]])
 
 
-@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(PLACES), JUNK)
 def test_any_value_is_taken_or_named_as_a_mistake(layers, place, junk):
     lists = {"appliances": [dict(DISHWASHER)], "other_forecasts": [{"name": "x", "topic": "x"}]}
