@@ -88,13 +88,11 @@ class Issuer:
         ]
         self._rebuilt = {start_s: self._rebuilt[start_s] for start_s, _ in spans if start_s in self._rebuilt}
         self.measured = history.between(spans[0][0], history.end_s)
-        self.past_forecast = PastForecast(
-            *(
-                SlotSeries(spans[0][0], np.concatenate(parts)).between(spans[0][0], history.end_s)
-                for parts in zip(*((day.power_w, day.p10_w, day.p90_w) for day in days), strict=True)
-            ),
-            was_issued_yesterday=spans[0][0] in self._buffer.forecasts,
+        power_w, p10_w, p90_w = (
+            SlotSeries(spans[0][0], np.concatenate(parts)).between(spans[0][0], history.end_s)
+            for parts in zip(*((day.power_w, day.p10_w, day.p90_w) for day in days), strict=True)
         )
+        self.past_forecast = PastForecast(power_w, p10_w, p90_w, spans[0][0] in self._buffer.forecasts)
         self._score(history, rescore=is_new_day or is_revised)
         release_freed()
 

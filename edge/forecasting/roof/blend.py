@@ -119,7 +119,8 @@ class ProviderEstimate:
 
         values = self.columns[provider.column]
         self._set_aside = np.zeros(len(values), dtype=bool)
-        self._scale_fault, self._earned = None, 1.0
+        self._scale_fault: ProviderFault | None = None
+        self._earned = 1.0
         if provider.is_dated:
             self._check(values, typical, (issued_s - window.start_s) // SLOT_S, prior)
         share = self._share(values)

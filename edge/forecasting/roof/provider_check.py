@@ -132,8 +132,8 @@ def earned_share(window: Window, share: Floats, *, is_weather: bool) -> float:
         good_days / EARNING_DAYS, (is_judged.sum() - EARNING_DAYS) / (MOST_EARNING_DAYS - EARNING_DAYS)
     )
     coming = slice(LOOKBACK_DAYS, _CHECKED_DAYS)
-    weight = (ceiling * np.isfinite(share))[coming]
-    against_usual = (np.nan_to_num(share[coming]) * weight).sum() / ((usual[coming] * weight).sum() + 1e-9)
+    ahead = (ceiling * np.isfinite(share))[coming]
+    against_usual = (np.nan_to_num(share[coming]) * ahead).sum() / ((usual[coming] * ahead).sum() + 1e-9)
     (low, high), first = (ORDINARY_WEATHER, 1.0) if is_weather else (ORDINARY, NEW_SHARE)
     first = first if low < against_usual < high else NEW_AND_ODD_SHARE
     doubt = (1 - first) * max(1 - earned, 0) * min(window.days_known / KNOWN_ROOF_DAYS, 1)
@@ -189,7 +189,7 @@ def _spells(begins: Bools, ends: Bools) -> Bools:
 
 
 def _by_day(values: Floats | Bools) -> Floats:
-    return np.asarray(values).reshape(-1, SLOTS_PER_DAY)
+    return np.asarray(values, dtype=float).reshape(-1, SLOTS_PER_DAY)
 
 
 def _mean(values: Floats, weight: Floats, counts: Bools) -> Floats:
