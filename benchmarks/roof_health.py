@@ -243,13 +243,15 @@ def main() -> None:
         )
         for fault, trial in faults.items():
             hours = np.sort([hour for case in cases for hour in delays_h(case, *trial)])
+            if not len(hours):  # The neighbours have no test days in common.
+                continue
             print(
                 f"{fault}: named in {np.isfinite(hours).sum()} of {len(hours)} trials of {trial[-1]} days; "
                 f"median {hours[len(hours) // 2]:g} h, nine in ten within {hours[len(hours) * 9 // 10]:g} h"
             )
     if arguments.daemon:
         print(f"\nThe daemon, on {arguments.daemon} test days of each site with two roofs")
-        for case in (*groups["East and west"], *groups["Neighbours"]):
+        for case in groups["East and west"]:
             print(
                 f"{case.name}: {sorted(in_the_daemon(case, arguments.daemon)) or 'none'}",
                 flush=True,
