@@ -2,8 +2,8 @@
 
     python benchmarks/daemon_writes.py [FOLDER]
 
-The real daemon runs `busy_site` on a stepped clock, polling two topics every 10 s, from this moment through
-two hours to settle and then a day that counts. That day is as long as a northern summer's, whatever the date,
+The real daemon runs `busy_site` on a stepped clock, polling two topics every 30 s, from this moment through
+an hour to settle and then a day that counts. That day is as long as a northern summer's, whatever the date,
 since daylight costs writes. The bytes are those that the kernel sends to the block device for this process,
 without the file system's journal. FOLDER must be on a disk; by default it is under /var/tmp.
 Target: at most 4 MB.
@@ -26,6 +26,8 @@ import numpy as np
 from edge.config import load_config
 from edge.daemon.recording.recorder import Recorder
 from edge.daemon.store_buffer import StoreBuffer
+from edge.planning.adviser import Adviser
+from edge.providers.archive import RunArchive
 from edge.providers.cache import RunCache
 from edge.providers.service import ProviderService
 from edge.sun import elevation_deg
@@ -36,9 +38,15 @@ from tests.support.weather import OpenMeteo, made_up_weather
 from trainer.sample import SITE
 
 TARGET_MB = 4
-POLL_S = 10
-SETTLING_S = 2 * HOUR_S
-PARTS = {"checkpoint": (Recorder, "save"), "history": (StoreBuffer, "sync"), "weather": (RunCache, "store")}
+POLL_S = 30
+SETTLING_S = HOUR_S
+PARTS = {
+    "checkpoint": (Recorder, "save"),
+    "history": (StoreBuffer, "sync"),
+    "weather": (RunCache, "store"),
+    "back-fill": (RunArchive, "add_past"),
+    "plan": (Adviser, "plan"),
+}
 
 
 def written_mb(task: str = "self") -> float:
@@ -62,6 +70,7 @@ def counting(method: Callable[..., Any], part: str, by_part: Counter[str]) -> Ca
 def main(folder: Path) -> None:
     """Print the figures."""
     logging.disable(logging.WARNING)
+    sys.dont_write_bytecode = True  # An installed daemon has its bytecode already.
     by_part: Counter[str] = Counter()
     for part, (owner, name) in PARTS.items():
         setattr(owner, name, counting(getattr(owner, name), part, by_part))
@@ -83,7 +92,7 @@ def main(folder: Path) -> None:
             for name, share in busy_site.SHARES.items():
                 rig.send(name, round(share * SITE.capacity_w * sun * chance.uniform(0.5, 0.9)))
             for topic, message in busy_site.HOME_TOPICS.items():
-                rig.send(topic, message if isinstance(message, str) else message + chance.integers(30))
+                rig.send(topic, message + chance.integers(30) if topic.startswith("meter") else message)
             if not marks and rig.true_s >= counts_from_s:
                 marks.append(written_mb())
                 by_part.clear()

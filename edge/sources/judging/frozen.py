@@ -144,7 +144,7 @@ class FrozenWatch:
 
     def _patience_s(self, moment: Moment) -> tuple[float, float]:
         """Return after how many seconds the present value is doubted, and after how many it is stale."""
-        if moment.sun_deg < 0:
+        if moment.sun_deg < 0 and not self._follows_zero:
             return FROZEN_AFTER_S, FROZEN_AFTER_S
         level_w, share = self._level_w, self._level_w / self._site.capacity_w
         values_w = np.array([value_w for value_w, _ in self._earlier] + [level_w])
