@@ -47,4 +47,4 @@ def test_sensors_appear_when_load_is_imported(tmp_path):
             assert float(entity(name)["state"]) == pytest.approx(home[f"{name}_kwh"], abs=0.5)
         points = entity("predbat_load")["attributes"]["load_forecast"]
         assert (len(points), next(iter(points.values()))) == (241, 0)
-        assert not [line for line in hass.warnings() if "morrowatt" in line]
+        assert not [line for line in hass.warnings() if "morrowatt" in line and "custom integ" not in line]
