@@ -1,8 +1,8 @@
 """Two forecasters that owners use, run as libraries on the same weather and test days as morrowatt.
 
-    python -m venv /tmp/peers
-    /tmp/peers/bin/pip install emhass==0.18.7 open-meteo-solar-forecast==0.1.32
-    /tmp/peers/bin/python benchmarks/solar_peers.py SITE...
+    python -m venv peers
+    peers/bin/pip install emhass==0.18.7 open-meteo-solar-forecast==0.1.32
+    peers/bin/python benchmarks/solar_peers.py SITE...
 
 It imports nothing of morrowatt, whose own scores on these days come from weather_columns.py. Each peer
 gets `weather-all.csv` where there is one. Its tilt, azimuth and size are fitted by least squares on the
