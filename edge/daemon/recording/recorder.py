@@ -56,7 +56,7 @@ class Recorder:
     """
 
     def __init__(self, config: Config, clock: Clock, archive: StoreBuffer, last_sync: LastSync) -> None:
-        self._site = config.site
+        self._site, self._sources_at = config.site, config.sources_at
         self._directory = config.storage.directory
         self._poll_s = min(source.poll_seconds for source in config.all_sources)
         self._saver = CheckpointSaver(self._directory)
@@ -306,7 +306,8 @@ class Recorder:
         if not self._home.progress.sums or not EARLIEST_S <= start_s < LAST_S:
             return
         sun_deg, solar, is_dark_output = max(self._sun_in(start_s)), [], False
-        for meter in self._meters.values():
+        standing = {source.name for source in self._sources_at(start_s)}
+        for meter in (meter for name, meter in self._meters.items() if name in standing):
             slot = finished(meter.progress, sun_is_down=sun_deg <= 0)
             is_sound = slot and slot.start_s == start_s and not slot.flags & ~int(Flag.LIMITED | Flag.FAULT)
             solar.append(slot if is_sound else None)

@@ -3,6 +3,8 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,10 +24,11 @@ from edge.store.checkpoint import (
     write_checkpoint,
 )
 from edge.store.schema import HOME_QUANTITIES, SUMMED, Flag, Slot
-from edge.times import DAY_S, HOUR_S, SLOT_S
+from edge.times import DAY_S, HOUR_S, SLOT_S, day_span, local_date
 from firmware_bridge.simulator import DirectLink, Home, SimulatedInverter
 from tests.support.daemon import NOON, Rig, sample_roof
 from tests.support.flows import house_w
+from trainer.sample import SITE
 
 DUSK = NOON + 7 * HOUR_S
 
@@ -37,6 +40,10 @@ def stored(rig, quantity="load_w"):
 
 def device(**flows):
     return lambda _: Reading(1000.0, "producing", **flows)
+
+
+def steady(reading):
+    return SimpleNamespace(poll=lambda: reading, close=lambda: None)
 
 
 def with_topics(rig, messages, **keys):
@@ -105,6 +112,15 @@ def test_two_inverters_share_one_grid_and_have_a_battery_each(tmp_path):
     other.poll = lambda: other.roof(0)
     rig.with_sources(roof={}, shed={}).run(SLOT_S, sources={"shed": other})
     assert (stored(rig), stored(rig, "battery_pct")) == ([800], [50])
+
+
+def test_load_goes_on_when_a_sources_panels_come_down(tmp_path):
+    day = local_date(NOON, SITE.zone) + timedelta(days=1)
+    start_s = day_span(day, SITE.zone)[0] - SLOT_S
+    rig = Rig(tmp_path, start_s, lambda _: Reading(0.0, "waiting", grid_w=300.0))
+    shed = steady(Reading(0.0, "waiting"))
+    rig.with_sources(roof={}, shed={"until": day}).run(3 * SLOT_S, sources={"shed": shed})
+    assert stored(rig) == [300] * 3
 
 
 def test_a_battery_whose_power_is_not_known_gives_no_load_until_its_size_is(tmp_path):
