@@ -170,7 +170,7 @@ class HomeSignals:
             for quantity in self._seen[name]:
                 reported.setdefault(quantity, []).append(given.get(quantity, math.nan))
         combine: dict[str, Callable[[list[float]], float]] = {
-            GRID: _first_known,
+            GRID: _one_meter,
             BATTERY: sum,
             CHARGE: _mean,
             LOAD: sum,
@@ -193,9 +193,13 @@ class HomeSignals:
         )
 
 
-def _first_known(values: Iterable[float]) -> float:
-    """Return one meter's value: a home has one grid connection, however many inverters measure it."""
-    return next((value for value in values if not math.isnan(value)), math.nan)
+def _one_meter(values: Iterable[float]) -> float:
+    """Return one meter's value: a home has one grid connection, however many inverters measure it.
+
+    An inverter with no meter fitted may report 0 W for ever, so any other value comes before that.
+    """
+    known = [value for value in values if not math.isnan(value)]
+    return next(filter(None, known), 0.0) if known else math.nan
 
 
 def _mean(values: list[float]) -> float:

@@ -114,6 +114,13 @@ def test_two_inverters_share_one_grid_and_have_a_battery_each(tmp_path):
     assert (stored(rig), stored(rig, "battery_pct")) == ([800], [50])
 
 
+def test_an_inverter_with_no_meter_fitted_does_not_hide_the_one_that_has_it(tmp_path):
+    rig = Rig(tmp_path, roof=device(grid_w=0.0))
+    other = steady(Reading(1000.0, "producing", grid_w=-1500.0))
+    rig.with_sources(roof={}, shed={}).run(SLOT_S, sources={"shed": other})
+    assert (stored(rig), stored(rig, "grid_w")) == ([500], [-1500])
+
+
 def test_load_goes_on_when_a_sources_panels_come_down(tmp_path):
     day = local_date(NOON, SITE.zone) + timedelta(days=1)
     start_s = day_span(day, SITE.zone)[0] - SLOT_S
