@@ -56,7 +56,9 @@ def home_problem(config: Config, home: Records, solar: Records, end_s: int, wire
     """
     home = {name: between(rows, max(wired_s, end_s - _JUDGED_S), end_s) for name, rows in home.items()}
     if not len(between(home.get(LOAD, NO_ROWS), end_s - DAY_S, end_s)):
-        return _of_silence(home.get(LOAD, NO_ROWS), solar)
+        gone = {each.name for each in config.sources} - {each.name for each in config.sources_at(end_s)}
+        standing = {name: rows for name, rows in solar.items() if name not in gone}
+        return _of_silence(home.get(LOAD, NO_ROWS), standing)
     judged = judged_load(config, home, solar, end_s - _JUDGED_S, end_s)
     load, slots = judged.stored, len(judged.stored)
     for fault in sorted(judged.balance, key=lambda fault: -fault.last_seen):

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from edge.config import Config
 from edge.config.home import HomeConfig
-from edge.config.inverter import InverterConfig
+from edge.config.inverter import InverterConfig, SourceConfig
 from edge.history.home import home_view
 from edge.history.home_advice import home_problem, how_to_add_load
 from edge.series import SlotSeries
@@ -100,6 +102,15 @@ def test_load_that_stops_while_the_sun_is_still_measured_is_named():
     assert home_problem(METERED, rows, {"": solar}, END) == ""  # The daemon was off.
     solar["measured"] = True
     assert "No load has been recorded" in home_problem(METERED, rows, {"": solar}, END)
+
+
+def test_a_replaced_source_does_not_hide_that_load_has_stopped():
+    solar = imported_rows(household()[0])
+    solar["measured"] = True
+    rows = {name: each[:-60] for name, each in summed().items()}
+    old = SourceConfig(name="old", capacity_w=SITE.capacity_w)
+    config = Config(SITE, sources=(old, replace(old, name="new", replaces="old")))
+    assert "No load has been recorded" in home_problem(config, rows, {"old": solar[:9], "new": solar}, END)
 
 
 def test_air_conditioning_that_follows_the_sun_is_no_reversed_meter():
