@@ -72,7 +72,7 @@ def input_weights(names: list[str], inputs: Floats, errors: Floats, importance: 
     weights[is_extra] /= np.sqrt(
         _copies(inputs[:, is_extra], importance, columns[is_extra], weights[is_extra])
     )
-    return weights * by_season
+    return np.asarray(weights * by_season)
 
 
 def _copies(inputs: Floats, importance: Floats, columns: NDArray[np.str_], weights: Floats) -> Floats:

@@ -154,7 +154,7 @@ def _input_weights(examples: Examples, residual: Floats, days: int) -> Floats:
         examples.ceiling_w[rows] ** 1.5,
         examples.day[rows],
     )
-    return weights
+    return np.asarray(weights)
 
 
 def _roof_prior(

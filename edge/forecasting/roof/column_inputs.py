@@ -12,7 +12,7 @@ from edge.forecasting.roof.history_inputs import InputRows
 from edge.forecasting.roof.weather_inputs import sum_around
 from edge.forecasting.roof.window import TODAY, Window
 from edge.issued import DIFFUSE, DIRECT, IRRADIANCE
-from edge.series import Floats, Weather
+from edge.series import Bools, Floats, Weather
 from edge.times import SLOT_S, SLOTS_PER_DAY
 
 SPANS = {"now": (-1, 1), "before": (-12, -1), "after": (1, 12), "last_night": (-36, -12)}
@@ -47,7 +47,7 @@ def column_inputs(window: Window, rows: InputRows, weather: Weather) -> dict[str
     weight = np.where(known[:, rows.slot], 1 - rows.fade(_FADE_HOURS), np.nan)
     # No span passes the end of its solar day, so that a longer forecast changes no earlier slot.
     day_end = rows.slot - rows.slot % SLOTS_PER_DAY + SLOTS_PER_DAY - 1
-    inputs = {}
+    inputs: dict[str, Floats] = {}
     for span, (first, last) in SPANS.items():
         before, end = rows.slot + first - 1, np.minimum(rows.slot + last, day_end)
         means = (summed[:, end - _FIRST] - summed[:, before - _FIRST]) / np.maximum(end - before, 1)
@@ -65,7 +65,7 @@ def _values(window: Window, weather: Weather, name: str) -> Floats:
     return np.where(known, (part_wm2 + _DUSK_PART_WM2) / (clear_wm2 + _DUSK_WM2), np.nan)
 
 
-def _anomalies(window: Window, table: Floats, known: Floats) -> Floats:
+def _anomalies(window: Window, table: Floats, known: Bools) -> Floats:
     """Return each column's anomalies from the slot `_FIRST` on, with 0 where it is not known."""
     by_day = (len(table), -1, SLOTS_PER_DAY)
     table, known = table.reshape(by_day), known.reshape(by_day)

@@ -141,7 +141,7 @@ def _as_measured(output: Floats, window: Window) -> Floats:
     output = output * np.resize(shade, len(output))
     past = past_days(np.nan_to_num(output) * window.measured)
     size = weighted_mean(past * past_days(window.output), past**2, _SIZE_MEMORY_DAYS, 1, _USUAL_SIZE_WEIGHT)
-    return np.minimum(size * output, 1)
+    return np.asarray(np.minimum(size * output, 1))
 
 
 def _nearby_ratio(part: Floats, whole: Floats) -> Floats:
