@@ -11,8 +11,9 @@ from edge.config.homeassistant import socket_url
 from edge.config.writer import keep_copy, write_file
 from edge.console import note
 from edge.errors import UserError
+from edge.homeassistant.found_sources import FoundSource
 from edge.homeassistant.login import HOW_TO_GET_A_TOKEN, Login, clean_token, read_token
-from edge.homeassistant.survey import FoundSource, Table, fill_in, survey, with_stated
+from edge.homeassistant.survey import Table, fill_in, survey, with_stated
 
 TOKEN_FILE = "homeassistant-token"
 

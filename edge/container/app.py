@@ -24,9 +24,10 @@ from edge.console import note
 from edge.deadline import timed_response
 from edge.errors import ConfigError, UserError
 from edge.homeassistant.client import Client, HomeAssistantError, TokenError
+from edge.homeassistant.found_sources import FoundSource
 from edge.homeassistant.login import Login
 from edge.homeassistant.marking import mark_again, unmarked_sources
-from edge.homeassistant.survey import FoundSource, Table, fill_in, survey, with_stated
+from edge.homeassistant.survey import Table, fill_in, survey, with_stated
 from edge.setup.answers import watts
 from edge.store.database import StoreError
 

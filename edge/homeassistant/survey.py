@@ -13,8 +13,7 @@ from edge.homeassistant.client import Client, RefusedError
 from edge.homeassistant.counters import Counter, power_sensor
 from edge.homeassistant.dashboard import Solar, our_own, solar_sources
 from edge.homeassistant.forecasts import Provider, installed
-from edge.homeassistant.found_sources import FoundSource as FoundSource
-from edge.homeassistant.found_sources import named, with_fates, without_counters
+from edge.homeassistant.found_sources import FoundSource, named, with_fates, without_counters
 from edge.homeassistant.limit_signals import limit_signals
 from edge.homeassistant.login import Login
 from edge.times import HOUR_S

@@ -162,7 +162,11 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.config.loader": {"MAX_CONFIG_BYTES": "edge.config.text"},
     "edge.daemon.outputs": {"TURNED_OFF": "edge.publish.publisher", "log": "edge.publish.publisher"},
     "edge.daemon.recording.meter": {"SourceMeter": "edge.released.source_meter"},
-    "edge.daemon.recording.recorder": {"BEHIND_FOR_AT_MOST_S": "edge.daemon.recording.clock_doubt"},
+    "edge.daemon.recording.recorder": {
+        "BEHIND_FOR_AT_MOST_S": "edge.daemon.recording.clock_doubt",
+        "DARK_DEG": "edge.quality.night",
+        "DARK_OUTPUT_SHARE": "edge.quality.night",
+    },
     "edge.daemon.retrainer": {"STOP_S": "edge.children"},
     "edge.daemon.store_buffer": {"Archive": "edge.released.archive"},
     "edge.forecasting.kept_bundles": {"Shelf": "edge.forecasting.kept_bundles:KeptBundles"},
@@ -178,6 +182,7 @@ NAMES: dict[str, dict[str, str]] = {
         "CLIPPED_FOR_S": "edge.sources.judging.frozen",
         "FROZEN_AFTER_S": "edge.sources.judging.frozen",
     },
+    "edge.homeassistant.survey": {"FoundSource": "edge.homeassistant.found_sources"},
     "edge.history.backup": dict.fromkeys(("MAX_ROWS", "MAX_SOURCES", "read_backup"), "edge.released.backup"),
     "edge.issued": {"Outside": "edge.issued:IssuedForecasts"},
     "edge.problems": {"Allowance": "edge.problems:TokenBucket"},
@@ -197,6 +202,7 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "edge.released.planner": {"MAX_APPLIANCES": "edge.planning.appliances"},
     "edge.scoring.scoreboard": {"SURE_DAYS": "edge.scoring.results"},
+    "edge.sources.checks": {"CEILING": "edge.quality.ranges"},
     "edge.sources.curtailment": {
         "GrowattLimits": "edge.sources.curtailment:CurtailmentTest",
         "battery_pct": "edge.released.sources",
@@ -222,6 +228,8 @@ NAMES: dict[str, dict[str, str]] = {
     "trainer.issuing": {"issue": "trainer.released.issuing"},
     "trainer.reading.files.grid": {"Rows": "trainer.reading.files.grid:TextRows"},
     "trainer.reading.history": {"read_files": "trainer.released.reading"},
+    "trainer.reading.intervals": {"Intervals": "edge.intervals"},
+    "trainer.reading.power.nights": {"DARK_DEG": "edge.quality.night"},
     "trainer.retrain.contest": {"Bar": "trainer.retrain.contest:WinThreshold"},
 }
 """For each present module, the names that it has lost, and their home as "module" or "module:new_name"."""

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from edge.quality.ranges import CEILING as CEILING
+from edge.quality.ranges import CEILING
 from firmware_bridge.device import Measurement, Registers
 
 HIGH_WORD_W = 6553.6

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.errors import HistoryError
-from edge.intervals import Intervals as Intervals
+from edge.intervals import Intervals
 from edge.series import Ints
 from edge.times import DAY_S, HOUR_S, SLOT_S
 from trainer.reading.errors import NoHistoryError

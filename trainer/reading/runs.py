@@ -15,6 +15,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.intervals import Intervals
 from edge.issued import Run
 from edge.series import Ints, SlotSeries
 from edge.times import HOUR_S, SLOT_S
@@ -24,7 +25,7 @@ from trainer.reading.cells.stamps import NONE
 from trainer.reading.cells.words import words
 from trainer.reading.errors import NoHistoryError, naming, quoted
 from trainer.reading.files.source import read_grids
-from trainer.reading.intervals import Intervals, Step, find_step, without_repeats
+from trainer.reading.intervals import Step, find_step, without_repeats
 from trainer.reading.options import ReadOptions
 from trainer.reading.tables.channels import Samples, find_channels
 from trainer.reading.tables.row_times import RowTimes, read_row_times

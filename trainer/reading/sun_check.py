@@ -11,11 +11,12 @@ from datetime import UTC, timedelta, timezone, tzinfo
 import numpy as np
 
 from edge.config import Site
+from edge.intervals import Intervals
+from edge.quality.night import DARK_DEG
 from edge.series import Floats, Ints
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S, SLOT_S, SLOTS_PER_DAY, local_date
-from trainer.reading.intervals import Intervals, Step
-from trainer.reading.power.nights import DARK_DEG
+from trainer.reading.intervals import Step
 from trainer.reading.tables.row_times import Timing
 from trainer.reading.tables.zones import offsets_at
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.intervals import Intervals
 from edge.issued import DIFFUSE, DIRECT, EXTRA, IRRADIANCE, SNOWFALL, TEMPERATURE, UNNAMED, IssuedForecasts
 from edge.series import Floats, SlotSeries, Weather
 from edge.times import HOUR_S
 from trainer.reading.advice import Adviser
 from trainer.reading.cells.words import fold, words
 from trainer.reading.errors import NoHistoryError, listed, quoted
-from trainer.reading.intervals import Intervals, Step, find_step, row_intervals, without_repeats
+from trainer.reading.intervals import Step, find_step, row_intervals, without_repeats
 from trainer.reading.options import ReadOptions
 from trainer.reading.runs import Issues, counted, read_run_table
 from trainer.reading.sun_check import check_times, follows_days

@@ -17,8 +17,7 @@ from edge.daemon.recording.meter import PowerMeter, finished
 from edge.daemon.recording.saving import CheckpointSaver
 from edge.daemon.store_buffer import StoreBuffer
 from edge.home import QUANTITIES
-from edge.quality.night import DARK_DEG as DARK_DEG
-from edge.quality.night import DARK_OUTPUT_SHARE as DARK_OUTPUT_SHARE
+from edge.quality.night import DARK_DEG, DARK_OUTPUT_SHARE
 from edge.sources.home import HomeSample
 from edge.sources.judging.judge import LiveJudge
 from edge.sources.reading import Reading

@@ -6,6 +6,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.intervals import Intervals
 from edge.place import place_doubt
 from edge.quality.counters import coarse_counter_note, coarse_step_wh, spread_steps
 from edge.quality.fault import solar_days
@@ -16,7 +17,6 @@ from edge.series import Bools
 from edge.sun import elevation_deg
 from edge.times import HOUR_S, SLOT_S
 from trainer.reading.errors import quoted
-from trainer.reading.intervals import Intervals
 from trainer.reading.options import ReadOptions
 from trainer.reading.power.meaning import scale_error
 from trainer.reading.power.measure import Measured

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.config import Site
+from edge.intervals import Intervals
 from edge.quality.counters import with_standstills
 from edge.quality.ranges import SPIKE_CAPACITIES
 from edge.series import Bools, Floats, Ints
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S
-from trainer.reading.intervals import LONGEST_STEP_S, Intervals
+from trainer.reading.intervals import LONGEST_STEP_S
 from trainer.reading.power.nights import LOW_SUN_DEG, pieces_by_sun
 
 _LITTLE = 0.05

@@ -8,13 +8,14 @@ import numpy as np
 from edge.config import Site
 from edge.errors import HistoryError
 from edge.history.curtailment.signals import export_limit_seen_w, is_limited
+from edge.intervals import Intervals
 from edge.quality.export import exports_unseen
 from edge.series import Floats
 from edge.times import DAY_S
 from trainer.reading.cells import words
 from trainer.reading.cells.units import unit_in
 from trainer.reading.errors import quoted
-from trainer.reading.intervals import Intervals, find_step, row_intervals, without_repeats
+from trainer.reading.intervals import find_step, row_intervals, without_repeats
 from trainer.reading.options import ReadOptions
 from trainer.reading.power.measure import Measured, measure
 from trainer.reading.power.roles import Role, role_of

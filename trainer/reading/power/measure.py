@@ -6,19 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edge.config import Site
+from edge.intervals import Intervals
 from edge.series import Bools, Floats, Ints
 from edge.times import DAY_S, HOUR_S, SLOTS_PER_DAY
 from trainer.reading.cells import words
 from trainer.reading.cells.units import Unit, unit_in, unit_named, unit_option
 from trainer.reading.errors import NoHistoryError, quoted
-from trainer.reading.intervals import (
-    LONGEST_STEP_S,
-    Intervals,
-    Step,
-    find_step,
-    row_intervals,
-    without_repeats,
-)
+from trainer.reading.intervals import LONGEST_STEP_S, Step, find_step, row_intervals, without_repeats
 from trainer.reading.options import Kind, ReadOptions
 from trainer.reading.power.counters import counter_power
 from trainer.reading.power.meaning import Meaning, find_meaning, is_negated

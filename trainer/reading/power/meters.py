@@ -3,11 +3,12 @@
 import numpy as np
 
 from edge.config import Site
+from edge.intervals import Intervals
 from edge.quality.counters import with_standstills
 from edge.series import Floats, Ints
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S
-from trainer.reading.intervals import LONGEST_STEP_S, Intervals
+from trainer.reading.intervals import LONGEST_STEP_S
 
 _JUMP = 20
 """A rise this many times faster than the counter's 95th percentile is a glitch. Chosen."""

@@ -3,10 +3,9 @@
 import numpy as np
 
 from edge.config import Site
-from edge.quality.night import DARK_DEG as DARK_DEG
+from edge.intervals import Intervals
 from edge.sun import elevation_deg
 from edge.times import DAY_S, HOUR_S
-from trainer.reading.intervals import Intervals
 
 LOW_SUN_DEG = 8.0
 """Up to this elevation of the sun, in degrees, an inverter may still be asleep. Chosen."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from edge.config import Site
 from edge.errors import HistoryError
+from edge.intervals import Intervals
 from edge.series import Bools, Floats, Ints
 from edge.sun import elevation_deg
-from trainer.reading.intervals import Intervals
 from trainer.reading.power.measure import Measured, is_plain
 from trainer.reading.power.roles import FLOWS, Role, role_of
 from trainer.reading.tables.channels import Samples

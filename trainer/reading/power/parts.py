@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 
 from edge.config import Site
+from edge.intervals import Intervals
 from edge.quality.night import BURST
 from edge.quality.ranges import FAR_BELOW, SPIKE_CAPACITIES
 from edge.series import Bools, Floats, Ints
 from edge.times import HOUR_S, SLOT_S
-from trainer.reading.intervals import Intervals
 from trainer.reading.power.checks import Source
 from trainer.reading.power.measure import Measured
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.config import Site
+from edge.intervals import Intervals
 from edge.series import Bools
 from edge.times import DAY_S, HOUR_S, SLOT_S
-from trainer.reading.intervals import Intervals, Step, find_step
+from trainer.reading.intervals import Step, find_step
 from trainer.reading.sun_check import lateness_s
 from trainer.reading.tables.channels import Samples
 
