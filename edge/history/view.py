@@ -21,7 +21,7 @@ from edge.store.history import Store
 from edge.store.records import HIDDEN, Records, SlotRows, between, on_grid, span_of, total, without
 from edge.store.schema import LAST_S, Flag
 from edge.sun import elevation_deg, solar_midnight
-from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, day_span, slot_start
+from edge.times import DAY_S, SLOT_S, SLOTS_PER_DAY, slot_start
 
 LOOKBACK_S = missing_source.LOOKBACK_S + estimate.LOOKBACK_S + 2 * DAY_S
 """How much history before a span its view depends on, in seconds."""
@@ -77,25 +77,6 @@ def view(
     return _added(_views(config, panels, *span), *span).between(start_s, end_s)
 
 
-def delivered(
-    config: Config, records: Records, start_s: int, end_s: int, swaps: Sequence[Swap] | None = None
-) -> History:
-    """Return the history of the site as it stood at each time, for exactly these slots.
-
-    Unlike `view`, it counts panels that were taken down later, and counts no source before its first slot.
-    """
-    panels = _arrays(config, records, swaps)
-    span = min(max(span_of(rows for _, rows in panels)[0], start_s - LOOKBACK_S), start_s), end_s
-    parts = _views(config, panels, *span, mend=False)
-    for (source, rows), part in zip(panels, parts, strict=True):
-        is_absent = part.starts_s < (rows["start_s"][0] if len(rows) else end_s)
-        if source.until:
-            is_absent |= part.starts_s >= day_span(source.until, config.site.zone)[0]
-        is_absent &= part.estimated
-        part.values[is_absent] = part.plausible_w[is_absent] = part.estimated[is_absent] = 0
-    return _added(parts, *span).between(start_s, end_s)
-
-
 def source_views(config: Config, records: Records, start_s: int, end_s: int) -> list[History]:
     """Return the part of the view of each set of panels in `arrays`, from the rows of this span alone."""
     return _views(config, _arrays(config, records, None), start_s, end_s)
@@ -105,12 +86,12 @@ def _arrays(config: Config, records: Records, swaps: Sequence[Swap] | None) -> _
     return arrays(config, records, unstated_swaps(config, records) if swaps is None else swaps)
 
 
-def _views(config: Config, panels: _Panels, start_s: int, end_s: int, *, mend: bool = True) -> list[History]:
+def _views(config: Config, panels: _Panels, start_s: int, end_s: int) -> list[History]:
     parts = [_own(source_site(config, source), rows, start_s, end_s) for source, rows in panels]
     if len(parts) == 1:
         return parts
     capacities_w = [source.capacity_w for source, _ in panels]
-    return missing_source.filled(config.site, _mended(parts, capacities_w) if mend else parts, capacities_w)
+    return missing_source.filled(config.site, _mended(parts, capacities_w), capacities_w)
 
 
 def _mended(parts: list[History], capacities_w: list[float]) -> list[History]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.intervals import Intervals
-from edge.quality.fault import Fault, Kind, marked_stretches, stretches, without_faults
+from edge.quality.fault import Fault, Kind, marked_stretches, stretches
 from edge.quality.frozen import equal_runs
 from edge.series import Bools, Floats, SlotSeries
 from edge.times import SLOTS_PER_DAY
@@ -54,11 +54,6 @@ def load_faults(load: SlotSeries, capacity_w: float) -> list[Fault]:
         Fault("zero", _zeros(load_w), "loads of zero"),
     ]
     return [fault for fault in faults if fault.marked.any()]
-
-
-def sound_load(load: SlotSeries, capacity_w: float) -> SlotSeries:
-    """Return the load with a gap at each fault, and 0 W for slightly negative values."""
-    return SlotSeries(load.start_s, np.maximum(without_faults(load.values, load_faults(load, capacity_w)), 0))
 
 
 def load_problem(load: SlotSeries, capacity_w: float, subject: str = "The household's load") -> str:

@@ -14,7 +14,7 @@ from edge.history import edits
 from edge.history.capacity import grow_capacities
 from edge.history.findings import findings
 from edge.history.importing import import_slots
-from edge.history.view import delivered, read_view
+from edge.history.view import read_view
 from edge.series import SlotSeries
 from edge.store.history import Store
 from edge.times import DAY_S
@@ -139,10 +139,6 @@ def test_a_source_that_is_silent_after_producing_beside_another_is_estimated_unt
     assert (ended.sources[1].until, ended.site.capacity_w, findings(ended)) == (date(2012, 4, 11), 2400, [])
     assert energy(read_view(ended)) == pytest.approx(energy(part(START, END, 0.7)))
     assert energy(read_view(ended, START, SWAP)) == pytest.approx(energy(part(START, SWAP)))
-    physical = delivered(ended, Store.of(ended).records(), START, END)
-    assert energy(physical) == pytest.approx(
-        energy(part(START, END, 0.7)) + energy(part(START, SWAP, 0.3)), rel=0.01
-    )
 
 
 def test_export_and_history_keep_what_retired_sources_gave(site, part, tmp_path):

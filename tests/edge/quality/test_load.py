@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from edge.quality.load import load_faults, load_problem, sound_load
+from edge.quality.fault import without_faults
+from edge.quality.load import load_faults, load_problem
 from edge.series import SlotSeries
 
 HOUSE_W = np.random.default_rng(0).lognormal(6, 0.7, 480).round()
@@ -22,7 +23,8 @@ def test_a_faulty_day_is_a_gap_and_is_named_while_it_lasts(kind, wrong_w, words)
     values = np.where(LAST_DAY, wrong_w, HOUSE_W)
     load, earlier = SlotSeries(0, values), SlotSeries(0, values[::-1])
     assert [fault.kind for fault in load_faults(load, 4000)] == [kind]
-    np.testing.assert_array_equal(sound_load(load, 4000).values, np.where(LAST_DAY, np.nan, HOUSE_W))
+    sound_w = without_faults(values, load_faults(load, 4000))
+    np.testing.assert_array_equal(sound_w, np.where(LAST_DAY, np.nan, HOUSE_W))
     assert words in load_problem(load, 4000)
     assert load_problem(earlier, 4000) == ""
 
