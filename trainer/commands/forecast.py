@@ -11,7 +11,13 @@ import click
 from edge.cli.options import config_option
 from edge.config import load_config
 from edge.console import note
-from trainer.commands.forecast_options import days_option, other_forecasts_option, quantiles_option
+from trainer.commands.forecast_options import (
+    days_option,
+    history_option,
+    model_option,
+    other_forecasts_option,
+    quantiles_option,
+)
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import weather_option
 from trainer.reading import ReadOptions
@@ -19,15 +25,8 @@ from trainer.reading import ReadOptions
 
 @click.command()
 @config_option
-@click.option("--model", type=click.Path(path_type=Path), metavar="DIR", help="[default: the live bundle]")
-@click.option(
-    "--history",
-    "history_paths",
-    type=click.Path(path_type=Path),
-    multiple=True,
-    metavar="FILE",
-    help="[default: the store]",
-)
+@model_option
+@history_option
 @weather_option
 @other_forecasts_option
 @click.option(

@@ -1,4 +1,4 @@
-"""The shared options `--days`, `--quantiles` and `--other-forecasts`."""
+"""The shared options `--days`, `--quantiles`, `--model`, `--history` and `--other-forecasts`."""
 
 from pathlib import Path
 
@@ -36,6 +36,17 @@ quantiles_option = click.option(
     callback=_percents,
     metavar="5,50,95|all",
     help="Quantiles to add to P10 and P90, as columns p01_w to p99_w.",
+)
+model_option = click.option(
+    "--model", type=click.Path(path_type=Path), metavar="DIR", help="[default: the live bundle]"
+)
+history_option = click.option(
+    "--history",
+    "history_paths",
+    type=click.Path(path_type=Path),
+    multiple=True,
+    metavar="FILE",
+    help="[default: the store]",
 )
 other_forecasts_option = click.option(
     "--other-forecasts",

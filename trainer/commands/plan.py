@@ -9,7 +9,7 @@ import click
 from edge.cli.options import config_option
 from edge.config import load_config
 from edge.console import note
-from trainer.commands.forecast_options import other_forecasts_option
+from trainer.commands.forecast_options import history_option, model_option, other_forecasts_option
 from trainer.commands.reading_options import reading_options
 from trainer.commands.training_options import weather_option
 from trainer.reading import ReadOptions
@@ -24,15 +24,8 @@ from trainer.reading import ReadOptions
     "--battery-pct", type=float, metavar="N", help="The battery's charge. [default: the last reading]"
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the payload of the plan topic.")
-@click.option("--model", type=click.Path(path_type=Path), metavar="DIR", help="[default: the live bundle]")
-@click.option(
-    "--history",
-    "history_paths",
-    type=click.Path(path_type=Path),
-    multiple=True,
-    metavar="FILE",
-    help="[default: the store]",
-)
+@model_option
+@history_option
 @weather_option
 @other_forecasts_option
 @reading_options
