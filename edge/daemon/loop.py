@@ -293,7 +293,7 @@ class Daemon:
             "Outside forecasts": self._issuer.provider_problem,
             "Home": self._home_signals.problem or self._buffer.home_rows.problem,
             "Home Assistant": self._link.problem if self._link else "",
-            **{f"Signals {name}".strip(): problem for name, problem in self._sources.problems.items()},
+            **{f"Signals {name}".strip(): self._sources.problems[name] for name in self._statuses},
         }
         for subject, problem in problems.items():
             self._problem_log.report(subject, problem)
@@ -304,7 +304,8 @@ class Daemon:
             self._problem_log.report(subject, status.reading.detail, grace_s=grace_s)
         # These are logged already: as a source's detail, and by the outputs themselves.
         silent = (self._health[name].problem for name in self._statuses)
-        logged = (*silent, *self._recorder.unit_problems.values(), *self._output_problems())
+        doubted = (self._recorder.unit_problems[name] for name in self._statuses)
+        logged = (*silent, *doubted, *self._output_problems())
         return tuple(filter(None, (*problems.values(), *logged)))
 
     def _checkpoint(self, *, after_poll: bool) -> None:

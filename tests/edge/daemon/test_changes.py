@@ -61,3 +61,11 @@ def test_at_until_a_source_leaves_the_status_and_the_forecast(tmp_path, golden):
     assert [[source.name for source in s.sources] for s in (before, after)] == [["east", "west"], ["east"]]
     assert after.forecast.power_w[:48].sum() == pytest.approx(before.forecast.power_w[:48].sum() / 2, rel=0.1)
     assert after.problems == ()
+
+
+def test_at_until_a_sources_problems_go_with_it(tmp_path, golden):
+    rig = halves(tmp_path, golden, "2012-06-20T22:00", until=date(2012, 6, 21), grid_topic="grid")
+    rig.each_turn = lambda: rig.send("west", 5)
+    rig.run_configured(2.5 * HOUR_S)
+    assert any("The topic grid" in problem for each in rig.snapshots for problem in each.problems)
+    assert rig.last.problems == ()
