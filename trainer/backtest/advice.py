@@ -72,6 +72,8 @@ class AdviceReplay:
         self._config, self._solar, self._home, self._prices = config, solar, home, prices
         self._issued: list[tuple[int, list[Target]]] = []
         self._columns: list[Columns] = []
+        self._is_too_short = False
+        """Whether some forecast ended too soon after the cheap hours to judge a target by."""
 
     def watch(self, forecasts: Iterable[HomeForecast | None]) -> Iterator[HomeForecast | None]:
         """Yield each issue's forecast, having noted the targets that it gives until the next issue."""
@@ -90,6 +92,8 @@ class AdviceReplay:
     def sentences(self) -> list[str]:
         if self.savings:
             return [self.savings.sentence()]
+        if self._is_too_short:
+            return ["No charge target was tested: that takes forecasts of --days 2 or more."]
         if any(self._columns) and not any(found for _, found in self._issued):
             return ["Charging the battery from the grid never pays at these prices."]
         if self._config.tariff.is_dynamic and not any(self._columns):
@@ -149,5 +153,8 @@ class AdviceReplay:
             return {}
         needed = max(sum(issued_s < hours.end_s and hours.start_s < next_s for hours in setting.cheap), 1)
         found = list(itertools.islice(targets(setting.battery, setting.scenarios, setting.cheap), needed))
+        if setting.cheap and not found and len(forecast.pv.power_w) <= SLOTS_PER_DAY:
+            self._is_too_short = True
+            return {}
         self._issued.append((issued_s, found))
         return target_column(found[0].pct if found else setting.battery.reserve_pct, len(forecast.pv.power_w))

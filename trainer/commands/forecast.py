@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import click
@@ -74,7 +75,8 @@ def forecast(
     history, home = read_files(site, history_paths, read_options)
     for finding in () if history is None else series_findings(site, history):
         note(str(finding))
-    result = issue_forecasts(
+    issue = partial(
+        issue_forecasts,
         config,
         bundle,
         history=history,
@@ -82,9 +84,8 @@ def forecast(
         weather=weather,
         others=others,
         at_s=at_s,
-        days=days,
-        say=note,
     )
+    result = issue(days=days, say=note)
     pv, *at_home = result.in_steps(site, 60 * int(step))
     if form == "json":
         payload = forecast_payload(pv, site.zone, percents)
@@ -94,7 +95,9 @@ def forecast(
     elif form == "csv":
         columns = home_columns(*at_home) if at_home else {}
         if at_home and config.tariff.has_prices:
-            plan = plan_of(replace(config, appliances=()), result, None, is_live=at is None)
+            # A target is judged on the day after the cheap hours, which one day's forecast may not reach.
+            basis = result if days > 1 else issue(days=2, say=lambda _: None)
+            plan = plan_of(replace(config, appliances=()), basis, None, is_live=at is None)
             columns |= target_column(plan.charge_target_pct, len(pv.power_w))
         write_forecasts(sys.stdout, [pv], site.zone, percents, [columns])
     else:

@@ -41,6 +41,15 @@ def test_plan_gives_the_contracts_fields_the_same_in_words_and_the_target_that_f
     assert not list(config.parent.glob("state/*.json"))
 
 
+def test_a_forecast_of_one_day_has_the_same_target(config):
+    def targets(days):
+        options = ["--at", "2012-06-12T08:00", "--format", "csv", "--days", days]
+        rows = csv.DictReader(morrowatt("forecast", "--config", config, *options).stdout.split())
+        return [float(row["charge_target_pct"]) for row in rows]
+
+    assert targets(1) == targets(2)[:48] != [0] * 48
+
+
 @pytest.mark.parametrize("charge", ["101", "-1", "nan"])
 def test_an_impossible_charge_is_refused(config, charge):
     result = morrowatt("plan", "--config", config, "--battery-pct", charge)
@@ -52,12 +61,12 @@ def test_a_new_site_is_told_what_to_add(tmp_path):
     assert "load_topic" in morrowatt("plan", "--config", write_config(tmp_path, BATTERY + NIGHT)).stdout
 
 
-def backtest(folder, tariff):
+def backtest(folder, tariff, *more):
     rows = zip(PV_W.starts_s.tolist(), PV_W.values, HOME.load_w.values, strict=True)
     (folder / "home.csv").write_text(
         "time,power_w,load_w\n" + "".join(f"{iso(t)},{p},{w}\n" for t, p, w in rows)
     )
-    options = ["--method", "mean30", "--test-from", "2012-06-11", "--forecasts", folder / "f.csv"]
+    options = ["--method", "mean30", "--test-from", "2012-06-11", "--forecasts", folder / "f.csv", *more]
     result = morrowatt(
         "backtest", folder / "home.csv", "--config", write_config(folder, BATTERY + tariff), *options
     )
@@ -93,3 +102,8 @@ def test_backtest_says_so_if_charging_never_pays(tmp_path):
     said, rows = backtest(tmp_path, FLAT)
     assert "never pays" in said
     assert {row["charge_target_pct"] for row in rows} == {"0.0"}
+
+
+def test_a_backtest_that_is_too_short_to_judge_a_target_gives_none(tmp_path):
+    said, rows = backtest(tmp_path, NIGHT, "--days", 1, "--issue-at", "08:00")
+    assert ("never pays" in said, "--days 2" in said, "charge_target_pct" in rows[0]) == (False, True, False)
