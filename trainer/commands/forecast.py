@@ -65,7 +65,7 @@ def forecast(
     )
     from trainer.gathering import file_forecasts, read_files
     from trainer.issuing import chosen_bundle, issue_forecasts, issue_time
-    from trainer.planning import plan_of
+    from trainer.planning import DAYS, plan_of
 
     config = load_config(config_path)
     site = config.site
@@ -95,9 +95,11 @@ def forecast(
     elif form == "csv":
         columns = home_columns(*at_home) if at_home else {}
         if at_home and config.tariff.has_prices:
-            # A target is judged on the day after the cheap hours, which one day's forecast may not reach.
-            basis = result if days > 1 else issue(days=2, say=lambda _: None)
-            plan = plan_of(replace(config, appliances=()), basis, None, is_live=at is None)
+            plan_for = partial(plan_of, replace(config, appliances=()), charge_pct=None, is_live=at is None)
+            plan = plan_for(result)
+            # A target is judged on the day after the cheap hours, which a short forecast may not reach.
+            if days < DAYS and plan.battery and (days == 1 or plan.target is None):
+                plan = plan_for(issue(days=DAYS, say=lambda _: None))
             columns |= target_column(plan.charge_target_pct, len(pv.power_w))
         write_forecasts(sys.stdout, [pv], site.zone, percents, [columns])
     else:

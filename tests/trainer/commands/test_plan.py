@@ -50,6 +50,16 @@ def test_a_forecast_of_one_day_has_the_same_target(config):
     assert targets(1) == targets(2)[:48] != [0] * 48
 
 
+def test_forecast_gives_the_plans_target_for_cheap_hours_that_end_late(tmp_path):
+    period = '[[tariff.periods]]\nfrom = "00:00"\nto = "24:00"\nprice = 0.1\ndays = ["wed", "thu"]\n'
+    path = write_config(tmp_path, f"{BATTERY}[tariff]\nprice = 0.3\n{period}")
+    store_household(load_config(path), PV_W, HOME)
+    options = ["--config", path, "--at", "2012-06-13T01:00"]
+    target_pct = json.loads(morrowatt("plan", *options, "--json").stdout)["charge_target_pct"]
+    row = next(csv.DictReader(morrowatt("forecast", *options, "--format", "csv").stdout.split()))
+    assert float(row["charge_target_pct"]) == target_pct > 0
+
+
 @pytest.mark.parametrize("charge", ["101", "-1", "nan"])
 def test_an_impossible_charge_is_refused(config, charge):
     result = morrowatt("plan", "--config", config, "--battery-pct", charge)
