@@ -120,6 +120,9 @@ def _battery_terms(entry: _Entry) -> Iterator[Term]:
 def _configured_flows(config: Config) -> tuple[Term, ...]:
     """Return the sources' own entities, if they cover every roof, the grid and every battery."""
     sources = config.all_sources
+    # Earlier sources had sensors of their own, so a sum over today's would make the past load too low.
+    if len(config.listed_sources) > len(sources):
+        return ()
     grid = [Term("grid", source.grid_entity, source.grid_scale) for source in sources if source.grid_entity]
     roofs = [
         Term("solar", source.statistic)

@@ -79,6 +79,8 @@ class Plan:
     grid: GridDay | None = None
     load_note: str | None = None
     """What the load forecast says of its own weaknesses; None if there is no load forecast."""
+    is_too_early: bool = False
+    """Cheap hours are coming, but the likely days do not reach far enough past them to judge a target."""
 
     @classmethod
     def without_advice(cls, config: Config, now_s: float) -> "Plan":
@@ -88,7 +90,7 @@ class Plan:
     @property
     def charge_target_pct(self) -> float | None:
         """The level to hold at the end of the cheap hours. It is the reserve if charging does not pay."""
-        if self.battery is None or not (self.has_load and self.has_prices):
+        if self.battery is None or self.is_too_early or not (self.has_load and self.has_prices):
             return None
         return self.target.pct if self.target else self.battery.reserve_pct
 
@@ -176,6 +178,7 @@ def _with_battery(plan: Plan, battery: Battery, setting: Setting, known: Known) 
         charge=charge,
         target=target,
         is_provisional=not published.all(),
+        is_too_early=not wanted and any(hours.end_s > known.now_s for hours in setting.cheap),
         outlook=battery_outlook(battery, scenarios, charge.pct, course, target),
         grid=grid_day(course),
     )

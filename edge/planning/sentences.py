@@ -89,6 +89,8 @@ def appliance_advice(plan: Plan, booking: Booking, zone: tzinfo) -> str:
 def _target(plan: Plan, battery: Battery, outlook: BatteryOutlook, zone: tzinfo) -> str:
     if not plan.has_prices:
         return ""
+    if plan.is_too_early:
+        return "The next cheap hours end too far ahead for a charge target. It comes nearer the time."
     if plan.target is None or outlook.short_chance is None:
         return "Charging from the grid does not pay at these prices."
     (start_s, end_s), pct = plan.target.hours, plan.target.pct

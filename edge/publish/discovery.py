@@ -106,7 +106,7 @@ def _week(config: Config, names: Names) -> dict[str, Any]:
 
 def _sources(config: Config, names: Names) -> dict[str, Any]:
     components, topic = {}, names.topic("sources")
-    for source in config.sources:
+    for source in config.all_sources if config.sources else ():
         key = identifier(source.name)
         # Until the first poll is published, the retained message may be one without this source.
         field = f"sources.get('{key}', {{}}).get"

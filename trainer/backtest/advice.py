@@ -157,4 +157,6 @@ class AdviceReplay:
             self._is_too_short = True
             return {}
         self._issued.append((issued_s, found))
+        if not found and any(hours.end_s > issued_s for hours in setting.cheap):
+            return {}  # The cheap hours end too far ahead to judge.
         return target_column(found[0].pct if found else setting.battery.reserve_pct, len(forecast.pv.power_w))

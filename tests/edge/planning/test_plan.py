@@ -163,3 +163,10 @@ def test_without_a_reading_the_charge_is_simulated_from_the_last_one():
 def test_a_frozen_reading_is_not_believed_unless_the_battery_is_idle(battery_w, is_assumed):
     plan = planned(BATTERY + FLAT, EVENING, charge_pct=80, **past(EVENING, [80] * 12, battery_w))
     assert (plan["battery_pct"], plan["battery_pct_assumed"]) == (36 if is_assumed else 80, is_assumed)
+
+
+def test_cheap_hours_that_end_too_far_ahead_give_no_target_and_no_claim_that_charging_does_not_pay():
+    weekend = f'{FLAT}[[tariff.periods]]\nfrom = "00:00"\nto = "24:00"\ndays = ["sat", "sun"]\nprice = 0.1\n'
+    friday, sunday = (planned(BATTERY + weekend, now, charge_pct=30) for now in ("05T08:00", "07T08:00"))
+    assert (friday["charge_target_pct"], "does not pay" in said(friday)) == (None, False)
+    assert sunday["charge_target_pct"] > 0
