@@ -1,4 +1,5 @@
 import edge  # noqa: F401, I001 - limits BLAS threads, which only works before numpy is loaded
+import gc
 import os
 from pathlib import Path
 
@@ -14,6 +15,11 @@ settings.load_profile("seeded")
 def pytest_xdist_auto_num_workers():
     """Run one worker more than there are cores, since tests of real servers spend much time waiting."""
     return (os.cpu_count() or 1) + 1
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from walking the libraries and the collected tests again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

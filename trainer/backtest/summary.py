@@ -11,6 +11,9 @@ from trainer.backtest.run import DAY_AHEAD, Backtest
 from trainer.evaluation.scores import day_ahead, day_ahead_figures, estimated_day_totals, slot_scores
 from trainer.evaluation.verdict import NO_CLAIM, score_sentences
 
+_FEWEST_COMPARED_DAYS = 5
+"""On fewer test days the opening names no leader at all. Chosen."""
+
 
 class Summary(NamedTuple):
     """A backtest's conclusion in one sentence, and the points that support it."""
@@ -53,8 +56,10 @@ def summary(tests: Sequence[Backtest], doubts: Sequence[str] = (), on_home: Sequ
     leader = next((rival.name for rival in rivals if is_better(rival)), None)
     but = f", {'but' if gain > 0 else 'and'} {leader} was better" if leader else ""
     days = f"{figures['days']:.0f} test day{'s' if figures['days'] > 1 else ''}"
-    if figures["days"] < SURE_DAYS:
+    if figures["days"] < _FEWEST_COMPARED_DAYS:
         opening = f"With only {days} there is no verdict, since luck with the weather decides so few."
         return Summary(opening, [*points, *on_home])
     opening = f"Over {days}, {test.method} was {standing} the best simple rule a day ahead{but}."
+    if figures["days"] < SURE_DAYS:
+        return Summary(f"{opening} That is too few days for a verdict.", [*points, *on_home])
     return Summary(opening, [*points, *on_home], gain > 0 and leader is None)

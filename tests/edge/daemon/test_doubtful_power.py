@@ -139,10 +139,12 @@ def test_a_place_on_the_wrong_side_of_the_world_is_named_before_any_clock(tmp_pa
     assert "timedatectl" in rig.last.problems[1]
 
 
-def test_days_of_zeros_are_named_with_the_line_that_sets_them_aside(tmp_path):
+def test_days_of_zeros_are_named_and_may_be_set_aside_only_once_they_have_ended(tmp_path):
     rig = Rig(tmp_path)
     rig.store.import_series(SlotSeries(NOON - 10 * DAY_S, np.zeros(480)))
-    assert "history ignore" in rig.run(300).last.problems[0]
+    [while_they_last] = rig.run(300).last.problems
+    assert ("check the inverter" in while_they_last, "history ignore" in while_they_last) == (True, False)
+    assert "history ignore" in rig.run(SLOT_S).last.problems[0]
 
 
 def test_status_follows_a_cause_that_changes_while_the_state_does_not(tmp_path):

@@ -85,3 +85,11 @@ def test_a_mistake_is_named(tmp_path, monkeypatch, options, words):
     result = backtest(tmp_path, HISTORY, *options)
     assert result.exit_code != 0
     assert words in result.stderr
+
+
+def test_a_few_days_give_no_verdict(tmp_path):
+    text = " ".join(
+        backtest(tmp_path, HISTORY, "--test-from", "2012-08-18", "--method", "mean30").stdout.split()
+    )
+    assert "With only 2 test days there is no verdict" in text
+    assert "over 2 days measured whole" in text
