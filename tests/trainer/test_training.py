@@ -117,6 +117,11 @@ def test_missing_side_columns_and_missing_past_weather_cost_little(with_weather,
     assert irradiance_alone == pytest.approx(full.power_w.sum(), rel=0.03)
     # These two days are clear. With no past forecast to compare them with, less of that shows.
     assert no_weather < reduced.power_w.sum() < full.power_w.sum()
+    forecaster, sums = with_weather.forecaster(check_band=False), np.zeros(2)
+    for issued_s in range(ISSUED_S, ISSUED_S + 15 * DAY_S, 3 * DAY_S):
+        bare = {"ghi_wm2": weather["ghi_wm2"].between(issued_s, issued_s + 3 * DAY_S)}
+        sums += [forecaster.forecast(issued_s, golden(), w).power_w.sum() for w in (weather, bare)]
+    assert sums[1] == pytest.approx(sums[0], rel=0.2)
 
 
 def test_the_trainer_backfills_and_the_daemon_keeps_its_weather_when_the_provider_fails(tmp_path, weather):
