@@ -11,7 +11,6 @@ import numpy as np
 from edge.config import Site
 from edge.errors import BundleError
 from edge.forecasting.bands import Bands
-from edge.forecasting.defaults import WEATHER_BASELINE
 from edge.forecasting.manifest import REPLACE_IT, Manifest, ModelEntry, read_manifest
 from edge.forecasting.methods import PREDICTORS
 from edge.forecasting.methods.phann import SUN_INPUTS
@@ -62,8 +61,8 @@ class Bundle:
         issued = IssuedForecasts.of(weather)
         situation = Situation.at(site, issued_s, history, issued if self._reads(issued) else None, days)
         stored = self.models[0].entry.settings.get("roof_prior", {})
-        # Format 1 stored no baselines, and its networks correct this one.
-        return replace(situation, prior=RoofPrior(**{"weather_baseline": WEATHER_BASELINE} | stored))
+        # Format 1 stored no baselines. Its networks correct those that `RoofPrior` has by default.
+        return replace(situation, prior=RoofPrior(**stored))
 
     def _reads(self, issued: IssuedForecasts) -> bool:
         """Return whether the bundle uses these outside forecasts.

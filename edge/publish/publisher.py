@@ -8,7 +8,7 @@ from edge.errors import ConfigError
 from edge.publish.broker.connection import Callback, Connection
 from edge.publish.discovery import BATTERY, HOME, Announcer, announce
 from edge.publish.names import Names, digest
-from edge.publish.payloads.feed import DAY_TOPICS, Feed
+from edge.publish.payloads.feed import DAY_TOPICS, PayloadFeed
 from edge.publish.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ class MqttPublisher:
     def __init__(self, config: Config, clock: Clock) -> None:
         """Raise ConfigError for a password or certificate that cannot be read, or clashing appliances."""
         self.names = Names.of(config)
-        self._feed = Feed(config, clock)
+        self._feed = PayloadFeed(config, clock)
         self._failed = False
         self._connection = None
         self._announcer: Announcer | None = None

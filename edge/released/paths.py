@@ -189,6 +189,7 @@ NAMES: dict[str, dict[str, str]] = {
     "edge.providers.archive": {"Archive": "edge.providers.archive:RunArchive"},
     "edge.providers.cache": {"Holdings": "edge.providers.cache:RunCache"},
     "edge.providers.service": {"WeatherService": "edge.released.weather_service"},
+    "edge.publish.payloads.feed": {"Feed": "edge.released.feed"},
     "edge.publish.payloads.state": {"state": "edge.released.planner"},
     "edge.publish.snapshot": {
         "DayScore": "edge.scoring.results",
@@ -200,7 +201,10 @@ NAMES: dict[str, dict[str, str]] = {
         "in_the_dark": "edge.quality.night",
         "stuck": "edge.quality.frozen",
     },
-    "edge.released.planner": {"MAX_APPLIANCES": "edge.planning.appliances"},
+    "edge.released.planner": {
+        "HOLD_S": "edge.planning.appliances",
+        "MAX_APPLIANCES": "edge.planning.appliances",
+    },
     "edge.scoring.scoreboard": {"SURE_DAYS": "edge.scoring.results"},
     "edge.sources.checks": {"CEILING": "edge.quality.ranges"},
     "edge.sources.curtailment": {

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from edge.clock import SteppedClock
-from edge.publish.payloads.feed import Feed
+from edge.publish.payloads.feed import PayloadFeed
 from tests.support.snapshots import make_config, make_snapshot
 
 COMPONENT = Path(__file__).parents[2] / "custom_components" / "morrowatt"
@@ -16,7 +16,7 @@ Days = runpy.run_path(str(COMPONENT / "days.py"))["Days"]
 
 
 def today(when):
-    return Feed(make_config(), SteppedClock(0)).update(make_snapshot(when))["today"]
+    return PayloadFeed(make_config(), SteppedClock(0)).update(make_snapshot(when))["today"]
 
 
 def test_a_long_day_keeps_its_repeated_hour_and_its_energy():
@@ -36,7 +36,7 @@ def test_only_recent_days_are_kept_and_an_empty_message_clears_them():
 
 
 def test_the_week_is_given_and_a_shortened_forecast_takes_only_its_last_day_away():
-    days, payloads = Days(), Feed(make_config(), SteppedClock(0)).update(make_snapshot(days=7))
+    days, payloads = Days(), PayloadFeed(make_config(), SteppedClock(0)).update(make_snapshot(days=7))
     for topic in runpy.run_path(str(COMPONENT / "const.py"))["DAY_TOPICS"]:
         days.read(payloads[topic], f"morrowatt/roof/{topic}")
     week_kwh = sum(day["kwh"] for day in json.loads(payloads["week"])["days"])

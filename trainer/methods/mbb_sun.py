@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.config import Site
 from edge.forecasting.methods.sun import within_training
-from edge.forecasting.roof.window import RoofPrior, last_upper_ratio
+from edge.forecasting.roof.window import TYPICAL_ROOF, RoofPrior, last_upper_ratio
 from edge.forecasting.situation import Situation
 from edge.issued import IssuedForecasts
 from edge.series import Bools, Floats, History, Ints, SlotSeries
@@ -160,7 +160,7 @@ def _input_weights(examples: Examples, residual: Floats, days: int) -> Floats:
 def _roof_prior(
     site: Site, history: History, weather: IssuedForecasts | None, examples: Examples
 ) -> RoofPrior:
-    prior = RoofPrior(last_upper_ratio(site, history).round(4).tolist())
+    prior = replace(TYPICAL_ROOF, upper_ratio=last_upper_ratio(site, history).round(4).tolist())
     if "clearness" not in examples.names:
         return prior
     columns = [examples.names.index(name) for name in ("clearness", "mean_brightness")]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from edge.config import Site
-from edge.forecasting.defaults import BASELINE, MIXED_BASELINE, TRUST_BY_LEAD
+from edge.forecasting.defaults import BASELINE, MIXED_BASELINE, TRUST_BY_LEAD, WEATHER_BASELINE
 from edge.forecasting.roof.days import (
     LOOKBACK_DAYS,
     Days,
@@ -53,13 +53,13 @@ class RoofPrior:
     clearness_per_brightness: float = 1.05
     """The mean forecast clearness that goes with a mean brightness of 1."""
     baseline: Mapping[str, float] = field(default_factory=lambda: BASELINE)
-    weather_baseline: Mapping[str, float] = field(default_factory=lambda: MIXED_BASELINE)
+    weather_baseline: Mapping[str, float] = field(default_factory=lambda: WEATHER_BASELINE)
     trust_by_lead: Sequence[float] = TRUST_BY_LEAD
     provider_weights: Mapping[str, float] = field(default_factory=dict)
     """Each provider's weight in training. The average is 1, which a new provider also gets."""
 
 
-TYPICAL_ROOF = RoofPrior()
+TYPICAL_ROOF = RoofPrior(weather_baseline=MIXED_BASELINE)
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ def encode(payload: object) -> bytes:
     return json.dumps(payload, separators=(",", ":"), allow_nan=False).encode()
 
 
-class Feed:
+class PayloadFeed:
     """The newest payload of every topic but `status`."""
 
     def __init__(self, config: Config, clock: Clock) -> None:

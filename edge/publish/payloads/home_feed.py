@@ -10,7 +10,7 @@ from edge.times import local_date
 
 
 class HomeFeed:
-    """The part of the `Feed` that a home without load does not have."""
+    """The part of the `PayloadFeed` that a home without load does not have."""
 
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone

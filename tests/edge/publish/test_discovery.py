@@ -14,7 +14,7 @@ from edge.clock import SteppedClock
 from edge.config.outputs import Appliance, MqttConfig
 from edge.publish.discovery import device
 from edge.publish.names import Names, identifier
-from edge.publish.payloads.feed import DAY_TOPICS, Feed
+from edge.publish.payloads.feed import DAY_TOPICS, PayloadFeed
 from edge.scoring.results import TrackRecord
 from edge.sources.reading import Reading
 from tests.support.snapshots import OUTSCORED, SOURCES, make_config, make_snapshot, with_sources
@@ -32,7 +32,7 @@ def names_of(name, base_topic=None):
 
 def shown(snapshot, template="value_template"):
     config = make_config(appliances=(Appliance("{{ 1 }} Wäsche", 900, 60),), sources=SOURCES)
-    names, feed = Names.of(config), Feed(config, SteppedClock(0))
+    names, feed = Names.of(config), PayloadFeed(config, SteppedClock(0))
     retained = {names.topic(leaf): json.loads(data) for leaf, data in feed.update(snapshot).items()}
     message = device(config, names)
     render = jinja2.Environment(undefined=jinja2.StrictUndefined).from_string

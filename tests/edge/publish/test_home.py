@@ -15,7 +15,7 @@ from edge.config import Site
 from edge.daemon.outputs import Outputs
 from edge.publish.discovery import HOME, device
 from edge.publish.names import Names
-from edge.publish.payloads.feed import Feed
+from edge.publish.payloads.feed import PayloadFeed
 from edge.publish.payloads.home import HOME_TOPICS
 from tests.support.brokers import Mosquitto, Subscriber
 from tests.support.loads import household, with_load
@@ -38,7 +38,7 @@ def mosquitto(tmp_path):
 
 
 def payloads(snapshot, site=SITE, feed=None):
-    changed = (feed or Feed(make_config(site=site), SteppedClock(0))).update(snapshot)
+    changed = (feed or PayloadFeed(make_config(site=site), SteppedClock(0))).update(snapshot)
     published = {
         topic: json.loads(data) if data else None for topic, data in changed.items() if topic in HOME_TOPICS
     }
@@ -120,7 +120,7 @@ def test_load_that_is_measured_only_by_day_gives_a_surplus_but_no_totals(snapsho
 
 def test_sensors_show_values_and_become_unknown_when_load_ends(snapshot):
     config = make_config()
-    feed, plain = Feed(config, SteppedClock(0)), device(config, NAMES)["components"]
+    feed, plain = PayloadFeed(config, SteppedClock(0)), device(config, NAMES)["components"]
     sensors = {
         key: part for key, part in device(config, NAMES, [HOME])["components"].items() if key not in plain
     }

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from edge.clock import SteppedClock
 from edge.config import Site
 from edge.config.outputs import Appliance
-from edge.publish.payloads.feed import DAY_TOPICS, TOPICS, Feed
+from edge.publish.payloads.feed import DAY_TOPICS, TOPICS, PayloadFeed
 from edge.publish.snapshot import PastForecast
 from edge.scoring.results import TrackRecord
 from edge.series import SlotSeries
@@ -34,7 +34,9 @@ SITES = [
 
 
 def payloads(snapshot, site=SITE):
-    feed = Feed(make_config(site=site, appliances=(Appliance("Wäsche #1", 900, 100),)), SteppedClock(0))
+    feed = PayloadFeed(
+        make_config(site=site, appliances=(Appliance("Wäsche #1", 900, 100),)), SteppedClock(0)
+    )
     return {topic: json.loads(data) for topic, data in feed.update(snapshot).items()}
 
 
@@ -182,7 +184,7 @@ def test_the_midnight_sun_shines_past_the_horizon_of_a_long_day():
 def polls(snapshot, reading_at):
     """The topics that each poll of ten minutes publishes, after the first."""
     clock = SteppedClock(snapshot.time_s)
-    feed = Feed(make_config(), clock)
+    feed = PayloadFeed(make_config(), clock)
     published = []
     for poll in range(61):
         published += feed.update(dataclasses.replace(snapshot, time_s=clock.time(), reading=reading_at(poll)))
@@ -200,7 +202,7 @@ def test_a_day_publishes_each_reading_and_the_state_once_a_minute():
 
 
 def test_a_change_of_health_is_published_at_once():
-    feed, snapshot = Feed(make_config(), SteppedClock(0)), make_snapshot()
+    feed, snapshot = PayloadFeed(make_config(), SteppedClock(0)), make_snapshot()
     feed.update(snapshot)
     changed = feed.update(dataclasses.replace(snapshot, reading=Reading(None, "unreachable", "Silent.")))
     assert set(changed) == {"power", "state"}

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge.clock import SteppedClock
-from edge.publish.payloads.feed import DAY_TOPICS, TOPICS, Feed
+from edge.publish.payloads.feed import DAY_TOPICS, TOPICS, PayloadFeed
 from edge.series import SlotSeries
 from edge.sources.reading import Reading
 from edge.times import KWH_PER_SLOT_W, SLOT_S
@@ -143,7 +143,10 @@ def test_state_stays_flat_and_names_the_rivals():
 
 
 def test_a_source_is_published_at_once_while_the_total_stays_unknown():
-    feed, snapshot = Feed(make_config(), SteppedClock(0)), make_snapshot(reading=Reading(None, "unreachable"))
+    feed, snapshot = (
+        PayloadFeed(make_config(), SteppedClock(0)),
+        make_snapshot(reading=Reading(None, "unreachable")),
+    )
     silent = Reading(None, "unreachable", "No reply.")
     feed.update(with_sources(snapshot, Reading(900, "producing"), silent))
     changed = feed.update(with_sources(snapshot, Reading(950, "producing"), silent))
