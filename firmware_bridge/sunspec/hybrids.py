@@ -213,6 +213,7 @@ class SolarEdge(Standard):
             if is_fitted:
                 fitted.append(block)
         self._batteries = tuple(dict.fromkeys((*self._batteries, *fitted)))
+        self._has_battery = bool(self._batteries)
 
     def split(self, inverter: Mapping[str, float]) -> Split | None:
         if not self._batteries:

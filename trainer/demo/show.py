@@ -216,7 +216,7 @@ class _Show:
             click.echo(f"\n{drawing.plan(self._subscriber.plan(end_s - _EVENING_S), self._glyphs)}\n")
             note(f"The subscriber received {self._subscriber.messages:,} messages.")
             if self._options.listen is None:
-                note("Add --serve to see the status page. For your own roof, start with `morrowatt init`.")
+                note("Add --serve to see the status page. For your own roof, start with `morrowatt setup`.")
                 self._daemon.stop()
 
     def _serve(self, seconds: float) -> None:

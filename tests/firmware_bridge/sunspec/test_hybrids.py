@@ -21,7 +21,7 @@ def test_each_makers_hybrid_gives_pv_battery_and_grid(maker, sun_w, charge_pct, 
     ours = reader(device, device.unit)
     measurement = ours.measure()
     flows = ours.flows(measurement)
-    found = (measurement.generation_w, flows.grid_w or 0, flows.battery_w, flows.battery_pct)
+    found = (measurement.generation_w, flows.grid_w, flows.battery_w, flows.battery_pct)
     assert found == pytest.approx((sun_w, grid_w, battery_w, charge_pct), abs=0.5)
 
 
