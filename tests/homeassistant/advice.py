@@ -155,6 +155,8 @@ def test_an_appliance_that_can_pause_follows_its_sensor(house):
 
 
 def test_a_loaded_appliance_starts_once_at_its_time(house):
+    # The daemon's own message after the last change of prices would overwrite the one that is sent here.
+    time.sleep(5)
     house.hass.rest("/api/services/input_boolean/turn_on", {"entity_id": LOADED})
     start_s = int(time.time()) + 5
     house.republish("state", lambda state: state.update(best_start_washer=iso(start_s)))
